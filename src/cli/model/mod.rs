@@ -1,0 +1,49 @@
+//! `loadtide model`.
+
+mod arrivals;
+mod convert;
+mod sample;
+mod show;
+
+use super::Exit;
+use crate::error::Result;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Print a profile's rate over time, as CSV
+    Sample(sample::Args),
+    /// Print the planned time of each request, in seconds
+    Arrivals(arrivals::Args),
+    /// Show a profile's tree, totals and plot
+    Show(show::Args),
+    /// Write a profile as a .dlim file that LIMBO loads
+    Convert(convert::Args),
+}
+
+impl Command {
+    pub fn run(self) -> Result<Exit> {
+        match self {
+            Self::Sample(args) => args.run(),
+            Self::Arrivals(args) => args.run(),
+            Self::Show(args) => args.run(),
+            Self::Convert(args) => args.run(),
+        }?;
+        Ok(Exit::Done)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Format {
+    /// loadtide's own
+    Plain,
+    /// LIMBO's .txt export: no header, and `;` after each row
+    Limbo,
+    /// LIMBO's .csv export: no header
+    LimboCsv,
+}
+
+impl Format {
+    fn row_end(self) -> &'static str {
+        if self == Self::Limbo { ";" } else { "" }
+    }
+}

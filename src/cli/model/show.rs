@@ -1,0 +1,78 @@
+//! `loadtide model show`.
+
+use serde_json::json;
+
+use crate::cli::output;
+use crate::cli::profile::ProfileArgs;
+use crate::error::Result;
+use crate::profile::Profile;
+use crate::report::{plot, table};
+use crate::units::{Seconds, readable, readable_duration};
+
+const CONTAINERS_SHOWN: usize = 12;
+
+#[derive(clap::Args)]
+#[command(after_help = "Example:
+  loadtide model show models/flash-crowd.dlim --duration 30s --peak 1000")]
+pub struct Args {
+    /// List every container of long sequences
+    #[arg(long)]
+    all: bool,
+    /// Print the totals and the tree as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    profile: ProfileArgs,
+}
+
+impl Args {
+    pub fn run(self) -> Result<()> {
+        let profile = self.profile.open()?;
+        let survey = output::noting(|notes| profile.survey_for_load(notes))?;
+        let model = profile.model();
+        let tree = model
+            .map(|model| model.outline(if self.all || self.json { usize::MAX } else { CONTAINERS_SHOWN }));
+        let mean_rate = survey.requests / profile.duration();
+        if self.json {
+            return output::json(&json!({
+                "duration_s": profile.duration(),
+                "time_unit_s": profile.time_unit(),
+                "requests": survey.requests,
+                "mean_rate": mean_rate,
+                "peak_rate": survey.peak,
+                "peak_time_s": survey.peak_time,
+                "estimated": !survey.complete,
+                "containers": model.map(|model| model.container_count()),
+                "tree": tree,
+            }));
+        }
+        let about = if survey.complete { "" } else { "about " };
+        let mut totals = vec![
+            ("duration", readable_duration(profile.duration())),
+            ("time unit", Seconds(profile.time_unit()).to_string()),
+            ("requests", format!("{about}{}", readable(survey.requests))),
+            ("mean rate", format!("{about}{}/s", readable(mean_rate))),
+            (
+                "peak rate",
+                format!("{about}{}/s at {}", readable(survey.peak), readable_duration(survey.peak_time)),
+            ),
+        ];
+        totals.extend(model.map(|model| ("containers", model.container_count().to_string())));
+        let mut highest = highest_rates(&profile, plot::WIDTH);
+        highest
+            [((survey.peak_time / profile.duration() * plot::WIDTH as f64) as usize).min(plot::WIDTH - 1)] =
+            survey.peak;
+        let description = model.map(|model| format!("{}\n", model.description)).filter(|text| text.len() > 1);
+        let parts = [description, tree.map(|lines| lines.join("\n") + "\n"), Some(table::fields(&totals))];
+        let parts: Vec<String> = parts.into_iter().flatten().collect();
+        output::text(&format!("{}\n{}", parts.join("\n"), plot::area(&highest, profile.duration())))
+    }
+}
+
+/// The highest rate seen in each of `columns` equal parts.
+fn highest_rates(profile: &Profile, columns: usize) -> Vec<f64> {
+    const SAMPLES_A_COLUMN: usize = 1024;
+    let rates: Vec<f64> =
+        profile.samples(profile.duration() / (columns * SAMPLES_A_COLUMN) as f64).map(|s| s.1).collect();
+    rates.chunks(SAMPLES_A_COLUMN).map(|part| part.iter().copied().fold(0.0, f64::max)).collect()
+}

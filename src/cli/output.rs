@@ -1,0 +1,59 @@
+//! Results go to standard output, and everything else to standard error.
+
+use std::io::{self, BufWriter, Write};
+
+use console::style;
+use serde::Serialize;
+
+use crate::error::{Error, Result};
+
+/// Writes a result through a buffer. A reader that has gone away, as `head` does, is no error.
+pub fn stream(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
+    match write(&mut out).and_then(|()| out.flush()) {
+        Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Error::environment(format!("cannot write to standard output: {cause}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn text(text: &str) -> Result<()> {
+    stream(|out| out.write_all(text.as_bytes()))
+}
+
+pub fn json(value: &impl Serialize) -> Result<()> {
+    stream(|out| {
+        serde_json::to_writer_pretty(&mut *out, value)?;
+        writeln!(out)
+    })
+}
+
+/// A JSON array written item by item, so that its length costs no memory.
+pub fn json_array(items: impl Iterator<Item = impl Serialize>) -> Result<()> {
+    stream(|out| {
+        serde::Serializer::collect_seq(&mut serde_json::Serializer::new(&mut *out), items)?;
+        writeln!(out)
+    })
+}
+
+/// A line on standard error. If nobody reads that any more, the work still goes on.
+pub fn status(line: &str) {
+    let _ = writeln!(io::stderr(), "{line}");
+}
+
+pub fn note(text: &str) {
+    status(&format!("{} {text}", style("note:").for_stderr().cyan()));
+}
+
+pub fn error(error: &Error) {
+    status(&format!("{} {error}", style("error:").for_stderr().red().bold()));
+}
+
+/// Runs `work` and prints the notes that it leaves, whether or not it succeeds.
+pub fn noting<T>(work: impl FnOnce(&mut Vec<String>) -> Result<T>) -> Result<T> {
+    let mut notes = Vec::new();
+    let result = work(&mut notes);
+    notes.iter().for_each(|text| note(text));
+    result
+}

@@ -1,0 +1,29 @@
+//! The arguments of every command that takes a profile.
+
+use std::path::PathBuf;
+
+use super::output;
+use crate::error::Result;
+use crate::profile::{Profile, ProfileOptions};
+use crate::trace::ReadOptions;
+
+#[derive(clap::Args)]
+pub struct ProfileArgs {
+    /// A .dlim model, an hl-DLIM .toml file or a trace; - reads standard input
+    #[arg(value_name = "PROFILE")]
+    pub path: PathBuf,
+    #[command(flatten)]
+    pub options: ProfileOptions,
+    #[command(flatten)]
+    pub reading: ReadOptions,
+}
+
+impl ProfileArgs {
+    pub fn open(&self) -> Result<Profile> {
+        output::noting(|notes| {
+            let profile = Profile::open(&self.path, &self.reading, notes)?.shaped(&self.options, notes)?;
+            notes.push(profile.time_unit_note());
+            Ok(profile)
+        })
+    }
+}

@@ -1,0 +1,134 @@
+//! Reading users' files: decoding, size limits, and errors that point at a line.
+
+mod decode;
+mod rows;
+mod toml;
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+pub use rows::Row;
+
+use crate::error::{Error, Place, Result};
+
+/// The largest file that is read whole: a model, a scenario, a manifest, a demand or supply series.
+pub const MAX_FILE_BYTES: u64 = 64 << 20;
+
+/// A decoded text file, with `\n` as its only line end.
+#[derive(Clone, Debug)]
+pub struct Source {
+    pub path: PathBuf,
+    pub text: String,
+}
+
+impl Source {
+    /// Reads a file, or standard input for `-`.
+    pub fn read(path: &Path) -> Result<Self> {
+        Ok(Self::from_bytes(path, &read_bytes(path)?))
+    }
+
+    pub fn from_bytes(path: impl Into<PathBuf>, bytes: &[u8]) -> Self {
+        Self { path: path.into(), text: decode::text(bytes) }
+    }
+
+    pub fn name(&self) -> String {
+        display_name(&self.path)
+    }
+
+    /// The folder against which paths inside this file are resolved.
+    pub fn folder(&self) -> &Path {
+        self.path.parent().unwrap_or(Path::new(""))
+    }
+
+    pub fn place(&self, byte_offset: usize) -> Place {
+        let before = &self.text[..self.text.floor_char_boundary(byte_offset)];
+        let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
+        let column = Some(before[line_start..].chars().count() + 1);
+        let place = Place { column, ..Place::line(self.name(), before.matches('\n').count() + 1) };
+        place.quoting(self.text[line_start..].lines().next().unwrap_or(""))
+    }
+
+    /// The lines that are not blank, trimmed, each with its number.
+    pub fn lines(&self) -> impl Iterator<Item = (usize, &str)> {
+        (1..).zip(self.text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty())
+    }
+
+    pub fn line_place(&self, number: usize) -> Place {
+        Place::line(self.name(), number).quoting(self.text.lines().nth(number - 1).unwrap_or(""))
+    }
+}
+
+pub fn is_standard_input(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+/// What to call a file in a message.
+pub fn display_name(path: &Path) -> String {
+    if is_standard_input(path) { "standard input".into() } else { path.display().to_string() }
+}
+
+/// Opens a file, or standard input for `-`.
+pub fn open(path: &Path) -> Result<Box<dyn Read>> {
+    if is_standard_input(path) {
+        return Ok(Box::new(std::io::stdin()));
+    }
+    Ok(Box::new(File::open(path).map_err(|cause| Error::unreadable(path, &cause))?))
+}
+
+pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
+    read_limited(path, open(path)?)
+}
+
+/// Reads to the end, refusing more than [`MAX_FILE_BYTES`].
+pub fn read_limited(path: &Path, reader: impl Read) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    reader
+        .take(MAX_FILE_BYTES + 1)
+        .read_to_end(&mut bytes)
+        .map_err(|cause| Error::unreadable(path, &cause))?;
+    if bytes.len() as u64 > MAX_FILE_BYTES {
+        return Err(Error::input(format!(
+            "the file is larger than the limit of {} MiB",
+            MAX_FILE_BYTES >> 20
+        ))
+        .at(Place::file(display_name(path)))
+        .help("check that this is the file you meant, or cut it down"));
+    }
+    Ok(bytes)
+}
+
+/// The remedy for a word that is not among the known ones: the nearest, or else all of them.
+pub fn suggestion(word: &str, known: &[&str]) -> String {
+    let likeness = |name: &str| strsim::jaro_winkler(&word.to_lowercase(), &name.to_lowercase());
+    let nearest = known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+    match nearest {
+        Some(name) if likeness(name) > 0.8 => format!("did you mean `{name}`?"),
+        Some(_) => format!("use one of: {}", known.join(", ")),
+        None => "remove it".into(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn places_count_lines_and_characters() {
+        let source = Source::from_bytes("a.txt", "one\r\nzwölf x\n".as_bytes());
+        assert_eq!(source.place(11).to_string(), "a.txt:2:7");
+        assert_eq!(source.place(9999).line, Some(3));
+    }
+
+    #[test]
+    fn endless_input_is_refused() {
+        let error = read_limited(Path::new("big"), std::io::repeat(b'x')).unwrap_err();
+        assert!(error.to_string().contains("64 MiB"));
+    }
+
+    #[test]
+    fn the_nearest_word_is_suggested() {
+        assert_eq!(suggestion("durration", &["profile", "duration"]), "did you mean `duration`?");
+        assert_eq!(suggestion("zzz", &["profile", "duration"]), "use one of: profile, duration");
+    }
+}

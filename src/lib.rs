@@ -1,0 +1,28 @@
+//! A benchmark harness for elastic systems.
+
+#![cfg_attr(not(feature = "internals"), deny(missing_docs))]
+
+pub(crate) mod arrivals;
+pub(crate) mod cli;
+pub(crate) mod error;
+pub(crate) mod input;
+pub(crate) mod model;
+pub(crate) mod profile;
+pub(crate) mod random;
+pub(crate) mod report;
+pub(crate) mod trace;
+pub(crate) mod units;
+
+pub use arrivals::Spacing;
+pub use cli::main;
+pub use error::{Error, ErrorKind, Result};
+
+/// The private modules, for this package's own tests and benchmarks. Anything here may change.
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals {
+    macro_rules! expose {
+        ($($module:ident),* $(,)?) => { $(pub mod $module { pub use crate::$module::*; })* };
+    }
+    expose!(arrivals, input, model, profile, random, trace, units);
+}

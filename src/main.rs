@@ -1,0 +1,5 @@
+//! The `loadtide` command.
+
+fn main() -> std::process::ExitCode {
+    loadtide::main()
+}

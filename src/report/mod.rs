@@ -1,0 +1,4 @@
+//! Results for people and for CI.
+
+pub mod plot;
+pub mod table;

@@ -1,0 +1,49 @@
+//! Agreement with values computed by other tools. `LOADTIDE_REFERENCE` names the folder of cases, and every
+//! case found there is run.
+
+mod dlim;
+
+use std::path::{Path, PathBuf};
+
+fn data(relative: &str) -> PathBuf {
+    let root =
+        std::env::var_os("LOADTIDE_REFERENCE").expect("LOADTIDE_REFERENCE must name the reference data");
+    Path::new(&root).join(relative)
+}
+
+/// The files at any depth below a folder whose names end in `suffix`. There must be some.
+fn files(relative: &str, suffix: &str) -> Vec<PathBuf> {
+    let (mut found, mut folders) = (Vec::new(), vec![data(relative)]);
+    while let Some(folder) = folders.pop() {
+        for entry in
+            std::fs::read_dir(&folder).unwrap_or_else(|cause| panic!("{}: {cause}", folder.display()))
+        {
+            let path = entry.unwrap().path();
+            if path.is_dir() {
+                folders.push(path);
+            } else if path.to_string_lossy().ends_with(suffix) {
+                found.push(path);
+            }
+        }
+    }
+    assert!(!found.is_empty(), "no *{suffix} below {relative}");
+    found.sort();
+    found
+}
+
+/// The first two columns of a CSV file with a header.
+fn pairs(path: &Path) -> Vec<(f64, f64)> {
+    let text = std::fs::read_to_string(path).unwrap_or_else(|cause| panic!("{}: {cause}", path.display()));
+    let pair = |line: &str| {
+        let mut cells = line.split(',').map(|cell| cell.trim().parse().unwrap());
+        (cells.next().unwrap(), cells.next().unwrap())
+    };
+    text.lines().skip(1).map(pair).collect()
+}
+
+/// Asserts |got - want| ≤ tolerance · max(1, |want|).
+#[track_caller]
+fn assert_close(got: f64, want: f64, tolerance: f64, what: impl std::fmt::Display) {
+    let same = got == want || (got.is_nan() && want.is_nan());
+    assert!(same || (got - want).abs() <= tolerance * want.abs().max(1.0), "{what}: got {got}, want {want}");
+}
