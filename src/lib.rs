@@ -4,12 +4,15 @@
 
 pub(crate) mod arrivals;
 pub(crate) mod cli;
+pub(crate) mod detect;
 pub(crate) mod error;
 pub(crate) mod input;
 pub(crate) mod model;
+pub(crate) mod numeric;
 pub(crate) mod profile;
 pub(crate) mod random;
 pub(crate) mod report;
+pub(crate) mod spec;
 pub(crate) mod trace;
 pub(crate) mod units;
 
@@ -25,4 +28,5 @@ pub mod internals {
         ($($module:ident),* $(,)?) => { $(pub mod $module { pub use crate::$module::*; })* };
     }
     expose!(arrivals, input, model, profile, random, trace, units);
+    expose!(detect, numeric, spec);
 }

@@ -1,6 +1,7 @@
 //! Agreement with values computed by other tools. `LOADTIDE_REFERENCE` names the folder of cases, and every
 //! case found there is run.
 
+mod detectors;
 mod dlim;
 
 use std::path::{Path, PathBuf};

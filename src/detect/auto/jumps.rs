@@ -1,0 +1,68 @@
+//! How far a series jumps from one row to the next.
+
+use std::collections::VecDeque;
+
+/// Jumps needed before anything can be called a spike.
+const LEAST_JUMPS: f64 = 4.0;
+/// The latest rows are held back, so that the foot of a spike does not raise the bar for its own alarm.
+const HELD_BACK: usize = 8;
+const RECENT_ROWS: f64 = 100.0;
+
+#[derive(Default)]
+pub struct Jumps {
+    /// The last row that was learned from, and those held back.
+    waiting: VecDeque<f64>,
+    learned: f64,
+    mean_fourth_power: f64,
+    typical: f64,
+    recent_square: f64,
+    quantum: Option<f64>,
+}
+
+impl Jumps {
+    /// A jump counts as `limit` at most, so that one glitch does not blind the detector.
+    pub fn observe(&mut self, value: f64, limit: f64, memory: f64) {
+        self.waiting.push_back(value);
+        let rows = self.learned as usize + self.waiting.len() - 1;
+        if self.waiting.len() < 2 + (rows / 4).min(HELD_BACK) {
+            return;
+        }
+        let (before, after) = (self.waiting[0], self.waiting[1]);
+        self.waiting.pop_front();
+        let jump = (after - before).abs();
+        if jump > 0.0 {
+            self.quantum = Some(self.quantum.map_or(jump, |quantum| quantum.min(jump)));
+        }
+        self.learned += 1.0;
+        let limit = if self.learned > 8.0 { limit.max(self.quantum()) } else { f64::MAX };
+        let deviation = (jump * std::f64::consts::FRAC_1_SQRT_2).min(limit).max(1e-60);
+        self.mean_fourth_power += (deviation.powi(4) - self.mean_fourth_power) / self.learned.min(memory);
+        self.recent_square += (deviation.powi(2) - self.recent_square) / self.learned.min(RECENT_ROWS);
+        self.typical = self.mean_fourth_power.sqrt().sqrt();
+    }
+
+    pub fn is_ready(&self) -> bool {
+        self.learned >= LEAST_JUMPS
+    }
+
+    /// (mean of (jump / √2)⁴)^¼. It is 1.3 standard deviations of Gaussian noise, and far more where the
+    /// series is given to blips.
+    pub fn typical(&self) -> f64 {
+        self.typical
+    }
+
+    /// The standard deviation of the noise of late, which grows with the load faster than long averages do.
+    pub fn recent(&self) -> f64 {
+        self.recent_square.sqrt()
+    }
+
+    /// The smallest jump seen, which for small counts is one request in whatever unit they have.
+    pub fn quantum(&self) -> f64 {
+        self.quantum.unwrap_or(0.0)
+    }
+
+    /// A factor on thresholds while they rest on very few rows.
+    pub fn doubt(&self) -> f64 {
+        1.0 + 5.0 / self.learned.powi(2)
+    }
+}

@@ -1,0 +1,86 @@
+//! The rise of a series on one time scale.
+
+/// The slowest scale smooths over at most this many seconds. Slower rises belong to the daily cycle.
+const SLOWEST_SECONDS: f64 = 1800.0;
+
+/// Two exponential averages, a quick level and a slower baseline, and how far apart they usually are.
+pub struct Scale {
+    level_weight: f64,
+    baseline_weight: f64,
+    /// The share of a lone blip that the threshold allows for.
+    blip_share: f64,
+    pub level: f64,
+    baseline: f64,
+    /// The level less the baseline of the row before.
+    pub rise: f64,
+    calm_square: f64,
+}
+
+impl Scale {
+    /// Scales of 1, 3, 9, … rows, for rows `step` seconds apart.
+    pub fn ladder(step: f64) -> Vec<Self> {
+        let rungs = (0..7).map(|power| 3f64.powi(power));
+        rungs.take_while(|&rows| rows <= 3.0 || rows * step <= SLOWEST_SECONDS).map(Self::new).collect()
+    }
+
+    fn new(rows: f64) -> Self {
+        Self {
+            level_weight: 1.0 / rows,
+            baseline_weight: 1.0 / (12.0 + 4.25 * rows),
+            // Averaging shrinks a blip by this base. The power is below 1 because blips come in clusters.
+            blip_share: (2.0 * rows - 1.0).powf(-0.9),
+            level: 0.0,
+            baseline: 0.0,
+            rise: 0.0,
+            calm_square: 0.0,
+        }
+    }
+
+    pub fn rows(&self) -> f64 {
+        1.0 / self.level_weight
+    }
+
+    /// `least_weight` is 1 / rows so far, which makes young averages plain means.
+    pub fn observe(&mut self, value: f64, least_weight: f64) {
+        self.level += (value - self.level) * self.level_weight.max(least_weight);
+        self.rise = if least_weight < 1.0 { self.level - self.baseline } else { 0.0 };
+        self.baseline += (value - self.baseline) * self.baseline_weight.max(least_weight);
+    }
+
+    /// Counts the latest rise as a calm one. A fall is clipped near the usual size, plus `slack`, so that
+    /// outages and the tails of spikes do not pass for noise.
+    pub fn learn(&mut self, weight: f64, slack: f64) {
+        let rise =
+            if self.rise < -slack { self.rise.max(-2.5 * self.calm_rise() - slack) } else { self.rise };
+        self.calm_square += (rise * rise - self.calm_square) * weight;
+    }
+
+    /// The root mean square of the calm rises.
+    pub fn calm_rise(&self) -> f64 {
+        self.calm_square.sqrt()
+    }
+
+    /// The rise to allow for a blip of this size. In the first rows, averages are too young to shrink it much.
+    pub fn response_to_blip(&self, blip: f64, rows_so_far: f64) -> f64 {
+        blip * self.blip_share.max(rows_so_far.sqrt().recip())
+    }
+
+    /// The spread of the level under white noise with this standard deviation.
+    pub fn response_to_noise(&self, deviation: f64) -> f64 {
+        deviation * (self.level_weight / (2.0 - self.level_weight)).sqrt()
+    }
+
+    pub fn response_to_row(&self, value: f64) -> f64 {
+        value * self.level_weight
+    }
+
+    pub fn restart(&mut self, level: f64) {
+        (self.level, self.baseline) = (level, level);
+    }
+
+    /// Pulls both averages down to a falling load, given smoothed and as the latest value.
+    pub fn sink(&mut self, smoothed: f64, value: f64) {
+        self.baseline = self.baseline.min(smoothed);
+        self.level = self.level.min(smoothed.max(value));
+    }
+}
