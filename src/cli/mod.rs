@@ -3,6 +3,8 @@
 mod model;
 mod output;
 mod profile;
+mod trace;
+mod trace_args;
 
 use std::process::ExitCode;
 
@@ -23,6 +25,9 @@ enum Command {
     /// Inspect, convert and extract load models
     #[command(subcommand)]
     Model(model::Command),
+    /// Convert, smooth and make up traces
+    #[command(subcommand)]
+    Trace(trace::Command),
 }
 
 /// How a command ended. The numbers are the exit codes.
@@ -50,6 +55,7 @@ pub fn main() -> ExitCode {
 fn dispatch(command: Command) -> Result<Exit> {
     match command {
         Command::Model(command) => command.run(),
+        Command::Trace(command) => command.run(),
     }
 }
 

@@ -8,6 +8,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
+pub use decode::unmarked_utf16;
 pub use rows::Row;
 
 use crate::error::{Error, Place, Result};

@@ -18,20 +18,20 @@ pub enum Curve {
 }
 
 impl Curve {
-    /// Counts are steps and rates are joined by lines. The curve starts at the first row, except that
-    /// rates whose first row lies within one step of 0 keep their times, as LIMBO's mid-interval rows need.
+    /// Counts are steps and rates are joined by lines, on the axis that [`Trace::lead`] describes.
     pub fn of_trace(trace: &Trace) -> Self {
-        let rates = (0..trace.values.len()).map(|row| trace.rate(row));
+        let rows = 0..trace.values.len();
         if trace.kind == Values::Count {
-            return Self::Steps { step: trace.step, rates: rates.collect() };
+            return Self::Steps { step: trace.step, rates: rows.map(|row| trace.rate(row)).collect() };
         }
-        let lead = if trace.start > 0.0 && trace.start <= trace.step { trace.start } else { 0.0 };
-        let mut points: Vec<(f64, f64)> =
-            (0..).map(|row| lead + f64::from(row) * trace.step).zip(rates).collect();
+        let lead = trace.lead();
+        let mut points: Vec<(f64, f64)> = match &trace.points {
+            Some(points) => points.iter().map(|&(time, rate)| (lead + time, rate)).collect(),
+            None => rows.map(|row| (trace.model_time(row), trace.rate(row))).collect(),
+        };
         if let (true, Some(&first), Some(&last)) = (lead > 0.0, points.first(), points.last()) {
             points.insert(0, (0.0, first.1));
-            let is_midpoint = (2.0 * lead - trace.step).abs() <= 1e-6 * trace.step;
-            points.extend(is_midpoint.then_some((last.0 + lead, last.1)));
+            points.extend(trace.has_midpoint_times().then_some((last.0 + lead, last.1)));
         }
         Self::Lines(points.into())
     }
@@ -81,7 +81,7 @@ mod tests {
     use super::*;
 
     fn curve(start: f64, step: f64, kind: Values) -> Curve {
-        Curve::of_trace(&Trace { start, step, values: vec![60.0, 120.0, 30.0], kind })
+        Curve::of_trace(&Trace::new(start, step, vec![60.0, 120.0, 30.0], kind))
     }
 
     #[test]

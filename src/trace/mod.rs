@@ -1,10 +1,35 @@
 //! A regular load series, read from whatever users have.
+//!
+//! Bytes become `lines`, a format turns lines into `records`, and records become a [`Trace`]: by `series`
+//! if they carry values, by `requests` if each is one request.
 
+mod clock;
+mod columns;
+mod date;
+mod duplicates;
+mod formats;
+mod grid;
+mod lines;
+mod number;
+mod options;
 mod read;
+mod records;
+mod requests;
+mod resample;
+mod series;
+mod stream;
+mod write;
 
+use jiff::ZonedDateTime;
 use serde::{Deserialize, Serialize};
 
-pub use read::{ReadOptions, read, read_from};
+pub use options::{DateOrder, DecimalMark, Duplicates, Gaps, ReadOptions, Shape};
+pub use read::{read, read_from, read_shaped};
+pub use requests::read_request_times;
+pub use stream::{Sample, Samples};
+
+/// The most intervals in a trace, and the most rows of values in a file: over a year of seconds.
+pub const MAX_INTERVALS: usize = 40_000_000;
 
 /// What a trace's values are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -19,15 +44,24 @@ pub enum Values {
 /// Evenly spaced values, none of them negative or missing.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Trace {
-    /// The first row's time in seconds: as given if it was a number, 0 if it was a date.
+    /// The first row's time in seconds: as given if it was a number, from the file's first row if a date.
     pub start: f64,
     /// Seconds from one row to the next.
     pub step: f64,
     pub values: Vec<f64>,
     pub kind: Values,
+    /// When the first row was, if the file says so by dates or epoch times.
+    pub date: Option<ZonedDateTime>,
+    /// Rates that the file gave at uneven times, as seconds after the first row and rate. `values` holds
+    /// samples of the lines through them.
+    pub points: Option<Vec<(f64, f64)>>,
 }
 
 impl Trace {
+    pub fn new(start: f64, step: f64, values: Vec<f64>, kind: Values) -> Self {
+        Self { start, step, values, kind, date: None, points: None }
+    }
+
     pub fn time(&self, row: usize) -> f64 {
         self.start + row as f64 * self.step
     }
@@ -37,6 +71,35 @@ impl Trace {
         match self.kind {
             Values::Rate => self.values[row],
             Values::Count => self.values[row] / self.step,
+        }
+    }
+
+    /// The requests in a row's interval.
+    pub fn count(&self, row: usize) -> f64 {
+        match self.kind {
+            Values::Rate => self.values[row] * self.step,
+            Values::Count => self.values[row],
+        }
+    }
+
+    /// Where the first row lies on the axis of a profile or model. That axis starts at the first row, except
+    /// that rates which start within one step of 0 keep their times, as LIMBO's mid-interval rows need.
+    pub fn lead(&self) -> f64 {
+        let keeps_times = self.kind == Values::Rate && self.start > 0.0 && self.start <= self.step;
+        if keeps_times { self.start } else { 0.0 }
+    }
+
+    /// Whether the rows are rates in the middle of their intervals, as LIMBO writes them.
+    pub fn has_midpoint_times(&self) -> bool {
+        (2.0 * self.lead() - self.step).abs() <= 1e-6 * self.step
+    }
+
+    /// The moment on a model's axis that a row stands for: a rate's own time, or the middle of a count's
+    /// interval.
+    pub fn model_time(&self, row: usize) -> f64 {
+        match self.kind {
+            Values::Rate => self.lead() + row as f64 * self.step,
+            Values::Count => (row as f64 + 0.5) * self.step,
         }
     }
 }

@@ -1,0 +1,50 @@
+//! The arguments of every command that takes a trace.
+
+use std::path::PathBuf;
+
+use super::output;
+use crate::error::Result;
+use crate::input;
+use crate::trace::{self, ReadOptions, Samples, Shape, Trace};
+use crate::units::Seconds;
+
+#[derive(clap::Args)]
+pub struct TraceArgs {
+    /// Counts or rates over time, a log, or any file with a row per request; - reads standard input
+    #[arg(value_name = "TRACE")]
+    pub path: PathBuf,
+    /// One unit of the file's time is this long, and its rates are per that unit [default: 1s]
+    #[arg(long, value_name = "D", value_parser = Seconds::parse_positive, help_heading = "Trace")]
+    pub time_unit: Option<Seconds>,
+    /// Leave out what comes before this time, counted from the first row
+    #[arg(long, value_name = "D", help_heading = "Trace")]
+    pub from: Option<Seconds>,
+    /// Leave out what comes from this time on, counted from the first row
+    #[arg(long, value_name = "D", help_heading = "Trace")]
+    pub to: Option<Seconds>,
+    /// Resample to intervals of this length [default: the file's own, or 1s for single requests]
+    #[arg(long, value_name = "D", value_parser = Seconds::parse_positive, help_heading = "Trace")]
+    pub step: Option<Seconds>,
+    #[command(flatten)]
+    pub reading: ReadOptions,
+}
+
+impl TraceArgs {
+    /// Reads the whole trace and prints the notes.
+    pub fn open(&self) -> Result<Trace> {
+        let reader = input::open(&self.path)?;
+        output::noting(|notes| trace::read_shaped(&self.path, reader, &self.reading, &self.shape(), notes))
+    }
+
+    /// Opens the trace to be read as its lines arrive, and prints the notes so far.
+    pub fn stream(&self) -> Result<Samples<'static>> {
+        let reader = input::open(&self.path)?;
+        output::noting(|notes| Samples::open(&self.path, reader, &self.reading, &self.shape(), notes))
+    }
+
+    fn shape(&self) -> Shape {
+        let [time_unit, from, to, step] =
+            [self.time_unit, self.from, self.to, self.step].map(|given| given.map(|seconds| seconds.0));
+        Shape { time_unit, from, to, step }
+    }
+}
