@@ -3,6 +3,7 @@
 #![cfg_attr(not(feature = "internals"), deny(missing_docs))]
 
 pub(crate) mod arrivals;
+pub(crate) mod burstiness;
 pub(crate) mod cli;
 pub(crate) mod detect;
 pub(crate) mod error;
@@ -12,6 +13,7 @@ pub(crate) mod numeric;
 pub(crate) mod profile;
 pub(crate) mod random;
 pub(crate) mod report;
+pub(crate) mod smooth;
 pub(crate) mod spec;
 pub(crate) mod trace;
 pub(crate) mod units;
@@ -28,5 +30,5 @@ pub mod internals {
         ($($module:ident),* $(,)?) => { $(pub mod $module { pub use crate::$module::*; })* };
     }
     expose!(arrivals, input, model, profile, random, trace, units);
-    expose!(detect, numeric, spec);
+    expose!(burstiness, detect, numeric, smooth, spec);
 }

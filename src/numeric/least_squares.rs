@@ -36,7 +36,7 @@ pub fn least_squares(mut columns: Vec<Vec<f64>>, target: &[f64]) -> Vec<f64> {
     solution
 }
 
-fn dot(a: &[f64], b: &[f64]) -> f64 {
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
