@@ -2,14 +2,17 @@
 
 #![cfg_attr(not(feature = "internals"), deny(missing_docs))]
 
+pub(crate) mod accuracy;
 pub(crate) mod arrivals;
 pub(crate) mod cli;
 pub(crate) mod error;
+pub(crate) mod extract;
 pub(crate) mod input;
 pub(crate) mod model;
 pub(crate) mod profile;
 pub(crate) mod random;
 pub(crate) mod report;
+pub(crate) mod synth;
 pub(crate) mod trace;
 pub(crate) mod units;
 
@@ -25,4 +28,5 @@ pub mod internals {
         ($($module:ident),* $(,)?) => { $(pub mod $module { pub use crate::$module::*; })* };
     }
     expose!(arrivals, input, model, profile, random, trace, units);
+    expose!(accuracy, extract, synth);
 }

@@ -3,6 +3,7 @@
 mod model;
 mod output;
 mod profile;
+mod shape;
 mod trace;
 mod trace_args;
 

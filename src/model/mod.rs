@@ -1,6 +1,7 @@
 //! The Descartes Load Intensity Model (DLIM): its tree, its high-level form, its values and its XML.
 
 mod evaluate;
+mod events;
 mod formula;
 mod high_level;
 mod outline;

@@ -2,6 +2,8 @@
 //! case found there is run.
 
 mod dlim;
+mod extraction;
+mod traces;
 
 use std::path::{Path, PathBuf};
 

@@ -1,7 +1,9 @@
 //! `loadtide model`.
 
 mod arrivals;
+mod check;
 mod convert;
+mod extract;
 mod sample;
 mod show;
 
@@ -18,6 +20,10 @@ pub enum Command {
     Show(show::Args),
     /// Write a profile as a .dlim file that LIMBO loads
     Convert(convert::Args),
+    /// Make a model from a trace, and print its error
+    Extract(extract::Args),
+    /// Print a model's error against a trace, and where it has drifted
+    Check(check::Args),
 }
 
 impl Command {
@@ -27,6 +33,8 @@ impl Command {
             Self::Arrivals(args) => args.run(),
             Self::Show(args) => args.run(),
             Self::Convert(args) => args.run(),
+            Self::Extract(args) => args.run(),
+            Self::Check(args) => args.run(),
         }?;
         Ok(Exit::Done)
     }

@@ -1,6 +1,7 @@
 //! `loadtide trace`.
 
 mod convert;
+mod synth;
 
 use super::Exit;
 use crate::error::Result;
@@ -9,12 +10,15 @@ use crate::error::Result;
 pub enum Command {
     /// Read any trace or log, and print what was understood as CSV
     Convert(convert::Args),
+    /// Make up a trace with known spikes, with its labels and its model
+    Synth(synth::Args),
 }
 
 impl Command {
     pub fn run(self) -> Result<Exit> {
         match self {
             Self::Convert(args) => args.run(),
+            Self::Synth(args) => args.run(),
         }?;
         Ok(Exit::Done)
     }

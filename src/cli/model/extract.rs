@@ -1,0 +1,276 @@
+//! `loadtide model extract`.
+
+use std::path::{Path, PathBuf};
+
+use clap::ValueEnum;
+use serde_json::json;
+
+use super::check::{error_fields, with_errors};
+use crate::accuracy::{Comparison, Errors};
+use crate::cli::output;
+use crate::cli::shape::Shape;
+use crate::cli::trace_args::TraceArgs;
+use crate::error::{Error, Place, Result};
+use crate::extract::{self, Extracted, Method, NoiseMode, Options, PaperOptions};
+use crate::input::{display_name, is_standard_input};
+use crate::model::{BurstShape, Kind, Model, Noise, Operator};
+use crate::report::table;
+use crate::units::{Seconds, readable, readable_duration};
+
+const PAPER: &str = "The paper's methods";
+/// Past these figures, in percent, the user is told that the model misses peaks or requests.
+const PEAK_ERROR: f64 = 15.0;
+const TOTAL_ERROR: f64 = 5.0;
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  loadtide model extract access.log.gz --step 5m --out site.dlim
+  loadtide model extract month.csv --max-containers 60 --out compact.dlim
+  loadtide model extract month.csv --method periodic --trend-list 5,2 --out weekly.dlim
+  loadtide model extract month.csv --method high-level --out month.toml")]
+pub struct Args {
+    /// The .dlim file to write, or a .toml file for the high-level method; - writes DLIM to standard output
+    #[arg(long, short, value_name = "FILE")]
+    out: PathBuf,
+    /// How the model is made
+    #[arg(long, value_enum, default_value = "fit")]
+    method: Method,
+    /// The length of the season [default: found in the trace]
+    #[arg(long, value_name = "D", value_parser = Seconds::parse_positive)]
+    period: Option<Seconds>,
+    /// The most containers that the model may have [default for fit: 100, and 3 a period, up to 1,500]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=100_000))]
+    max_containers: Option<u32>,
+    /// What to do with the trace's noise [default: extract for fit, else ignore]
+    #[arg(long, value_enum)]
+    noise: Option<NoiseMode>,
+    /// Print the figures as JSON
+    #[arg(long)]
+    json: bool,
+    /// The curve between the season's peaks and lows [default: sin]
+    #[arg(long, value_enum, value_name = "SHAPE", help_heading = PAPER)]
+    seasonal_shape: Option<Shape>,
+    /// The curve of a trend segment [default: sin]
+    #[arg(long, value_enum, value_name = "SHAPE", help_heading = PAPER)]
+    trend_shape: Option<Shape>,
+    /// The flanks of a burst [default: exponential]
+    #[arg(long, value_enum, value_name = "SHAPE", help_heading = PAPER)]
+    burst_shape: Option<Flanks>,
+    /// How the trend acts on the season [default: mult]
+    #[arg(long, value_enum, ignore_case = true, help_heading = PAPER)]
+    operator: Option<TrendOperator>,
+    /// Periods in a trend segment, for simple and high-level [default: 1]
+    #[arg(long, value_name = "K", value_parser = clap::value_parser!(u32).range(1..=100_000), help_heading = PAPER)]
+    trend_length: Option<u32>,
+    /// Periods in each segment of a repeating trend, for periodic; may be repeated [default: 3,4 and, if the
+    /// trace is long enough, 7,7 and 14,14]
+    #[arg(long, value_name = "K,K", value_parser = parse_list, help_heading = PAPER)]
+    trend_list: Vec<List>,
+    #[command(flatten)]
+    trace: TraceArgs,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Flanks {
+    Linear,
+    Exponential,
+    ExponentialLogarithmic,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum TrendOperator {
+    Mult,
+    Add,
+    Sub,
+}
+
+#[derive(Clone)]
+struct List(Vec<u32>);
+
+fn parse_list(text: &str) -> Result<List, String> {
+    let periods = text.split(',').map(|part| part.trim().parse()).collect::<Result<_, _>>();
+    periods.map(List).map_err(|_| "write whole numbers of periods with commas between, like 3,4".into())
+}
+
+impl Args {
+    pub fn run(self) -> Result<()> {
+        self.check()?;
+        let trace = self.trace.open()?;
+        let source = display_name(&self.trace.path);
+        let options = self.options();
+        let found = output::noting(|notes| {
+            extract::extract(&trace, &options, notes).map_err(|error| error.at(Place::file(&source)))
+        })?;
+        let model = &found.model;
+        let rate = |time| model.rate(time, Noise::Off);
+        let errors = Comparison::new(&trace, trace.values.len(), model.duration(), rate).errors(found.period);
+        let from =
+            trace.date.as_ref().map(|date| date.strftime(" Time 0 is %A %Y-%m-%d %H:%M:%S %:z.").to_string());
+        let description = format!(
+            "Extracted from {} by the method `{}`.\nTime is in seconds and rates are requests a second.{}",
+            Path::new(&source).file_name().unwrap_or_default().to_string_lossy(),
+            self.method_name(),
+            from.unwrap_or_default()
+        );
+        self.write(&found, &description)?;
+        warn_of(&errors);
+        self.report(&found, &errors)
+    }
+
+    fn method_name(&self) -> String {
+        self.method.to_possible_value().map_or_else(String::new, |value| value.get_name().into())
+    }
+
+    fn out_is(&self, extension: &str) -> bool {
+        self.out.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
+    }
+
+    /// Refuses flags that would have no effect, before any work is done.
+    fn check(&self) -> Result<()> {
+        let (paper, periodic) = (self.method != Method::Fit, self.method == Method::Periodic);
+        let flags = [
+            ("--seasonal-shape", self.seasonal_shape.is_some(), paper),
+            ("--trend-shape", self.trend_shape.is_some(), paper),
+            ("--burst-shape", self.burst_shape.is_some(), paper),
+            ("--operator", self.operator.is_some(), paper),
+            ("--trend-length", self.trend_length.is_some(), paper && !periodic),
+            ("--trend-list", !self.trend_list.is_empty(), periodic),
+        ];
+        if let Some((flag, ..)) = flags.iter().find(|(_, given, applies)| *given && !applies) {
+            return Err(Error::input(format!(
+                "{flag} does not apply to the method `{}`",
+                self.method_name()
+            ))
+            .help("leave it out, or choose another --method; --help says which takes it"));
+        }
+        if self.out_is("toml") && self.method != Method::HighLevel {
+            return Err(Error::input("only the high-level method writes hl-DLIM's TOML")
+                .help("end the name in .dlim, or give --method high-level"));
+        }
+        let is_trace = self
+            .out
+            .canonicalize()
+            .is_ok_and(|out| self.trace.path.canonicalize().is_ok_and(|trace| trace == out));
+        if is_trace || self.out_is("csv") {
+            return Err(Error::input(format!(
+                "{} is the name of a trace, not of a model",
+                self.out.display()
+            ))
+            .help("end the name in .dlim"));
+        }
+        if self.json && is_standard_input(&self.out) {
+            return Err(Error::input("the model and the JSON cannot both go to standard output")
+                .help("give --out a file name"));
+        }
+        Ok(())
+    }
+
+    fn options(&self) -> Options {
+        let usual = PaperOptions::default();
+        let paper = PaperOptions {
+            seasonal_shape: self.seasonal_shape.map_or(usual.seasonal_shape, Into::into),
+            trend_shape: self.trend_shape.map_or(usual.trend_shape, Into::into),
+            burst_shape: self.burst_shape.map_or(usual.burst_shape, |flanks| match flanks {
+                Flanks::Linear => BurstShape::Linear,
+                Flanks::Exponential => BurstShape::Exponential,
+                Flanks::ExponentialLogarithmic => BurstShape::ExponentialLogarithmic,
+            }),
+            operator: self.operator.map_or(usual.operator, |operator| match operator {
+                TrendOperator::Mult => Operator::Mult,
+                TrendOperator::Add => Operator::Add,
+                TrendOperator::Sub => Operator::Sub,
+            }),
+            trend_length: self.trend_length.unwrap_or(usual.trend_length),
+            trend_lists: self.trend_list.iter().map(|list| list.0.clone()).collect(),
+        };
+        let stem = self.out.file_stem().filter(|_| !is_standard_input(&self.out));
+        Options {
+            method: self.method,
+            name: stem.map_or("extracted".into(), |stem| stem.to_string_lossy().into()),
+            period: self.period.map(|period| period.0),
+            max_containers: self.max_containers.map(|count| count as usize),
+            noise: self.noise,
+            paper,
+        }
+    }
+
+    fn write(&self, found: &Extracted, description: &str) -> Result<()> {
+        let model = found.model.clone().described(description);
+        match found.high_level.as_ref().filter(|_| self.out_is("toml")) {
+            Some(parameters) => {
+                let keys =
+                    toml::to_string(parameters).map_err(|cause| Error::environment(cause.to_string()))?;
+                let comment: String = description
+                    .lines()
+                    .map(|line| format!("# {}\n", line.replace(char::is_control, " ")))
+                    .collect();
+                std::fs::write(&self.out, comment + &keys)
+                    .map_err(|cause| Error::unwritable(&self.out, &cause))
+            }
+            None if is_standard_input(&self.out) => output::text(&model.to_xml()),
+            None => model.save(&self.out),
+        }
+    }
+
+    fn report(&self, found: &Extracted, errors: &Errors) -> Result<()> {
+        let (model, parts) = (&found.model, parts(&found.model));
+        if self.json {
+            let parts: Vec<_> =
+                parts.iter().map(|(name, count)| json!({"name": name, "containers": count})).collect();
+            let about = json!({
+                "method": self.method,
+                "period_s": found.period,
+                "duration_s": model.duration(),
+                "containers": model.container_count(),
+                "parts": parts,
+                "noise": model.has_noise(),
+            });
+            return output::json(&with_errors(about, errors));
+        }
+        let parts: Vec<String> = parts.iter().map(|(name, count)| format!("{name} {count}")).collect();
+        let mut fields = vec![
+            ("model", format!("{}, by the method {}", self.out.display(), self.method_name())),
+            ("period", found.period.map_or("none".into(), |period| Seconds(period).to_string())),
+            ("duration", readable_duration(model.duration())),
+            ("containers", format!("{} ({})", model.container_count(), parts.join(", "))),
+        ];
+        fields.extend(error_fields(errors));
+        if is_standard_input(&self.out) {
+            output::status(table::fields(&fields).trim_end());
+            return Ok(());
+        }
+        output::text(&table::fields(&fields))
+    }
+}
+
+/// The containers of the root and of each sequence that is combined with it.
+fn parts(model: &Model) -> Vec<(String, usize)> {
+    let operands = model.root().combinators.iter().filter_map(|(_, operand)| match &operand.kind {
+        Kind::Sequence(sequence) => {
+            Some((sequence.name.clone(), Model::new(sequence.clone(), Vec::new()).container_count()))
+        }
+        _ => None,
+    });
+    let mut parts: Vec<(String, usize)> = operands.collect();
+    let own = model.container_count() - parts.iter().map(|part| part.1).sum::<usize>();
+    let first = model.sequence().containers[0].name.split(' ').next();
+    parts.insert(
+        0,
+        (first.filter(|word| ["week", "trend", "level"].contains(word)).unwrap_or("season").into(), own),
+    );
+    parts
+}
+
+fn warn_of(errors: &Errors) {
+    if let Some(error) = errors.peak_mdape.filter(|&error| error > PEAK_ERROR) {
+        output::note(&format!(
+            "the model misses the trace's peaks by {} %; if they are more than the noise of a short step, try \
+             --method fit with a higher --max-containers",
+            readable(error)
+        ));
+    }
+    if let Some(error) = errors.total_error.filter(|error| error.abs() > TOTAL_ERROR) {
+        let side = if error > 0.0 { "more" } else { "fewer" };
+        output::note(&format!("the model has {} % {side} requests than the trace", readable(error.abs())));
+    }
+}

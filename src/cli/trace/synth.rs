@@ -1,0 +1,294 @@
+//! `loadtide trace synth`.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use serde_json::json;
+
+use crate::accuracy::DAY;
+use crate::cli::output;
+use crate::cli::shape::Shape;
+use crate::error::{Error, Result};
+use crate::input::is_standard_input;
+use crate::model::Noise;
+use crate::profile::{Profile, ProfileOptions};
+use crate::synth::{Base, Between, Burstiness, Recipe, Scatter, Spikes, Synthetic};
+use crate::trace::ReadOptions;
+use crate::units::{Rate, Seconds, grouped, readable, readable_duration};
+
+const DEFAULT_RATE: f64 = 100.0;
+
+#[derive(clap::Args)]
+#[command(after_help = "A range such as 3..6 or 5m..20m is drawn from, afresh for each spike.
+
+Examples:
+  loadtide trace synth --duration 7d --spikes 10 --out week.csv --labels spikes.csv --model week.dlim
+  loadtide trace synth --base constant --duration 10m --spike-at 2m,6m --height 4 --rise 20s
+  loadtide trace synth --base site.dlim --spikes 3..6 --noise overdispersed --hurst 0.8 --seed 7")]
+pub struct Args {
+    /// The CSV file to write; - writes to standard output
+    #[arg(long, short, value_name = "FILE", default_value = "-")]
+    out: PathBuf,
+    /// Write each spike's start,peak in seconds to this CSV file
+    #[arg(long, value_name = "CSV")]
+    labels: Option<PathBuf>,
+    /// Write the base and the spikes to this .dlim file
+    #[arg(long, value_name = "FILE")]
+    model: Option<PathBuf>,
+    /// The same seed gives the same files
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
+    /// The length of the trace; a profile is stretched to it [default: 1d, or the profile's]
+    #[arg(long, value_name = "D", value_parser = Seconds::parse_positive)]
+    duration: Option<Seconds>,
+    /// The length of an interval [default: 1m, or 1s for under two hours]
+    #[arg(long, value_name = "D", value_parser = Seconds::parse_positive)]
+    step: Option<Seconds>,
+    /// Print the totals and the spikes as JSON; the trace goes to --out
+    #[arg(long)]
+    json: bool,
+
+    /// The load between the spikes: constant, daily, or the file of any profile
+    #[arg(long, value_name = "BASE", default_value = "daily", help_heading = "Base")]
+    base: PathBuf,
+    /// The base's mean, in requests a second [default: 100, or the profile's]
+    #[arg(long, value_name = "R", allow_negative_numbers = true, help_heading = "Base")]
+    rate: Option<Rate>,
+    /// How far the daily cycle swings, as a share of its mean [default: 0.5]
+    #[arg(long, value_name = "SHARE", value_parser = within(0.0, 1.0), help_heading = "Base")]
+    amplitude: Option<f64>,
+    /// One unit of the profile's time is this long, and its rates are per that unit [default: 1s]
+    #[arg(long, value_name = "D", value_parser = Seconds::parse_positive, help_heading = "Base")]
+    time_unit: Option<Seconds>,
+
+    /// The number of spikes
+    #[arg(long, value_name = "N[..N]", default_value = "3", value_parser = range(whole), help_heading = "Spikes")]
+    spikes: Between,
+    /// Start the spikes at these times, and not at drawn ones
+    #[arg(
+        long,
+        value_name = "D,D",
+        value_delimiter = ',',
+        conflicts_with = "spikes",
+        help_heading = "Spikes"
+    )]
+    spike_at: Vec<Seconds>,
+    /// The load at a spike's peak, as a multiple of the base there
+    #[arg(long, value_name = "K[..K]", default_value = "3..6", value_parser = range(within(1.0, 1e6)), help_heading = "Spikes")]
+    height: Between,
+    /// From a spike's start to its peak [default: 10 to 25 minutes, less in a short trace]
+    #[arg(long, value_name = "D[..D]", value_parser = range(seconds), help_heading = "Spikes")]
+    rise: Option<Between>,
+    /// How long a spike stays at its peak [default: 5 to 20 minutes, less in a short trace]
+    #[arg(long, value_name = "D[..D]", value_parser = range(seconds), help_heading = "Spikes")]
+    plateau: Option<Between>,
+    /// From the plateau back to the base [default: 20 to 45 minutes, less in a short trace]
+    #[arg(long, value_name = "D[..D]", value_parser = range(seconds), help_heading = "Spikes")]
+    decay: Option<Between>,
+    /// The curve of the rise and the decay
+    #[arg(long, value_enum, default_value = "linear", help_heading = "Spikes")]
+    shape: Shape,
+
+    /// How counts scatter around their expected values [default: poisson]
+    #[arg(long, value_enum, help_heading = "Noise")]
+    noise: Option<NoiseKind>,
+    /// The variance of over-dispersed counts over their mean [default: 10]
+    #[arg(long, value_name = "K", value_parser = within(1.0, 1e9), help_heading = "Noise")]
+    dispersion: Option<f64>,
+    /// Add self-similar burstiness with this Hurst exponent, from 0.5 to 0.99 [default with --burstiness: 0.8]
+    #[arg(long, value_name = "H", value_parser = within(0.5, 0.99), help_heading = "Noise")]
+    hurst: Option<f64>,
+    /// Add self-similar burstiness with this standard deviation, as a share of the load [default with --hurst: 0.2]
+    #[arg(long, value_name = "SHARE", value_parser = within(0.0, 10.0), help_heading = "Noise")]
+    burstiness: Option<f64>,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum NoiseKind {
+    Poisson,
+    #[value(alias = "over-dispersed")]
+    Overdispersed,
+    None,
+}
+
+type Parsed<T> = Result<T, String>;
+
+fn within(least: f64, most: f64) -> impl Fn(&str) -> Parsed<f64> + Clone + Send + Sync {
+    move |text| {
+        text.parse()
+            .ok()
+            .filter(|number| (least..=most).contains(number))
+            .ok_or(format!("give a number from {least} to {most}"))
+    }
+}
+
+fn whole(text: &str) -> Parsed<f64> {
+    text.parse::<u32>().map(f64::from).map_err(|_| "give a whole number, 0 or more".into())
+}
+
+fn seconds(text: &str) -> Parsed<f64> {
+    text.parse().map(|seconds: Seconds| seconds.0)
+}
+
+fn range(
+    one: impl Fn(&str) -> Parsed<f64> + Clone + Send + Sync,
+) -> impl Fn(&str) -> Parsed<Between> + Clone + Send + Sync {
+    move |text| {
+        let (low, high) = text.split_once("..").unwrap_or((text, text));
+        Some(Between(one(low)?, one(high)?))
+            .filter(|range| range.0 <= range.1)
+            .ok_or("put the lower end first".into())
+    }
+}
+
+impl Args {
+    pub fn run(self) -> Result<()> {
+        self.check()?;
+        let recipe = self.recipe()?;
+        let made = output::noting(|notes| recipe.make(notes))?;
+        if let Some(path) = &self.labels {
+            write(path, |out| {
+                writeln!(out, "start,peak")?;
+                made.spikes.iter().try_for_each(|spike| writeln!(out, "{},{}", spike.start, spike.peak))
+            })?;
+        }
+        if let Some(path) = &self.model {
+            let description = format!(
+                "A synthetic load with {} spikes, from seed {}.\nTime is in seconds and rates are requests a second.",
+                made.spikes.len(),
+                self.seed
+            );
+            let model = made.model.clone().described(description);
+            if is_standard_input(path) { output::text(&model.to_xml()) } else { model.save(path) }?;
+        }
+        write(&self.out, |out| made.trace.write_csv(out))?;
+        self.report(&made)
+    }
+
+    fn is_base(&self, word: &str) -> bool {
+        self.base == Path::new(word)
+    }
+
+    fn check(&self) -> Result<()> {
+        let is_profile = !self.is_base("constant") && !self.is_base("daily");
+        let needs = [
+            ("--amplitude", "--base daily", self.amplitude.is_some() && !self.is_base("daily")),
+            ("--time-unit", "a profile as --base", self.time_unit.is_some() && !is_profile),
+            (
+                "--dispersion",
+                "--noise overdispersed",
+                self.dispersion.is_some()
+                    && self.noise.is_some_and(|noise| noise != NoiseKind::Overdispersed),
+            ),
+            ("--json", "a file as --out", self.json && is_standard_input(&self.out)),
+        ];
+        if let Some((flag, needed, _)) = needs.iter().find(|need| need.2) {
+            return Err(
+                Error::input(format!("{flag} needs {needed}")).help("give that, or leave the flag out")
+            );
+        }
+        if is_profile && !is_standard_input(&self.base) && !self.base.exists() {
+            return Err(Error::input(format!("there is no base `{}`", self.base.display()))
+                .help("give constant, daily, or the path of a profile"));
+        }
+        let base = Some(&self.base).filter(|base| is_profile && !is_standard_input(base));
+        let paths: Vec<&PathBuf> = [Some(&self.out), self.labels.as_ref(), self.model.as_ref(), base]
+            .into_iter()
+            .flatten()
+            .collect();
+        let identity = |path: &Path| path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        match (1..paths.len())
+            .find(|&index| paths[..index].iter().any(|other| identity(other) == identity(paths[index])))
+        {
+            Some(index) => Err(Error::input(format!("{} is named twice", paths[index].display()))
+                .help("give --out, --labels, --model and --base different files")),
+            None => Ok(()),
+        }
+    }
+
+    fn recipe(&self) -> Result<Recipe> {
+        let (mean, duration) =
+            (self.rate.map_or(DEFAULT_RATE, |rate| rate.0), self.duration.map_or(DAY, |duration| duration.0));
+        let (base, duration) = match self.base.to_str() {
+            Some("constant") => (Base::Constant(mean), duration),
+            Some("daily") => (Base::Daily { mean, amplitude: self.amplitude.unwrap_or(0.5) }, duration),
+            _ => output::noting(|notes| self.profile_base(notes))?,
+        };
+        let scatter = match (self.noise, self.dispersion) {
+            (Some(NoiseKind::None), _) => Scatter::None,
+            (Some(NoiseKind::Overdispersed), _) | (_, Some(_)) => {
+                Scatter::Overdispersed(self.dispersion.unwrap_or(10.0))
+            }
+            _ => Scatter::Poisson,
+        };
+        let burstiness =
+            Burstiness { hurst: self.hurst.unwrap_or(0.8), strength: self.burstiness.unwrap_or(0.2) };
+        Ok(Recipe {
+            base,
+            duration,
+            step: self.step.map_or(if duration < 7_200.0 { 1.0 } else { 60.0 }, |step| step.0),
+            spikes: Spikes {
+                count: self.spikes,
+                starts: self.spike_at.iter().map(|start| start.0).collect(),
+                height: self.height,
+                rise: self.rise,
+                plateau: self.plateau,
+                decay: self.decay,
+                shape: self.shape.into(),
+            },
+            scatter,
+            burstiness: self.hurst.or(self.burstiness).map(|_| burstiness),
+            seed: self.seed,
+        })
+    }
+
+    /// The profile as a model in seconds, and its length.
+    fn profile_base(&self, notes: &mut Vec<String>) -> Result<(Base, f64)> {
+        let options = ProfileOptions {
+            time_unit: self.time_unit,
+            duration: self.duration,
+            ..ProfileOptions::default()
+        };
+        let profile = Profile::open(&self.base, &ReadOptions::default(), notes)?
+            .shaped(&options, notes)?
+            .with_noise(Noise::Mean);
+        notes.push(profile.time_unit_note());
+        let mean = profile.survey_for_load(&mut Vec::new())?.requests / profile.duration();
+        if mean <= 0.0 {
+            return Err(Error::input(format!("{} has no load to put spikes on", profile.name))
+                .help("give another --base"));
+        }
+        let model = profile.to_model()?.rescaled(1.0, self.rate.map_or(1.0, |rate| rate.0 / mean));
+        Ok((Base::Model(model), profile.duration()))
+    }
+
+    fn report(&self, made: &Synthetic) -> Result<()> {
+        let (rows, requests) = (made.trace.values.len(), made.trace.values.iter().sum::<f64>());
+        if self.json {
+            let step = made.trace.step;
+            return output::json(
+                &json!({"seed": self.seed, "rows": rows, "step_s": step, "requests": requests, "spikes": made.spikes}),
+            );
+        }
+        output::note(&format!(
+            "{} × {} with {} requests and {} spikes, from seed {}",
+            grouped(rows as u64),
+            readable_duration(made.trace.step),
+            readable(requests),
+            made.spikes.len(),
+            self.seed
+        ));
+        Ok(())
+    }
+}
+
+fn write(path: &Path, content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    if is_standard_input(path) {
+        return output::stream(content);
+    }
+    let written = File::create(path)
+        .map(BufWriter::new)
+        .and_then(|mut out| content(&mut out).and_then(|()| out.flush()));
+    written.map_err(|cause| Error::unwritable(path, &cause))
+}
