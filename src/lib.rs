@@ -2,11 +2,13 @@
 
 #![cfg_attr(not(feature = "internals"), deny(missing_docs))]
 
+pub(crate) mod accuracy;
 pub(crate) mod arrivals;
 pub(crate) mod burstiness;
 pub(crate) mod cli;
 pub(crate) mod detect;
 pub(crate) mod error;
+pub(crate) mod extract;
 pub(crate) mod input;
 pub(crate) mod model;
 pub(crate) mod numeric;
@@ -15,6 +17,7 @@ pub(crate) mod random;
 pub(crate) mod report;
 pub(crate) mod smooth;
 pub(crate) mod spec;
+pub(crate) mod synth;
 pub(crate) mod trace;
 pub(crate) mod units;
 
@@ -31,4 +34,5 @@ pub mod internals {
     }
     expose!(arrivals, input, model, profile, random, trace, units);
     expose!(burstiness, detect, numeric, smooth, spec);
+    expose!(accuracy, extract, synth);
 }

@@ -3,6 +3,8 @@
 
 mod detectors;
 mod dlim;
+mod extraction;
+mod traces;
 
 use std::path::{Path, PathBuf};
 
