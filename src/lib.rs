@@ -9,6 +9,7 @@ pub(crate) mod cli;
 pub(crate) mod detect;
 pub(crate) mod error;
 pub(crate) mod extract;
+pub(crate) mod forecast;
 pub(crate) mod input;
 pub(crate) mod model;
 pub(crate) mod numeric;
@@ -33,6 +34,6 @@ pub mod internals {
         ($($module:ident),* $(,)?) => { $(pub mod $module { pub use crate::$module::*; })* };
     }
     expose!(arrivals, input, model, profile, random, trace, units);
-    expose!(burstiness, detect, numeric, smooth, spec);
+    expose!(burstiness, detect, forecast, numeric, smooth, spec);
     expose!(accuracy, extract, synth);
 }

@@ -1,8 +1,12 @@
 //! Flags and exit codes, with a file for each command.
 
+mod burstiness;
+mod detect;
+mod forecast;
 mod model;
 mod output;
 mod profile;
+mod rows;
 mod shape;
 mod trace;
 mod trace_args;
@@ -29,6 +33,12 @@ enum Command {
     /// Convert, smooth and make up traces
     #[command(subcommand)]
     Trace(trace::Command),
+    /// Raise an alarm where a spike begins, in a file or on a pipe
+    Detect(detect::Args),
+    /// Forecast a trace with intervals, or score methods on it
+    Forecast(forecast::Args),
+    /// Measure how bursty a trace is
+    Burstiness(burstiness::Args),
 }
 
 /// How a command ended. The numbers are the exit codes.
@@ -57,6 +67,9 @@ fn dispatch(command: Command) -> Result<Exit> {
     match command {
         Command::Model(command) => command.run(),
         Command::Trace(command) => command.run(),
+        Command::Detect(args) => args.run(),
+        Command::Forecast(args) => args.run(),
+        Command::Burstiness(args) => args.run(),
     }
 }
 

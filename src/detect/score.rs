@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use serde::Serialize;
 
+use crate::accuracy::highest_at;
+
 /// A labelled stretch of rows, both ends included: a spike from its start to its peak, or an anomaly window.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Label {
@@ -19,7 +21,7 @@ impl Label {
 
     /// A window's peak is its highest row.
     pub fn window(start: usize, end: usize, values: &[f64]) -> Self {
-        let peak = (start..=end).rev().max_by(|&a, &b| values[a].total_cmp(&values[b])).unwrap_or(start);
+        let peak = start + highest_at(&values[start..=end]);
         Self { start, peak, end }
     }
 }

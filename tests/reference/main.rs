@@ -1,9 +1,13 @@
 //! Agreement with values computed by other tools. `LOADTIDE_REFERENCE` names the folder of cases, and every
 //! case found there is run.
 
+mod burstiness;
 mod detectors;
 mod dlim;
 mod extraction;
+mod filters;
+mod forecasters;
+mod signal_cases;
 mod traces;
 
 use std::path::{Path, PathBuf};

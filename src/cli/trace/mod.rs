@@ -1,6 +1,7 @@
 //! `loadtide trace`.
 
 mod convert;
+mod smooth;
 mod synth;
 
 use super::Exit;
@@ -12,6 +13,8 @@ pub enum Command {
     Convert(convert::Args),
     /// Make up a trace with known spikes, with its labels and its model
     Synth(synth::Args),
+    /// Smooth a trace with a Gaussian, and sample it
+    Smooth(smooth::Args),
 }
 
 impl Command {
@@ -19,6 +22,7 @@ impl Command {
         match self {
             Self::Convert(args) => args.run(),
             Self::Synth(args) => args.run(),
+            Self::Smooth(args) => args.run(),
         }?;
         Ok(Exit::Done)
     }

@@ -1,0 +1,92 @@
+//! `loadtide burstiness`.
+
+use serde_json::{Value, json};
+
+use super::trace_args::TraceArgs;
+use super::{Exit, output};
+use crate::burstiness::{Figure, MEASURES, Measure, Options, Outcome, Undefined};
+use crate::error::Result;
+use crate::report::table;
+use crate::spec::Length;
+use crate::trace::MAX_INTERVALS;
+use crate::units::readable;
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  loadtide burstiness minutes.csv
+  loadtide burstiness access.log --step 1m --pattern 10 --block 6h --json")]
+pub struct Args {
+    /// The pattern length m of both sample entropies [default: 2 rows, and 1h for AvgSampEn]
+    #[arg(long, value_name = "ROWS|D")]
+    pattern: Option<Length>,
+    /// Their tolerance r, in the trace's unit [default: 0.2 standard deviations, and for AvgSampEn 30 % of each
+    /// block's 70th percentile]
+    #[arg(long, value_name = "R", allow_negative_numbers = true, value_parser = |text: &str| within(text, 0.0, 1e18))]
+    tolerance: Option<f64>,
+    /// The length of AvgSampEn's blocks [default: 1d, at most 1440 rows; a week of coarse rows]
+    #[arg(long, value_name = "ROWS|D")]
+    block: Option<Length>,
+    /// What a block counts in AvgSampEn against the next one; below 1 favours recent load
+    #[arg(long, value_name = "A", default_value_t = Options::default().weight, value_parser = |text: &str| within(text, 0.0, 1.0))]
+    weight: f64,
+    /// The share of the frequencies, from the top, that make up the bursts in the burst density
+    #[arg(long, value_name = "SHARE", default_value_t = Options::default().high_frequencies, value_parser = |text: &str| within(text, 1e-9, 1.0))]
+    high_frequencies: f64,
+    /// Print each measure as {"value": …, …}; an undefined one is null and has a reason and a remedy
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    trace: TraceArgs,
+}
+
+fn within(text: &str, least: f64, most: f64) -> Result<f64, String> {
+    let number = text.parse().ok().filter(|number| (least..=most).contains(number));
+    number.ok_or_else(|| format!("give a number from {} to {}", readable(least), readable(most)))
+}
+
+impl Args {
+    pub fn run(self) -> Result<Exit> {
+        let trace = self.trace.open()?;
+        let rows = |length: Option<Length>, flag| {
+            length.map(|length| length.whole_rows(trace.step, 1..=MAX_INTERVALS, flag))
+        };
+        let options = Options {
+            pattern: rows(self.pattern, "--pattern").transpose()?,
+            tolerance: self.tolerance,
+            block: rows(self.block, "--block").transpose()?,
+            weight: self.weight,
+            high_frequencies: self.high_frequencies,
+        };
+        let outcomes = MEASURES.iter().map(|measure| (measure, (measure.of)(&trace, &options)));
+        if self.json {
+            let mut all = json!({"rows": trace.values.len(), "step_s": trace.step});
+            outcomes.for_each(|(measure, outcome)| all[measure.key] = as_json(measure, outcome));
+            output::json(&all)?;
+        } else {
+            let lines = outcomes.flat_map(|(measure, outcome)| as_lines(measure, outcome));
+            output::text(&table::fields(&lines.collect::<Vec<_>>()))?;
+        }
+        Ok(Exit::Done)
+    }
+}
+
+fn as_json(measure: &Measure, outcome: Outcome) -> Value {
+    match outcome {
+        Ok(Figure { value, details, remark }) => {
+            let mut all = json!({"value": value, "reading": measure.reading, "remark": remark});
+            details.as_object().into_iter().flatten().for_each(|(key, detail)| all[key] = detail.clone());
+            all
+        }
+        Err(Undefined { reason, remedy }) => {
+            json!({"value": null, "reading": measure.reading, "reason": reason, "remedy": remedy})
+        }
+    }
+}
+
+fn as_lines(measure: &Measure, outcome: Outcome) -> [(&'static str, String); 2] {
+    let (first, second) = match outcome {
+        Ok(Figure { value, remark, .. }) => (format!("{} ({remark})", readable(value)), measure.reading),
+        Err(Undefined { reason, remedy }) => (format!("undefined: {reason}"), remedy),
+    };
+    [(measure.title, first), ("", second.into())]
+}

@@ -1,0 +1,133 @@
+//! Files of labelled spikes (`start,peak`) or anomaly windows (`start,end`), with times on the trace's axis.
+
+use std::path::Path;
+
+use jiff::Timestamp;
+use jiff::civil::DateTime;
+
+use crate::cli::output;
+use crate::detect::score::Label;
+use crate::error::{Error, Place, Result};
+use crate::input::{Row, Source};
+use crate::trace::Trace;
+use crate::units::Seconds;
+
+/// Rounding must not move a time off the row it names.
+const SLACK: f64 = 1e-6;
+const MAX_LABELS: usize = 100_000;
+
+#[derive(Clone, Copy)]
+struct Columns {
+    start: usize,
+    end: usize,
+    /// The second time ends a window, and is no peak.
+    windows: bool,
+}
+
+impl Columns {
+    fn named_by(row: &Row) -> Option<Self> {
+        let is_label = row.cells.iter().any(|cell| cell.starts_with(|c: char| c.is_ascii_digit()));
+        (!is_label).then_some(())?;
+        let has = |cell: &String, words: &[&str]| {
+            cell.split(|c: char| !c.is_alphabetic())
+                .any(|part| words.iter().any(|word| part.eq_ignore_ascii_case(word)))
+        };
+        let find = |words: &[&str]| row.cells.iter().position(|cell| has(cell, words));
+        let (start, peak) = (find(&["start", "begin", "from"])?, find(&["peak"]));
+        let end = peak.or_else(|| find(&["end", "stop", "to"])).filter(|&end| end != start)?;
+        Some(Self { start, end, windows: peak.is_none() })
+    }
+}
+
+/// The labels that lie in the trace, by their start. Plain numbers count in units of `time_unit` seconds.
+pub fn read(path: &Path, trace: &Trace, time_unit: f64) -> Result<Vec<Label>> {
+    let source = Source::read(path)?;
+    let at_file = |error: Error| error.at(Place::file(source.name()));
+    let rows: Vec<Row> = source.rows().take(MAX_LABELS + 2).collect();
+    if rows.len() > MAX_LABELS + 1 {
+        let error = Error::input(format!("the file has more than the limit of {MAX_LABELS} labels"));
+        return Err(at_file(error.help("check that this is the file of labels, and not a trace")));
+    }
+    // A title may look like a header, but the header comes later.
+    let header =
+        rows.iter().enumerate().rev().find_map(|(index, row)| Some((index + 1, Columns::named_by(row)?)));
+    let (first, columns) = header.unwrap_or((0, Columns { start: 0, end: 1, windows: false }));
+    let mut labels = Vec::new();
+    for row in &rows[first..] {
+        let at_row = |error: Error| error.at(source.line_place(row.line));
+        let time = |column| time_in(row, column, trace, time_unit).map_err(at_row);
+        let (start, end) = (time(columns.start)?, time(columns.end)?);
+        if end < start {
+            return Err(at_row(Error::input("this label ends before it starts").help("put the start first")));
+        }
+        labels.extend(on_rows(start, end, columns.windows, trace));
+    }
+    let (given, last) = (rows.len() - first, trace.time(trace.values.len() - 1));
+    if given == 0 {
+        return Err(at_file(
+            Error::input("the file holds no labels").help("write a row of start,peak for each spike"),
+        ));
+    }
+    let span = format!("the trace, which runs from {} to {last} s", trace.start);
+    if labels.is_empty() {
+        let error = Error::input(format!("no label lies in {span}"));
+        return Err(at_file(
+            error.help("write times as the trace has them, or as seconds from its first date"),
+        ));
+    }
+    if labels.len() < given {
+        output::note(&format!(
+            "{} of {given} labels are left out, since they lie outside {span}",
+            given - labels.len()
+        ));
+    }
+    labels.sort_by_key(|label| (label.start, label.end));
+    let count = labels.len();
+    labels.dedup();
+    if labels.len() < count {
+        output::note(&format!("{} labels repeat another, and count once", count - labels.len()));
+    }
+    Ok(labels)
+}
+
+/// A number, a duration such as 90m, or a date in ISO 8601, as seconds on the trace's axis.
+fn time_in(row: &Row, column: usize, trace: &Trace, time_unit: f64) -> Result<f64> {
+    let cell = row.cells.get(column).map_or("", String::as_str);
+    if let Some(number) = row.number(column) {
+        return Ok(number * time_unit);
+    }
+    if let Ok(Seconds(seconds)) = cell.parse() {
+        return Ok(seconds);
+    }
+    let dated = trace.date.as_ref().and_then(|first| {
+        let local = || {
+            Some(
+                cell.parse::<DateTime>().ok()?.to_zoned_datetime(first.time_zone().clone()).ok()?.timestamp(),
+            )
+        };
+        let moment = cell.parse::<Timestamp>().ok().or_else(local)?;
+        Some(trace.start + moment.duration_since(first.timestamp()).as_secs_f64())
+    });
+    dated.ok_or_else(|| {
+        let dates = if trace.date.is_some() { ", or dates like 2024-05-01 14:30:00" } else { "" };
+        let fault = if cell.is_empty() {
+            "a time is missing in this label".into()
+        } else {
+            format!("`{cell}` is not a time")
+        };
+        Error::input(fault)
+            .help(format!("under a header start,peak or start,end write plain seconds like 5400{dates}"))
+    })
+}
+
+/// A spike counts if its peak is in the trace, and a window if any of it is.
+fn on_rows(start: f64, end: f64, is_window: bool, trace: &Trace) -> Option<Label> {
+    let (place, last) = (|time: f64| (time - trace.start) / trace.step, (trace.values.len() - 1) as f64);
+    let end = (place(end) + SLACK).floor();
+    // A label that lies between two rows' times belongs to the earlier row's interval.
+    let start = (place(start) - SLACK).ceil().min(end);
+    (end >= 0.0 && if is_window { start <= last } else { end <= last }).then(|| {
+        let (start, end) = (start as usize, end.min(last) as usize);
+        if is_window { Label::window(start, end, &trace.values) } else { Label::spike(start, end) }
+    })
+}

@@ -1,0 +1,188 @@
+//! `loadtide detect`.
+
+mod alarms;
+mod labels;
+mod tuning;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use self::alarms::{Alarm, Printer};
+use super::trace_args::TraceArgs;
+use super::{Exit, output};
+use crate::detect::score::Labelled;
+use crate::detect::tune::{Sweep, tune};
+use crate::detect::{self, Configured, Detector, Expected, MEMBERS};
+use crate::error::{Error, Result};
+use crate::input::is_standard_input;
+use crate::profile::{Profile, ProfileOptions};
+use crate::report::table;
+use crate::spec::Spec;
+use crate::trace::{ReadOptions, Trace, Values};
+use crate::units::{Seconds, readable_duration};
+
+#[derive(clap::Args)]
+#[command(after_help = after_help())]
+pub struct Args {
+    /// A detector with optional parameters, such as cm:lambda=0.95,h=240 [default: auto, or model with --model]
+    #[arg(long, value_name = "NAME")]
+    detector: Option<String>,
+    /// Score the alarms against this file of spikes (start,peak) or anomaly windows (start,end)
+    #[arg(long, value_name = "CSV")]
+    labels: Option<PathBuf>,
+    /// The load that is expected, from the trace's first row on: a model or any other profile
+    #[arg(long, value_name = "PROFILE")]
+    model: Option<PathBuf>,
+    /// One unit of the model's time is this long [default: 1s]
+    #[arg(long, value_name = "D", value_parser = Seconds::parse_positive, requires = "model")]
+    model_time_unit: Option<Seconds>,
+    /// Try many parameters, and show how early the detector can be for how many misses
+    #[arg(long, requires = "labels")]
+    tune: bool,
+    /// Values to try, such as h=100,200 or h=100..6400:7; may be repeated [default: the detector's usual ones]
+    #[arg(long, value_name = "KEY=VALUES", requires = "tune")]
+    sweep: Vec<Sweep>,
+    /// Print {"alarms": [{"time": seconds, …}], …}
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    trace: TraceArgs,
+}
+
+fn after_help() -> String {
+    let line = |member: &detect::Member| (format!("  {}", member.name), member.about.to_owned());
+    format!(
+        "Detectors:\n{}\nExamples:
+  loadtide detect minutes.csv
+  tail -f access.log | loadtide detect - --step 10s
+  loadtide detect minutes.csv --model usual-week.dlim
+  loadtide detect minutes.csv --detector cm --labels spikes.csv --tune",
+        table::fields(&MEMBERS.iter().map(line).collect::<Vec<_>>())
+    )
+}
+
+impl Args {
+    pub fn run(self) -> Result<Exit> {
+        self.check()?;
+        let model = self.model.as_deref().map(|path| self.open_model(path)).transpose()?;
+        if self.labels.is_none() && is_pipe(&self.trace.path) {
+            self.follow(model)?;
+        } else {
+            self.read_whole(model)?;
+        }
+        Ok(Exit::Done)
+    }
+
+    fn spec(&self, step: f64) -> Result<Spec> {
+        let default = if self.model.is_some() { "model" } else { "auto" };
+        Spec::parse(self.detector.as_deref().unwrap_or(default), step)
+    }
+
+    /// Finds what it can before a pipe is waited for.
+    fn check(&self) -> Result<()> {
+        let name = detect::member(&self.spec(1.0)?)?.name;
+        if self.model.is_some() && name != "model" {
+            return Err(Error::input(format!("the detector {name} takes no model"))
+                .help("leave out --model or --detector"));
+        }
+        let paths = [Some(&self.trace.path), self.labels.as_ref(), self.model.as_ref()];
+        if paths.into_iter().flatten().filter(|path| is_standard_input(path)).count() > 1 {
+            return Err(
+                Error::input("only one input can be standard input").help("name a file for the others")
+            );
+        }
+        Ok(())
+    }
+
+    fn open_model(&self, path: &Path) -> Result<Profile> {
+        output::noting(|notes| {
+            let options =
+                ProfileOptions { time_unit: self.model_time_unit, no_noise: true, ..Default::default() };
+            let profile = Profile::open(path, &ReadOptions::default(), notes)?.shaped(&options, notes)?;
+            // This refuses a model that is empty, or not finite somewhere.
+            profile.survey_for_load(notes)?;
+            notes.push(profile.time_unit_note().replace("(time-unit)", "(--model-time-unit)"));
+            notes.push(format!(
+                "the model lasts {}, and then starts again",
+                readable_duration(profile.duration())
+            ));
+            Ok(profile)
+        })
+    }
+
+    fn read_whole(&self, model: Option<Profile>) -> Result<()> {
+        let trace = self.trace.open()?;
+        let (spec, expected) = (self.spec(trace.step)?, model.map(|model| expectation(model, &trace)));
+        let time_unit = self.trace.time_unit.map_or(1.0, |unit| unit.0);
+        let labels = self.labels.as_deref().map(|path| labels::read(path, &trace, time_unit)).transpose()?;
+        let labelled =
+            labels.as_deref().map(|labels| Labelled { values: &trace.values, step: trace.step, labels });
+        if let Some(labelled) = labelled.filter(|_| self.tune) {
+            let tuning = tune(&spec, &self.sweep, labelled, expected.as_ref())?;
+            return if self.json { output::json(&tuning) } else { output::text(&tuning::describe(&tuning)) };
+        }
+        let mut detector = Configured::new(spec, expected.as_ref())?;
+        let rows = detect::alarms(&mut detector, &trace.values);
+        let outcomes = labelled.map(|labelled| labelled.outcomes(&rows));
+        let mut printer = Printer::new(self.json, trace.kind);
+        for (index, &row) in rows.iter().enumerate() {
+            let alarm = Alarm::in_trace(&trace, row);
+            let judged =
+                outcomes.as_ref().zip(labelled).map(|(outcomes, labelled)| (outcomes[index], labelled));
+            printer.print(
+                &judged.map_or(alarm.clone(), |(outcome, labelled)| alarm.judged(outcome, labelled)),
+            )?;
+        }
+        printer.finish(
+            &detector.spec,
+            trace.values.len(),
+            trace.step,
+            labelled.map(|labelled| labelled.score(&rows)),
+        )
+    }
+
+    /// Prints each alarm as soon as its row has arrived.
+    fn follow(&self, model: Option<Profile>) -> Result<()> {
+        let mut samples = self.trace.stream()?;
+        let first = output::noting(|notes| samples.next(notes))?;
+        // The step, and so the detector, may be known only from the second row.
+        let second = output::noting(|notes| samples.next(notes))?;
+        let (Some(first), Some(step)) = (first, samples.step()) else {
+            return Err(Error::input("the input ended before its second row").help("send two rows or more"));
+        };
+        let axis = Trace::new(first.time, step, Vec::new(), samples.kind());
+        let mut detector =
+            Configured::new(self.spec(step)?, model.map(|model| expectation(model, &axis)).as_ref())?;
+        let (mut printer, mut rows) = (Printer::new(self.json, axis.kind), 0);
+        let later = std::iter::from_fn(|| output::noting(|notes| samples.next(notes)).transpose());
+        for sample in [first].into_iter().chain(second).map(Ok).chain(later) {
+            let sample = sample?;
+            if detector.observe(sample.value)
+                && !printer.print(&Alarm::new(sample.time, rows, sample.value))?
+            {
+                return Ok(());
+            }
+            rows += 1;
+        }
+        printer.finish(&detector.spec, rows, step, None)
+    }
+}
+
+/// Standard input, or anything else that exists and is neither a file nor a folder.
+fn is_pipe(path: &Path) -> bool {
+    is_standard_input(path) || path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir())
+}
+
+/// The model, played again and again, on the trace's rows and in its unit.
+fn expectation(model: Profile, trace: &Trace) -> Expected {
+    /// A count's interval is sampled this often, so that a burst shorter than a row counts in part.
+    const SAMPLES: u32 = 8;
+    let (first, step) = (trace.model_time(0), trace.step);
+    let (samples, seconds) = if trace.kind == Values::Count { (SAMPLES, step) } else { (1, 1.0) };
+    Arc::new(move |row| {
+        let offset = |sample: u32| (f64::from(sample) + 0.5) / f64::from(samples) - 0.5;
+        let rate =
+            |sample| model.rate((first + (row as f64 + offset(sample)) * step) % model.duration()).max(0.0);
+        (0..samples).map(rate).sum::<f64>() / f64::from(samples) * seconds
+    })
+}

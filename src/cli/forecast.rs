@@ -1,0 +1,228 @@
+//! `loadtide forecast`.
+
+use serde_json::json;
+
+use super::trace_args::TraceArgs;
+use super::{Exit, output, rows};
+use crate::error::{Error, Result};
+use crate::forecast::backtest::{Accuracy, Plan, Scoring, backtest};
+use crate::forecast::{Forecaster, MAX_HORIZON, MEMBERS, Member, Pipeline, Prediction};
+use crate::report::table;
+use crate::spec::{Length, Spec};
+use crate::trace::{MAX_INTERVALS, Trace};
+use crate::units::{grouped, readable, readable_duration};
+
+#[derive(clap::Args)]
+#[command(after_help = after_help())]
+pub struct Args {
+    /// How far to forecast: a number of rows, or a duration
+    #[arg(long, value_name = "ROWS|D")]
+    horizon: Length,
+    /// A method with optional parameters, such as arima:p=1,d=1,q=1; a backtest takes several [default: auto,
+    /// and all in a backtest]
+    #[arg(long, value_name = "NAME")]
+    method: Vec<String>,
+    /// The share of values that the intervals are to hold [default: 90]
+    #[arg(long, value_name = "PERCENT")]
+    level: Option<String>,
+    /// The season's length, or 0 for none [default: found in the history]
+    #[arg(long, value_name = "ROWS|D")]
+    period: Option<String>,
+    /// Use only this much of the latest history [default: by the method]
+    #[arg(long, value_name = "ROWS|D")]
+    window: Option<String>,
+    /// Print times as dates, not as seconds
+    #[arg(long, conflicts_with_all = ["json", "backtest"])]
+    dates: bool,
+    /// Print {"forecasts": [{time, forecast, lower, upper}], …}, or a backtest's figures
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    testing: Backtest,
+    #[command(flatten)]
+    trace: TraceArgs,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Backtest")]
+#[group(skip)]
+struct Backtest {
+    /// Score the methods on the trace itself, from origins spread over it
+    #[arg(long)]
+    backtest: bool,
+    /// The number of origins
+    #[arg(long, value_name = "N", default_value_t = 20, requires = "backtest", value_parser = clap::value_parser!(u16).range(1..=10_000))]
+    origins: u16,
+    /// The history before the first origin [default: --window, or half the trace]
+    #[arg(long, value_name = "ROWS|D", requires = "backtest")]
+    first_origin: Option<Length>,
+    /// Put origins only at multiples of this, such as 1d
+    #[arg(long, value_name = "ROWS|D", requires = "backtest")]
+    align: Option<Length>,
+    /// Score `smooth` as S-SWAP's thesis does. It leaks the future and shows a gain even on pure noise
+    #[arg(long, requires = "backtest")]
+    leaky_thesis_scoring: bool,
+}
+
+fn after_help() -> String {
+    let line = |member: &Member| (format!("  {}", member.name), member.about.to_owned());
+    format!(
+        "Methods:\n{}\nEach also takes smooth=ROWS, restore=true, sample=ROWS, by=min|max|median|mean and slide=N.
+
+Examples:
+  loadtide forecast hours.csv --horizon 1d
+  loadtide forecast minutes.csv --horizon 24 --method arima:window=40,smooth=5,slide=1
+  loadtide forecast hours.csv --horizon 1d --backtest --method auto --method seasonal-naive:period=7d",
+        table::fields(&MEMBERS.iter().map(line).collect::<Vec<_>>())
+    )
+}
+
+impl Args {
+    pub fn run(self) -> Result<Exit> {
+        if self.method.len() > 1 && !self.testing.backtest {
+            return Err(
+                Error::input("a forecast takes one --method").help("add --backtest to compare several")
+            );
+        }
+        let trace = self.trace.open()?;
+        let horizon = self.horizon.whole_rows(trace.step, 1..=MAX_HORIZON, "--horizon")?;
+        if self.testing.backtest { self.compare(&trace, horizon) } else { self.forecast(&trace, horizon) }?;
+        Ok(Exit::Done)
+    }
+
+    /// A method's own parameters come before the flags.
+    fn spec(&self, method: &str, step: f64) -> Result<Spec> {
+        let flags = [("level", &self.level), ("period", &self.period), ("window", &self.window)];
+        let set = |spec: Spec, (key, flag): (&str, &Option<String>)| match flag {
+            Some(value) if !spec.is_set(key) => spec.with(key, value),
+            _ => spec,
+        };
+        Ok(flags.into_iter().fold(Spec::parse(method, step)?, set))
+    }
+
+    fn forecast(&self, trace: &Trace, horizon: usize) -> Result<()> {
+        rows::check_dates(trace, self.dates)?;
+        let mut pipeline =
+            Pipeline::new(self.spec(self.method.first().map_or("auto", String::as_str), trace.step)?)?;
+        pipeline.observe_all(&trace.values);
+        let predictions = (trace.values.len()..).zip(pipeline.forecast(horizon)?);
+        output::note(&format!("{} fitted {}", pipeline.spec, pipeline.model));
+        if horizon > trace.values.len() {
+            output::note(
+                "the horizon is longer than the history, so its far end and the intervals there are a guess",
+            );
+        }
+        if self.json {
+            let row = |(row, Prediction { value, lower, upper })| json!({"time": rows::time(trace, row), "forecast": value, "lower": lower, "upper": upper});
+            let forecasts: Vec<_> = predictions.map(row).collect();
+            let (method, model, level) = (&pipeline.spec, &pipeline.model, pipeline.level());
+            return output::json(
+                &json!({"method": method, "model": model, "level": level, "forecasts": forecasts}),
+            );
+        }
+        output::stream(|out| {
+            writeln!(out, "time,forecast,lower,upper")?;
+            for (row, Prediction { value, lower, upper }) in predictions {
+                let date = self.dates.then(|| rows::date(trace, row)).flatten();
+                writeln!(
+                    out,
+                    "{},{value},{lower},{upper}",
+                    date.unwrap_or_else(|| rows::time(trace, row).to_string())
+                )?;
+            }
+            Ok(())
+        })
+    }
+
+    fn plan(&self, trace: &Trace, horizon: usize) -> Result<Plan> {
+        let rows = |length: Option<Length>, flag| {
+            length.map(|length| length.whole_rows(trace.step, 1..=MAX_INTERVALS, flag))
+        };
+        let window = rows(self.window.as_ref().and_then(|text| text.parse().ok()), "--window");
+        let first = rows(self.testing.first_origin, "--first-origin").or(window).transpose()?;
+        Ok(Plan {
+            horizon,
+            count: self.testing.origins.into(),
+            first: first.unwrap_or(trace.values.len() / 2),
+            align: rows(self.testing.align, "--align").transpose()?.unwrap_or(1),
+        })
+    }
+
+    fn compare(&self, trace: &Trace, horizon: usize) -> Result<()> {
+        let plan = self.plan(trace, horizon)?;
+        let origins = plan.origins(trace.values.len())?;
+        let all: Vec<String> = MEMBERS.iter().map(|member| member.name.into()).collect();
+        let methods = if self.method.is_empty() { &all } else { &self.method };
+        let specs = methods.iter().map(|method| self.spec(method, trace.step)).collect::<Result<Vec<_>>>()?;
+        let scoring = self.scoring(&specs)?;
+        let scores: Vec<_> = specs.iter().map(|spec| backtest(spec, &trace.values, plan, scoring)).collect();
+        // A method that was asked for must work. Of the default ones, some may not suit the trace.
+        let fatal = !self.method.is_empty() || scores.iter().all(Result::is_err);
+        if let Some(Err(error)) = scores.iter().find(|score| fatal && score.is_err()) {
+            return Err(error.clone());
+        }
+        let mut results = Vec::new();
+        for ((method, spec), score) in methods.iter().zip(specs).zip(scores) {
+            match score {
+                Ok(accuracy) => {
+                    results.push(Scored { method, level: Pipeline::new(spec)?.level(), accuracy })
+                }
+                Err(error) => output::note(&format!("{method} is left out: {}", error.message())),
+            }
+        }
+        if self.json {
+            let times: Vec<f64> = origins.iter().map(|&row| rows::time(trace, row)).collect();
+            let scoring = if scoring == Scoring::Raw { "raw" } else { "leaky-thesis" };
+            return output::json(
+                &json!({"horizon_rows": horizon, "scoring": scoring, "origins": times, "methods": results}),
+            );
+        }
+        let (count, ahead) = (grouped(origins.len() as u64), readable_duration(horizon as f64 * trace.step));
+        let against = if scoring == Scoring::Raw {
+            "the raw series"
+        } else {
+            "the smoothed series, WITH THE FUTURE LEAKED"
+        };
+        output::text(&format!(
+            "Origins: {count}, each up to {ahead} ahead, scored against {against}\n\n{}",
+            score_table(results)
+        ))
+    }
+
+    fn scoring(&self, specs: &[Spec]) -> Result<Scoring> {
+        if !self.testing.leaky_thesis_scoring {
+            return Ok(Scoring::Raw);
+        }
+        if !specs.iter().any(|spec| spec.is_set("smooth")) {
+            return Err(Error::input("the thesis's scoring differs only for a method that smooths")
+                .help("add one, such as --method arima:window=30,smooth=5"));
+        }
+        output::note(
+            "smoothed methods have seen the future here; such scores show a gain even on pure noise",
+        );
+        Ok(Scoring::LeakyThesis)
+    }
+}
+
+#[derive(serde::Serialize)]
+struct Scored<'a> {
+    method: &'a str,
+    level: f64,
+    #[serde(flatten)]
+    accuracy: Accuracy,
+}
+
+/// The best method first.
+fn score_table(mut results: Vec<Scored>) -> String {
+    results.sort_by(|a, b| a.accuracy.rmse.total_cmp(&b.accuracy.rmse));
+    let percent = |share: Option<f64>| share.map_or("-".into(), |share| format!("{share:.1} %"));
+    let row = |Scored { method, level, accuracy }: &Scored| {
+        let (errors, coverage) =
+            ([accuracy.mape, accuracy.pred25].map(percent), percent(Some(accuracy.coverage)));
+        let interval = [format!("{level} %"), coverage, readable(accuracy.width)];
+        [(*method).to_owned(), readable(accuracy.rmse)].into_iter().chain(errors).chain(interval).collect()
+    };
+    let header =
+        ["method", "RMSE", "MAPE", "PRED(25)", "interval", "covered", "width"].map(String::from).to_vec();
+    table::columns(&[header].into_iter().chain(results.iter().map(row)).collect::<Vec<_>>())
+}

@@ -1,0 +1,81 @@
+//! `loadtide trace smooth`.
+
+use serde_json::json;
+
+use crate::cli::trace_args::TraceArgs;
+use crate::cli::{output, rows};
+use crate::error::Result;
+use crate::smooth::{Edges, Sampling, ScaleSpace};
+use crate::spec::Length;
+use crate::trace::{Trace, Values};
+use crate::units::readable_duration;
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  loadtide trace smooth minutes.csv --sigma 5m --restore
+  loadtide trace smooth minutes.csv --sigma 5m --causal
+  loadtide trace smooth minutes.csv --sigma 0 --sample 10m --by max")]
+pub struct Args {
+    /// The Gaussian's standard deviation: shorter peaks and dips mostly vanish; 0 only samples
+    #[arg(long, value_name = "ROWS|D", default_value = "5")]
+    sigma: Length,
+    /// Use no later rows, as a live monitor must; the result then lags
+    #[arg(long)]
+    causal: bool,
+    /// Stretch the result so that its peak lies halfway back to the original one
+    #[arg(long)]
+    restore: bool,
+    /// How the series is continued past its ends
+    #[arg(long, value_enum, default_value = "reflect")]
+    edges: Edges,
+    /// After smoothing, keep one value for each group of this length
+    #[arg(long, value_name = "ROWS|D")]
+    sample: Option<Length>,
+    /// Which value of a group to keep
+    #[arg(long, value_enum, default_value = "mean", requires = "sample")]
+    by: Sampling,
+    /// Print times as dates, not as seconds
+    #[arg(long)]
+    dates: bool,
+    /// Print a JSON array of {time, requests}, or of {time, rate} for rates
+    #[arg(long, conflicts_with = "dates")]
+    json: bool,
+    #[command(flatten)]
+    trace: TraceArgs,
+}
+
+impl Args {
+    pub fn run(self) -> Result<()> {
+        let mut trace = Trace { points: None, ..self.trace.open()? };
+        rows::check_dates(&trace, self.dates)?;
+        let sigma = self.sigma.rows(trace.step);
+        if sigma > 0.0 {
+            let filter = ScaleSpace { sigma, edges: self.edges, causal: self.causal, restore: self.restore };
+            trace.values = filter.apply(&trace.values)?;
+        }
+        if let Some(length) = self.sample {
+            sample(&mut trace, length, self.by)?;
+        }
+        if self.json {
+            let key = if trace.kind == Values::Rate { "rate" } else { "requests" };
+            let row = |(row, value): (usize, &f64)| json!({"time": rows::time(&trace, row), key: value});
+            return output::json_array(trace.values.iter().enumerate().map(row));
+        }
+        output::stream(|out| if self.dates { trace.write_dated_csv(out) } else { trace.write_csv(out) })
+    }
+}
+
+/// A count is that of its whole interval, so a picked one is scaled up. The trace then still has the right rates.
+fn sample(trace: &mut Trace, length: Length, by: Sampling) -> Result<()> {
+    let size = length.whole_rows(trace.step, 1..=trace.values.len(), "--sample")?;
+    trace.values = by.apply(&trace.values, size);
+    trace.step *= size as f64;
+    if trace.kind == Values::Count && size > 1 {
+        trace.values.iter_mut().for_each(|count| *count *= size as f64);
+        let step = readable_duration(trace.step);
+        output::note(&format!(
+            "each value picked is multiplied by {size}, to be the requests of {step} at its rate"
+        ));
+    }
+    Ok(())
+}
