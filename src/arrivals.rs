@@ -228,3 +228,45 @@ impl Iterator for Arrivals {
         Some(Arrival { time: self.previous, key })
     }
 }
+
+/// A warm-up, perhaps a pause, and the measured schedule, on one axis that starts with the warm-up.
+#[derive(Clone, Debug)]
+pub struct Timeline {
+    pub warm_up: Schedule,
+    /// Where the measured schedule starts.
+    pub origin: Nanos,
+    pub measured: Schedule,
+}
+
+impl Timeline {
+    pub fn end(&self) -> Nanos {
+        self.origin + self.measured.duration()
+    }
+
+    pub fn arrivals(&self, share: Share) -> TimelineArrivals {
+        let warm_up = Some(self.warm_up.arrivals(share));
+        TimelineArrivals { warm_up, origin: self.origin, measured: self.measured.arrivals(share) }
+    }
+}
+
+#[derive(Debug)]
+pub struct TimelineArrivals {
+    warm_up: Option<Arrivals>,
+    origin: Nanos,
+    pub measured: Arrivals,
+}
+
+impl Iterator for TimelineArrivals {
+    type Item = Arrival;
+
+    #[inline]
+    fn next(&mut self) -> Option<Arrival> {
+        if let Some(warm_up) = &mut self.warm_up {
+            match warm_up.next() {
+                Some(Arrival { time, key }) => return Some(Arrival { time, key: !key }),
+                None => self.warm_up = None,
+            }
+        }
+        self.measured.next().map(|arrival| Arrival { time: self.origin + arrival.time, ..arrival })
+    }
+}

@@ -116,6 +116,18 @@ impl Error {
         self
     }
 
+    /// Sets the remedy, unless code nearer to the fault already has.
+    pub(crate) fn or_help(mut self, remedy: &str) -> Self {
+        self.0.help.get_or_insert_with(|| remedy.into());
+        self
+    }
+
+    /// Says what was being done.
+    pub(crate) fn about(mut self, context: &str) -> Self {
+        self.0.message = format!("{context}: {}", self.0.message);
+        self
+    }
+
     pub(crate) fn message(&self) -> &str {
         &self.0.message
     }

@@ -4,20 +4,29 @@
 
 pub(crate) mod accuracy;
 pub(crate) mod arrivals;
+pub(crate) mod autoscaler;
 pub(crate) mod burstiness;
 pub(crate) mod cli;
 pub(crate) mod detect;
+pub(crate) mod driver;
+pub(crate) mod elasticity;
 pub(crate) mod error;
 pub(crate) mod extract;
 pub(crate) mod forecast;
+pub(crate) mod harness;
 pub(crate) mod input;
 pub(crate) mod model;
 pub(crate) mod numeric;
 pub(crate) mod profile;
+pub(crate) mod program;
 pub(crate) mod random;
+pub(crate) mod record;
 pub(crate) mod report;
+pub(crate) mod service;
 pub(crate) mod smooth;
 pub(crate) mod spec;
+pub(crate) mod stop;
+pub(crate) mod supply;
 pub(crate) mod synth;
 pub(crate) mod trace;
 pub(crate) mod units;
@@ -36,4 +45,5 @@ pub mod internals {
     expose!(arrivals, input, model, profile, random, trace, units);
     expose!(burstiness, detect, forecast, numeric, smooth, spec);
     expose!(accuracy, extract, synth);
+    expose!(harness, supply, autoscaler, driver, elasticity, record, service, stop);
 }

@@ -57,3 +57,14 @@ pub fn noting<T>(work: impl FnOnce(&mut Vec<String>) -> Result<T>) -> Result<T> 
     notes.iter().for_each(|text| note(text));
     result
 }
+
+/// Shows loadtide's own log from the level in `LOADTIDE_LOG` upward. Its libraries' logs may hold credentials.
+pub fn start_log() {
+    use tracing_subscriber::filter::{LevelFilter, Targets};
+    use tracing_subscriber::prelude::*;
+    let level =
+        std::env::var("LOADTIDE_LOG").ok().and_then(|level| level.parse().ok()).unwrap_or(LevelFilter::WARN);
+    let lines =
+        tracing_subscriber::fmt().with_writer(io::stderr).with_max_level(level).with_target(false).finish();
+    let _ = lines.with(Targets::new().with_target("loadtide", level)).try_init();
+}

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use super::output;
 use crate::error::Result;
 use crate::profile::{Profile, ProfileOptions};
+use crate::supply::prometheus::RangeQuery;
 use crate::trace::ReadOptions;
 
 #[derive(clap::Args)]
@@ -16,12 +17,15 @@ pub struct ProfileArgs {
     pub options: ProfileOptions,
     #[command(flatten)]
     pub reading: ReadOptions,
+    #[command(flatten)]
+    pub query: RangeQuery,
 }
 
 impl ProfileArgs {
     pub fn open(&self) -> Result<Profile> {
         output::noting(|notes| {
-            let profile = Profile::open(&self.path, &self.reading, notes)?.shaped(&self.options, notes)?;
+            let (name, reader) = self.query.open(&self.path)?;
+            let profile = Profile::read(&name, reader, &self.reading, notes)?.shaped(&self.options, notes)?;
             notes.push(profile.time_unit_note());
             Ok(profile)
         })

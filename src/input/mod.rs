@@ -2,14 +2,19 @@
 
 mod decode;
 mod rows;
+mod secrets;
+mod table;
 mod toml;
+mod yaml;
 
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
 pub use decode::unmarked_utf16;
-pub use rows::Row;
+pub use rows::{Row, csv_cell};
+pub use secrets::{REDACTED, expand_environment, is_harmless_header, redact, redact_command, redact_url};
+pub use table::Table;
 
 use crate::error::{Error, Place, Result};
 
@@ -69,12 +74,22 @@ pub fn display_name(path: &Path) -> String {
     if is_standard_input(path) { "standard input".into() } else { path.display().to_string() }
 }
 
+/// A path that means the same from any folder.
+pub fn absolute(path: &Path) -> PathBuf {
+    std::path::absolute(Path::new(".").join(path)).unwrap_or_else(|_| path.to_owned())
+}
+
 /// Opens a file, or standard input for `-`.
 pub fn open(path: &Path) -> Result<Box<dyn Read>> {
     if is_standard_input(path) {
         return Ok(Box::new(std::io::stdin()));
     }
     Ok(Box::new(File::open(path).map_err(|cause| Error::unreadable(path, &cause))?))
+}
+
+/// Opens a stream of text, decoded by its byte-order mark if it has one.
+pub fn open_text(path: &Path) -> Result<impl Read + use<>> {
+    Ok(encoding_rs_io::DecodeReaderBytesBuilder::new().strip_bom(true).utf8_passthru(true).build(open(path)?))
 }
 
 pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {

@@ -12,6 +12,11 @@ pub struct Row {
 }
 
 impl Row {
+    /// In a header, the column of the first of `names` that it holds, in any letter case.
+    pub fn column_named(&self, names: &[&str]) -> Option<usize> {
+        names.iter().find_map(|name| self.cells.iter().position(|cell| cell.eq_ignore_ascii_case(name)))
+    }
+
     /// The finite number in a column.
     pub fn number(&self, column: usize) -> Option<f64> {
         let cell = self.cells.get(column)?;
@@ -38,6 +43,16 @@ impl Source {
             cells: split(text, separator),
             decimal_comma: separator != ',',
         })
+    }
+}
+
+/// A user's text as one CSV cell that a spreadsheet will not take for a formula.
+pub fn csv_cell(text: &str) -> String {
+    let guard = if text.starts_with(['=', '+', '-', '@', '\t', '\r']) { "'" } else { "" };
+    if text.contains([',', '"', '\n', '\r']) {
+        format!("\"{guard}{}\"", text.replace('"', "\"\""))
+    } else {
+        format!("{guard}{text}")
     }
 }
 

@@ -8,10 +8,12 @@ use crate::error::{Error, Place, Result};
 
 impl Source {
     pub fn parse_toml<T: DeserializeOwned>(&self) -> Result<T> {
-        toml::from_str(&self.text).map_err(|fault| {
-            let place = fault.span().map_or_else(|| Place::file(self.name()), |span| self.place(span.start));
-            explain(fault.message().trim()).at(place)
-        })
+        toml::from_str(&self.text).map_err(|fault| self.toml_error(&fault))
+    }
+
+    pub(super) fn toml_error(&self, fault: &toml::de::Error) -> Error {
+        let place = fault.span().map_or_else(|| Place::file(self.name()), |span| self.place(span.start));
+        explain(fault.message().trim()).at(place)
     }
 
     /// Where a dotted key such as `load.duration` stands; failing that its table, or else the file.

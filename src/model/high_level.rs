@@ -67,6 +67,10 @@ impl Default for HighLevel {
 impl Model {
     pub fn from_high_level(source: &Source) -> Result<Self> {
         let parameters: HighLevel = source.parse_toml()?;
+        if source.lines().all(|(_, line)| line.starts_with('#')) {
+            let error = Error::input("the file sets no key").at(source.key_place("period"));
+            return Err(error.help("an hl-DLIM model has keys such as `period`, `base` and `peaks`"));
+        }
         let name = source.path.file_stem().unwrap_or_default().to_string_lossy();
         let comment: Vec<&str> =
             source.text.lines().map_while(|line| line.strip_prefix('#')).map(str::trim).collect();

@@ -15,7 +15,9 @@ use std::sync::Arc;
 
 pub use evaluate::Noise;
 pub use high_level::HighLevel;
-pub use tree::{BurstShape, Clock, Container, Formula, Function, Kind, Operator, Sequence, TrendShape};
+#[cfg(feature = "internals")]
+pub use tree::Clock;
+pub use tree::{BurstShape, Container, Formula, Function, Kind, Operator, Sequence, TrendShape};
 
 use crate::error::{Error, Result};
 use crate::input::Source;

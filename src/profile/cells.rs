@@ -90,6 +90,12 @@ impl Profile {
         Cells { profile: self.clone(), position: start, pending: Vec::new(), fits: 0 }
     }
 
+    /// The integral of the rate, with negative stretches counted as 0.
+    pub fn requests_between(&self, start: f64, end: f64) -> Result<f64> {
+        let shortened = Self { duration: end.min(self.duration), ..self.clone() };
+        shortened.cells(start).map(|cell| Ok(cell?.requests)).sum()
+    }
+
     pub fn finite_rate(&self, time: f64) -> Result<f64> {
         let rate = self.rate(time);
         if rate.is_finite() {

@@ -36,6 +36,26 @@ impl Curve {
         Self::Lines(points.into())
     }
 
+    /// Steps or lines as a trace that reads back as this curve. Nothing for a model.
+    pub fn to_csv(&self) -> String {
+        // Fifteen digits drop the rounding of the division that made a count a rate.
+        let tidy = |value: f64| format!("{value:.14e}").parse().unwrap_or(value);
+        let (header, rows): (_, Vec<(f64, f64)>) = match self {
+            Self::Model(_) => ("", Vec::new()),
+            Self::Steps { step, rates } => (
+                "time,requests\n",
+                (0..)
+                    .zip(rates.iter())
+                    .map(|(row, rate)| (tidy(f64::from(row) * step), tidy(rate * step)))
+                    .collect(),
+            ),
+            Self::Lines(points) => ("time,rate\n", points.to_vec()),
+        };
+        std::iter::once(header.to_owned())
+            .chain(rows.iter().map(|(time, value)| format!("{time},{value}\n")))
+            .collect()
+    }
+
     pub fn duration(&self) -> f64 {
         match self {
             Self::Model(model) => model.duration(),

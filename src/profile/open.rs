@@ -11,7 +11,8 @@ use crate::trace::{self, ReadOptions};
 use crate::units::{MAX_SECONDS, Rate, Seconds, readable_duration};
 
 /// These are flags, and keys of `[load]`. They apply in this order.
-#[derive(Clone, Debug, Default, PartialEq, clap::Args)]
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize, clap::Args)]
+#[serde(default)]
 pub struct ProfileOptions {
     /// One unit of the file's time is this long, and its rates are per that unit [default: 1s]
     #[arg(long, value_name = "D", value_parser = Seconds::parse_positive, help_heading = "Profile")]
@@ -74,7 +75,17 @@ impl Format {
 impl Profile {
     /// Opens a `.dlim` model, an hl-DLIM `.toml` file or a trace, unshaped. Warnings are added to `notes`.
     pub fn open(path: &Path, reading: &ReadOptions, notes: &mut Vec<String>) -> Result<Self> {
-        let (mut reader, mut head) = (input::open(path)?, Vec::new());
+        Self::read(path, input::open(path)?, reading, notes)
+    }
+
+    /// As [`Self::open`], from a stream that `path` names.
+    pub fn read(
+        path: &Path,
+        mut reader: impl Read,
+        reading: &ReadOptions,
+        notes: &mut Vec<String>,
+    ) -> Result<Self> {
+        let mut head = Vec::new();
         reader.by_ref().take(4096).read_to_end(&mut head).map_err(|cause| Error::unreadable(path, &cause))?;
         let whole = head.as_slice().chain(reader);
         let source = |whole| input::read_limited(path, whole).map(|bytes| Source::from_bytes(path, &bytes));

@@ -1,4 +1,41 @@
-//! Results for people and for CI.
+//! Results for people and for CI. Every form is made from the same summary and the same tables.
 
+pub mod html;
+mod junit;
+mod markdown;
 pub mod plot;
+mod sections;
 pub mod table;
+pub mod terminal;
+
+use crate::error::Result;
+use crate::harness::compare::Comparison;
+use crate::harness::stress::Stress;
+use crate::record::folder::{COMPARISON, JUNIT, MARKDOWN, REPORT, STRESS, SUMMARY};
+use crate::record::{Folder, Summary};
+
+pub fn publish_run(folder: &Folder, summary: &Summary) -> Result<()> {
+    folder.write_json(SUMMARY, summary)?;
+    folder.write(MARKDOWN, markdown::render(&sections::of_run(summary)))?;
+    folder.write(JUNIT, junit::of_run(summary))?;
+    html::of_run(folder, summary)?.save(&folder.file(REPORT))
+}
+
+pub fn publish_comparison(folder: &Folder, comparison: &Comparison) -> Result<()> {
+    folder.write_json(COMPARISON, comparison)?;
+    for variant in
+        comparison.variants.iter().filter(|variant| std::path::Path::new(&variant.folder).is_relative())
+    {
+        let own = Folder::open(&folder.file(&variant.folder))?;
+        publish_run(&own, &own.summary()?)?;
+    }
+    folder.write(MARKDOWN, markdown::render(&sections::of_comparison(comparison)))?;
+    folder.write(JUNIT, junit::of_comparison(comparison))?;
+    html::of_comparison(folder, comparison)?.save(&folder.file(REPORT))
+}
+
+pub fn publish_stress(folder: &Folder, stress: &Stress) -> Result<()> {
+    folder.write_json(STRESS, stress)?;
+    folder.write(MARKDOWN, markdown::render(&sections::of_stress(stress)))?;
+    html::of_stress(folder, stress)?.save(&folder.file(REPORT))
+}

@@ -2,20 +2,30 @@
 
 use console::{Alignment, measure_text_width, pad_str};
 
-/// Lines up the cells of each column, two spaces apart. Columns that hold only figures below their first row
-/// are aligned to the right.
-pub fn columns(rows: &[Vec<String>]) -> String {
-    let count = rows.iter().map(Vec::len).max().unwrap_or(0);
-    let cells = |column: usize| rows.iter().filter_map(move |row| row.get(column));
+/// For each column, whether it holds only figures below its first row.
+pub fn figure_columns(rows: &[Vec<String>]) -> Vec<bool> {
     let is_figure = |cell: &String| {
         cell.is_empty() || cell.starts_with(|c: char| c.is_ascii_digit() || "+-≥".contains(c))
     };
-    let layout: Vec<(usize, Alignment)> = (0..count)
-        .map(|column| {
-            let width = cells(column).map(|cell| measure_text_width(cell)).max().unwrap_or(0);
-            let figures = column > 0 && cells(column).skip(1).all(is_figure);
-            (width, if figures { Alignment::Right } else { Alignment::Left })
-        })
+    let count = rows.iter().map(Vec::len).max().unwrap_or(0);
+    (0..count)
+        .map(|column| column > 0 && rows.iter().skip(1).filter_map(|row| row.get(column)).all(is_figure))
+        .collect()
+}
+
+/// Lines up the cells of each column, two spaces apart, with figures to the right.
+pub fn columns(rows: &[Vec<String>]) -> String {
+    let width = |column| {
+        rows.iter()
+            .filter_map(|row| row.get(column))
+            .map(|cell: &String| measure_text_width(cell))
+            .max()
+            .unwrap_or(0)
+    };
+    let side = |is_figure| if is_figure { Alignment::Right } else { Alignment::Left };
+    let layout: Vec<(usize, Alignment)> = (0usize..)
+        .zip(figure_columns(rows))
+        .map(|(column, is_figure)| (width(column), side(is_figure)))
         .collect();
     let line = |row: &Vec<String>| {
         let padded: Vec<_> =

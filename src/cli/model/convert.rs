@@ -9,7 +9,7 @@ use crate::input::is_standard_input;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  loadtide model convert models/weekly-trend.toml --out weekly.dlim
+  loadtide model convert models/two-peaks.toml --out two-peaks.dlim
   loadtide model convert models/daily-cycle.dlim --duration 10m --peak 500 --out short-day.dlim")]
 pub struct Args {
     /// The .dlim file to write; - writes to standard output

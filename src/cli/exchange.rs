@@ -1,0 +1,60 @@
+//! `--once`: one request and its reply, as curl's verbose mode shows them, less the credentials.
+
+use super::{Exit, output};
+use crate::driver::{Reply, Request};
+use crate::error::Result;
+use crate::harness::{Context, Plan, Silent, dry_run};
+use crate::input::{REDACTED, is_harmless_header, redact_url};
+use crate::record::Outcome;
+use crate::report::terminal::printable;
+use crate::stop::Stop;
+
+const BODY_SHOWN: usize = 4096;
+
+pub fn show_one(plan: &Plan) -> Result<Exit> {
+    let mut text = String::new();
+    let fault = dry_run::once(plan, &Context::new(&Silent, Stop::default()), |request, reply| {
+        text += &describe(request, reply)
+    })?;
+    text += &fault.as_ref().map_or("This counts as a success.\n".into(), |fault| {
+        format!("This counts as an error: {} ({}).\n", fault.outcome.meaning(), fault.detail)
+    });
+    output::text(&printable(&text))?;
+    Ok(fault.map_or(Exit::Done, |fault| {
+        if matches!(fault.outcome, Outcome::BadStatus | Outcome::BadBody) {
+            Exit::Failed
+        } else {
+            Exit::Invalid
+        }
+    }))
+}
+
+fn describe(request: &Request, reply: Option<&Reply>) -> String {
+    let mut text = format!("> {} {}\n", request.method, redact_url(request.url.as_str()));
+    for (name, value) in &request.headers_with_host() {
+        let value = if is_harmless_header(name.as_str()) {
+            String::from_utf8_lossy(value.as_bytes())
+        } else {
+            REDACTED.into()
+        };
+        text += &format!("> {name}: {value}\n");
+    }
+    text.extend((!request.body.is_empty()).then(|| format!("> ({} bytes of body)\n", request.body.len())));
+    let Some(reply) = reply else { return text + "\n" };
+    text += &format!("\n< {} {}\n", if reply.http2 { "HTTP/2" } else { "HTTP/1.1" }, reply.status);
+    for (name, value) in &reply.headers {
+        let value = match name.as_str() {
+            "set-cookie" | "authorization" => REDACTED.into(),
+            "location" => redact_url(&String::from_utf8_lossy(value)),
+            _ => String::from_utf8_lossy(value).into_owned(),
+        };
+        text += &format!("< {name}: {value}\n");
+    }
+    let body = reply.clone().content().unwrap_or_else(|_| reply.body.clone());
+    let rest = if body.len() > BODY_SHOWN {
+        format!("\n… ({} bytes in all)", reply.body_length)
+    } else {
+        String::new()
+    };
+    text + &format!("\n{}{rest}\n\n", String::from_utf8_lossy(&body[..body.len().min(BODY_SHOWN)]).trim_end())
+}

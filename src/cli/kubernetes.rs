@@ -1,0 +1,83 @@
+//! `loadtide kubernetes`.
+
+use super::run::ScenarioArgs;
+use super::{Exit, output};
+use crate::arrivals::Share;
+use crate::error::{Error, Result};
+use crate::harness::Plan;
+use crate::harness::job::{self, JobOptions};
+use crate::record::Mode;
+use crate::units::Seconds;
+
+#[derive(clap::Args)]
+#[command(after_help = "Example:
+  loadtide kubernetes scenarios/kubernetes.toml --workers 8 --image example/loadtide | kubectl apply -f -")]
+pub struct Args {
+    #[command(flatten)]
+    scenario: ScenarioArgs,
+    /// Pods that share the load
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u64).range(1..=Share::MAX_COUNT / 10))]
+    workers: u64,
+    /// An image built from loadtide's Dockerfile
+    #[arg(long, required_unless_present = "rbac_only")]
+    image: Option<String>,
+    /// The name of every object
+    #[arg(long, default_value = "loadtide")]
+    name: String,
+    /// The Job's namespace [default: that of the workload whose supply is read]
+    #[arg(long)]
+    namespace: Option<String>,
+    /// A Secret whose keys fill ${NAME}
+    #[arg(long, value_name = "NAME")]
+    secret: Option<String>,
+    /// How long from now the pods have to come up
+    #[arg(long, value_name = "D", default_value = "2m")]
+    start_in: Seconds,
+    /// Print only the ServiceAccount and its rights
+    #[arg(long)]
+    rbac_only: bool,
+}
+
+impl Args {
+    pub fn run(self) -> Result<Exit> {
+        let is_label = |name: &String| {
+            (1..=52).contains(&name.len())
+                && name.chars().all(|c| matches!(c, 'a'..='z' | '0'..='9' | '-'))
+                && name.trim_matches('-') == name
+        };
+        if let Some(name) = [&self.name].into_iter().chain(&self.namespace).find(|name| !is_label(name)) {
+            return Err(Error::input(format!("{name:?} is no Kubernetes name"))
+                .help("use up to 52 lower-case letters, digits and inner hyphens"));
+        }
+        let plan = output::noting(|notes| Plan::new(self.scenario.open()?, Mode::Live, notes))?;
+        let start_at = (jiff::Timestamp::now().as_second() as f64 + self.start_in.0).ceil();
+        let options = JobOptions {
+            name: self.name,
+            namespace: self.namespace,
+            image: self.image.unwrap_or_default(),
+            workers: self.workers,
+            start_at,
+            secret: self.secret,
+        };
+        let objects =
+            if self.rbac_only { job::rights(&plan, &options) } else { job::manifests(&plan, &options) }?;
+        let documents =
+            objects.iter().map(|object| serde_saphyr::to_string(object).map(|yaml| format!("---\n{yaml}")));
+        output::text(
+            &documents
+                .collect::<Result<String, _>>()
+                .map_err(|fault| Error::environment(fault.to_string()))?,
+        )?;
+        if !self.rbac_only {
+            let namespace = objects[0]["metadata"]["namespace"]
+                .as_str()
+                .map(|namespace| format!(" -n {namespace}"))
+                .unwrap_or_default();
+            output::note(&format!(
+                "the load starts in {}, so apply this now. Afterwards: kubectl logs{namespace} -l job-name={} --tail=-1 | loadtide merge - --out DIR",
+                self.start_in, options.name
+            ));
+        }
+        Ok(Exit::Done)
+    }
+}

@@ -1,0 +1,41 @@
+//! `loadtide merge`.
+
+use std::path::PathBuf;
+
+use super::Exit;
+use super::results::ResultArgs;
+use crate::error::{Error, Result};
+use crate::harness::merge::Parts;
+use crate::record::Threshold;
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  loadtide merge part-0 part-1 --out whole
+  kubectl logs -l job-name=loadtide --tail=-1 | loadtide merge - --out whole")]
+pub struct Args {
+    /// The shards' folders, a folder of them, or files with their output; - reads standard input
+    #[arg(value_name = "PART", required = true)]
+    parts: Vec<PathBuf>,
+    /// Exit with 1 unless this holds, beside the shards' own thresholds
+    #[arg(long = "threshold", value_name = "RULE")]
+    thresholds: Vec<String>,
+    #[command(flatten)]
+    results: ResultArgs,
+}
+
+impl Args {
+    pub fn run(self) -> Result<Exit> {
+        let thresholds =
+            self.thresholds.iter().map(|rule| rule.parse()).collect::<Result<Vec<Threshold>>>()?;
+        let out = self.results.out.as_ref().and_then(|out| out.canonicalize().ok());
+        if self.results.force && self.parts.iter().any(|part| part.canonicalize().ok() == out) {
+            return Err(
+                Error::input("the merged run would replace one of its parts").help("choose another --out")
+            );
+        }
+        let mut parts = Parts::default();
+        self.parts.iter().try_for_each(|path| parts.read(path))?;
+        let (summary, folder) = parts.merge(thresholds, || self.results.folder("merged"))?;
+        self.results.conclude_run(&summary, &folder)
+    }
+}

@@ -1,0 +1,97 @@
+//! `loadtide metrics`.
+
+use std::path::PathBuf;
+
+use super::{Exit, output};
+use crate::elasticity::{Elasticity, Series};
+use crate::error::{Error, Place, Result};
+use crate::input::{Source, display_name, suggestion};
+use crate::record::allocations::{self, Allocations};
+use crate::record::{METRICS, Summary};
+use crate::report::{table, terminal};
+use crate::units::{Seconds, readable};
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  loadtide metrics before/demand.csv before/supply.csv
+  loadtide metrics allocations.seriescontainer --json")]
+pub struct Args {
+    /// CSV of `time,units` in seconds, whose first and last rows bound the window; BUNGEE's `timestamp;amount`;
+    /// or its .seriescontainer, which names the supply too
+    demand: PathBuf,
+    /// CSV of the same kind
+    supply: Option<PathBuf>,
+    /// Leave out what comes before this time [default: a .seriescontainer's startMeasuring]
+    #[arg(long, value_name = "D")]
+    warmup: Option<Seconds>,
+    /// Which supply of a .seriescontainer to judge [default: BUNGEE's headline one]
+    #[arg(long, value_name = "NAME", conflicts_with = "supply")]
+    series: Option<String>,
+    /// The grid on which instability is judged
+    #[arg(long, value_name = "D", default_value = "1s", value_parser = Seconds::parse_positive)]
+    instability_step: Seconds,
+    /// Print the figures as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl Args {
+    /// The demand, the supply, and the end of the warm-up.
+    fn read(&self) -> Result<(Series, Series, Option<f64>)> {
+        let warmup = self.warmup.map(|time| time.0);
+        if let Some(supply) = &self.supply {
+            return Ok((
+                Series::parse(&Source::read(&self.demand)?)?,
+                Series::parse(&Source::read(supply)?)?,
+                warmup,
+            ));
+        }
+        let Allocations { warmup: own, demand, mut supplies } = allocations::read(&self.demand)?;
+        let names: Vec<&str> = supplies.iter().map(|supply| supply.0.as_str()).collect();
+        let chosen = self.series.as_deref().map_or(Ok(0), |wanted| {
+            names.iter().position(|name| *name == wanted).ok_or_else(|| {
+                Error::input(format!("there is no supply {wanted}")).help(suggestion(wanted, &names))
+            })
+        })?;
+        output::note(&format!(
+            "judging the supply {} of {}, after {} of warm-up",
+            names[chosen],
+            names.join(", "),
+            Seconds(warmup.unwrap_or(own))
+        ));
+        Ok((demand, supplies.swap_remove(chosen).1, warmup.or(Some(own))))
+    }
+
+    pub fn run(self) -> Result<Exit> {
+        let (demand, supply, warmup) = self.read()?;
+        let (first, last) = demand.span().unwrap_or_default();
+        let demand = demand.cut(warmup.map_or(first, |end| end.clamp(first, last)), last);
+        let scores = Elasticity::measure(&demand, &supply, self.instability_step.0).ok_or_else(|| {
+            Error::input("the demand covers no time")
+                .at(Place::file(display_name(&self.demand)))
+                .help("its last row must come after its first, and after any warm-up")
+        })?;
+        if let Some((start, _)) =
+            supply.span().filter(|span| demand.span().is_some_and(|window| span.0 > window.0))
+        {
+            output::note(&format!(
+                "the supply starts only at {} s; its first value is taken to hold before that",
+                readable(start)
+            ));
+        }
+        if self.json {
+            return output::json(&scores).map(|()| Exit::Done);
+        }
+        let summary = Summary { elasticity: Some(scores), ..Summary::default() };
+        let known = METRICS.iter().filter(|metric| metric.needs_supply);
+        let rows: Vec<_> = known
+            .filter_map(|metric| Some((metric.name, metric.show(Some((metric.value)(&summary)?)))))
+            .collect();
+        output::text(&format!(
+            "{}\n{}",
+            table::fields(&rows),
+            terminal::demand_and_supply(&demand, &supply).unwrap_or_default()
+        ))
+        .map(|()| Exit::Done)
+    }
+}

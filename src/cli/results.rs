@@ -1,0 +1,92 @@
+//! Where a command's result goes, and the exit code that it earns.
+
+use std::path::PathBuf;
+
+use super::display::Display;
+use super::{Exit, output, signals};
+use crate::error::Result;
+use crate::harness::Context;
+use crate::record::folder::{DEMAND, REPORT, SUPPLY};
+use crate::record::{Folder, Summary};
+use crate::report::{self, terminal};
+use crate::stop::Stop;
+
+#[derive(clap::Args)]
+pub struct ResultArgs {
+    /// The folder for the results [default: a new one below runs/]
+    #[arg(long, short, value_name = "DIR", help_heading = "Output")]
+    pub out: Option<PathBuf>,
+    /// Replace an earlier result in that folder
+    #[arg(long, requires = "out", help_heading = "Output")]
+    pub force: bool,
+    /// Print the result as JSON
+    #[arg(long, help_heading = "Output")]
+    pub json: bool,
+    /// Show no progress and no notes
+    #[arg(long, short, help_heading = "Output")]
+    pub quiet: bool,
+}
+
+impl ResultArgs {
+    pub fn folder(&self, name: &str) -> Result<Folder> {
+        self.out.as_ref().map_or_else(|| Folder::create_named(name), |path| Folder::create(path, self.force))
+    }
+
+    /// As [`output::noting`], unless quiet.
+    pub fn noting<T>(&self, work: impl FnOnce(&mut Vec<String>) -> Result<T>) -> Result<T> {
+        if self.quiet { work(&mut Vec::new()) } else { output::noting(work) }
+    }
+
+    /// Does long work with progress shown and signals heeded. If it fails before it has written anything, its
+    /// folder goes too.
+    pub fn working<T>(
+        &self,
+        folder: Option<&Folder>,
+        work: impl FnOnce(&Context) -> Result<T>,
+    ) -> Result<(T, Stop)> {
+        let (display, stop) = (Display::new(self.quiet), signals::listen()?);
+        let result = work(&Context::new(&display, stop.clone()));
+        if let (Err(_), Some(folder)) = (&result, folder) {
+            folder.remove_if_empty();
+        }
+        Ok((result?, stop))
+    }
+
+    pub fn print(
+        &self,
+        value: &impl serde::Serialize,
+        text: impl FnOnce() -> Result<String>,
+        folder: &Folder,
+    ) -> Result<()> {
+        if self.json { output::json(value) } else { output::text(&text()?) }?;
+        if !self.quiet {
+            output::status(&format!("report: {}", folder.file(REPORT).display()));
+        }
+        Ok(())
+    }
+
+    /// The summary is printed even if its files cannot be written.
+    pub fn conclude_run(&self, summary: &Summary, folder: &Folder) -> Result<Exit> {
+        let published = report::publish_run(folder, summary);
+        let silent = Self { quiet: self.quiet || published.is_err(), out: None, ..*self };
+        silent.print(
+            summary,
+            || Ok(terminal::of_run(summary, &folder.series(DEMAND)?, &folder.series(SUPPLY)?)),
+            folder,
+        )?;
+        if self.json {
+            summary.problems.iter().for_each(|problem| output::status(&format!("not valid: {problem}")));
+        }
+        published.map(|()| Exit::of_run(summary))
+    }
+}
+
+impl Exit {
+    pub fn of_run(summary: &Summary) -> Self {
+        match summary {
+            Summary { passed: true, .. } => Self::Done,
+            Summary { valid: true, partial: false, .. } => Self::Failed,
+            _ => Self::Invalid,
+        }
+    }
+}

@@ -1,0 +1,112 @@
+//! A lean HTTP/1.1 connection: one write and one read a request, and no allocation.
+
+mod parser;
+
+use std::io::{ErrorKind, Read, Write};
+use std::rc::Rc;
+
+pub use parser::{Parsed, ReplyParser};
+
+use super::connection::{Connection, End, Exchange, Readiness, Status, Ticket};
+use super::request::{Fault, Request};
+use super::wire::{Wire, broken, pending};
+use crate::record::Outcome;
+
+pub struct Http1 {
+    wire: Wire,
+    current: Option<Current>,
+    reusable: bool,
+}
+
+struct Current {
+    ticket: Ticket,
+    request: Rc<Request>,
+    written: usize,
+    parser: ReplyParser,
+}
+
+impl Http1 {
+    pub fn new(wire: Wire) -> Self {
+        Self { wire, current: None, reusable: true }
+    }
+
+    fn end(&mut self, end: End, reusable: bool, exchange: &mut Exchange) {
+        self.reusable = reusable;
+        exchange.ended.extend(self.current.take().map(|current| (current.ticket, end)));
+    }
+
+    fn write(&mut self, exchange: &mut Exchange) {
+        let Some(current) = &mut self.current else { return };
+        let mut result = Ok(());
+        while result.is_ok() && current.written < current.request.encoded.len() {
+            result = self
+                .wire
+                .write(&current.request.encoded[current.written..])
+                .map(|length| current.written += length);
+        }
+        if let Err(cause) = result.and_then(|()| self.wire.flush()).or_else(pending) {
+            // Once a byte has left, the server may act on the request, and sending it again could do so twice.
+            let end = if current.written == 0 { End::Unprocessed } else { End::Failed(broken(&cause)) };
+            self.end(end, false, exchange);
+        }
+    }
+
+    fn read(&mut self, exchange: &mut Exchange) {
+        while self.reusable {
+            let length = match self.wire.read(&mut exchange.scratch) {
+                Ok(length) => length,
+                Err(cause) if cause.kind() == ErrorKind::WouldBlock => return,
+                Err(cause) => return self.end(End::Failed(broken(&cause)), false, exchange),
+            };
+            let Some(Current { parser, request, written, .. }) = &mut self.current else {
+                // Closed while idle, or talking out of turn.
+                self.reusable = false;
+                return;
+            };
+            let (end, reusable) = if length == 0 {
+                let cut = || End::Failed(Fault::new(Outcome::Closed, "the server closed the connection"));
+                (parser.finish().map_or_else(cut, End::Reply), false)
+            } else {
+                match parser.feed(&exchange.scratch[..length], &request.wanted) {
+                    Ok(None) => continue,
+                    Ok(Some(Parsed { reply, keep_alive })) => (
+                        End::Reply(reply),
+                        keep_alive && !request.closes && *written == request.encoded.len(),
+                    ),
+                    Err(why) => (End::Failed(Fault::new(Outcome::Protocol, why)), false),
+                }
+            };
+            self.end(end, reusable, exchange);
+        }
+    }
+}
+
+impl Connection for Http1 {
+    fn status(&self) -> Status {
+        if self.reusable {
+            Status::Open { busy: self.current.is_some().into(), limit: 1 }
+        } else {
+            Status::Closing { busy: 0 }
+        }
+    }
+
+    fn send(&mut self, ticket: Ticket, request: &Rc<Request>, exchange: &mut Exchange) -> bool {
+        let keep_headers = exchange.keeps_headers_of(request);
+        let parser = ReplyParser::new(request.method == http::Method::HEAD, keep_headers);
+        self.current = Some(Current { ticket, request: request.clone(), written: 0, parser });
+        self.write(exchange);
+        false
+    }
+
+    fn drive(&mut self, readiness: Readiness, exchange: &mut Exchange) -> bool {
+        self.wire.note_event(readiness.readable, readiness.hung_up);
+        // A server may answer before it has read the whole request, and then close.
+        self.read(exchange);
+        self.write(exchange);
+        self.reusable && self.wire.has_more()
+    }
+
+    fn cancel(&mut self, _: Ticket) {
+        (self.current, self.reusable) = (None, false);
+    }
+}

@@ -1,0 +1,242 @@
+//! An HTTP/2 connection: hyper's `h2`, polled from our own loop without a runtime or a task a request.
+
+use std::cell::RefCell;
+use std::io::{self, Read, Write};
+use std::pin::{Pin, pin};
+use std::rc::Rc;
+use std::task::{Context, Poll, Waker};
+
+use bytes::Bytes;
+use h2::client::{ResponseFuture, SendRequest};
+use h2::{Reason, RecvStream};
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+
+use super::connection::{Connection, End, Exchange, Readiness, Status, Ticket};
+use super::request::{Fault, Reply, Request};
+use super::wire::{Wire, broken};
+use crate::record::Outcome;
+
+/// Bodies are dropped as they come, so wide windows cost no memory and never slow a server down.
+const WINDOW: u32 = 1 << 24;
+const MAX_HEADER_BYTES: u32 = 128 << 10;
+/// They belong to HTTP/1.1's connections, and HTTP/2 forbids them.
+const HOP_HEADERS: [&str; 5] = ["connection", "keep-alive", "proxy-connection", "te", "upgrade"];
+
+pub struct Http2 {
+    wire: SharedWire,
+    /// Nothing once it has ended.
+    connection: Option<h2::client::Connection<SharedWire, Bytes>>,
+    sender: SendRequest<Bytes>,
+    streams: Vec<Stream>,
+    max_streams: usize,
+    /// The server's limit on streams, or ours if lower. Nothing before its settings have come.
+    limit: Option<usize>,
+    /// Why no new stream can be opened.
+    closing: Option<Fault>,
+}
+
+struct Stream {
+    ticket: Ticket,
+    request: Rc<Request>,
+    stage: Stage,
+    keep_headers: bool,
+    reply: Reply,
+}
+
+enum Stage {
+    Head(ResponseFuture),
+    Body(RecvStream),
+}
+
+/// Everything is polled again after each event on the socket, so nothing needs waking.
+fn context() -> Context<'static> {
+    Context::from_waker(Waker::noop())
+}
+
+fn fault(error: &h2::Error) -> Fault {
+    match error.get_io() {
+        Some(cause) => broken(cause),
+        None if error.is_remote() => Fault::new(Outcome::Closed, error.to_string()),
+        None => Fault::new(Outcome::Protocol, format!("HTTP/2: {error}")),
+    }
+}
+
+impl Http2 {
+    pub fn new(wire: Wire, max_streams: usize) -> Result<Self, Fault> {
+        let wire = SharedWire(Rc::new(RefCell::new(wire)));
+        let mut builder = h2::client::Builder::new();
+        builder
+            .initial_window_size(WINDOW)
+            .initial_connection_window_size(WINDOW)
+            .max_header_list_size(MAX_HEADER_BYTES);
+        builder.enable_push(false).initial_max_send_streams(0).max_local_error_reset_streams(None);
+        // The handshake only writes the preface, for which a new socket has room.
+        match pin!(builder.handshake(wire.clone())).poll(&mut context()) {
+            Poll::Ready(Ok((sender, connection))) => Ok(Self {
+                wire,
+                connection: Some(connection),
+                sender,
+                streams: Vec::new(),
+                max_streams,
+                limit: None,
+                closing: None,
+            }),
+            Poll::Ready(Err(error)) => Err(fault(&error)),
+            Poll::Pending => Err(Fault::new(Outcome::Connect, "the HTTP/2 preface could not be written")),
+        }
+    }
+
+    fn poll_connection(&mut self) {
+        if let Some(Poll::Ready(result)) =
+            self.connection.as_mut().map(|connection| Pin::new(connection).poll(&mut context()))
+        {
+            let closed = || Fault::new(Outcome::Closed, "the server closed the HTTP/2 connection");
+            self.closing = Some(result.map_or_else(|error| fault(&error), |()| closed()));
+            // Dropping it fails the streams that are left.
+            self.connection = None;
+        }
+    }
+}
+
+impl Stream {
+    fn poll(&mut self) -> Option<End> {
+        loop {
+            match &mut self.stage {
+                Stage::Head(response) => match Pin::new(response).poll(&mut context()) {
+                    Poll::Pending => return None,
+                    // A GOAWAY fails only the streams after the last one that the server took on.
+                    Poll::Ready(Err(error))
+                        if error.is_remote()
+                            && (error.is_go_away() || error.reason() == Some(Reason::REFUSED_STREAM)) =>
+                    {
+                        return Some(End::Unprocessed);
+                    }
+                    Poll::Ready(Err(error)) => return Some(End::Failed(fault(&error))),
+                    Poll::Ready(Ok(response)) => {
+                        (self.reply.status, self.reply.http2) = (response.status().as_u16(), true);
+                        if self.keep_headers {
+                            response.headers().iter().for_each(|(name, value)| {
+                                self.reply.keep_header(name.as_str(), value.as_bytes())
+                            });
+                        }
+                        self.stage = Stage::Body(response.into_body());
+                    }
+                },
+                Stage::Body(body) => match body.poll_data(&mut context()) {
+                    Poll::Pending => return None,
+                    Poll::Ready(None) => return Some(End::Reply(std::mem::take(&mut self.reply))),
+                    Poll::Ready(Some(Err(error))) => return Some(End::Failed(fault(&error))),
+                    Poll::Ready(Some(Ok(piece))) => {
+                        self.reply.take_in(&piece, &self.request.wanted);
+                        let _ = body.flow_control().release_capacity(piece.len());
+                    }
+                },
+            }
+        }
+    }
+}
+
+impl Connection for Http2 {
+    fn status(&self) -> Status {
+        match (self.limit, &self.closing) {
+            (None, None) => Status::Greeting,
+            (None, Some(fault)) => Status::Refused(fault.clone()),
+            (Some(limit), None) => Status::Open { busy: self.streams.len(), limit },
+            (Some(_), Some(_)) => Status::Closing { busy: self.streams.len() },
+        }
+    }
+
+    fn send(&mut self, ticket: Ticket, request: &Rc<Request>, exchange: &mut Exchange) -> bool {
+        let mut head = http::Request::new(());
+        (*head.method_mut(), *head.uri_mut(), *head.headers_mut()) =
+            (request.method.clone(), request.uri.clone(), request.headers.clone());
+        if request.headers.len() > 1 {
+            HOP_HEADERS.into_iter().for_each(|name| _ = head.headers_mut().remove(name));
+        }
+        match self.sender.send_request(head, request.body.is_empty()) {
+            Ok((response, mut upload)) => {
+                if !request.body.is_empty() {
+                    // Whatever goes wrong here fails the response too.
+                    let _ = upload.send_data(request.body.clone(), true);
+                }
+                let keep_headers = exchange.keeps_headers_of(request);
+                self.streams.push(Stream {
+                    ticket,
+                    request: request.clone(),
+                    stage: Stage::Head(response),
+                    keep_headers,
+                    reply: Reply::default(),
+                });
+            }
+            Err(error) => {
+                self.closing = Some(fault(&error));
+                exchange.ended.push((ticket, End::Unprocessed));
+            }
+        }
+        true
+    }
+
+    fn drive(&mut self, readiness: Readiness, exchange: &mut Exchange) -> bool {
+        let may_read = {
+            let mut wire = self.wire.0.borrow_mut();
+            let had_more = wire.has_more();
+            wire.note_event(readiness.readable, readiness.hung_up);
+            had_more || readiness.readable || readiness.hung_up || self.limit.is_none()
+        };
+        self.poll_connection();
+        if may_read || self.connection.is_none() {
+            self.streams.retain_mut(|stream| {
+                stream.poll().map(|end| exchange.ended.push((stream.ticket, end))).is_none()
+            });
+            // Bodies still coming may wait for the window that was just released.
+            if self.streams.iter().any(|stream| matches!(stream.stage, Stage::Body(_))) {
+                self.poll_connection();
+            }
+            let limit = self.sender.current_max_send_streams().min(self.max_streams);
+            self.limit = (limit > 0 || self.limit.is_some()).then_some(limit);
+            if let (None, Poll::Ready(Err(error))) = (&self.closing, self.sender.poll_ready(&mut context())) {
+                self.closing = Some(fault(&error));
+            }
+        }
+        if self.connection.is_some() { self.wire.0.borrow().has_more() } else { !self.streams.is_empty() }
+    }
+
+    fn cancel(&mut self, ticket: Ticket) {
+        self.streams.retain(|stream| stream.ticket != ticket);
+    }
+}
+
+/// `h2` owns its stream, and the poller's events must still reach it.
+#[derive(Clone)]
+struct SharedWire(Rc<RefCell<Wire>>);
+
+fn polled<T>(result: io::Result<T>) -> Poll<io::Result<T>> {
+    match result {
+        Err(cause) if cause.kind() == io::ErrorKind::WouldBlock => Poll::Pending,
+        result => Poll::Ready(result),
+    }
+}
+
+impl AsyncRead for SharedWire {
+    fn poll_read(self: Pin<&mut Self>, _: &mut Context, buffer: &mut ReadBuf) -> Poll<io::Result<()>> {
+        let mut wire = self.0.borrow_mut();
+        if !wire.may_yield_bytes() {
+            return Poll::Pending;
+        }
+        polled(wire.read(buffer.initialize_unfilled()).map(|length| buffer.advance(length)))
+    }
+}
+
+impl AsyncWrite for SharedWire {
+    fn poll_write(self: Pin<&mut Self>, _: &mut Context, bytes: &[u8]) -> Poll<io::Result<usize>> {
+        polled(self.0.borrow_mut().write(bytes))
+    }
+
+    fn poll_flush(self: Pin<&mut Self>, _: &mut Context) -> Poll<io::Result<()>> {
+        polled(self.0.borrow_mut().flush())
+    }
+
+    fn poll_shutdown(self: Pin<&mut Self>, _: &mut Context) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+}

@@ -1,0 +1,444 @@
+//! One thread's connections: bounded in number, used in turn, and replaced as they age.
+//!
+//! A request takes the connection that has been free longest. If there is none it waits, a connection is opened
+//! for it, and it takes whichever comes free first.
+
+use std::collections::VecDeque;
+use std::net::IpAddr;
+use std::rc::Rc;
+
+use mio::{Registry, Token};
+use slab::Slab;
+
+use super::connection::{Connection, End, Exchange, Readiness, Status, Ticket};
+use super::dialer::{Dialed, Dialer, Rotation};
+use super::request::{Fault, Origin, Request};
+use super::wire::Wire;
+use crate::random::Generator;
+use crate::record::Outcome;
+use crate::units::Nanos;
+
+/// Scripts and redirects may name any host, and each costs memory.
+const MAX_ORIGINS: usize = 256;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    pub min: usize,
+    pub max: usize,
+    /// Sockets for which there are descriptors.
+    pub descriptors: usize,
+    pub connect_timeout: Nanos,
+    /// 0 is no limit, here and below.
+    pub lifetime: Nanos,
+    pub requests: u64,
+}
+
+/// Where a request is.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Whereabouts {
+    Waiting { site: usize },
+    On { link: usize },
+}
+
+/// A request that found a connection after waiting.
+pub struct Start {
+    pub ticket: Ticket,
+    pub link: usize,
+    pub at: Nanos,
+    /// When the cap on connections last kept a request of its origin waiting.
+    pub capped_at: Option<Nanos>,
+}
+
+struct Link {
+    site: usize,
+    serial: u64,
+    address: IpAddr,
+    stage: Stage,
+    /// It has been ready for requests.
+    established: bool,
+    /// It stands in its site's `free`.
+    listed: bool,
+    /// When its time to connect, or later its life, ends.
+    expires: Nanos,
+    requests_left: u64,
+}
+
+enum Stage {
+    Dialing(Option<Box<Wire>>),
+    Open(Box<dyn Connection>),
+}
+
+/// An origin with its connections and the requests that wait for one.
+struct Site {
+    origin: Origin,
+    rotation: Rotation,
+    /// Links with room, by key and serial. Some may have gone since.
+    free: VecDeque<(usize, u64)>,
+    waiting: VecDeque<(Ticket, Rc<Request>)>,
+    links: usize,
+    opening: usize,
+    /// The requests that a new connection is expected to take.
+    streams: usize,
+    /// Why the last attempt failed. No spare is opened meanwhile, so that attempts never outnumber arrivals.
+    refusal: Option<Fault>,
+    capped_at: Option<Nanos>,
+}
+
+pub struct Pool {
+    dialer: Dialer,
+    registry: Registry,
+    limits: Limits,
+    jitter: Generator,
+    links: Slab<Link>,
+    sites: Vec<Site>,
+    /// Links to be driven without waiting for an event.
+    due: Vec<usize>,
+    pub exchange: Exchange,
+    pub started: Vec<Start>,
+    /// Connections tried so far.
+    attempts: u64,
+    pub established: u64,
+    /// Some request waits for a name to be resolved.
+    pub awaiting_name: bool,
+}
+
+impl Pool {
+    pub fn new(dialer: Dialer, registry: Registry, limits: Limits, jitter: Generator) -> Self {
+        Self {
+            dialer,
+            registry,
+            limits,
+            jitter,
+            links: Slab::new(),
+            sites: Vec::new(),
+            due: Vec::new(),
+            exchange: Exchange::default(),
+            started: Vec::new(),
+            attempts: 0,
+            established: 0,
+            awaiting_name: false,
+        }
+    }
+
+    #[inline]
+    fn site_of(&mut self, origin: &Origin) -> Option<usize> {
+        self.sites.iter().position(|site| site.origin == *origin).or_else(|| {
+            (self.sites.len() < MAX_ORIGINS).then(|| {
+                let rotation = Rotation::starting_at(self.jitter.bits() as u16 as usize);
+                let (free, waiting) = Default::default();
+                self.sites.push(Site {
+                    origin: origin.clone(),
+                    rotation,
+                    free,
+                    waiting,
+                    links: 0,
+                    opening: 0,
+                    streams: 1,
+                    refusal: None,
+                    capped_at: None,
+                });
+                self.sites.len() - 1
+            })
+        })
+    }
+
+    /// Opens a connection ahead of need, if the origin has too few.
+    pub fn open_spare(&mut self, origin: &Origin, now: Nanos) {
+        self.site_of(origin).into_iter().for_each(|site| self.top_up(site, now));
+    }
+
+    /// Keeps trying to connect to an origin, until it has worked or every address has failed.
+    pub fn reach(&mut self, origin: &Origin, now: Nanos) -> Option<Result<(), Fault>> {
+        let site = self.site_of(origin)?;
+        if self.established == 0 && self.sites[site].refusal.is_none() && self.sites[site].opening == 0 {
+            self.open(site, now);
+            // Come back soon, whether for the name or for the next address.
+            self.awaiting_name = true;
+        }
+        if self.established > 0 { Some(Ok(())) } else { self.sites[site].refusal.clone().map(Err) }
+    }
+
+    #[inline]
+    fn top_up(&mut self, site: usize, now: Nanos) {
+        let has_room = self.links.len() < self.limits.max.min(self.limits.descriptors);
+        if self.sites[site].links < self.limits.min && self.sites[site].refusal.is_none() && has_room {
+            self.open(site, now);
+        }
+    }
+
+    #[inline]
+    pub fn submit(&mut self, ticket: Ticket, request: &Rc<Request>, now: Nanos) -> Whereabouts {
+        let Some(site) = self.site_of(&request.origin) else {
+            let fault = Fault::new(Outcome::Connect, "the run has already gone to 256 different hosts");
+            self.exchange.ended.push((ticket, End::Failed(fault)));
+            return Whereabouts::Waiting { site: 0 };
+        };
+        if let Some(link) = self.take_free(site) {
+            self.send(link, ticket, request, now);
+            self.top_up(site, now);
+            return Whereabouts::On { link };
+        }
+        self.sites[site].waiting.push_back((ticket, request.clone()));
+        self.serve(site, now);
+        Whereabouts::Waiting { site }
+    }
+
+    #[inline]
+    fn take_free(&mut self, site: usize) -> Option<usize> {
+        while let Some((key, serial)) = self.sites[site].free.pop_front() {
+            if let Some(link) = self.links.get_mut(key).filter(|link| link.serial == serial && link.listed) {
+                link.listed = false;
+                return Some(key);
+            }
+        }
+        None
+    }
+
+    #[inline]
+    fn send(&mut self, key: usize, ticket: Ticket, request: &Rc<Request>, now: Nanos) {
+        let link = &mut self.links[key];
+        let Stage::Open(connection) = &mut link.stage else { return };
+        link.requests_left -= 1;
+        let buffered = connection.send(ticket, request, &mut self.exchange);
+        if buffered && self.due.last() != Some(&key) {
+            self.due.push(key);
+        }
+        // Requests that leave in one write stay on one connection. Its turn ends when it is driven.
+        self.review(key, buffered, now);
+    }
+
+    /// Gives waiting requests the free connections, and opens more for the rest.
+    fn serve(&mut self, site: usize, now: Nanos) {
+        while !self.sites[site].waiting.is_empty() {
+            let Some(link) = self.take_free(site) else { break };
+            let Some((ticket, request)) = self.sites[site].waiting.pop_front() else { break };
+            self.started.push(Start { ticket, link, at: now, capped_at: self.sites[site].capped_at });
+            self.send(link, ticket, &request, now);
+        }
+        while self.sites[site].waiting.len() > self.sites[site].opening * self.sites[site].streams {
+            if self.links.len() >= self.limits.max && !self.evict_for(site) {
+                self.sites[site].capped_at = Some(now);
+                return;
+            }
+            if !self.open(site, now) {
+                self.awaiting_name = true;
+                return;
+            }
+        }
+    }
+
+    /// Closes an idle connection of another origin, to make room.
+    fn evict_for(&mut self, site: usize) -> bool {
+        let is_idle = |link: &Link| matches!(&link.stage, Stage::Open(open) if matches!(open.status(), Status::Open { busy: 0, .. }));
+        let others =
+            self.links.iter().take_while(|_| self.sites.len() > 1).filter(|(_, link)| link.site != site);
+        let idle = others.into_iter().find(|(_, link)| is_idle(link)).map(|(key, _)| key);
+        idle.map(|key| self.remove(key)).is_some()
+    }
+
+    /// Returns false if the origin's name is not resolved yet.
+    fn open(&mut self, index: usize, now: Nanos) -> bool {
+        let site = &mut self.sites[index];
+        let dialed = if self.links.len() < self.limits.descriptors {
+            self.dialer.dial(
+                &site.origin,
+                &mut site.rotation,
+                &self.registry,
+                Token(self.links.vacant_key()),
+                now,
+            )
+        } else {
+            Dialed::Failed(Fault::new(Outcome::NoResources, "the limit on open files is reached"), None)
+        };
+        match dialed {
+            Dialed::AwaitingName => return false,
+            Dialed::Failed(fault, address) => self.refuse(index, &fault, address, now),
+            Dialed::Started(wire, address) => {
+                (site.links, site.opening, self.attempts) =
+                    (site.links + 1, site.opening + 1, self.attempts + 1);
+                self.links.insert(Link {
+                    site: index,
+                    serial: self.attempts,
+                    address,
+                    stage: Stage::Dialing(Some(wire)),
+                    established: false,
+                    listed: false,
+                    expires: now + self.limits.connect_timeout,
+                    requests_left: u64::MAX,
+                });
+            }
+        }
+        true
+    }
+
+    /// A connection could not be made. Unless another address may do, the requests that counted on it fail.
+    fn refuse(&mut self, index: usize, fault: &Fault, address: Option<IpAddr>, now: Nanos) {
+        let site = &mut self.sites[index];
+        if site.refusal.is_none() {
+            tracing::debug!(origin = %site.origin, ?address, "connecting failed: {}", fault.detail);
+        }
+        if address.is_some_and(|failed| {
+            self.dialer.has_other_address(&site.origin, &mut site.rotation, failed, now)
+        }) {
+            return;
+        }
+        site.refusal = Some(fault.clone());
+        let uncovered = site.waiting.len().saturating_sub(site.opening * site.streams).min(site.streams);
+        self.exchange
+            .ended
+            .extend(site.waiting.drain(..uncovered).map(|(ticket, _)| (ticket, End::Failed(fault.clone()))));
+    }
+
+    fn remove(&mut self, key: usize) -> Link {
+        let link = self.links.remove(key);
+        self.sites[link.site].links -= 1;
+        self.sites[link.site].opening -= usize::from(!link.established);
+        link
+    }
+
+    /// Acts on an event of the poller. The key may be stale, which does no harm.
+    #[inline]
+    pub fn drive(&mut self, key: usize, readiness: Readiness, now: Nanos) {
+        let Some(link) = self.links.get_mut(key) else { return };
+        let site = link.site;
+        if let Stage::Dialing(slot) = &mut link.stage {
+            let Some(mut wire) = slot.take() else { return };
+            wire.note_event(readiness.readable, readiness.hung_up);
+            let next = wire.establish().and_then(|done| {
+                if done { self.dialer.speak(*wire).map(Stage::Open) } else { Ok(Stage::Dialing(Some(wire))) }
+            });
+            match next {
+                Ok(stage) => link.stage = stage,
+                Err(fault) => self.fail_to_open(key, &fault, now),
+            }
+        }
+        if let Some(Link { stage: Stage::Open(connection), .. }) = self.links.get_mut(key) {
+            if connection.drive(readiness, &mut self.exchange) {
+                self.due.push(key);
+            }
+            self.review(key, false, now);
+        }
+        if !self.sites[site].waiting.is_empty() {
+            self.serve(site, now);
+        }
+    }
+
+    fn fail_to_open(&mut self, key: usize, fault: &Fault, now: Nanos) {
+        let link = self.remove(key);
+        self.refuse(link.site, fault, Some(link.address), now);
+    }
+
+    /// Lists, unlists or closes a connection, as its state now asks.
+    #[inline]
+    fn review(&mut self, key: usize, keeps_turn: bool, now: Nanos) {
+        let link = &mut self.links[key];
+        let Stage::Open(connection) = &link.stage else { return };
+        let (status, site) = (connection.status(), &mut self.sites[link.site]);
+        let (busy, limit) = match status {
+            Status::Greeting => return,
+            Status::Refused(fault) => return self.fail_to_open(key, &fault, now),
+            Status::Closing { .. } if !link.established => {
+                return self.fail_to_open(
+                    key,
+                    &Fault::new(Outcome::Closed, "the server closed the connection at once"),
+                    now,
+                );
+            }
+            Status::Closing { busy } => (busy, None),
+            Status::Open { busy, limit } => (busy, Some(limit)),
+        };
+        let is_new = !std::mem::replace(&mut link.established, true);
+        if is_new {
+            (site.opening, site.streams, site.refusal) = (site.opening - 1, limit.unwrap_or(1), None);
+            self.established += 1;
+            let mut between_half_and_all =
+                |limit: u64| (limit > 0).then(|| limit - self.jitter.bits() % limit.div_ceil(2));
+            link.expires = between_half_and_all(self.limits.lifetime).map_or(Nanos::MAX, |life| now + life);
+            link.requests_left = between_half_and_all(self.limits.requests).unwrap_or(u64::MAX);
+        }
+        let limit = limit.filter(|_| now < link.expires && link.requests_left > 0);
+        if limit.is_none() && busy == 0 {
+            self.remove(key);
+            return;
+        }
+        let has_room = limit.is_some_and(|limit| busy < limit);
+        match (has_room, std::mem::replace(&mut link.listed, has_room)) {
+            (true, false) if keeps_turn => site.free.push_front((key, link.serial)),
+            (true, false) => site.free.push_back((key, link.serial)),
+            _ => {}
+        }
+    }
+
+    /// Whether a request is likely to find a connection at once.
+    #[inline]
+    pub fn has_free(&self) -> bool {
+        self.sites.iter().any(|site| !site.free.is_empty())
+    }
+
+    /// Whether any request may be waiting at the cap on connections.
+    pub fn is_capped(&self) -> bool {
+        self.sites.iter().any(|site| site.capped_at.is_some() && !site.waiting.is_empty())
+    }
+
+    pub fn has_due(&self) -> bool {
+        !self.due.is_empty()
+    }
+
+    /// Writes what was buffered, and reads on where a large reply was broken off.
+    #[inline]
+    pub fn drive_due(&mut self, now: Nanos) {
+        for index in 0..self.due.len() {
+            let key = std::mem::replace(&mut self.due[index], usize::MAX);
+            if let Some(free) = self.links.get(key).map(|link| &mut self.sites[link.site].free)
+                && free.front().is_some_and(|front| front.0 == key)
+            {
+                free.rotate_left(1);
+            }
+            self.drive(key, Readiness::default(), now);
+        }
+        self.due.retain(|&key| key != usize::MAX);
+    }
+
+    /// Gives up on a request.
+    pub fn cancel(&mut self, ticket: Ticket, whereabouts: Whereabouts) {
+        match whereabouts {
+            Whereabouts::Waiting { site } => {
+                let site = &mut self.sites[site];
+                site.waiting
+                    .iter()
+                    .position(|waiting| waiting.0 == ticket)
+                    .and_then(|index| site.waiting.remove(index));
+            }
+            Whereabouts::On { link: key } => {
+                if let Some(Link { stage: Stage::Open(connection), listed, .. }) = self.links.get_mut(key) {
+                    connection.cancel(ticket);
+                    *listed = false;
+                    self.due.push(key);
+                }
+            }
+        }
+    }
+
+    pub fn capped_at(&self, site: usize) -> Option<Nanos> {
+        self.sites[site].capped_at
+    }
+
+    /// Retires old connections, gives up on those that never connected, and looks for resolved names.
+    pub fn tend(&mut self, now: Nanos) {
+        let expired: Vec<usize> =
+            self.links.iter().filter(|(_, link)| link.expires <= now).map(|(key, _)| key).collect();
+        for key in expired {
+            if self.links[key].established {
+                self.review(key, false, now);
+            } else {
+                let link = self.remove(key);
+                let site = &mut self.sites[link.site];
+                if !self.dialer.has_other_address(&site.origin, &mut site.rotation, link.address, now) {
+                    site.refusal = Some(Fault::new(Outcome::TimedOut, "connecting timed out"));
+                }
+            }
+        }
+        self.awaiting_name = false;
+        (0..self.sites.len()).for_each(|site| self.serve(site, now));
+    }
+}

@@ -1,0 +1,157 @@
+//! A non-blocking byte stream, in the clear or through TLS.
+
+use std::io::{self, ErrorKind, Read, Write};
+
+use mio::net::TcpStream;
+use rustls::ClientConnection;
+
+use super::request::Fault;
+use crate::record::Outcome;
+
+/// One connection may take this much before the others, and the schedule, get their turn.
+const READ_BUDGET: usize = 128 << 10;
+
+pub struct Wire {
+    socket: Socket,
+    tls: Option<Box<ClientConnection>>,
+}
+
+/// Remembers what the poller said, which saves the system call that would only find nothing to read.
+struct Socket {
+    stream: TcpStream,
+    readable: bool,
+    hung_up: bool,
+    budget: usize,
+}
+
+impl Read for Socket {
+    #[inline]
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if !self.readable || self.budget == 0 {
+            return Err(ErrorKind::WouldBlock.into());
+        }
+        let result = self.stream.read(buffer);
+        match &result {
+            Ok(length) => {
+                // A short read emptied the buffer, and more data will be a new event. A hang-up is reported once.
+                self.readable = *length == buffer.len() || self.hung_up;
+                self.budget = self.budget.saturating_sub(*length);
+            }
+            Err(cause) => self.readable = cause.kind() != ErrorKind::WouldBlock,
+        }
+        result
+    }
+}
+
+impl Wire {
+    pub fn new(stream: TcpStream, tls: Option<ClientConnection>) -> Self {
+        Self {
+            socket: Socket { stream, readable: false, hung_up: false, budget: READ_BUDGET },
+            tls: tls.map(Box::new),
+        }
+    }
+
+    pub fn note_event(&mut self, readable: bool, hung_up: bool) {
+        self.socket.hung_up |= hung_up;
+        self.socket.readable |= readable || hung_up;
+        self.socket.budget = READ_BUDGET;
+    }
+
+    /// Whether reading stopped for the budget, so that no new event will come for what is left.
+    pub fn has_more(&self) -> bool {
+        self.socket.readable && self.socket.budget == 0
+    }
+
+    /// False when a read is sure to find nothing.
+    pub fn may_yield_bytes(&self) -> bool {
+        self.socket.readable || self.tls.as_ref().is_some_and(|tls| !tls.wants_read())
+    }
+
+    /// Carries on connecting, and says whether that is done.
+    pub fn establish(&mut self) -> Result<bool, Fault> {
+        let failed = |cause: io::Error| Fault::new(Outcome::Connect, cause.to_string());
+        if let Some(cause) = self.socket.stream.take_error().map_err(failed)? {
+            return Err(failed(cause));
+        }
+        match self.socket.stream.peer_addr() {
+            Err(cause) if cause.kind() == ErrorKind::NotConnected && !self.socket.hung_up => {
+                return Ok(false);
+            }
+            connected => connected.map_err(failed)?,
+        };
+        let failed = |cause: io::Error| Fault::new(Outcome::Tls, cause.to_string());
+        while self.tls.as_ref().is_some_and(|tls| tls.is_handshaking()) {
+            match self.flush().or_else(pending).and_then(|()| self.receive_tls()) {
+                Ok(0) => {
+                    return Err(failed(io::Error::other(
+                        "the server closed the connection in the handshake",
+                    )));
+                }
+                Ok(_) => {}
+                Err(cause) => return pending(cause).map(|()| false).map_err(failed),
+            }
+        }
+        Ok(true)
+    }
+
+    /// Whether TLS settled on HTTP/2. Nothing in the clear.
+    pub fn chose_http2(&self) -> Option<bool> {
+        self.tls.as_ref().map(|tls| tls.alpn_protocol() == Some(b"h2"))
+    }
+
+    fn receive_tls(&mut self) -> io::Result<usize> {
+        let Some(tls) = &mut self.tls else { return Ok(0) };
+        let length = tls.read_tls(&mut self.socket)?;
+        let processed = tls.process_new_packets().map_err(io::Error::other);
+        // An alert or the handshake's next message may be due. If this write fails, the next read says why.
+        let _ = self.flush();
+        processed.map(|_| length)
+    }
+}
+
+/// Turns "not now" into success.
+pub fn pending(cause: io::Error) -> io::Result<()> {
+    if cause.kind() == ErrorKind::WouldBlock { Ok(()) } else { Err(cause) }
+}
+
+/// An error on a connection that was open.
+pub fn broken(cause: &io::Error) -> Fault {
+    let is_tls = cause.get_ref().is_some_and(|inner| inner.is::<rustls::Error>());
+    Fault::new(if is_tls { Outcome::Tls } else { Outcome::Closed }, cause.to_string())
+}
+
+impl Read for Wire {
+    #[inline]
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            let Some(tls) = &mut self.tls else { return self.socket.read(buffer) };
+            match tls.reader().read(buffer) {
+                Err(cause) if cause.kind() == ErrorKind::WouldBlock => _ = self.receive_tls()?,
+                // Many servers close without TLS's farewell. HTTP's own framing tells whether anything is missing.
+                Err(cause) if cause.kind() == ErrorKind::UnexpectedEof => return Ok(0),
+                result => return result,
+            }
+        }
+    }
+}
+
+impl Write for Wire {
+    #[inline]
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.tls.is_none() {
+            return self.socket.stream.write(bytes);
+        }
+        self.flush()?;
+        let length = self.tls.as_mut().map_or(Ok(0), |tls| tls.writer().write(bytes))?;
+        self.flush().or_else(pending).map(|()| length)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        while let Some(tls) = self.tls.as_mut().filter(|tls| tls.wants_write()) {
+            if tls.write_tls(&mut self.socket.stream)? == 0 {
+                return Err(ErrorKind::WriteZero.into());
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,403 @@
+//! One sending thread: a single loop that admits arrivals when they are due, takes in replies, and sleeps.
+//! It shares nothing with the other threads.
+
+use std::collections::VecDeque;
+use std::io;
+
+use mio::Events;
+use slab::Slab;
+
+use super::bookkeeper::Bookkeeper;
+use super::connection::{End, Readiness, Ticket};
+use super::pool::{Pool, Whereabouts};
+use super::request::{Fault, Origin};
+use super::timer::{Clock, TIMER, Timer};
+use super::workload::{Call, Verdict, Workload};
+use crate::arrivals::{Arrival, TimelineArrivals};
+use crate::record::{Ending, Finished, Outcome};
+use crate::stop::Stop;
+use crate::units::{MILLISECOND, Nanos, SECOND, to_seconds};
+
+const CHORES_EVERY: Nanos = 100 * MILLISECOND;
+/// Overdue arrivals are sent this many at a time, with a look at the replies in between.
+const BATCH: usize = 32;
+/// After the profile's end, requests that still wait on our side have this long to leave.
+const GRACE: Nanos = SECOND;
+const DRAIN_AFTER_INTERRUPT: Nanos = 3 * SECOND;
+/// How often a request that a server turned away unprocessed is offered again.
+const MAX_MOVES: u8 = 16;
+
+/// Times are on the thread's clock.
+pub struct Rules {
+    /// Where the timeline's 0 and its measured part lie, and where it ends.
+    pub start: Nanos,
+    pub origin: Nanos,
+    pub end: Nanos,
+    pub timeout: Nanos,
+    pub drain: Nanos,
+    pub catch_up: Nanos,
+    pub max_in_flight: usize,
+    pub max_queue: usize,
+    pub has_names: bool,
+    pub watches_clock: bool,
+    /// A reply header whose values are reported.
+    pub watched_header: Option<String>,
+    /// Connections to open before the start, a millisecond apart so that a short accept queue is not overrun.
+    pub spares: Vec<Origin>,
+    pub stops: [Stop; 2],
+}
+
+struct Flight {
+    serial: u32,
+    planned: Nanos,
+    /// When it was written, or began to wait for a connection that was opening.
+    sent: Nanos,
+    held_back: bool,
+    /// It has been on a connection.
+    left: bool,
+    moves: u8,
+    whereabouts: Whereabouts,
+    call: Call,
+}
+
+pub struct Worker {
+    pub rules: Rules,
+    pub clock: Clock,
+    pub timer: Timer,
+    pub pool: Pool,
+    pub workload: Box<dyn Workload>,
+    pub books: Bookkeeper,
+    pub arrivals: TimelineArrivals,
+    pub state: State,
+}
+
+#[derive(Default)]
+pub struct State {
+    next: Option<Arrival>,
+    /// Due, but over the cap on requests in flight.
+    backlog: VecDeque<Arrival>,
+    flights: Slab<Flight>,
+    serial: u32,
+    next_expiry: Nanos,
+    next_chores: Nanos,
+    /// Swapped with the pool's list, so that neither is allocated again.
+    ended: Vec<(Ticket, End)>,
+}
+
+impl Worker {
+    pub fn run(mut self) -> io::Result<Ending> {
+        let mut events = Events::with_capacity(512);
+        self.pool.exchange.keep_headers = self.rules.watched_header.is_some();
+        self.plan_next();
+        loop {
+            let now = self.admit(self.clock.now(), true);
+            if now >= self.state.next_expiry {
+                self.expire(now);
+            }
+            if self.pool.has_due() {
+                self.pool.drive_due(now);
+                self.settle(self.clock.now());
+            }
+            let is_over = self.state.next.is_none() && now >= self.rules.end;
+            if (now >= self.state.next_chores && !self.do_chores(now)) || (is_over && self.wind_down(now)) {
+                break;
+            }
+            let (deadline, exact) = self.deadline(now);
+            self.timer.wait(&mut events, self.clock, deadline, exact)?;
+            for event in events.iter().filter(|event| event.token() != TIMER) {
+                // A due request goes first: its timing is what must be exact, and a reply's end only moves by a write.
+                let now = self.admit(self.clock.now(), false);
+                self.pool.drive(event.token().0, Readiness::of(event), now);
+                self.settle(self.clock.now());
+            }
+        }
+        self.books.ending.problems.extend(
+            self.arrivals
+                .measured
+                .take_fault()
+                .map(|fault| format!("the profile broke off: {}", fault.message())),
+        );
+        Ok(self.books.close(self.rules.end))
+    }
+
+    fn deadline(&self, now: Nanos) -> (Nanos, bool) {
+        if self.pool.has_due() || (!self.state.backlog.is_empty() && self.has_room()) {
+            return (now, false);
+        }
+        let end = if now < self.rules.end { self.rules.end } else { Nanos::MAX };
+        let other = self.state.next_chores.min(self.state.next_expiry).min(end);
+        match self.state.next {
+            // Housekeeping is not worth a wake-up of its own just before a send.
+            Some(arrival) if arrival.time < other.saturating_add(MILLISECOND * 2) => (arrival.time, true),
+            _ => (other, false),
+        }
+    }
+
+    #[inline]
+    fn plan_next(&mut self) {
+        self.state.next =
+            self.arrivals.next().map(|arrival| Arrival { time: self.rules.start + arrival.time, ..arrival });
+    }
+
+    #[inline]
+    fn has_room(&self) -> bool {
+        self.state.flights.len() < self.rules.max_in_flight
+    }
+
+    /// Sends what is due, and returns the time afterwards. Unless it `may_connect`, it stops where no connection
+    /// is free: replies that are waiting to be read will free some.
+    #[inline]
+    fn admit(&mut self, mut now: Nanos, may_connect: bool) -> Nanos {
+        let mut budget = BATCH * 128;
+        while budget > 0 && (may_connect || self.pool.has_free()) {
+            let (arrival, held_back) = match (self.state.backlog.front(), self.state.next) {
+                (Some(&waiting), _) if self.has_room() => {
+                    self.state.backlog.pop_front();
+                    (waiting, true)
+                }
+                (_, Some(due)) if due.time <= now => {
+                    self.books.plan(due.time);
+                    if now - due.time > self.rules.catch_up || !self.has_room() {
+                        self.put_off(due, now);
+                        self.plan_next();
+                        budget -= 1;
+                        continue;
+                    }
+                    (due, false)
+                }
+                _ => break,
+            };
+            let found_connection = self.launch(arrival, held_back);
+            if !held_back {
+                self.plan_next();
+            }
+            now = self.clock.now();
+            self.settle(now);
+            budget = if found_connection { budget.saturating_sub(128) } else { 0 };
+        }
+        now
+    }
+
+    #[cold]
+    fn put_off(&mut self, arrival: Arrival, now: Nanos) {
+        if now - arrival.time > self.rules.catch_up {
+            self.never_sent(arrival, Outcome::Behind, now);
+        } else if self.state.backlog.len() < self.rules.max_queue {
+            self.state.backlog.push_back(arrival);
+            self.state.next_expiry = self.state.next_expiry.min(arrival.time + self.rules.timeout);
+        } else {
+            self.never_sent(arrival, Outcome::OverCap, now);
+        }
+    }
+
+    fn never_sent(&mut self, arrival: Arrival, outcome: Outcome, now: Nanos) {
+        let name = self
+            .rules
+            .has_names
+            .then(|| self.workload.name_of(self.profile_time(arrival), arrival.key))
+            .flatten();
+        self.books.finish(&Finished {
+            planned: arrival.time,
+            sent: None,
+            ended: now,
+            outcome,
+            status: None,
+            name,
+            held_back: false,
+        });
+    }
+
+    #[inline]
+    fn profile_time(&self, arrival: Arrival) -> f64 {
+        to_seconds(arrival.time.saturating_sub(self.rules.origin))
+    }
+
+    /// Returns false if the request has to wait for a connection.
+    #[inline]
+    fn launch(&mut self, arrival: Arrival, held_back: bool) -> bool {
+        let call = match self.workload.begin(self.profile_time(arrival), arrival.key) {
+            Ok(call) => call,
+            Err(fault) => {
+                self.books.note_fault(&fault, None);
+                self.never_sent(arrival, fault.outcome, self.clock.now());
+                return true;
+            }
+        };
+        self.state.serial = self.state.serial.wrapping_add(1);
+        let (serial, entry, sent) = (self.state.serial, self.state.flights.vacant_entry(), self.clock.now());
+        let whereabouts = self.pool.submit(Ticket { slot: entry.key() as u32, serial }, &call.request, sent);
+        let left = matches!(whereabouts, Whereabouts::On { .. });
+        entry.insert(Flight {
+            serial,
+            planned: arrival.time,
+            sent,
+            held_back,
+            left,
+            moves: 0,
+            whereabouts,
+            call,
+        });
+        self.state.next_expiry = self.state.next_expiry.min(sent + self.rules.timeout);
+        if left {
+            self.books.note_send(sent);
+        }
+        left
+    }
+
+    /// Takes in what the pool has started and ended.
+    #[inline]
+    fn settle(&mut self, now: Nanos) {
+        while !(self.pool.started.is_empty() && self.pool.exchange.ended.is_empty()) {
+            for start in self.pool.started.drain(..) {
+                let Some(flight) = self.state.flights.get_mut(start.ticket.slot as usize) else { continue };
+                flight.whereabouts = Whereabouts::On { link: start.link };
+                if !std::mem::replace(&mut flight.left, true) {
+                    self.books.note_send(start.at);
+                    // Waiting for a connection to open is the target's time. Waiting at our cap is ours.
+                    if start.capped_at >= Some(flight.sent) {
+                        (flight.sent, flight.held_back) = (start.at.max(flight.sent), true);
+                    }
+                }
+            }
+            let mut ended =
+                std::mem::replace(&mut self.pool.exchange.ended, std::mem::take(&mut self.state.ended));
+            ended.drain(..).for_each(|(ticket, end)| self.take_end(ticket, end, now));
+            self.state.ended = ended;
+        }
+    }
+
+    #[inline]
+    fn take_end(&mut self, ticket: Ticket, end: End, now: Nanos) {
+        let slot = ticket.slot as usize;
+        let Some(flight) = self.state.flights.get_mut(slot).filter(|flight| flight.serial == ticket.serial)
+        else {
+            return;
+        };
+        let (fault, status) = match end {
+            End::Unprocessed if flight.moves < MAX_MOVES => {
+                flight.moves += 1;
+                flight.whereabouts = self.pool.submit(ticket, &flight.call.request, now);
+                return;
+            }
+            End::Unprocessed => {
+                (Fault::new(Outcome::Closed, "one connection after another turned the request away"), None)
+            }
+            End::Failed(fault) => (fault, None),
+            End::Reply(mut reply) => {
+                if self.rules.watches_clock && !reply.headers.is_empty() {
+                    self.books.note_date(&reply, flight.sent, now);
+                }
+                if let Some(name) = &self.rules.watched_header {
+                    reply.header_values(name).for_each(|value| {
+                        self.books.note_sighting(value, now.saturating_sub(self.rules.start))
+                    });
+                }
+                match self.workload.judge(&flight.call, &mut reply) {
+                    Verdict::Success => {
+                        return self.finish(slot, Outcome::Succeeded, Some(reply.status), now);
+                    }
+                    Verdict::Failure(fault) => (fault, Some(reply.status)),
+                    Verdict::Follow(request) => {
+                        (flight.call.request, flight.call.redirects) =
+                            (request.into(), flight.call.redirects + 1);
+                        flight.whereabouts = self.pool.submit(ticket, &flight.call.request, now);
+                        return;
+                    }
+                }
+            }
+        };
+        self.books.note_fault(&fault, status);
+        self.finish(slot, fault.outcome, status, now);
+    }
+
+    #[inline]
+    fn finish(&mut self, slot: usize, outcome: Outcome, status: Option<u16>, now: Nanos) {
+        let Flight { planned, sent, held_back, left, call, .. } = self.state.flights.remove(slot);
+        self.workload.end(&call, outcome == Outcome::Succeeded);
+        let sent = (!outcome.is_drop()).then_some(sent);
+        if sent.is_some() && !left {
+            self.books.note_send(now);
+        }
+        let name = self.rules.has_names.then_some(call.owner);
+        self.books.finish(&Finished { planned, sent, ended: now, outcome, status, name, held_back });
+    }
+
+    /// Gives up on the flights that `gives_up` picks. One that only ever waited at our cap was never sent.
+    fn give_up(&mut self, outcome: Outcome, now: Nanos, gives_up: impl Fn(&Flight, bool) -> bool) {
+        let is_capped = |flight: &Flight| match flight.whereabouts {
+            Whereabouts::Waiting { site } => !flight.left && self.pool.capped_at(site) >= Some(flight.sent),
+            Whereabouts::On { .. } => false,
+        };
+        let picked = self.state.flights.iter().filter(|(_, flight)| gives_up(flight, is_capped(flight)));
+        let mut picked: Vec<_> =
+            picked.map(|(slot, flight)| (flight.sent, slot, is_capped(flight))).collect();
+        // Oldest first, so that each is found at the head of its queue.
+        picked.sort_unstable();
+        for (_, slot, capped) in picked {
+            let flight = &self.state.flights[slot];
+            self.pool.cancel(Ticket { slot: slot as u32, serial: flight.serial }, flight.whereabouts);
+            self.finish(slot, if capped { Outcome::OverCap } else { outcome }, None, now);
+        }
+    }
+
+    #[cold]
+    fn expire(&mut self, now: Nanos) {
+        let timeout = self.rules.timeout;
+        self.give_up(Outcome::TimedOut, now, |flight, _| flight.sent + timeout <= now);
+        while let Some(arrival) = self.state.backlog.pop_front_if(|arrival| arrival.time + timeout <= now) {
+            self.never_sent(arrival, Outcome::OverCap, now);
+        }
+        let waits = self
+            .state
+            .flights
+            .iter()
+            .map(|(_, flight)| flight.sent)
+            .chain(self.state.backlog.front().map(|a| a.time));
+        self.state.next_expiry =
+            waits.min().map_or(Nanos::MAX, |oldest| (oldest + timeout).max(now + MILLISECOND));
+    }
+
+    /// Returns false if the thread must end at once.
+    fn do_chores(&mut self, now: Nanos) -> bool {
+        let stops = self.rules.stops.iter().map(Stop::requests).max().unwrap_or(0);
+        if stops > 0 && !self.books.ending.interrupted {
+            self.books.ending.interrupted = true;
+            self.books.ending.partial = now < self.rules.end;
+            self.rules.drain =
+                self.rules.drain.min(now.saturating_sub(self.rules.end) + DRAIN_AFTER_INTERRUPT);
+            (self.state.next, self.rules.end) = (None, self.rules.end.min(now));
+            std::mem::take(&mut self.state.backlog)
+                .into_iter()
+                .for_each(|arrival| self.never_sent(arrival, Outcome::Cancelled, now));
+        }
+        if stops > 1 {
+            self.rules.drain = 0;
+        }
+        let spare = self.rules.spares.pop().filter(|_| now < self.rules.start);
+        spare.iter().for_each(|origin| self.pool.open_spare(origin, now));
+        self.pool.tend(now);
+        self.settle(now);
+        (0..std::mem::take(&mut self.pool.established)).for_each(|_| self.books.ledger.note_connection(now));
+        self.pool.exchange.sample_headers = self.rules.watches_clock;
+        self.state.next_chores =
+            now + if spare.is_some() || self.pool.awaiting_name { MILLISECOND } else { CHORES_EVERY };
+        (self.books.pulse.in_flight, self.books.pulse.waiting) =
+            (self.state.flights.len() as u64, self.state.backlog.len() as u64);
+        self.books.pass_on(self.state.next.map_or(now, |arrival| arrival.time.min(now)))
+    }
+
+    /// After the last arrival. Returns whether everything has ended.
+    fn wind_down(&mut self, now: Nanos) -> bool {
+        let since = now - self.rules.end;
+        if since >= GRACE.min(self.rules.drain) {
+            std::mem::take(&mut self.state.backlog)
+                .into_iter()
+                .for_each(|arrival| self.never_sent(arrival, Outcome::OverCap, now));
+            let is_out_of_time = since >= self.rules.drain;
+            if is_out_of_time || self.pool.is_capped() {
+                self.give_up(Outcome::Cancelled, now, |_, capped| capped || is_out_of_time);
+            }
+        }
+        self.state.flights.is_empty() && self.state.backlog.is_empty()
+    }
+}

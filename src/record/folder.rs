@@ -1,0 +1,295 @@
+//! The run folder: its files' names, making one, and reading one back however its run ended.
+
+use std::fs::{self, File};
+use std::io::{BufRead, BufReader, Read};
+use std::path::{Path, PathBuf};
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::intervals::{self, Row};
+use super::{FORMAT, Facts, RunInfo, Summary, Tally};
+use crate::elasticity::{Mapping, Series};
+use crate::error::{Error, Place, Result};
+use crate::input::Source;
+
+pub const RUN: &str = "run.json";
+pub const ENDING: &str = "ending.json";
+pub const SUMMARY: &str = "summary.json";
+pub const SCENARIO: &str = "scenario.toml";
+pub const INPUTS: &str = "inputs";
+pub const INTERVALS: &str = "intervals.csv";
+pub const HISTOGRAMS: &str = "histograms.jsonl";
+pub const DEMAND: &str = "demand.csv";
+pub const SUPPLY: &str = "supply.csv";
+pub const BILLED: &str = "billed.csv";
+pub const GAPS: &str = "gaps.csv";
+pub const MAPPING: &str = "capacity.mapping";
+pub const PROBES: &str = "probes.csv";
+pub const PROFILE: &str = "profile.csv";
+pub const DECISIONS: &str = "decisions.jsonl";
+pub const ALARMS: &str = "alarms.csv";
+pub const FORECASTS: &str = "forecasts.csv";
+pub const REPORT: &str = "report.html";
+pub const JUNIT: &str = "junit.xml";
+pub const MARKDOWN: &str = "summary.md";
+pub const RESTORE: &str = "restore.json";
+pub const COMPARISON: &str = "comparison.json";
+pub const STRESS: &str = "stress.json";
+pub const BREAKING_LOAD: &str = "breaking-load.dlim";
+pub const BREAKING_SCENARIO: &str = "breaking-load.toml";
+pub const RUNS: &str = "runs";
+pub const PARTS: &str = "parts";
+
+/// Everything that replacing a result may delete.
+const OURS: [&str; 26] = [
+    RUN,
+    ENDING,
+    SUMMARY,
+    SCENARIO,
+    INPUTS,
+    INTERVALS,
+    HISTOGRAMS,
+    DEMAND,
+    SUPPLY,
+    BILLED,
+    GAPS,
+    MAPPING,
+    PROBES,
+    PROFILE,
+    DECISIONS,
+    ALARMS,
+    FORECASTS,
+    REPORT,
+    JUNIT,
+    MARKDOWN,
+    COMPARISON,
+    STRESS,
+    BREAKING_LOAD,
+    BREAKING_SCENARIO,
+    RUNS,
+    PARTS,
+];
+
+/// A tally with a thousand named requests still fits.
+pub const MAX_LINE_BYTES: u64 = 64 << 20;
+
+#[derive(Clone, Debug)]
+pub struct Folder {
+    pub path: PathBuf,
+}
+
+impl Folder {
+    /// Makes the folder and checks that it can be written. An earlier result in it is deleted only with
+    /// `replace`; files of other names are never touched.
+    pub fn create(path: &Path, replace: bool) -> Result<Self> {
+        let folder = Self { path: path.to_owned() };
+        fs::create_dir_all(path).map_err(|cause| Error::unwritable(path, &cause))?;
+        if folder.has(RESTORE) {
+            return Err(Error::input(format!(
+                "a run in {} resized a system and did not put it back",
+                path.display()
+            ))
+            .help(format!("run `loadtide restore {}` first", path.display())));
+        }
+        // A run that ended before its measurement has left only some of its files.
+        let is_result = [RUN, COMPARISON, STRESS, PROBES].iter().any(|name| folder.has(name))
+            || fs::read_dir(folder.file(RUNS))
+                .into_iter()
+                .flatten()
+                .flatten()
+                .any(|run| run.file_name().to_string_lossy().starts_with("1-"));
+        for name in OURS.iter().filter(|name| folder.has(name)) {
+            let file = folder.file(name);
+            if !(replace && is_result) {
+                let help = if is_result {
+                    "choose another --out, or add --force to replace it"
+                } else {
+                    "choose another --out"
+                };
+                return Err(Error::input(format!("{} already exists", file.display())).help(help));
+            }
+            let removed = if file.is_dir() { fs::remove_dir_all(&file) } else { fs::remove_file(&file) };
+            removed.map_err(|cause| Error::unwritable(&file, &cause))?;
+        }
+        folder.write(RUN, "")?;
+        fs::remove_file(folder.file(RUN)).map_err(|cause| Error::unwritable(path, &cause))?;
+        Ok(folder)
+    }
+
+    /// A new folder below `runs/`, named after the work and the time.
+    pub fn create_named(name: &str) -> Result<Self> {
+        let name: String = name.chars().map(|c| if c.is_alphanumeric() { c } else { '-' }).take(60).collect();
+        let stem = format!("{name}-{}", jiff::ZonedDateTime::now().strftime("%Y%m%d-%H%M%S"));
+        fs::create_dir_all(RUNS).map_err(|cause| Error::unwritable(Path::new(RUNS), &cause))?;
+        let mut path = Path::new(RUNS).join(&stem);
+        for attempt in 2.. {
+            match fs::create_dir(&path) {
+                Err(cause) if cause.kind() == std::io::ErrorKind::AlreadyExists => {
+                    path.set_file_name(format!("{stem}-{attempt}"))
+                }
+                Err(cause) => return Err(Error::unwritable(&path, &cause)),
+                Ok(()) => break,
+            }
+        }
+        Ok(Self { path })
+    }
+
+    /// Removes the folder, and any folders in it, if none holds a file.
+    pub fn remove_if_empty(&self) {
+        let inner = fs::read_dir(self.file(RUNS)).into_iter().flatten().flatten().map(|entry| entry.path());
+        inner.chain([self.file(RUNS), self.path.clone()]).for_each(|folder| _ = fs::remove_dir(folder));
+    }
+
+    pub fn file(&self, name: &str) -> PathBuf {
+        self.path.join(name)
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        self.file(name).exists()
+    }
+
+    /// Writes a file whole or not at all.
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) -> Result<()> {
+        let (path, draft) = (self.file(name), self.file(&format!("{name}.tmp")));
+        let made = path.parent().map_or(Ok(()), fs::create_dir_all);
+        made.and_then(|()| fs::write(&draft, contents)).and_then(|()| fs::rename(&draft, &path)).map_err(
+            |cause| {
+                let _ = fs::remove_file(&draft);
+                Error::unwritable(&path, &cause)
+            },
+        )
+    }
+
+    pub fn write_json(&self, name: &str, value: &impl Serialize) -> Result<()> {
+        self.write(name, serde_json::to_string_pretty(value).expect("our records have text keys") + "\n")
+    }
+
+    /// Reads a JSON file, refusing one of a later format.
+    pub fn read_json<T: DeserializeOwned>(&self, name: &str) -> Result<T> {
+        let source = Source::read(&self.file(name))?;
+        let damaged = |fault: serde_json::Error| {
+            damaged(Place::line(source.name(), fault.line().max(1)), &fault.to_string())
+        };
+        let value: serde_json::Value = serde_json::from_str(&source.text).map_err(damaged)?;
+        check_format(value["format"].as_u64().unwrap_or(0), Place::file(source.name()))?;
+        serde_json::from_str(&source.text).map_err(damaged)
+    }
+
+    pub fn open(path: &Path) -> Result<Self> {
+        let folder = Self { path: path.to_owned() };
+        if [RUN, COMPARISON, STRESS].iter().any(|name| folder.has(name)) {
+            return Ok(folder);
+        }
+        Err(Error::input(format!("{} is no run folder: it has no {RUN}", path.display())).help(
+            "name the folder that `run` or `load` wrote; a run stopped during its analysis has no results",
+        ))
+    }
+
+    /// The stored summary, or else one made from what a run that has not ended has written so far.
+    pub fn summary(&self) -> Result<Summary> {
+        if self.has(SUMMARY) && self.has(ENDING) {
+            self.read_json(SUMMARY)
+        } else {
+            Ok(Summary::of(&self.facts()?))
+        }
+    }
+
+    pub fn facts(&self) -> Result<Facts> {
+        let info: RunInfo = self.read_json(RUN)?;
+        let mut facts = Facts { info, ..Facts::default() };
+        self.tallies(|tally| facts.total.add(&tally))?;
+        let [time, within_slo, planned] = ["time", "within_slo", "planned"].map(Row::column);
+        intervals::read(&self.file(INTERVALS), |row| {
+            let [time, within_slo, planned] =
+                [time, within_slo, planned].map(|column| row.get(column) as u64);
+            if time < facts.total.to {
+                facts.spells.add(time, within_slo, planned, facts.info.slo);
+            }
+        })?;
+        if self.has(MAPPING) {
+            facts.mapping = Some(Mapping::parse(&Source::read(&self.file(MAPPING))?)?);
+        }
+        (facts.demand, facts.supply, facts.billed) =
+            (self.series(DEMAND)?, self.series(SUPPLY)?, self.series(BILLED)?);
+        (facts.gaps, facts.alarms, facts.forecasts) =
+            (self.rows(GAPS)?, self.rows(ALARMS)?, self.rows(FORECASTS)?);
+        self.decisions(|decision| {
+            facts.scale_outs.extend((decision.to > decision.from).then_some(decision.time))
+        })?;
+        if self.has(ENDING) {
+            facts.ending = self.read_json(ENDING)?;
+        } else {
+            facts.ending.partial = true;
+            facts
+                .ending
+                .warnings
+                .push("the run never ended: it was killed, its disk filled up, or it is still going".into());
+        }
+        Ok(facts)
+    }
+
+    pub fn tallies(&self, mut each: impl FnMut(Tally)) -> Result<()> {
+        whole_lines(&self.file(HISTOGRAMS), |_, line| {
+            serde_json::from_str(line).ok().filter(Tally::is_plausible).map(&mut each)
+        })
+    }
+
+    pub fn decisions(&self, mut each: impl FnMut(crate::autoscaler::Decision)) -> Result<()> {
+        whole_lines(&self.file(DECISIONS), |_, line| serde_json::from_str(line).ok().map(&mut each))
+    }
+
+    pub fn series(&self, name: &str) -> Result<Series> {
+        Ok(Series { rows: self.rows(name)? })
+    }
+
+    /// The rows of one of our CSV files, less its header.
+    pub fn rows<T: DeserializeOwned>(&self, name: &str) -> Result<Vec<T>> {
+        let mut text = String::new();
+        whole_lines(&self.file(name), |_, line| {
+            text.extend([line, "\n"]);
+            Some(())
+        })?;
+        let rows = csv::Reader::from_reader(text.as_bytes()).into_deserialize().collect::<Result<_, _>>();
+        rows.map_err(|fault| damaged(Place::file(self.file(name).display()), &fault.to_string()))
+    }
+}
+
+pub fn check_format(format: u64, place: Place) -> Result<()> {
+    if format <= FORMAT.into() {
+        return Ok(());
+    }
+    Err(Error::input(format!("this is format {format}, and this release reads up to {FORMAT}"))
+        .at(place)
+        .help("upgrade loadtide"))
+}
+
+pub fn damaged(place: Place, detail: &str) -> Error {
+    Error::input(format!("the file is damaged: {detail}"))
+        .at(place)
+        .help("restore it from a copy, or repeat the run")
+}
+
+/// Visits each line of an appended file, which may be absent. A last line without its end was cut off by a
+/// crash, and is left out. `each` returns nothing for a line that it cannot read.
+pub fn whole_lines(path: &Path, mut each: impl FnMut(usize, &str) -> Option<()>) -> Result<()> {
+    let mut reader = match File::open(path) {
+        Ok(file) => BufReader::with_capacity(1 << 16, file),
+        Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => return Ok(()),
+        Err(cause) => return Err(Error::unreadable(path, &cause)),
+    };
+    let mut line = Vec::new();
+    for number in 1.. {
+        line.clear();
+        let read = reader.by_ref().take(MAX_LINE_BYTES).read_until(b'\n', &mut line);
+        if read.map_err(|cause| Error::unreadable(path, &cause))? < MAX_LINE_BYTES as usize
+            && !line.ends_with(b"\n")
+        {
+            break;
+        }
+        let text = std::str::from_utf8(&line).ok().filter(|text| text.ends_with('\n'));
+        text.and_then(|text| each(number, text.trim_end()))
+            .ok_or_else(|| damaged(Place::line(path.display(), number), "this line cannot be read"))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,137 @@
+//! What is known of a run before it starts, and what only its end can tell.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::Threshold;
+use crate::arrivals::{Share, Spacing};
+use crate::units::Seconds;
+
+/// The version of the run folder and of a shard's output.
+pub const FORMAT: u32 = 1;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Mode {
+    #[default]
+    Live,
+    Simulated,
+}
+
+/// At least `percent` of the planned requests succeed within `latency`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Slo {
+    pub percent: f64,
+    pub latency: Seconds,
+}
+
+/// BUNGEE's usual objective.
+impl Default for Slo {
+    fn default() -> Self {
+        Self { percent: 95.0, latency: Seconds(0.5) }
+    }
+}
+
+impl Slo {
+    pub fn is_met(&self, within: u64, planned: u64) -> bool {
+        100.0 * within as f64 >= self.percent * planned as f64 * (1.0 - 1e-12)
+    }
+}
+
+/// The contents of `run.json`.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct RunInfo {
+    pub format: u32,
+    /// The release that made the run.
+    pub version: String,
+    pub name: String,
+    pub mode: Mode,
+    pub seed: u64,
+    pub noise_seed: u64,
+    pub spacing: Spacing,
+    /// When the run was set up, in RFC 3339.
+    pub started: String,
+    pub duration_s: f64,
+    /// With its pause.
+    pub warmup_s: f64,
+    /// The same for runs of the same profile, whatever their seeds.
+    pub profile_id: String,
+    /// The URL without its secrets, or a description of the built-in service.
+    pub target: String,
+    pub autoscaler: Option<String>,
+    pub slo: Option<Slo>,
+    pub thresholds: Vec<Threshold>,
+    /// The names of a mix of requests.
+    pub request_names: Vec<String>,
+    pub connections: Option<ConnectionPolicy>,
+    /// The 95th percentile of lateness above which the run is invalid.
+    pub max_lateness_ms: f64,
+    /// The share of the run without a reading of supply above which it is invalid.
+    pub max_gap_percent: f64,
+    pub unit_hour_price: f64,
+    pub shard: Option<ShardInfo>,
+    /// Reasons for care that were known beforehand.
+    pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct ConnectionPolicy {
+    pub threads: usize,
+    pub max_in_flight: usize,
+    pub min_connections: usize,
+    pub max_connections: usize,
+    pub timeout_s: f64,
+    /// Each connection lives between half of this and all of it. 0 is for ever.
+    pub lifetime_s: f64,
+    /// Likewise for its requests.
+    pub requests_per_connection: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ShardInfo {
+    #[serde(flatten)]
+    pub share: Share,
+    /// The start of the warm-up by this shard's clock, in seconds since the Unix epoch.
+    pub start_at: f64,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Ending {
+    /// The run stopped before its profile did.
+    pub partial: bool,
+    pub interrupted: bool,
+    /// Reasons why the run is invalid.
+    pub problems: Vec<String>,
+    pub warnings: Vec<String>,
+    pub warmup_requests: u64,
+    /// One message for each kind of error, by the kind's name.
+    pub examples: BTreeMap<String, String>,
+    /// Bounds on the target's clock less this machine's, in seconds, from `Date` headers.
+    pub clock_offset_s: Option<(f64, f64)>,
+}
+
+impl Ending {
+    /// Takes in the ending of another thread or shard.
+    pub fn add(&mut self, other: Self) {
+        self.partial |= other.partial;
+        self.interrupted |= other.interrupted;
+        self.warmup_requests = self.warmup_requests.saturating_add(other.warmup_requests);
+        for (ours, theirs) in [(&mut self.problems, other.problems), (&mut self.warnings, other.warnings)] {
+            for text in theirs {
+                if !ours.contains(&text) {
+                    ours.push(text);
+                }
+            }
+        }
+        other
+            .examples
+            .into_iter()
+            .for_each(|(kind, message)| _ = self.examples.entry(kind).or_insert(message));
+        self.clock_offset_s = self.clock_offset_s.or(other.clock_offset_s);
+    }
+}

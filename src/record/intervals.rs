@@ -1,0 +1,77 @@
+//! `intervals.csv`: a row for each second.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use super::folder::whole_lines;
+use super::{Outcome, Tally};
+use crate::error::Result;
+use crate::units::Nanos;
+
+/// The counts and latencies are those of the requests planned for the second; the two rates are by the clock.
+/// The last columns split `failed` by kind.
+pub const HEADER: &str = "time,planned,sent,succeeded,failed,timed_out,dropped,cancelled,within_slo,\
+    sends_per_s,successes_per_s,p50_ms,p95_ms,p99_ms,max_ms,lateness_p99_ms,\
+    bad_status,bad_body,dns,connect,tls,closed,protocol,script\n";
+
+const COLUMNS: usize = 24;
+
+/// Written without `fmt`, which would take a good part of a long simulation's time.
+pub fn write_row(out: &mut impl Write, tally: &Tally) -> io::Result<()> {
+    let (requests, clock) = (tally.requests(), tally.by_clock);
+    let (mut row, mut digits) = (Vec::with_capacity(160), itoa::Buffer::new());
+    let mut push = |row: &mut Vec<u8>, count: u64, end: u8| {
+        row.extend(digits.format(count).as_bytes());
+        row.push(end);
+    };
+    let ends =
+        [requests.succeeded, requests.failed, requests.timed_out, requests.dropped, requests.cancelled];
+    let counts = [tally.from, requests.planned, requests.sent].into_iter().chain(ends);
+    counts
+        .chain([tally.within_slo, clock.sent, clock.succeeded])
+        .for_each(|count| push(&mut row, count, b','));
+    let latencies =
+        tally.latency().percentiles([50.0, 95.0, 99.0, 100.0]).map_or([None; 4], |all| all.map(Some));
+    for latency in latencies.into_iter().chain([tally.lateness.percentiles([99.0]).map(|[p99]| p99)]) {
+        if let Some(micros) = latency.map(|nanos: Nanos| nanos.saturating_add(500) / 1000) {
+            push(&mut row, micros / 1000, b'.');
+            row.extend([micros / 100, micros / 10, micros].map(|digit| b'0' + (digit % 10) as u8));
+        }
+        row.push(b',');
+    }
+    tally.outcomes.0[Outcome::FAILURES].iter().for_each(|&count| push(&mut row, count, b','));
+    row.pop();
+    row.push(b'\n');
+    out.write_all(&row)
+}
+
+/// A row read back. An empty cell is NaN.
+pub struct Row([f64; COLUMNS]);
+
+impl Row {
+    /// The index of a column of [`HEADER`], for [`Row::get`].
+    pub fn column(name: &str) -> usize {
+        HEADER.trim_end().split(',').position(|known| known == name).expect("the column is in the header")
+    }
+
+    pub fn get(&self, column: usize) -> f64 {
+        self.0[column]
+    }
+}
+
+pub fn read(path: &Path, mut each: impl FnMut(&Row)) -> Result<()> {
+    whole_lines(path, |number, line| {
+        if number > 1 {
+            let (mut row, mut cells) = ([f64::NAN; COLUMNS], line.split(','));
+            for value in &mut row {
+                match cells.next()? {
+                    "" => {}
+                    "0" => *value = 0.0,
+                    cell => *value = cell.parse().ok()?,
+                }
+            }
+            each(&Row(row));
+        }
+        Some(())
+    })
+}

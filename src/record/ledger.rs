@@ -1,0 +1,197 @@
+//! Books each request under the second for which it was planned, and closes a second once all of its
+//! requests have ended.
+
+use std::collections::VecDeque;
+
+use super::tally::Named;
+use super::{Outcome, Tally};
+use crate::units::{Nanos, SECOND};
+
+/// A request that has ended. Times count from the start of the warm-up.
+#[derive(Clone, Copy, Debug)]
+pub struct Finished {
+    pub planned: Nanos,
+    /// Nothing if it never left.
+    pub sent: Option<Nanos>,
+    pub ended: Nanos,
+    pub outcome: Outcome,
+    pub status: Option<u16>,
+    /// The index of its name, where a run has several.
+    pub name: Option<u32>,
+    pub held_back: bool,
+}
+
+#[derive(Debug)]
+pub struct Ledger {
+    /// When the measurement starts. What is planned earlier is warm-up, and is not booked.
+    origin: Nanos,
+    slo_latency: Nanos,
+    very_late: Nanos,
+    /// The first second that is not closed.
+    first: u64,
+    open: VecDeque<Page>,
+}
+
+#[derive(Debug)]
+struct Page {
+    tally: Tally,
+    unfinished: u64,
+}
+
+impl Ledger {
+    pub fn new(origin: Nanos, slo_latency: Option<Nanos>) -> Self {
+        Self {
+            origin,
+            slo_latency: slo_latency.unwrap_or(Nanos::MAX),
+            very_late: Nanos::MAX,
+            first: 0,
+            open: VecDeque::new(),
+        }
+    }
+
+    pub fn allowing_lateness(self, allowed: Nanos) -> Self {
+        Self { very_late: allowed.saturating_mul(Tally::VERY_LATE), ..self }
+    }
+
+    #[inline]
+    fn page(&mut self, time: Nanos) -> Option<&mut Page> {
+        let index = (time.checked_sub(self.origin)? / SECOND).checked_sub(self.first)? as usize;
+        if self.open.len() <= index {
+            self.open_through(index);
+        }
+        self.open.get_mut(index)
+    }
+
+    #[cold]
+    fn open_through(&mut self, index: usize) {
+        let seconds = self.first + self.open.len() as u64..=self.first + index as u64;
+        self.open.extend(seconds.map(|second| Page { tally: Tally::of_second(second), unfinished: 0 }));
+    }
+
+    /// Keeps the request's second open until it is finished.
+    #[inline]
+    pub fn plan(&mut self, planned: Nanos) {
+        if let Some(page) = self.page(planned) {
+            page.unfinished += 1;
+        }
+    }
+
+    #[inline]
+    pub fn note_send(&mut self, now: Nanos) {
+        let origin = self.origin;
+        if let Some(Page { tally, .. }) = self.page(now) {
+            tally.by_clock.sent += 1;
+            tally.by_clock.last_send_ns = now - origin;
+        }
+    }
+
+    pub fn note_connection(&mut self, now: Nanos) {
+        if let Some(page) = self.page(now.max(self.origin)) {
+            page.tally.connections_opened += 1;
+        }
+    }
+
+    /// Books a simulated request, which leaves at its planned time and has no status.
+    #[inline]
+    pub fn finish_simulated(&mut self, planned: Nanos, ended: Nanos, outcome: Outcome) {
+        self.book(&Finished {
+            planned,
+            sent: Some(planned),
+            ended,
+            outcome,
+            status: None,
+            name: None,
+            held_back: false,
+        });
+    }
+
+    pub fn finish(&mut self, request: &Finished) {
+        let very_late = self.very_late;
+        let Some(tally) = self.book(request) else { return };
+        if let Some(sent) = request.sent {
+            let lateness = sent.saturating_sub(request.planned);
+            tally.lateness.record(lateness);
+            tally.from_send.record(request.ended.saturating_sub(sent));
+            tally.very_late += u64::from(lateness > very_late);
+            tally.held_back += u64::from(request.held_back);
+        }
+        if let Some(status) = request.status {
+            *tally.statuses.entry(status).or_default() += 1;
+        }
+        if let Some(index) = request.name.map(|name| name as usize) {
+            tally.named.resize_with(tally.named.len().max(index + 1), Named::default);
+            let named = &mut tally.named[index];
+            named.outcomes.0[request.outcome as usize] += 1;
+            if request.sent.is_some() {
+                named.sent += 1;
+                named.latency.record(request.ended.saturating_sub(request.planned));
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn book(&mut self, request: &Finished) -> Option<&mut Tally> {
+        let &Finished { planned, sent, ended, outcome, .. } = request;
+        if let Some(Page { tally: Tally { by_clock, .. }, .. }) = self.page(ended) {
+            match outcome {
+                Outcome::Succeeded => {
+                    by_clock.succeeded += 1;
+                    by_clock.success_ns += ended.saturating_sub(sent.unwrap_or(ended));
+                }
+                Outcome::Cancelled => {}
+                _ if outcome.is_drop() => by_clock.dropped += 1,
+                _ => by_clock.failed += 1,
+            }
+        }
+        let (latency, slo_latency) = (ended.saturating_sub(planned), self.slo_latency);
+        let Page { tally, unfinished } = self.page(planned)?;
+        *unfinished -= 1;
+        tally.outcomes.0[outcome as usize] += 1;
+        tally.sent += u64::from(sent.is_some());
+        if outcome == Outcome::Succeeded {
+            tally.successes.record(latency);
+            tally.within_slo += u64::from(latency <= slo_latency);
+        } else if sent.is_some() {
+            tally.failures.record(latency);
+        }
+        Some(tally)
+    }
+
+    /// The oldest second, if it ended by `settled` and has no open request. Nothing may be planned or
+    /// finished before `settled` afterwards.
+    pub fn close(&mut self, settled: Nanos) -> Option<Tally> {
+        let start = self.origin + self.first * SECOND;
+        if start + SECOND > settled || self.page(start)?.unfinished > 0 {
+            return None;
+        }
+        self.first += 1;
+        self.open.pop_front().map(|page| page.tally)
+    }
+
+    /// Every second that is left, through the one that holds the moment before `end`.
+    pub fn close_all(mut self, end: Nanos) -> impl Iterator<Item = Tally> {
+        if end > self.origin {
+            self.page(end - 1);
+        }
+        self.open.into_iter().map(|page| page.tally)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_second_stays_open_for_its_slowest_request() {
+        let mut ledger = Ledger::new(2 * SECOND, Some(SECOND));
+        [SECOND, 2 * SECOND].into_iter().for_each(|planned| ledger.plan(planned));
+        assert!(ledger.close(4 * SECOND).is_none());
+        ledger.finish_simulated(SECOND, 4 * SECOND, Outcome::TimedOut);
+        ledger.finish_simulated(2 * SECOND, 4 * SECOND, Outcome::Succeeded);
+        let first = ledger.close(4 * SECOND).unwrap();
+        assert_eq!((first.requests().planned, first.requests().succeeded, first.within_slo), (1, 1, 0));
+        let rest: Vec<_> =
+            ledger.close_all(6 * SECOND).map(|tally| (tally.from, tally.by_clock.succeeded)).collect();
+        assert_eq!(rest, [(1, 0), (2, 1), (3, 0)]);
+    }
+}

@@ -1,0 +1,221 @@
+//! Takes in a run's measurements as they come, and appends them to its folder if it has one.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+
+use serde::Serialize;
+
+use super::folder::{self, Folder};
+use super::{Alarm, Ending, Event, Facts, Forecast, Mode, RunInfo, Tally, intervals};
+use crate::autoscaler::Decision;
+use crate::elasticity::{Mapping, Series};
+use crate::error::{Error, Result};
+
+/// A simulated run stores about this many sets of histograms, a live one a set each second.
+const SIMULATED_BATCHES: f64 = 500.0;
+/// In longer runs a decision that repeats the previous one's reason to hold is left out.
+const EVERY_DECISION_UP_TO_S: f64 = 6.0 * 3600.0;
+
+pub struct Recorder {
+    facts: Facts,
+    files: Files,
+    /// The seconds not yet in `facts.total`.
+    batch: Tally,
+    batch_seconds: u64,
+    last_reason_to_hold: Option<std::borrow::Cow<'static, str>>,
+}
+
+struct Files {
+    folder: Option<Folder>,
+    open: BTreeMap<&'static str, BufWriter<File>>,
+}
+
+impl Files {
+    /// A file is made, with its header, when its first row comes.
+    fn append(
+        &mut self,
+        name: &'static str,
+        header: &str,
+        row: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
+    ) -> Result<()> {
+        let Some(folder) = &self.folder else { return Ok(()) };
+        let write = || match self.open.entry(name) {
+            std::collections::btree_map::Entry::Occupied(file) => row(file.into_mut()),
+            std::collections::btree_map::Entry::Vacant(place) => {
+                let file = place.insert(BufWriter::with_capacity(1 << 15, File::create(folder.file(name))?));
+                file.write_all(header.as_bytes())?;
+                row(file)
+            }
+        };
+        write().map_err(|cause| Error::unwritable(&folder.file(name), &cause))
+    }
+
+    fn append_json(&mut self, name: &'static str, value: &impl Serialize) -> Result<()> {
+        self.append(name, "", |file| {
+            serde_json::to_writer(&mut *file, value)?;
+            writeln!(file)
+        })
+    }
+
+    fn append_csv(&mut self, name: &'static str, header: &str, row: &impl Serialize) -> Result<()> {
+        self.append(name, header, |file| {
+            let mut writer =
+                csv::WriterBuilder::new().has_headers(false).buffer_capacity(256).from_writer(Vec::new());
+            writer.serialize(row)?;
+            file.write_all(&writer.into_inner().map_err(|fault| fault.into_error())?)
+        })
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        let Some(folder) = &self.folder else { return Ok(()) };
+        // The histograms say how far a killed run got, so everything else must reach the disk first.
+        let (last, first): (Vec<_>, Vec<_>) =
+            self.open.iter_mut().partition(|(name, _)| **name == folder::HISTOGRAMS);
+        let mut files = first.into_iter().chain(last);
+        files.try_for_each(|(name, file)| {
+            file.flush().map_err(|cause| Error::unwritable(&folder.file(name), &cause))
+        })
+    }
+}
+
+const ALARMS_HEADER: &str = "time,detector\n";
+const FORECASTS_HEADER: &str = "time,step,method,made_at,forecast,lower,upper,actual\n";
+
+impl Recorder {
+    pub fn start(info: RunInfo, folder: Option<Folder>) -> Result<Self> {
+        folder.iter().try_for_each(|folder| folder.write_json(folder::RUN, &info))?;
+        let mut files = Files { folder, open: BTreeMap::new() };
+        files.append(folder::INTERVALS, intervals::HEADER, |_| Ok(()))?;
+        files.append(folder::ALARMS, ALARMS_HEADER, |_| Ok(()))?;
+        files.append(folder::FORECASTS, FORECASTS_HEADER, |_| Ok(()))?;
+        files.flush()?;
+        let batch_seconds =
+            if info.mode == Mode::Live { 1 } else { (info.duration_s / SIMULATED_BATCHES).max(10.0) as u64 };
+        let facts = Facts { info, ..Facts::default() };
+        Ok(Self { facts, files, batch: Tally::default(), batch_seconds, last_reason_to_hold: None })
+    }
+
+    pub fn facts(&self) -> &Facts {
+        &self.facts
+    }
+
+    pub fn take(&mut self, event: Event) -> Result<()> {
+        let origin = self.facts.info.warmup_s;
+        match event {
+            Event::Demand { capacities, rows } => self.demand(Mapping::rising(capacities), Series { rows }),
+            Event::Second(tally) => self.second(&tally),
+            Event::Supply { time, units } => self.change(folder::SUPPLY, time - origin, units),
+            Event::Billed { time, units } => self.change(folder::BILLED, time - origin, units),
+            Event::Gap { from, to, cause } => self.gap(from - origin, to - origin, cause),
+            Event::Decision(decision) => {
+                self.decision(&Decision { time: decision.time - origin, ..decision })
+            }
+        }
+    }
+
+    fn demand(&mut self, mapping: Option<Mapping>, demand: Series) -> Result<()> {
+        if let (Some(folder), Some(mapping)) = (&self.files.folder, &mapping) {
+            folder.write(folder::MAPPING, mapping.to_text())?;
+            folder.write(folder::DEMAND, demand.to_csv())?;
+        }
+        (self.facts.mapping, self.facts.demand) = (mapping, demand);
+        Ok(())
+    }
+
+    /// Seconds come in order. Those of the drain, after the profile's end, get no row.
+    fn second(&mut self, tally: &Tally) -> Result<()> {
+        if (tally.from as f64) < self.facts.info.duration_s {
+            self.facts.spells.add(
+                tally.from,
+                tally.within_slo,
+                tally.requests().planned,
+                self.facts.info.slo,
+            );
+            self.files.append(folder::INTERVALS, "", |file| intervals::write_row(file, tally))?;
+        }
+        self.batch.add(tally);
+        if self.batch.to - self.batch.from >= self.batch_seconds { self.close_batch() } else { Ok(()) }
+    }
+
+    fn close_batch(&mut self) -> Result<()> {
+        let batch = std::mem::take(&mut self.batch);
+        if batch.to > batch.from {
+            self.facts.total.add(&batch);
+            self.files.flush()?;
+            self.files.append_json(folder::HISTOGRAMS, &batch)?;
+        }
+        self.files.flush()
+    }
+
+    /// The last value before the measurement is its first.
+    fn change(&mut self, name: &'static str, time: f64, units: u32) -> Result<()> {
+        let series = if name == folder::SUPPLY { &mut self.facts.supply } else { &mut self.facts.billed };
+        let (files, end) = (&mut self.files, self.facts.info.duration_s);
+        let time = (time * 1e3).round() / 1e3;
+        if time < 0.0 || series.rows.is_empty() {
+            series.rows = vec![(0.0, units)];
+            files.open.remove(name);
+        } else if time > end || !series.change(time, units) {
+            return Ok(());
+        }
+        let (time, units) = series.rows[series.rows.len() - 1];
+        files.append(name, Series::CSV_HEADER, |file| writeln!(file, "{time},{units}"))
+    }
+
+    fn gap(&mut self, from: f64, to: f64, cause: String) -> Result<()> {
+        if to <= 0.0 || from >= self.facts.info.duration_s {
+            return Ok(());
+        }
+        self.facts.ending.examples.entry("supply".into()).or_insert(cause);
+        self.facts.gaps.push((from, to));
+        self.files.append_csv(folder::GAPS, "from,to\n", &(from, to))
+    }
+
+    fn decision(&mut self, decision: &Decision) -> Result<()> {
+        if decision.to > decision.from {
+            self.facts.scale_outs.push(decision.time);
+        }
+        let reason_to_hold = (decision.to == decision.from).then(|| decision.reason.clone());
+        let repeats = reason_to_hold.is_some() && reason_to_hold == self.last_reason_to_hold;
+        self.last_reason_to_hold = reason_to_hold;
+        if repeats && self.facts.info.duration_s > EVERY_DECISION_UP_TO_S {
+            return Ok(());
+        }
+        self.files.append_json(folder::DECISIONS, decision)
+    }
+
+    /// The rate that was to be sent in the middle of a second.
+    pub fn profile(&mut self, time: f64, rate: f64) -> Result<()> {
+        self.files.append(folder::PROFILE, "time,rate\n", |file| writeln!(file, "{time},{rate}"))
+    }
+
+    pub fn alarm(&mut self, alarm: Alarm) -> Result<()> {
+        self.files.append_csv(folder::ALARMS, ALARMS_HEADER, &alarm)?;
+        self.facts.alarms.push(alarm);
+        Ok(())
+    }
+
+    pub fn forecast(&mut self, forecast: Forecast) -> Result<()> {
+        self.files.append_csv(folder::FORECASTS, FORECASTS_HEADER, &forecast)?;
+        self.facts.forecasts.push(forecast);
+        Ok(())
+    }
+
+    pub fn finish(mut self, ending: Ending) -> Result<Facts> {
+        self.close_batch()?;
+        self.facts.ending.add(ending);
+        let end = self.facts.measured_s();
+        for (name, series) in [(folder::SUPPLY, &self.facts.supply), (folder::BILLED, &self.facts.billed)] {
+            if let Some((_, units)) = series.rows.last().filter(|last| last.0 < end) {
+                self.files.append(name, "", |file| writeln!(file, "{end},{units}"))?;
+            }
+        }
+        self.files.flush()?;
+        self.files
+            .folder
+            .iter()
+            .try_for_each(|folder| folder.write_json(folder::ENDING, &self.facts.ending))?;
+        Ok(self.facts)
+    }
+}

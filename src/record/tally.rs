@@ -1,0 +1,136 @@
+//! Counts and latencies of the requests planned for some seconds of a run. Tallies add up exactly.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Distribution, Outcomes, Requests};
+use crate::units::Nanos;
+
+/// No stored count is believed above this, so that sums cannot overflow.
+pub(super) const MAX_COUNT: u64 = 1 << 44;
+
+/// A request belongs to the second for which it was planned, however late it ended.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Tally {
+    /// The first second covered, and the one after the last.
+    pub from: u64,
+    pub to: u64,
+    pub outcomes: Outcomes,
+    pub sent: u64,
+    /// Successes within the SLO's latency.
+    pub within_slo: u64,
+    /// Requests sent [very late](Tally::VERY_LATE).
+    pub very_late: u64,
+    /// Requests that were sent only after waiting for a place in flight or for a connection.
+    pub held_back: u64,
+    pub connections_opened: u64,
+    pub statuses: BTreeMap<u16, u64>,
+    /// From the planned time to the end, for successes.
+    #[serde(skip_serializing_if = "is_empty")]
+    pub successes: Distribution,
+    /// The same for other requests that were sent.
+    #[serde(skip_serializing_if = "is_empty")]
+    pub failures: Distribution,
+    /// From the actual send to the end.
+    #[serde(skip_serializing_if = "is_empty")]
+    pub from_send: Distribution,
+    /// From the planned time to the actual send.
+    #[serde(skip_serializing_if = "is_empty")]
+    pub lateness: Distribution,
+    /// By the index of the request's name, where a run has several.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub named: Vec<Named>,
+    pub by_clock: ByClock,
+}
+
+fn is_empty(distribution: &Distribution) -> bool {
+    distribution.count() == 0
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Named {
+    pub outcomes: Outcomes,
+    pub sent: u64,
+    pub latency: Distribution,
+}
+
+/// What happened during these seconds, whenever it was planned.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct ByClock {
+    pub sent: u64,
+    pub succeeded: u64,
+    /// Timeouts included.
+    pub failed: u64,
+    pub dropped: u64,
+    /// The successes' time from their send, added up.
+    pub success_ns: u64,
+    /// When the last request left, from the start of the measurement.
+    pub last_send_ns: Nanos,
+}
+
+impl Tally {
+    /// A request is very late from this many times the lateness that the run allows.
+    pub const VERY_LATE: u64 = 20;
+
+    pub fn of_second(second: u64) -> Self {
+        Self { from: second, to: second + 1, ..Self::default() }
+    }
+
+    pub fn requests(&self) -> Requests {
+        self.outcomes.requests(self.sent)
+    }
+
+    /// The latency of every request that was sent, from its planned time.
+    pub fn latency(&self) -> std::borrow::Cow<'_, Distribution> {
+        let mut all = std::borrow::Cow::Borrowed(&self.successes);
+        if self.failures.count() > 0 {
+            all.to_mut().add(&self.failures);
+        }
+        all
+    }
+
+    pub fn add(&mut self, other: &Self) {
+        self.from = if self.to == self.from { other.from } else { self.from.min(other.from) };
+        self.to = self.to.max(other.to);
+        self.outcomes.add(&other.outcomes);
+        self.sent += other.sent;
+        self.within_slo += other.within_slo;
+        self.very_late += other.very_late;
+        self.held_back += other.held_back;
+        self.connections_opened += other.connections_opened;
+        other.statuses.iter().for_each(|(status, count)| *self.statuses.entry(*status).or_default() += count);
+        self.successes.add(&other.successes);
+        self.failures.add(&other.failures);
+        self.from_send.add(&other.from_send);
+        self.lateness.add(&other.lateness);
+        self.named.resize_with(self.named.len().max(other.named.len()), Named::default);
+        for (sum, named) in self.named.iter_mut().zip(&other.named) {
+            sum.outcomes.add(&named.outcomes);
+            sum.sent += named.sent;
+            sum.latency.add(&named.latency);
+        }
+        let (sum, clock) = (&mut self.by_clock, other.by_clock);
+        sum.sent += clock.sent;
+        sum.succeeded += clock.succeeded;
+        sum.failed += clock.failed;
+        sum.dropped += clock.dropped;
+        sum.success_ns = sum.success_ns.saturating_add(clock.success_ns);
+        sum.last_send_ns = sum.last_send_ns.max(clock.last_send_ns);
+    }
+
+    /// Whether a tally read from a file could have been written by a run.
+    pub fn is_plausible(&self) -> bool {
+        let clock = self.by_clock;
+        let own =
+            [self.to, self.sent, self.within_slo, self.very_late, self.held_back, self.connections_opened];
+        let named = self.named.iter().flat_map(|named| named.outcomes.0.into_iter().chain([named.sent]));
+        let counts =
+            own.into_iter().chain([clock.sent, clock.succeeded, clock.failed, clock.dropped]).chain(named);
+        counts.chain(self.outcomes.0).chain(self.statuses.values().copied()).all(|count| count <= MAX_COUNT)
+            && self.from < self.to
+            && self.within_slo <= self.requests().succeeded
+    }
+}

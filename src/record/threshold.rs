@@ -1,0 +1,105 @@
+//! A limit on a metric, which decides the exit code.
+
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Metric, Summary};
+use crate::error::{Error, Result};
+use crate::units::Seconds;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Threshold {
+    pub metric: String,
+    /// As written, such as `< 40` or `<= 100ms`.
+    pub limit: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Verdict {
+    #[serde(flatten)]
+    pub threshold: Threshold,
+    pub value: Option<f64>,
+    pub passed: bool,
+}
+
+type Comparison = fn(&f64, &f64) -> bool;
+
+impl Threshold {
+    pub fn new(metric: &str, limit: &str) -> Result<Self> {
+        let threshold = Self { metric: metric.trim().into(), limit: limit.trim().into() };
+        threshold.rule().map(drop).map(|()| threshold)
+    }
+
+    fn rule(&self) -> Result<(&'static Metric, Comparison, f64)> {
+        let metric = Metric::named(&self.metric)?;
+        let signs: [(&str, Comparison); 5] =
+            [("<=", f64::le), (">=", f64::ge), ("==", f64::eq), ("<", f64::lt), (">", f64::gt)];
+        let parsed = signs.into_iter().find_map(|(sign, holds)| {
+            let text = self.limit.strip_prefix(sign)?.trim();
+            let bound = match (text.parse::<f64>(), metric.unit) {
+                (Ok(number), _) => number,
+                (_, "%") => text.strip_suffix('%')?.trim().parse().ok()?,
+                (_, "ms") => text.parse::<Seconds>().ok()?.nanos() as f64 / 1e6,
+                (_, "s") => text.parse::<Seconds>().ok()?.0,
+                _ => return None,
+            };
+            bound.is_finite().then_some((metric, holds, bound))
+        });
+        parsed.ok_or_else(|| {
+            Error::input(format!("{:?} is no limit for `{}`", self.limit, self.metric))
+                .help("write <, <=, >, >= or == and a number, like \"< 40\" or \"<= 250ms\"")
+        })
+    }
+
+    /// A metric without data fails.
+    pub fn judge(&self, summary: &Summary) -> Verdict {
+        let rule = self.rule().ok();
+        let value = rule.and_then(|(metric, ..)| (metric.value)(summary));
+        let passed = rule.zip(value).is_some_and(|((_, holds, bound), value)| holds(&value, &bound));
+        Verdict { threshold: self.clone(), value, passed }
+    }
+}
+
+impl Verdict {
+    /// Such as `p95 < 100ms: 112 ms`.
+    pub fn describe(&self) -> String {
+        let Threshold { metric, limit } = &self.threshold;
+        format!(
+            "{metric} {limit}: {}",
+            Metric::named(metric).map_or("unknown".into(), |metric| metric.show(self.value))
+        )
+    }
+}
+
+impl FromStr for Threshold {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let (metric, limit) = text.split_at(text.find(['<', '>', '=']).unwrap_or(text.len()));
+        Self::new(metric, limit)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn limits_are_read_in_the_metrics_unit() {
+        let mut summary = Summary::default();
+        summary.latency_ms.p95 = Some(250.0);
+        for (text, passed) in
+            [("p95 < 0.3s", true), ("p95<250", false), ("p95 <= 250ms", true), ("p99 > 0", false)]
+        {
+            assert_eq!(text.parse::<Threshold>().unwrap().judge(&summary).passed, passed, "{text}");
+        }
+    }
+
+    #[test]
+    fn nonsense_is_refused() {
+        for text in ["p96 < 1", "p95", "p95 < NaN", "jitter < 5ms", "p95 = 3"] {
+            assert!(text.parse::<Threshold>().is_err(), "{text}");
+        }
+    }
+}

@@ -1,0 +1,207 @@
+//! One chart, as plotly's JSON with a legend of our own that wraps on a narrow screen.
+
+use serde_json::{Value, json};
+
+use super::escape;
+
+pub mod colour {
+    pub const INK: &str = "#1c2733";
+    pub const GREY: &str = "#8b98a5";
+    pub const BLUE: &str = "#1f6fd1";
+    pub const GREEN: &str = "#1a9163";
+    pub const AMBER: &str = "#e39b16";
+    pub const RED: &str = "#d63b36";
+    pub const VIOLET: &str = "#8456c9";
+    pub const TEAL: &str = "#129aa8";
+    pub const BROWN: &str = "#9a6242";
+    pub const PINK: &str = "#d6549e";
+
+    /// Distinct colours, in turn.
+    pub fn nth(index: usize) -> &'static str {
+        [BLUE, AMBER, GREEN, VIOLET, RED, TEAL, PINK, BROWN][index % 8]
+    }
+}
+
+/// Seconds, shown in a unit that suits their span.
+#[derive(Clone, Copy, Debug)]
+pub struct TimeAxis {
+    pub start: f64,
+    pub end: f64,
+}
+
+impl TimeAxis {
+    pub fn span(self) -> f64 {
+        self.end - self.start
+    }
+
+    fn unit(self) -> (f64, &'static str) {
+        match self.span() {
+            259_200.0.. => (86_400.0, " d"),
+            10_800.0.. => (3_600.0, " h"),
+            600.0.. => (60.0, " min"),
+            _ => (1.0, " s"),
+        }
+    }
+}
+
+pub struct Chart {
+    title: String,
+    /// The x values are divided by this.
+    x_unit: f64,
+    data: Vec<Value>,
+    layout: Value,
+    keys: String,
+}
+
+/// Seven digits draw as well as seventeen, in half the file.
+fn short(value: f64, digits: usize) -> f64 {
+    format!("{value:.digits$e}").parse().unwrap_or(value)
+}
+
+fn translucent(colour: &str) -> String {
+    let channel = |index: usize| u8::from_str_radix(&colour[1 + 2 * index..3 + 2 * index], 16).unwrap_or(0);
+    format!("rgba({},{},{},0.3)", channel(0), channel(1), channel(2))
+}
+
+/// Plotly reads a few tags in its labels.
+fn label(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('\n', "<br>")
+}
+
+impl Chart {
+    pub fn new(title: &str, x_title: &str) -> Self {
+        let axis = json!({"gridcolor": "#edf0f3", "zeroline": false, "linecolor": "#c9d1d9"});
+        let mut layout = json!({
+            "height": 230, "margin": {"l": 50, "r": 12, "t": 8, "b": if x_title.is_empty() { 26 } else { 44 }},
+            "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#5b6875"},
+            "showlegend": false, "hovermode": "x unified", "hoverlabel": {"namelength": -1}, "xaxis": axis, "yaxis": axis,
+        });
+        layout["xaxis"]["title"] = json!({"text": x_title});
+        (layout["yaxis"]["rangemode"], layout["yaxis"]["fixedrange"], layout["yaxis"]["hoverformat"]) =
+            ("tozero".into(), true.into(), ",.4~r".into());
+        Self { title: title.into(), x_unit: 1.0, data: Vec::new(), layout, keys: String::new() }
+    }
+
+    pub fn over_time(title: &str, time: TimeAxis) -> Self {
+        let (x_unit, suffix) = time.unit();
+        let mut chart = Self { x_unit, ..Self::new(title, "") };
+        (chart.layout["xaxis"]["ticksuffix"], chart.layout["xaxis"]["range"]) =
+            (suffix.into(), json!([time.start / x_unit, time.end / x_unit]));
+        chart
+    }
+
+    /// Sets a key of the layout, such as `yaxis.type`.
+    pub fn set(mut self, path: &str, value: impl Into<Value>) -> Self {
+        *path.split('.').fold(&mut self.layout, |layout, key| &mut layout[key]) = value.into();
+        self
+    }
+
+    fn trace(&self, name: &str, points: &[(f64, f64)], style: Value) -> Value {
+        let (x, y): (Vec<f64>, Vec<f64>) =
+            points.iter().map(|&(x, y)| (short(x / self.x_unit, 8), short(y, 5))).unzip();
+        let mut trace = json!({"name": label(name), "x": x, "y": y, "mode": "lines"});
+        style.as_object().into_iter().flatten().for_each(|(key, value)| trace[key] = value.clone());
+        trace
+    }
+
+    fn add(mut self, name: &str, swatch: &str, points: &[(f64, f64)], style: Value) -> Self {
+        if points.iter().any(|point| point.1.is_finite()) {
+            self.data.push(self.trace(name, points, style));
+            self.keys +=
+                &format!("<span class=\"key\"><i style=\"background:{swatch}\"></i>{}</span>", escape(name));
+        }
+        self
+    }
+
+    fn width(points: &[(f64, f64)]) -> f64 {
+        if points.len() > 500 { 1.0 } else { 2.0 }
+    }
+
+    pub fn line(self, name: &str, colour: &str, points: &[(f64, f64)]) -> Self {
+        let mode = if points.len() == 1 { "markers" } else { "lines" };
+        self.add(
+            name,
+            colour,
+            points,
+            json!({"mode": mode, "line": {"color": colour, "width": Self::width(points)}}),
+        )
+    }
+
+    pub fn dashed(self, name: &str, colour: &str, points: &[(f64, f64)]) -> Self {
+        self.add(
+            name,
+            colour,
+            points,
+            json!({"line": {"color": colour, "width": 1.5_f64.min(Self::width(points)), "dash": "dot"}}),
+        )
+    }
+
+    pub fn dotted_line(self, name: &str, colour: &str, points: &[(f64, f64)]) -> Self {
+        self.add(
+            name,
+            colour,
+            points,
+            json!({"mode": "lines+markers", "line": {"color": colour, "width": 2}}),
+        )
+    }
+
+    /// Each value holds until the next point.
+    pub fn steps(self, name: &str, colour: &str, points: &[(f64, f64)]) -> Self {
+        self.add(
+            name,
+            colour,
+            points,
+            json!({"line": {"color": colour, "width": Self::width(points), "shape": "hv"}}),
+        )
+    }
+
+    pub fn area(self, name: &str, colour: &str, points: &[(f64, f64)]) -> Self {
+        self.add(name, colour, points, json!({"fill": "tozeroy", "fillcolor": translucent(colour), "line": {"color": colour, "width": 1, "shape": "hvh"}}))
+    }
+
+    /// The space between two curves. `shape` is `linear`, or `hv` for steps.
+    pub fn band(
+        mut self,
+        name: &str,
+        colour: &str,
+        lower: &[(f64, f64)],
+        upper: &[(f64, f64)],
+        shape: &str,
+    ) -> Self {
+        let mut style = json!({"line": {"width": 0, "shape": shape}, "hoverinfo": "skip"});
+        self.data.push(self.trace(name, lower, style.clone()));
+        (style["fill"], style["fillcolor"]) = ("tonexty".into(), translucent(colour).into());
+        self.add(name, &translucent(colour), upper, style)
+    }
+
+    /// Points that show a text when the pointer is on them.
+    pub fn marks(self, name: &str, colour: &str, symbol: &str, marks: &[((f64, f64), String)]) -> Self {
+        let (points, texts): (Vec<_>, Vec<_>) =
+            marks.iter().map(|(point, text)| (*point, label(text))).unzip();
+        let size = if symbol == "circle" || points.len() > 300 { 5 } else { 9 };
+        self.add(name, colour, &points, json!({"mode": "markers", "marker": {"color": colour, "symbol": symbol, "size": size}, "text": texts, "hoverinfo": "text"}))
+    }
+
+    /// Stretches of time, shaded from top to bottom.
+    pub fn shade(mut self, name: &str, colour: &str, spans: &[(f64, f64)]) -> Self {
+        let fill = translucent(colour);
+        let shape = |(from, to): &(f64, f64)| json!({"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "x0": from / self.x_unit, "x1": to / self.x_unit, "fillcolor": fill, "line": {"width": 0}, "layer": "below"});
+        if !spans.is_empty() {
+            self.layout["shapes"] = spans.iter().take(500).map(shape).collect();
+            self.keys +=
+                &format!("<span class=\"key\"><i style=\"background:{fill}\"></i>{}</span>", escape(name));
+        }
+        self
+    }
+
+    pub(super) fn to_html(&self, group: usize) -> String {
+        // No `<` may stand in a script element's text.
+        let figure = json!({"data": self.data, "layout": self.layout}).to_string().replace('<', "\\u003c");
+        format!(
+            "<div class=\"panel\"><h2>{}</h2>{}<div class=\"chart\" data-group=\"{group}\" style=\"height:{}px\"></div><script type=\"application/json\">{figure}</script></div>\n",
+            escape(&self.title),
+            self.keys,
+            self.layout["height"],
+        )
+    }
+}

@@ -1,0 +1,153 @@
+//! `report.html` and `--plot`: one file that works offline.
+
+mod chart;
+mod comparison;
+mod run;
+mod stress;
+mod thinning;
+
+use std::fmt::Write as _;
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::Path;
+
+pub use chart::{Chart, TimeAxis, colour};
+pub use comparison::of_comparison;
+pub use run::of_run;
+pub use stress::of_stress;
+pub use thinning::thinned;
+
+use super::sections::{Document, Section, Tone};
+use crate::error::{Error, Result};
+
+const PLOTLY: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/plotly.js.gz"));
+/// The browser itself refuses any request to the network.
+const POLICY: &str =
+    "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:";
+
+fn escape(text: &str) -> String {
+    quick_xml::escape::escape(text).replace(|c: char| c.is_control() && c != '\n', " ")
+}
+
+pub struct Page {
+    title: String,
+    body: String,
+    groups: usize,
+}
+
+impl Page {
+    pub fn new(title: &str, subtitle: &str) -> Self {
+        Self {
+            title: title.into(),
+            body: format!("<h1>{}</h1>\n<p>{}</p>\n", escape(title), escape(subtitle)),
+            groups: 0,
+        }
+    }
+
+    /// With the verdict, and every reason to distrust it, on top.
+    fn of_document(document: &Document) -> Self {
+        let mut page = Self::new(&document.title, &document.subtitle);
+        let tone = match document.tone {
+            Tone::Good => "good",
+            Tone::Bad => "bad",
+            Tone::Doubtful => "doubtful",
+        };
+        let reasons = document.reasons.iter().map(|reason| format!("<li><b>{}</b></li>", escape(reason)));
+        let items: String = reasons
+            .chain(document.warnings.iter().map(|warning| format!("<li>Warning: {}</li>", escape(warning))))
+            .collect();
+        let list = if items.is_empty() { items } else { format!("<ul>{items}</ul>") };
+        let _ = writeln!(
+            page.body,
+            "<section class=\"verdict {tone}\"><h2>{}</h2>{list}</section>",
+            escape(&document.verdict)
+        );
+        page
+    }
+
+    /// Labels with their figures, large.
+    fn tiles(&mut self, tiles: impl Iterator<Item = (&'static str, String)>) {
+        let tiles: String =
+            tiles.map(|(label, value)| format!("<div><b>{}</b>{label}</div>", escape(&value))).collect();
+        let _ = writeln!(self.body, "<div class=\"tiles\">{tiles}</div>");
+    }
+
+    /// Charts one above the other, which zoom together.
+    pub fn charts(&mut self, charts: impl IntoIterator<Item = Chart>, caption: &str) {
+        self.groups += 1;
+        let drawn: String = charts.into_iter().map(|chart| chart.to_html(self.groups)).collect();
+        let _ = writeln!(self.body, "<section>{drawn}<p>{}</p></section>", escape(caption));
+    }
+
+    fn tables(&mut self, sections: &[Section]) {
+        for section in sections {
+            let figures = super::table::figure_columns(&section.rows);
+            let row = |(index, cells): (usize, &Vec<String>)| {
+                let tag = if index == 0 { "th" } else { "td" };
+                let cell = |(cell, &is_figure): (&String, &bool)| {
+                    format!(
+                        "<{tag}{}>{}</{tag}>",
+                        if is_figure { " class=\"figure\"" } else { "" },
+                        escape(cell)
+                    )
+                };
+                format!("<tr>{}</tr>\n", cells.iter().zip(&figures).map(cell).collect::<String>())
+            };
+            let rows: String = section.rows.iter().enumerate().map(row).collect();
+            let remarks: String =
+                section.remarks.iter().map(|remark| format!("<p>{}</p>", escape(remark))).collect();
+            let class = if section.is_explained { "scroll explained" } else { "scroll" };
+            let _ = writeln!(
+                self.body,
+                "<section><h2>{}</h2><div class=\"{class}\"><table>\n{rows}</table></div>{remarks}</section>",
+                section.title
+            );
+        }
+    }
+
+    fn command(&mut self, title: &str, command: &str, remark: &str) {
+        let _ = writeln!(
+            self.body,
+            "<section><h2>{title}</h2><pre>{}</pre><p>{}</p></section>",
+            escape(command),
+            escape(remark)
+        );
+    }
+
+    /// Writes the file whole or not at all.
+    pub fn save(&self, path: &Path) -> Result<()> {
+        let draft = path.with_added_extension("tmp");
+        File::create(&draft)
+            .and_then(|file| self.write(file))
+            .and_then(|()| std::fs::rename(&draft, path))
+            .map_err(|cause| {
+                let _ = std::fs::remove_file(&draft);
+                Error::unwritable(path, &cause)
+            })
+    }
+
+    fn write(&self, file: File) -> io::Result<()> {
+        let mut out = io::BufWriter::with_capacity(1 << 16, file);
+        writeln!(out, "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">")?;
+        writeln!(out, "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">")?;
+        writeln!(
+            out,
+            "<meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">\n<link rel=\"icon\" href=\"data:,\">"
+        )?;
+        writeln!(
+            out,
+            "<title>{} · loadtide</title>\n<style>\n{}</style>\n</head>\n<body>",
+            escape(&self.title),
+            include_str!("style.css")
+        )?;
+        write!(out, "{}<script>", self.body)?;
+        io::copy(&mut flate2::bufread::GzDecoder::new(PLOTLY), &mut out)?;
+        writeln!(out, "</script>\n<script>\n{}</script>\n</body>\n</html>", include_str!("charts.js"))?;
+        out.flush()
+    }
+}
+
+/// A path as one word of a shell command.
+fn shell_word(path: &Path) -> String {
+    shlex::try_quote(&path.to_string_lossy()).map(Into::into).unwrap_or_default()
+}

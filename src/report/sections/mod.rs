@@ -1,0 +1,68 @@
+//! A result as plain text in tables, which the terminal, Markdown and HTML each lay out in their own way.
+
+mod comparison;
+mod run;
+mod stress;
+
+pub use comparison::of_comparison;
+pub use run::{describe_change, of_run};
+pub use stress::of_stress;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Tone {
+    Good,
+    Bad,
+    Doubtful,
+}
+
+pub struct Document {
+    pub title: String,
+    pub subtitle: String,
+    pub tone: Tone,
+    pub verdict: String,
+    /// Why it did not pass.
+    pub reasons: Vec<String>,
+    pub warnings: Vec<String>,
+    pub sections: Vec<Section>,
+}
+
+#[derive(Default)]
+pub struct Section {
+    pub title: &'static str,
+    /// The first is the header.
+    pub rows: Vec<Vec<String>>,
+    pub remarks: Vec<String>,
+    /// Left out where room is short.
+    pub is_detail: bool,
+    /// Likewise the last column, which explains the others.
+    pub is_explained: bool,
+}
+
+impl Section {
+    fn new<const N: usize>(title: &'static str, header: [&str; N]) -> Self {
+        Self { title, rows: vec![header.map(String::from).to_vec()], ..Self::default() }
+    }
+
+    fn with(mut self, rows: impl IntoIterator<Item = Vec<String>>) -> Self {
+        self.rows.extend(rows);
+        self
+    }
+
+    fn remarking(mut self, remarks: impl IntoIterator<Item = String>) -> Self {
+        self.remarks.extend(remarks);
+        self
+    }
+
+    fn detail(self) -> Self {
+        Self { is_detail: true, ..self }
+    }
+
+    fn has_rows(&self) -> bool {
+        self.rows.len() > 1
+    }
+}
+
+/// A figure, or a dash where there are no data.
+fn figure(value: Option<f64>) -> String {
+    value.map_or("-".into(), crate::units::readable)
+}

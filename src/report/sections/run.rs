@@ -1,0 +1,224 @@
+//! The tables of one run.
+
+use super::{Document, Section, Tone, figure};
+use crate::record::summary::{BaselineVerdict, Change, Percentiles};
+use crate::record::{METRICS, Metric, Mode, Summary};
+use crate::units::{Seconds, grouped, readable, readable_duration};
+
+const ALARMS_LISTED: usize = 12;
+
+pub fn of_run(summary: &Summary) -> Document {
+    let failed = summary
+        .thresholds
+        .iter()
+        .filter(|verdict| !verdict.passed)
+        .map(|verdict| format!("threshold {}", verdict.describe()));
+    let regressed = summary
+        .baseline
+        .iter()
+        .flat_map(|verdict| &verdict.changes)
+        .filter(|change| change.regressed)
+        .map(describe_change);
+    let (tone, verdict) = match summary {
+        Summary { valid: false, .. } => (Tone::Bad, "Not valid"),
+        Summary { partial: true, .. } => (Tone::Doubtful, "Partial"),
+        Summary { baseline: Some(BaselineVerdict { regressed: true, .. }), .. } => (Tone::Bad, "Regression"),
+        Summary { passed: false, .. } => (Tone::Bad, "Failed"),
+        _ if summary.thresholds.is_empty() && summary.baseline.is_none() => (Tone::Good, "Valid"),
+        _ => (Tone::Good, "Passed"),
+    };
+    let mode = if summary.mode == Mode::Live { "live" } else { "simulated" };
+    let parts = [
+        Some(format!("{} {mode} against {}", readable_duration(summary.duration_s), summary.target)),
+        summary.autoscaler.as_ref().map(|kind| {
+            format!("autoscaler {kind}{}", if kind == "aws-target" { " (an approximation)" } else { "" })
+        }),
+        summary.shard.map(|share| format!("shard {share}")),
+        Some(format!("seed {}", summary.seed)),
+    ];
+    let checks = summary
+        .thresholds
+        .iter()
+        .map(|verdict| vec![verdict.describe(), if verdict.passed { "passed" } else { "FAILED" }.into()]);
+    let sections = [
+        elasticity(summary),
+        requests(summary),
+        latencies(summary),
+        errors(summary),
+        names(summary),
+        alarms(summary),
+        forecasts(summary),
+        Section::new("Thresholds", ["threshold", "result"]).with(checks),
+        summary.baseline.as_ref().map(baseline).unwrap_or_default(),
+    ];
+    Document {
+        title: summary.name.clone(),
+        subtitle: parts.into_iter().flatten().collect::<Vec<_>>().join(", "),
+        tone,
+        verdict: verdict.into(),
+        reasons: summary.problems.iter().cloned().chain(failed).chain(regressed).collect(),
+        warnings: summary.warnings.clone(),
+        sections: sections.into_iter().filter(Section::has_rows).collect(),
+    }
+}
+
+pub fn describe_change(change: &Change) -> String {
+    let show = |value| {
+        Metric::named(&change.metric).map_or_else(|_| readable(value), |metric| metric.show(Some(value)))
+    };
+    format!("{} went from {} to {}", change.metric, show(change.baseline), show(change.value))
+}
+
+fn elasticity(summary: &Summary) -> Section {
+    let shown = METRICS
+        .iter()
+        .filter(|metric| metric.needs_supply || ["slo_violations", "time_to_repair"].contains(&metric.name));
+    let rows = shown.filter_map(|metric| {
+        Some(vec![
+            metric.name.into(),
+            readable((metric.value)(summary)?),
+            metric.unit.into(),
+            metric.meaning.into(),
+        ])
+    });
+    let slo = summary.slo.and_then(|slo| {
+        let met = if slo.met? { "met" } else { "missed" };
+        Some(format!("The SLO of {} % within {} ms was {met}.", slo.percent, readable(slo.latency_ms)))
+    });
+    Section {
+        is_explained: true,
+        ..Section::new("Metrics", ["metric", "value", "", "meaning"]).with(rows).remarking(slo)
+    }
+}
+
+fn requests(summary: &Summary) -> Section {
+    let r = summary.requests;
+    let counts = [r.planned, r.sent, r.succeeded, r.failed, r.timed_out, r.dropped, r.cancelled].map(grouped);
+    let connections = summary.connections.as_ref().map(|connections| {
+        let policy = &connections.policy;
+        let age = (policy.lifetime_s > 0.0)
+            .then(|| format!("{} to {}", Seconds(policy.lifetime_s / 2.0), Seconds(policy.lifetime_s)));
+        let uses = (policy.requests_per_connection > 0)
+            .then(|| format!("at most {} requests", policy.requests_per_connection));
+        let limits: Vec<String> = age.into_iter().chain(uses).collect();
+        let renewal = if limits.is_empty() {
+            "never replaced".into()
+        } else {
+            format!("each replaced after {}", limits.join(" or "))
+        };
+        format!("Connections: {} opened, {renewal}.", grouped(connections.opened))
+    });
+    Section::new("Requests", ["planned", "sent", "succeeded", "failed", "timed out", "dropped", "cancelled"])
+        .with([counts.to_vec()])
+        .remarking(connections)
+}
+
+fn latencies(summary: &Summary) -> Section {
+    let row = |label: &str, each: &Percentiles| {
+        let figures = [each.p50, each.p75, each.p95, each.p99, each.p999, each.max].map(figure);
+        each.max.map(|_| [&[label.to_owned()][..], &figures].concat())
+    };
+    let rows = [
+        row("from the planned time", &summary.latency_ms),
+        row("  successes only", &summary.success_latency_ms)
+            .filter(|_| summary.requests.succeeded < summary.requests.sent),
+        row("from the send", &summary.latency_from_send_ms),
+        row("our own lateness", &summary.lateness_ms),
+    ];
+    let bound = summary.latency_is_lower_bound.then(|| "Requests that were given up on count with their time so far, so the upper figures are lower bounds.".into());
+    Section::new("Latency", ["latency, ms", "p50", "p75", "p95", "p99", "p99.9", "max"])
+        .with(rows.into_iter().flatten())
+        .remarking(bound)
+}
+
+fn errors(summary: &Summary) -> Section {
+    let rows = summary.errors.iter().map(|(outcome, count)| {
+        vec![
+            outcome.meaning().into(),
+            grouped(*count),
+            summary.error_examples.get(outcome.name()).cloned().unwrap_or_default(),
+        ]
+    });
+    let statuses: Vec<String> =
+        summary.statuses.iter().map(|(status, count)| format!("{status} × {}", grouped(*count))).collect();
+    Section::new("Errors", ["error", "count", "first seen as"])
+        .with(rows)
+        .remarking((!statuses.is_empty()).then(|| format!("Statuses: {}.", statuses.join(", "))))
+}
+
+fn names(summary: &Summary) -> Section {
+    let rows = summary.by_name.iter().map(|named| {
+        let (r, latency) = (named.requests, named.latency_ms);
+        let counts = [r.planned, r.succeeded, r.planned - r.succeeded].map(grouped);
+        [
+            &[named.name.clone()][..],
+            &counts,
+            &[latency.p50, latency.p95, latency.p99, latency.max].map(figure),
+        ]
+        .concat()
+    });
+    Section::new(
+        "By request name",
+        ["name", "planned", "succeeded", "other", "p50 ms", "p95 ms", "p99 ms", "max ms"],
+    )
+    .with(rows)
+}
+
+fn alarms(summary: &Summary) -> Section {
+    let lead = |seconds: Option<f64>| seconds.map_or("-".into(), readable_duration);
+    let rows = summary.alarms.iter().take(ALARMS_LISTED).map(|alarm| {
+        vec![
+            alarm.detector.clone(),
+            readable_duration(alarm.time),
+            lead(alarm.lead_over_shortage_s),
+            lead(alarm.lead_over_autoscaler_s),
+        ]
+    });
+    let more = summary
+        .alarms
+        .len()
+        .checked_sub(ALARMS_LISTED)
+        .filter(|&more| more > 0)
+        .map(|more| format!("{more} more are in summary.json."));
+    Section::new("Spike alarms", ["alarm by", "at", "ahead of the shortage", "ahead of the autoscaler"])
+        .with(rows)
+        .remarking(more)
+}
+
+fn forecasts(summary: &Summary) -> Section {
+    let rows = summary.forecasts.iter().map(|score| {
+        vec![
+            score.method.clone(),
+            readable_duration(score.horizon_s),
+            readable(score.rmse),
+            figure(score.mape),
+            readable(score.coverage_percent),
+        ]
+    });
+    let section =
+        Section::new("Forecasts", ["forecast by", "ahead", "RMSE, /s", "MAPE, %", "in its interval, %"])
+            .with(rows);
+    if summary.elasticity.is_some() { section } else { section.detail() }
+}
+
+pub(super) fn baseline(verdict: &BaselineVerdict) -> Section {
+    let rows = verdict.changes.iter().map(|change| {
+        let figures =
+            [Some(change.baseline), Some(change.value), Some(change.tolerance), change.noise].map(figure);
+        [&[change.metric.clone()][..], &figures, &[if change.regressed { "REGRESSED" } else { "ok" }.into()]]
+            .concat()
+    });
+    let method = match (verdict.noise_runs, verdict.paired) {
+        (0, _) => {
+            "only the tolerance applied, since a single run that cannot be repeated says nothing of its noise"
+                .into()
+        }
+        (runs, true) => format!(
+            "both were repeated on {runs} seeds; the values are means, and the noise is the 95 % margin of their difference"
+        ),
+        (runs, false) => format!("the noise was learnt by repeating it on {runs} seeds"),
+    };
+    Section::new("Against the baseline", ["metric", "baseline", "this run", "tolerance", "noise", "result"])
+        .with(rows)
+        .remarking([format!("Baseline {}: {method}.", verdict.folder)])
+}

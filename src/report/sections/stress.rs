@@ -1,0 +1,49 @@
+//! The table of a stress search.
+
+use super::{Document, Section, Tone, figure};
+use crate::harness::stress::Stress;
+use crate::units::{readable, readable_duration};
+
+pub fn of_stress(stress: &Stress) -> Document {
+    let rows = stress.frontier.iter().map(|edge| {
+        let breaks = edge.breaks.map_or("nothing tried".into(), |height| edge.describe(height));
+        vec![edge.describe(edge.holds), breaks, figure(edge.violations_percent)]
+    });
+    // The same height with a slower rise shows that it is the speed that breaks it.
+    let contrast = stress.mildest.and_then(|mildest| {
+        let height = mildest.breaks?;
+        let slower =
+            stress.frontier.iter().filter(|edge| edge.every_s == mildest.every_s && edge.holds >= height);
+        let holds = slower
+            .min_by(|a, b| a.rise_s.total_cmp(&b.rise_s))
+            .map_or(mildest.describe(mildest.holds), |edge| edge.describe(height));
+        Some(format!("Holds {holds}, breaks at {}", mildest.describe(height)))
+    });
+    let base = readable(stress.base_violations_percent);
+    let (tone, verdict) = match contrast {
+        _ if stress.base_breaks => {
+            (Tone::Bad, format!("Breaks without any spike: {base} % of the requests miss the SLO"))
+        }
+        Some(contrast) => (Tone::Doubtful, contrast),
+        None => (Tone::Good, "Holds every spike tried".into()),
+    };
+    let shape = format!(
+        "A spike multiplies the calibrated load. It reaches its height at {}, stays for {} and falls in half that time. Without one, {base} % of the requests miss the SLO.",
+        readable_duration(stress.at_s),
+        readable_duration(stress.plateau_s)
+    );
+    let frontier =
+        Section::new("Frontier", ["holds", "breaks at", "violations, %"]).with(rows).remarking([shape]);
+    Document {
+        title: format!("Stress search on {}", stress.name),
+        subtitle: format!(
+            "simulated, SLO {} % within {}, seed {}",
+            stress.slo.percent, stress.slo.latency, stress.seed
+        ),
+        tone,
+        verdict,
+        reasons: Vec::new(),
+        warnings: Vec::new(),
+        sections: [frontier].into_iter().filter(Section::has_rows).collect(),
+    }
+}

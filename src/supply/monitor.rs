@@ -1,0 +1,102 @@
+//! Reads a source again and again on a thread of its own, and turns the readings into changes and gaps.
+
+use std::sync::mpsc::{self, Receiver};
+use std::time::{Duration, Instant};
+
+use super::Source;
+use crate::error::{Error, Result};
+use crate::record::Event;
+use crate::stop::Stop;
+
+struct Reading {
+    asked: Instant,
+    answered: Instant,
+    units: Result<u32>,
+}
+
+/// Its thread ends at the first reading after it is dropped.
+pub struct Monitor {
+    readings: Receiver<Reading>,
+    interval: Duration,
+    latest: Result<u32>,
+    /// When the last reading came, and when the readings began to fail.
+    heard: Instant,
+    failing_since: Option<Instant>,
+}
+
+/// A reading that takes this much longer than its interval leaves a gap, even if it succeeds in the end.
+const PATIENCE: Duration = Duration::from_secs(5);
+
+impl Monitor {
+    /// The first reading must succeed.
+    pub fn start(mut source: Box<dyn Source>, interval: Duration) -> Result<Self> {
+        let first = source
+            .read()
+            .map_err(|error| error.about("the supply cannot be read").or_help("check [system.supply]"))?;
+        let (sender, readings) = mpsc::channel();
+        std::thread::spawn(move || {
+            let mut took = Duration::ZERO;
+            loop {
+                source.pause(interval.saturating_sub(took));
+                let (asked, units) = (Instant::now(), source.read());
+                took = asked.elapsed();
+                tracing::debug!(?took, reading = ?units.as_ref().map_err(Error::message), "supply");
+                if sender.send(Reading { asked, answered: asked + took, units }).is_err() {
+                    return;
+                }
+            }
+        });
+        Ok(Self { readings, interval, latest: Ok(first), heard: Instant::now(), failing_since: None })
+    }
+
+    /// The last reading.
+    pub fn current(&mut self) -> Result<u32> {
+        self.events(Instant::now(), false);
+        self.latest.clone()
+    }
+
+    /// Waits until the system has this size. The limit starts anew whenever the size changes.
+    pub fn wait_for(&mut self, units: u32, limit: Duration, stop: &Stop) -> Result<()> {
+        let (mut seen, mut changed, asked) = (self.current().ok(), Instant::now(), Instant::now());
+        while seen != Some(units) || self.heard < asked {
+            stop.sleep(Duration::from_millis(50))?;
+            let now = self.current().ok();
+            if now.is_some() && now != seen {
+                (seen, changed) = (now, Instant::now());
+            }
+            if changed.elapsed() > limit {
+                let seen = seen.map_or("unknown".into(), |seen| seen.to_string());
+                return Err(Error::environment(format!(
+                    "the system did not reach {units} units; its size stayed {seen} for {limit:?}"
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    /// What has happened since the last call, on an axis that starts at `zero`. The `last` call ends an open gap.
+    pub fn events(&mut self, zero: Instant, last: bool) -> Vec<Event> {
+        let time = |at: Instant| at.saturating_duration_since(zero).as_secs_f64();
+        let mut events = Vec::new();
+        let closing = last.then(|| Reading {
+            asked: Instant::now(),
+            answered: Instant::now(),
+            units: self.latest.clone(),
+        });
+        let readings: Vec<Reading> = self.readings.try_iter().chain(closing).collect();
+        let count = readings.len();
+        for (index, Reading { asked, answered, units }) in readings.into_iter().enumerate() {
+            let due = std::mem::replace(&mut self.heard, answered) + self.interval;
+            if units.is_err() || answered > due + PATIENCE {
+                self.failing_since.get_or_insert(asked.min(due));
+            }
+            let cause =
+                self.latest.as_ref().err().map_or("the reading took too long", Error::message).to_owned();
+            let ended = self.failing_since.take_if(|_| units.is_ok() || (last && index + 1 == count));
+            events.extend(ended.map(|since| Event::Gap { from: time(since), to: time(answered), cause }));
+            events.extend(units.as_ref().ok().map(|&units| Event::Supply { time: time(answered), units }));
+            self.latest = units;
+        }
+        events
+    }
+}
