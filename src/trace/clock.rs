@@ -37,6 +37,7 @@ pub struct Reading {
     pub if_month_first: i64,
 }
 
+#[derive(Clone)]
 pub struct Clock {
     format: Format,
     pub order: Option<DateOrder>,
@@ -173,6 +174,21 @@ impl Clock {
         self.first_offset = self.first_offset.or(spelled.offset);
         self.previous = Some((time, self.previous.map_or(0, |previous| time - previous.0)));
         Ok(Reading { time, if_month_first })
+    }
+
+    /// The usual seconds between these times if they keep to a grid, as those of a series do and those of single
+    /// requests do not. A single time has a spacing of 0.
+    pub fn even_spacing(mut self, cells: &[&str]) -> Option<f64> {
+        let mark = cells.iter().find_map(|cell| number::proven_mark(cell)).unwrap_or(DecimalMark::Point);
+        let mut times: Vec<i64> =
+            cells.iter().filter_map(|cell| Some(self.read(cell, mark).ok()?.time)).collect();
+        times.sort_unstable();
+        let mut steps: Vec<i64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
+        steps.sort_unstable();
+        let Some(&usual) = steps.get(steps.len().saturating_sub(1) / 2) else { return Some(0.0) };
+        let near = steps.iter().filter(|&&step| (step - usual).abs() <= usual / 10).count();
+        let on_minutes = steps.iter().all(|step| step % (60 * SECOND) == 0);
+        (usual > 0 && (near * 10 >= steps.len() * 7 || on_minutes)).then(|| to_seconds(usual))
     }
 
     fn no_time(&self, cell: &str) -> Error {

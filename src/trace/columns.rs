@@ -247,11 +247,11 @@ impl Head {
         }
     }
 
-    /// The columns to add up, or none if each row is a request. `evenly_spaced` tells of the rows' times.
+    /// The columns to add up, or none if each row is a request. `spacing` is that of the rows, if even.
     pub fn value_columns(
         &self,
         time: &TimeColumn,
-        evenly_spaced: bool,
+        spacing: Option<f64>,
         options: &ReadOptions,
     ) -> Result<Vec<usize>> {
         let others: Vec<usize> = match *time {
@@ -276,6 +276,7 @@ impl Head {
         let unnamed = |column: &usize| !self.names.is_empty() && self.name(*column).is_empty();
         let numeric: Vec<usize> = others.iter().copied().filter(is_numeric).filter(|c| !unnamed(c)).collect();
         let any_says = |list| others.iter().any(|&column| mentions(self.name(column), list));
+        let evenly_spaced = spacing.is_some();
         let has_values = options.values.is_some() || options.counter;
         let is_pair = others.iter().filter(|&&column| self.cells(column).next().is_some()).count() == 1;
         match numeric[..] {
@@ -287,8 +288,12 @@ impl Head {
                 Err(Error::input(format!("{} holds no numbers", self.label(others[0])))
                     .help("fill in the values, or give --per-request if each row is one request"))
             }
-            [] if has_values => {
-                Err(Error::input("no column holds values").help("name it with --value-column"))
+            // Requests do not come on the stroke of each minute; the rows of an export that lost its values do.
+            [] if has_values
+                || (spacing >= Some(60.0) && self.rows.len() >= 5 && !any_says(IDENTITY_WORDS)) =>
+            {
+                Err(Error::input("no column holds values")
+                    .help("name it with --value-column, or give --per-request if each row is one request"))
             }
             [] => Ok(Vec::new()),
             _ if has_values => self.only(numeric),

@@ -7,7 +7,7 @@ use std::path::Path;
 
 use jiff::ZonedDateTime;
 
-use super::clock::{self, Clock, Reading, SECOND};
+use super::clock::{self, Clock, Reading};
 use super::columns::{self, Content, TimeColumn};
 use super::formats::{Row, Table};
 use super::lines::Lines;
@@ -18,6 +18,8 @@ use crate::units::grouped;
 
 /// Rows that may wait for a date which shows whether the day or the month comes first.
 const MAX_WAITING: usize = 1_000_000;
+/// Sums and squares of values stay finite.
+const MAX_VALUE: f64 = 1e18;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Record {
@@ -89,7 +91,7 @@ impl<'a> Records<'a> {
             texts.iter().map(String::as_str).filter(|text| text.contains(char::is_numeric)).collect();
         let time_name = if let TimeColumn::One(column) = time { head.name(column) } else { "" };
         let clock = Clock::new(time_name, &texts, options, notes)?;
-        let even = evenly_spaced(&texts, Clock::new(time_name, &texts, options, &mut Vec::new())?);
+        let even = clock.clone().even_spacing(&texts);
         let values = if table.chose_values { vec![1] } else { head.value_columns(&time, even, options)? };
         let counter = options.counter || table.is_counter;
         let named_unit = values.first().and_then(|&column| {
@@ -178,8 +180,12 @@ impl<'a> Records<'a> {
         let time = match self.time {
             TimeColumn::RowNumber => "no times, so rows are one unit of time apart (--time-unit)".into(),
             TimeColumn::One(column) | TimeColumn::DateAndClock(column, _) => {
-                let place =
-                    if head.width() > 1 { format!(" from {}", head.label(column)) } else { String::new() };
+                let place = if head.width() > 1 || (self.table.separator.is_some() && !head.names.is_empty())
+                {
+                    format!(" from {}", head.label(column))
+                } else {
+                    String::new()
+                };
                 format!("{}{place}", self.clock.describe())
             }
         };
@@ -294,9 +300,7 @@ impl<'a> Records<'a> {
 
     fn is_stray_line(&self, row: &Row) -> bool {
         let is_log = self.kind.is_none() && matches!(self.table.separator, None | Some(' '));
-        is_log
-            && columns::content(&self.time.text(&row.cells, 0)) == Content::Text
-            && !self.time.text(&row.cells, 0).starts_with(char::is_numeric)
+        is_log && !self.time.text(&row.cells, 0).starts_with(char::is_numeric)
     }
 
     fn read_time(&mut self, cells: &[String]) -> Result<Reading> {
@@ -372,21 +376,4 @@ impl<'a> Records<'a> {
             notes.push(format!("{}: {note}", self.name()))
         })
     }
-}
-
-/// Sums and squares of values stay finite.
-const MAX_VALUE: f64 = 1e18;
-
-/// Whether times keep to a grid, as those of a series do and those of single requests do not.
-fn evenly_spaced(texts: &[&str], mut clock: Clock) -> bool {
-    let mark = texts.iter().find_map(|text| number::proven_mark(text)).unwrap_or(DecimalMark::Point);
-    let mut times: Vec<i64> =
-        texts.iter().filter_map(|text| Some(clock.read(text, mark).ok()?.time)).collect();
-    times.sort_unstable();
-    let mut steps: Vec<i64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
-    steps.sort_unstable();
-    let Some(&usual) = steps.get(steps.len().saturating_sub(1) / 2) else { return true };
-    let near = steps.iter().filter(|&&step| (step - usual).abs() <= usual / 10).count();
-    let on_minutes = steps.iter().all(|step| step % (60 * SECOND) == 0);
-    usual > 0 && (near * 10 >= steps.len() * 7 || on_minutes)
 }

@@ -25,6 +25,7 @@ pub fn read(
     if source.counter {
         increases(&mut rows, source, notes);
     }
+    let opening = rows.first().map_or(0, |row| row.time);
     drop_missing_ends(&mut rows, source, notes)?;
     let times: Vec<i64> = rows.iter().map(|row| row.time).collect();
     let (on_grid, mut step) = match (times.len(), lone_step) {
@@ -48,7 +49,7 @@ pub fn read(
 
     let gaps = options.gaps.unwrap_or_default();
     let offset = |row: &Record| (row.time - times[0]) as f64 / SECOND as f64;
-    let mut trace = Trace::new(source.seconds(times[0], times[0]), step / SECOND as f64, Vec::new(), kind);
+    let mut trace = Trace::new(source.seconds(times[0], opening), step / SECOND as f64, Vec::new(), kind);
     trace.date = source.date(times[0]);
     let mut is_exact = on_grid;
     if on_grid {

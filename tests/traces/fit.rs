@@ -1,6 +1,10 @@
 //! `model extract` with the default method.
 
+use loadtide::internals::extract::{Extracted, Method, Options, extract};
 use loadtide::internals::model::{Model, Noise};
+use loadtide::internals::trace::{Trace, Values};
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
 use serde_json::Value;
 
 use crate::{DAY, Folder, HOUR, assert_near, daily, figure, run, trace_of};
@@ -115,6 +119,34 @@ fn dates_name_the_parts_and_the_model_starts_at_the_first_row() {
         ["Time 0 is Thursday 2024-02-29 06:00", "season from 06:00", "week from Sat", "burst at 2024-03-12 1"]
     {
         assert!(folder.read("m.dlim").contains(words), "{words}");
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { failure_persistence: None, rng_seed: RngSeed::Fixed(1), ..ProptestConfig::with_cases(150) })]
+
+    #[test]
+    fn any_trace_gives_a_valid_model_or_an_error(
+        values in prop::collection::vec(prop_oneof![Just(0.0), Just(5.0), 0.0..10.0, 0.0..1e-9, 0.0..1e9], 1..70),
+        (start, kind) in prop::sample::select(&[(0.0, Values::Count), (0.0, Values::Rate), (0.5, Values::Rate), (1.0, Values::Rate)][..]),
+        method in prop::sample::select(&[Method::Fit, Method::Fit, Method::Simple, Method::Periodic, Method::HighLevel][..]),
+        period in prop::option::of(prop_oneof![Just(2.0), Just(4.0), 2.0..20.0]),
+        max_containers in prop::option::of(1..40usize),
+    ) {
+        let trace = Trace::new(start, 1.0, values, kind);
+        match extract(&trace, &Options { method, period, max_containers, ..Options::default() }, &mut Vec::new()) {
+            Ok(Extracted { model, .. }) => {
+                prop_assert!(model.quirks().is_empty() && model.container_count() <= max_containers.unwrap_or(usize::MAX));
+                let total = trace.values.iter().sum::<f64>();
+                let rows = trace.model_time(0)..=trace.model_time(trace.values.len() - 1);
+                for time in (0..400).map(|sample| model.duration() * f64::from(sample) / 400.0) {
+                    let rate = model.rate(time, Noise::seeded(1));
+ let top = if method == Method::Fit && rows.contains(&time) { 20.0 * total } else { f64::MAX };
+                    prop_assert!((-1e-12 * total..=top).contains(&rate), "{rate} at {time}");
+                }
+            }
+            Err(error) => prop_assert!(method != Method::Fit || error.to_string().contains("longer than"), "{error}"),
+        }
     }
 }
 

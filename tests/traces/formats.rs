@@ -43,6 +43,7 @@ fn other_files_with_a_row_per_request() {
 #[test]
 fn json_with_values() {
     for file in [
+        "{\"time\":0,\"requests\":5}\n{\"time\":60,\"requests\":7}\n{\"time\":120,\"requests\":NaN}\n",
         "{\"time\":0,\"requests\":5}\n{\"requests\":\"7\",\"time\":60}\n",
         "[{\"time\":0,\"requests\":5},{\"time\":60,\"requests\":7}]",
         "[\n{\"time\":0,\"requests\":5},\n{\"time\":60,\"requests\":7}\n]",
@@ -66,6 +67,8 @@ fn the_name_of_a_column_tells_rates_from_counts() {
 fn limbo_rows_are_rates_per_unit_of_time() {
     let file = "0.5,306.0;\r\n1.5,369.0;\r\n";
     assert_eq!(convert("", file).rows(), [(0.5, 306.0), (1.5, 369.0)]);
+    assert_eq!(convert("", "\"0.5\",\"306.0;\"\n\"1.5\",\"369.0;\"\n").rows(), [(0.5, 306.0), (1.5, 369.0)]);
+    convert("", format!("NaN,1;\n{file}")).refused(&["input:1"]);
     assert_eq!(convert("--time-unit 15m", file).rows(), [(450.0, 306.0), (1350.0, 369.0)]);
 }
 

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use loadtide::internals::trace::{ReadOptions, Samples, Shape, read_from};
 use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
 
 use crate::convert;
 
@@ -54,12 +55,13 @@ fn files_without_a_trace() {
     convert("", "time,requests\n").refused(&["no rows"]);
     convert("", "time,requests\n0,5\n").refused(&["two rows"]);
     convert("", "time,requests\n0,\n60,\n").refused(&["no row has a value"]);
+    convert("", "time\n0\n60\n120\n180\n240\n").refused(&["no column holds values", "--per-request"]);
     convert("", b"PK\x03\x04....").refused(&["save the sheet as CSV"]);
     convert("", "{\"data\": [\n{\"time\": 0,}\n]}").refused(&["input:2", "malformed"]);
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { failure_persistence: None, ..ProptestConfig::with_cases(2_000) })]
+    #![proptest_config(ProptestConfig { failure_persistence: None, rng_seed: RngSeed::Fixed(1), ..ProptestConfig::with_cases(2_000) })]
 
     #[test]
     fn any_text_gives_a_sound_trace_or_an_error(

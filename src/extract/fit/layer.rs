@@ -8,6 +8,9 @@ use std::rc::Rc;
 use super::loss::Loss;
 use crate::extract::series::Series;
 
+/// How far the logarithm may rise between the outermost cell and the end of a layer.
+const EXTRAPOLATION: f64 = 0.2;
+
 #[derive(Clone, Copy, Debug)]
 pub struct Corner {
     pub at: f64,
@@ -150,11 +153,29 @@ impl Layer {
                     pull += lines[line].left_pull - lines[line].cross * corners[line + 1].value;
                     weight += lines[line].left;
                 }
-                corners[index].value = pull / weight;
+                corners[index].value = self.restrained(corners, index, pull / weight);
                 if joined && (index == 0 || index == last) {
                     corners[last - index].value = pull / weight;
                 }
             }
+        }
+    }
+
+    /// A corner's value, held back if it is an end of the layer. That lies on no row, so steep lines could meet
+    /// there in a peak that the trace never had.
+    fn restrained(&self, corners: &[Corner], index: usize, value: f64) -> f64 {
+        let (cells, last) = (self.starts.len() - 1, corners.len() - 1);
+        let ceiling = |end: Corner, neighbour: Corner, cell: usize| {
+            let overhang = (end.at - cell as f64 - self.offset).abs().max(1e-9);
+            neighbour.value + EXTRAPOLATION * (end.at - neighbour.at).abs() / overhang
+        };
+        let opening = || ceiling(corners[0], corners[1], 0);
+        let closing = || ceiling(corners[last], corners[last - 1], cells - 1);
+        match (corners[index].at == 0.0, corners[index].cell == cells) {
+            (false, false) => value,
+            _ if self.repeats => value.min(opening().max(closing())),
+            (true, _) => value.min(opening()),
+            (_, true) => value.min(closing()),
         }
     }
 

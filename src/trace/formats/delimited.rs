@@ -98,9 +98,10 @@ fn separator(lines: &[Line]) -> char {
     let mostly =
         |test: &dyn Fn(&str) -> bool| body.iter().filter(|text| test(text)).count() * 2 >= body.len();
     // Dates hold spaces and commas too. But in `10:00:00,35` the comma is likelier to start a count.
-    let ends_in_number =
-        |text: &str| text.rsplit_once(',').is_some_and(|parts| content(parts.1.trim()) == Content::Number);
-    if mostly(&|text| content(text.trim().trim_matches('"')) == Content::Date && !ends_in_number(text)) {
+    let has_more = |text: &str| {
+        text.split(',').skip(1).any(|cell| cell.trim().is_empty() || content(cell.trim()) == Content::Number)
+    };
+    if mostly(&|text| content(text.trim().trim_matches('"')) == Content::Date && !has_more(text)) {
         return NO_SEPARATOR;
     }
     let cuts = |text: &str, separator: char| {
@@ -149,12 +150,19 @@ fn find_header(rows: &[Row]) -> Option<(Option<usize>, usize)> {
     let unnamed = || {
         above().take(2).filter(|&at| filled(&rows[at]) >= needed && !any_typed(&rows[at])).max_by_key(length)
     };
-    match named.or_else(unnamed).or_else(|| above().next().filter(|&at| filled(&rows[at]) >= needed)) {
-        Some(header) => {
-            Some((Some(header), (header + 1..data).find(|&at| any_typed(&rows[at])).unwrap_or(data)))
-        }
-        None => Some((None, data)),
-    }
+    // pandas heads a series without a name with `,0`. Any other row with numbers has a spoilt time.
+    let last_above =
+        above().next().filter(|&at| any_typed(&rows[at]) && rows[at].cells.len() == rows[data].cells.len());
+    let header = named
+        .or_else(unnamed)
+        .or(last_above.filter(|&at| rows[at].cells.last().is_some_and(|cell| cell == "0")));
+    Some(match header {
+        Some(header) => (Some(header), (header + 1..data).find(|&at| any_typed(&rows[at])).unwrap_or(data)),
+        None => (
+            None,
+            last_above.filter(|&at| filled(&rows[at]) >= needed || typed(&rows[at], 1)).unwrap_or(data),
+        ),
+    })
 }
 
 /// gnuplot's files and IIS logs have their header in the last comment above the data.
@@ -210,7 +218,9 @@ fn split(text: &str, separator: char) -> (Vec<String>, bool) {
         }
         let (plain, after) =
             rest.split_once(separator).map_or((rest, None), |(plain, after)| (plain, Some(after)));
-        cells.push(if cell.is_empty() { plain.trim().to_owned() } else { (cell + plain).trim().to_owned() });
+        // LIMBO's closing `;` ends up inside the last cell when a spreadsheet saves the file.
+        cell += plain;
+        cells.push(cell.trim().trim_end_matches(';').to_owned());
         match after {
             Some(after) => rest = after,
             None => break,

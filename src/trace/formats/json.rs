@@ -58,7 +58,10 @@ pub fn open(
 }
 
 fn object(text: &str) -> Option<Value> {
-    serde_json::from_str(text.trim().trim_end_matches(',')).ok().filter(Value::is_object)
+    let text = text.trim().trim_end_matches(',');
+    // Python writes a missing number as NaN, which JSON lacks.
+    let parsed = serde_json::from_str(text).or_else(|_| serde_json::from_str(&text.replace("NaN", "null")));
+    parsed.ok().filter(Value::is_object)
 }
 
 /// The document itself if it is an array of rows, or else the longest such array in it.
