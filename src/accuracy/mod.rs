@@ -39,6 +39,9 @@ pub struct Errors {
     pub model_requests: f64,
     /// Above 0 if the model has more requests.
     pub total_error: Option<f64>,
+    /// The highest rate of any row.
+    pub trace_peak_rate: f64,
+    pub model_peak_rate: f64,
     /// The length of the windows that each have one peak, in seconds.
     pub peak_window_s: f64,
     /// The median error of each window's highest rate, and of the rate where the trace has its peak.
@@ -133,6 +136,8 @@ impl Comparison {
             trace_requests,
             model_requests,
             total_error: (loaded > 0).then(|| (model_requests / trace_requests - 1.0) * 100.0),
+            trace_peak_rate: highest(&self.actual),
+            model_peak_rate: highest(&self.modelled),
             peak_window_s: window as f64 * self.step,
             peak_mdape: median(peaks().map(|errors| errors.0 * 100.0)),
             at_peak_mdape: median(peaks().map(|errors| errors.1 * 100.0)),
@@ -174,6 +179,7 @@ mod tests {
             [found.mdape, found.mape, found.peak_mdape, found.at_peak_mdape].map(percent),
             [30.0, 30.0, 25.0, 30.0]
         );
+        assert_eq!((found.trace_peak_rate, found.model_peak_rate), (40.0, 30.0));
         assert_eq!((found.zero_rows, found.mdae, found.mae, found.total_error), (1, 5.5, 6.0, Some(0.0)));
     }
 

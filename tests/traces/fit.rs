@@ -46,6 +46,12 @@ fn season_week_trend_burst_and_outage_are_told_apart() {
 }
 
 #[test]
+fn a_daily_cycle_alone_gets_no_week() {
+    let (_, figures) = Folder::new().extract("", &trace_of(28.0 * DAY, 1_800.0, 0.05, daily));
+    assert_eq!(part_names(&figures), ["season", "trend"]);
+}
+
+#[test]
 fn any_budget_is_kept_with_the_total() {
     let trace = trace_of(14.0 * DAY, HOUR, 0.2, month);
     let errors = [1, 2, 3, 5, 12, 40].map(|budget| {

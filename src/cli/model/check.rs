@@ -164,6 +164,14 @@ pub fn error_fields(errors: &Errors) -> Vec<(&'static str, String)> {
             ),
         ),
         (
+            "highest",
+            format!(
+                "{}/s against the trace's {}/s",
+                readable(errors.model_peak_rate),
+                readable(errors.trace_peak_rate)
+            ),
+        ),
+        (
             "requests",
             format!(
                 "{} against the trace's {}{total}",

@@ -55,8 +55,11 @@ impl Loss {
             .step_by(window)
             .zip(series.rates.chunks(window))
             .map(|(first, rates)| first + highest_at(rates));
-        let peaks =
-            peaks.filter(|&row| !is_chance(series, row, window)).map(|row| (row, emphasis[row])).collect();
+        let is_poisson = has_only_counting_noise(series);
+        let peaks = peaks
+            .filter(|&row| series.rates[row] > 0.0 && !(is_poisson && is_chance(series, row, window)))
+            .map(|row| (row, emphasis[row]))
+            .collect();
         let targets = series.rates.iter().map(|rate| rate.max(floor).ln()).collect();
         let longest_burst = period.map_or(series.len() / 5, |period| (period / series.step) as usize).max(2);
         Self {
@@ -117,7 +120,7 @@ impl Loss {
             .max(FINEST);
     }
 
-    /// By how much the median error on peaks is above its aim. Peaks that are mere chance count as met.
+    /// By how much the median error on peaks is above its aim. Peaks that are mere chance are left out.
     pub fn peak_excess(&self, misses: &[f64]) -> f64 {
         let errors = self.peaks.iter().flat_map(|&(row, _)| {
             let rows = row / self.window * self.window
@@ -139,12 +142,21 @@ impl Loss {
     }
 }
 
+/// Whether the trace scatters no more than Poisson counts, whose second differences have the variance 6μ. Half of
+/// all normal values lie within 0.675 standard deviations.
+fn has_only_counting_noise(series: &Series) -> bool {
+    let bends = series.rates.windows(3).filter(|three| three[1] > 0.0).map(|three| {
+        let mean = three.iter().sum::<f64>() / 3.0;
+        (three[0] - 2.0 * three[1] + three[2]).abs() / (6.0 * mean / series.step).sqrt()
+    });
+    series.counted && median(bends).is_some_and(|bend| bend < 1.2 * 0.675)
+}
+
 /// Whether the noise of counting explains a peak: the highest of n Poisson counts lies about √(2 ln n) standard
 /// deviations above their mean.
 fn is_chance(series: &Series, row: usize, window: usize) -> bool {
     let around = series.rates[row.saturating_sub(5)..(row + 6).min(series.len())].iter().copied();
     let (peak, level) = (series.rates[row] * series.step, median(around).unwrap_or(0.0) * series.step);
     let deviations = (2.0 * (window as f64).ln()).sqrt() + 1.0;
-    peak == 0.0
-        || (series.counted && peak > (1.0 + PEAK_ERROR) * level && peak - level < deviations * peak.sqrt())
+    peak > (1.0 + PEAK_ERROR) * level && peak - level < deviations * peak.sqrt()
 }

@@ -23,6 +23,9 @@ use crate::model::{Model, Noise};
 const MAX_ROWS: usize = 1 << 17;
 /// Without `--max-containers`: this many, and so many more for each period, up to the last figure.
 const CONTAINERS: (usize, usize, usize) = (100, 3, 1_500);
+/// A container's price over the logarithm of the number of rows, as in the Bayesian information criterion. At
+/// this price pure noise gets next to none. It is halved where the user has said what size is acceptable.
+const PRICE: f64 = 0.3;
 /// An outage is written if it misses this share of all load.
 const NOTABLE_OUTAGE: f64 = 2e-4;
 /// How far the model's total of requests may lie from the trace's.
@@ -49,7 +52,9 @@ pub fn extract(series: Series, period: Option<f64>, options: &Options, notes: &m
     let notable = outages.into_iter().filter(|outage| outage.missed >= NOTABLE_OUTAGE).take(budget / 4);
     let mut outages: Vec<_> = notable.map(|outage| outage.rows).collect();
     outages.sort_by_key(|rows| rows.start);
-    let parts = search::run(&series, loss, [period, week], budget - 2 * outages.len());
+    let price =
+        if options.max_containers.is_some() { PRICE / 2.0 } else { PRICE } * (series.len() as f64).ln();
+    let parts = search::run(&series, loss, [period, week], budget - 2 * outages.len(), price);
     let written = write::Writer::new(&series, &parts, outages, &options.name);
 
     // A robust fit runs below a skewed load. It is scaled by no more than the total needs.

@@ -13,9 +13,6 @@ use crate::random::Stream;
 const ROUNDS: u64 = 24;
 /// In each round the model grows this many times, each time by this share.
 const GROWTH: (u64, f64) = (3, 0.12);
-/// A container's price over the logarithm of the number of rows, as in the Bayesian information criterion. At
-/// this price, pure noise gets next to none.
-const PRICE: f64 = 0.3;
 
 /// The logarithm of the load is the sum of all these.
 #[derive(Clone, Debug)]
@@ -55,12 +52,12 @@ struct Search {
 }
 
 /// `cycles` are the lengths of the season and the week in seconds.
-pub fn run(series: &Series, loss: Loss, cycles: [Option<f64>; 2], budget: usize) -> Parts {
+pub fn run(series: &Series, loss: Loss, cycles: [Option<f64>; 2], budget: usize, price: f64) -> Parts {
     let repeating = cycles
         .into_iter()
-        .zip([24, 14])
+        .zip([24, 7])
         .filter_map(|(cycle, lines)| Some(Layer::new(series, Some(cycle?), lines)));
-    // The trend starts coarse, so that it does not take what repeats.
+    // The week and the trend start coarse, so that neither takes what repeats more often.
     let longest = cycles[1].or(cycles[0]);
     let trend = Layer::new(
         series,
@@ -68,7 +65,6 @@ pub fn run(series: &Series, loss: Loss, cycles: [Option<f64>; 2], budget: usize)
         longest.map_or(8, |cycle| (series.duration / cycle) as usize).min(budget / 2),
     );
     let parts = Parts { layers: repeating.chain([trend]).collect(), bursts: Vec::new() };
-    let price = PRICE * (series.len() as f64).ln();
     let mut search = Search { parts, misses: loss.targets.clone(), loss, price };
     search.start();
 
