@@ -1,5 +1,5 @@
-//! Whether reading and extraction take time in proportion to the trace: each is timed on a synthetic trace and on
-//! one ten times as long.
+//! Whether reading and extraction take time in proportion to the trace: each is timed on a synthetic trace
+//! and on one ten times as long.
 
 use std::hint::black_box;
 use std::path::Path;

@@ -10,7 +10,8 @@ const BLOCKS_A_WINDOW: usize = 24;
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Drift {
     pub window_s: f64,
-    /// A window has drifted if its median error is above this, in percent: the tolerance plus the trace's noise.
+    /// A window has drifted if its median error is above this, in percent: the tolerance plus the trace's
+    /// noise.
     pub limit: f64,
     pub windows: usize,
     pub drifted_windows: usize,

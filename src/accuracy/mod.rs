@@ -80,7 +80,8 @@ pub fn peak_window(rows: usize, step: f64, period: Option<f64>) -> usize {
         .clamp(1, rows.max(1))
 }
 
-/// For each window with any load, the relative errors of the model's peak and of the model at the trace's peak.
+/// For each window with any load, the relative errors of the model's peak and of the model at the trace's
+/// peak.
 pub fn peak_errors<'a>(
     actual: &'a [f64],
     modelled: &'a [f64],

@@ -1,7 +1,7 @@
 //! The length of a trace's season.
 //!
-//! Peaks of the spectrum, their multiples, the day and the week are the candidates. Each is judged in time: the
-//! trace is cut into cycles, freed of its trend, and the cycles are compared with one another.
+//! Peaks of the spectrum, their multiples, the day and the week are the candidates. Each is judged in time:
+//! the trace is cut into cycles, freed of its trend, and the cycles are compared with one another.
 
 use realfft::RealFftPlanner;
 
@@ -27,9 +27,9 @@ struct Likeness {
 }
 
 impl Likeness {
-    /// Whether the mean cycle varies `times` as much as chance would make it, where c cycles with the correlation
-    /// ρ give (1 + (c − 1)ρ) / (1 − ρ). Few cycles estimate chance badly, and must have the correlation `of_two` if
-    /// they are two, and a share of it if more.
+    /// Whether the mean cycle varies `times` as much as chance would make it, where c cycles with the
+    /// correlation ρ give (1 + (c − 1)ρ) / (1 − ρ). Few cycles estimate chance badly, and must have the
+    /// correlation `of_two` if they are two, and a share of it if more.
     fn beats_chance(&self, times: f64, of_two: f64) -> bool {
         let needed = (times - 1.0) / (times - 1.0 + self.cycles);
         self.correlation > needed.max(of_two * 3.0 / (self.cycles + 1.0)).max(0.05)
@@ -53,7 +53,8 @@ pub fn find(series: &Series) -> Option<f64> {
     }
     found.extend(day.into_iter().chain(week));
     found.sort_by(|a, b| a.period.total_cmp(&b.period));
-    // Any multiple of a period repeats too, so the shortest that explains nearly as much as the best is taken.
+    // Any multiple of a period repeats too, so the shortest that explains nearly as much as the best is
+    // taken.
     let most = found.iter().map(|each| each.shared).fold(0.0, f64::max);
     let shortest = found.iter().find(|each| each.shared >= 0.8 * most)?.period;
     let chosen = found
@@ -91,8 +92,8 @@ fn spectral_peaks(values: &[f64]) -> Vec<f64> {
     let (rows, size) = (values.len(), (4 * values.len()).next_power_of_two());
     let transform = RealFftPlanner::new().plan_fft_forward(size);
     let (mut padded, mut spectrum) = (transform.make_input_vec(), transform.make_output_vec());
-    // Differences have no trend. They weigh power by the square of the frequency, and one of the two is undone
-    // below: load wanders, so plain power would favour the longest periods.
+    // Differences have no trend. They weigh power by the square of the frequency, and one of the two is
+    // undone below: load wanders, so plain power would favour the longest periods.
     let drift = (values[rows - 1] - values[0]) / rows as f64;
     padded.iter_mut().zip(values.windows(2)).for_each(|(slot, pair)| *slot = pair[1] - pair[0] - drift);
     if transform.process(&mut padded, &mut spectrum).is_err() {
@@ -171,10 +172,12 @@ impl Cycles {
         (variance > 1e-6).then_some(Likeness { period, shared, correlation: shared / variance, cycles })
     }
 
-    /// The period near a guess: the lag at which the trace best matches itself one cycle on, then two, four and so
-    /// on, each sharpening the last. A round number of seconds or of rows is preferred if it does as well.
+    /// The period near a guess: the lag at which the trace best matches itself one cycle on, then two, four
+    /// and so on, each sharpening the last. A round number of seconds or of rows is preferred if it does as
+    /// well.
     fn refined(&self, guess: f64, step: f64) -> Option<f64> {
-        // Differences of neighbouring means are free of the trend and of most noise, and repeat as the trace does.
+        // Differences of neighbouring means are free of the trend and of most noise, and repeat as the trace
+        // does.
         let (width, rows) = ((guess / 6.0).round().max(1.0) as usize, self.0.len().checked_sub(1)?);
         let slopes: Vec<f64> = (0..=rows.checked_sub(2 * width)?)
             .map(|row| self.0[row + 2 * width] - 2.0 * self.0[row + width] + self.0[row])

@@ -44,7 +44,8 @@ impl Series {
         self.rates.iter().sum::<f64>() / self.len() as f64
     }
 
-    /// The means of blocks of `rows` rows. The last block takes what is left over if that is under half a block.
+    /// The means of blocks of `rows` rows. The last block takes what is left over if that is under half a
+    /// block.
     pub fn coarser(&self, rows: usize) -> Self {
         let blocks = ((self.len() as f64 / rows as f64 - 0.5).ceil() as usize).max(1);
         let mean = |block: usize| {

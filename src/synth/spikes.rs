@@ -66,7 +66,8 @@ impl Spikes {
         for index in 0..count {
             let given = |index: usize| starts.get(index).map(|start| (start / step).round());
             let room = given(index).map_or(share, |start| given(index + 1).unwrap_or(rows).min(rows) - start);
-            // Left to itself a spike takes up to an hour and a half, or 90 long rows, and under half its room.
+            // Left to itself a spike takes up to an hour and a half, or 90 long rows, and under half its
+            // room.
             let unit = (room / 200.0).min((60.0 / step).max(1.0));
             let mut random = random.branch(1).at(index as u64);
             let mut length = |asked: Option<Between>, usual: Between, least: f64| {

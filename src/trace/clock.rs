@@ -176,8 +176,8 @@ impl Clock {
         Ok(Reading { time, if_month_first })
     }
 
-    /// The usual seconds between these times if they keep to a grid, as those of a series do and those of single
-    /// requests do not. A single time has a spacing of 0.
+    /// The usual seconds between these times if they keep to a grid, as those of a series do and those of
+    /// single requests do not. A single time has a spacing of 0.
     pub fn even_spacing(mut self, cells: &[&str]) -> Option<f64> {
         let mark = cells.iter().find_map(|cell| number::proven_mark(cell)).unwrap_or(DecimalMark::Point);
         let mut times: Vec<i64> =
@@ -185,6 +185,10 @@ impl Clock {
         times.sort_unstable();
         let mut steps: Vec<i64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
         steps.sort_unstable();
+        // Several series in one table share their times, which lie further apart than a log's seconds.
+        if steps.iter().all(|&step| step == 0 || step >= 10 * SECOND) {
+            steps.retain(|&step| step > 0);
+        }
         let Some(&usual) = steps.get(steps.len().saturating_sub(1) / 2) else { return Some(0.0) };
         let near = steps.iter().filter(|&&step| (step - usual).abs() <= usual / 10).count();
         let on_minutes = steps.iter().all(|step| step % (60 * SECOND) == 0);
@@ -239,7 +243,8 @@ impl Clock {
             AmbiguousOffset::Unambiguous { offset } | AmbiguousOffset::Gap { before: offset, .. } => {
                 behind(offset.seconds())
             }
-            // The hour that autumn repeats: its second pass shows as a step back, or as a repeated hourly row.
+            // The hour that autumn repeats: its second pass shows as a step back, or as a repeated hourly
+            // row.
             AmbiguousOffset::Fold { before, after } => {
                 let early = behind(before.seconds());
                 let again = self.previous.is_some_and(|(last, step)| {

@@ -188,6 +188,12 @@ impl Head {
             None if contents == [Content::Number] && self.lone_column_holds_values(options)? => {
                 return Ok(TimeColumn::RowNumber);
             }
+            None if self.names.is_empty()
+                && options.time_format.is_some()
+                && contents.first() == Some(&Content::Text) =>
+            {
+                Some(0)
+            }
             None => best(&[Content::Date, Content::Number, Content::TimeOfDay], true)
                 .filter(|&column| contents[column] == Content::Date || time_rank(self.name(column)) < Some(2))
                 .or(best(&[Content::Date], false))
@@ -278,6 +284,10 @@ impl Head {
         let any_says = |list| others.iter().any(|&column| mentions(self.name(column), list));
         let evenly_spaced = spacing.is_some();
         let has_values = options.values.is_some() || options.counter;
+        let is_unknown = |&column: &usize| {
+            ![IDENTITY_WORDS, OTHER_WORDS].iter().any(|list| mentions(self.name(column), list))
+        };
+        let unknown: Vec<usize> = numeric.iter().copied().filter(is_unknown).collect();
         let is_pair = others.iter().filter(|&&column| self.cells(column).next().is_some()).count() == 1;
         match numeric[..] {
             [] if evenly_spaced
@@ -288,7 +298,8 @@ impl Head {
                 Err(Error::input(format!("{} holds no numbers", self.label(others[0])))
                     .help("fill in the values, or give --per-request if each row is one request"))
             }
-            // Requests do not come on the stroke of each minute; the rows of an export that lost its values do.
+            // Requests do not come on the stroke of each minute; the rows of an export that lost its values
+            // do.
             [] if has_values
                 || (spacing >= Some(60.0) && self.rows.len() >= 5 && !any_says(IDENTITY_WORDS)) =>
             {
@@ -296,6 +307,7 @@ impl Head {
                     .help("name it with --value-column, or give --per-request if each row is one request"))
             }
             [] => Ok(Vec::new()),
+            _ if (has_values || spacing > Some(0.0)) && !unknown.is_empty() => self.only(unknown),
             _ if has_values => self.only(numeric),
             _ if any_says(IDENTITY_WORDS) => Ok(Vec::new()),
             [only] if is_pair && self.names.is_empty() => Ok(vec![only]),

@@ -225,7 +225,8 @@ impl<'a> Records<'a> {
         }
     }
 
-    /// Rows go out day first until the order is known. If it then is month first, later ones are moved to match.
+    /// Rows go out day first until the order is known. If it then is month first, later ones are moved to
+    /// match.
     fn shift(&self) -> i64 {
         let first = self.first.filter(|_| self.clock.order == Some(DateOrder::MonthFirst));
         first.map_or(0, |first| first.time - first.if_month_first)
@@ -276,8 +277,14 @@ impl<'a> Records<'a> {
                     (self.unread.0 + 1, if self.unread.0 == 0 { row.line.number } else { self.unread.1 });
                 return Ok(None);
             }
+            Err(_) if row.cells.is_empty() && self.count == 0 && self.table.head.names.is_empty() => {
+                notes.push(format!("{}: line {} is taken as a header", self.name(), row.line.number));
+                return Ok(None);
+            }
             Err(_) if row.cells.is_empty() => {
-                return Err(Error::input("this line is not a JSON object").help("correct or remove it"));
+                return Err(
+                    Error::input("this line is not in the form of the others").help("correct or remove it")
+                );
             }
             Err(error) if self.time.text(&row.cells, 0).starts_with(char::is_numeric) => return Err(error),
             Err(error) => {

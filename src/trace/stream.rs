@@ -23,8 +23,8 @@ pub struct Sample {
 /// Evenly spaced samples, each given as soon as it is certain.
 ///
 /// A stream cannot look ahead or take anything back. So its step is the distance between its first two rows,
-/// and a row that is not later than the one before is left out, with a note. An interval of single requests, or
-/// one that gathers several rows, is given when its last row or a later one has come.
+/// and a row that is not later than the one before is left out, with a note. An interval of single requests,
+/// or one that gathers several rows, is given when its last row or a later one has come.
 pub struct Samples<'a> {
     source: Records<'a>,
     options: ReadOptions,

@@ -7,8 +7,8 @@ use loadtide::internals::trace::{ReadOptions, Trace, read};
 
 use crate::data;
 
-/// A trace, the containers of LIMBO's simple model of it, and LIMBO's lower MdAPE by the simple method with one
-/// period a trend, the periodic method, and the high-level method after smoothing.
+/// A trace, the containers of LIMBO's simple model of it, and LIMBO's lower MdAPE by the simple method with
+/// one period a trend, the periodic method, and the high-level method after smoothing.
 const LIMBO: [(&str, usize, f64, Option<f64>, f64); 7] = [
     ("wikipedia-limbo-1h", 72, 8.95, Some(13.36), 10.35),
     ("ibm-cics-15m", 77, 45.82, None, 100.0),

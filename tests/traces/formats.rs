@@ -1,6 +1,8 @@
 //! Each kind of file, as a trace and as a profile.
 
-use loadtide::internals::trace::{ReadOptions, read_request_times};
+use std::path::Path;
+
+use loadtide::internals::trace::{ReadOptions, read_from, read_request_times};
 
 use crate::{convert, run};
 
@@ -38,6 +40,18 @@ fn other_files_with_a_row_per_request() {
     ] {
         assert_eq!(convert("", file).noting("one request a row").values(), [2.0, 0.0, 1.0], "{file}");
     }
+}
+
+#[test]
+fn a_pattern_with_spaces_reads_syslog() {
+    let options = ReadOptions { time_format: Some("%b %d %H:%M:%S".into()), ..ReadOptions::default() };
+    let values =
+        |text: &str| read_from(Path::new("log"), text.as_bytes(), &options, &mut Vec::new()).unwrap().values;
+    assert_eq!(
+        values("Mar  1 10:00:00 web app: 7 GET\nMar  1 10:00:00 web app: x\nMar  1 10:00:02 web app: y\n"),
+        [2.0, 0.0, 1.0]
+    );
+    assert_eq!(values("when hits\nMar  1 10:00:00 5\nMar  1 10:01:00 7\n"), [5.0, 7.0]);
 }
 
 #[test]

@@ -96,10 +96,12 @@ pub struct Args {
     /// The variance of over-dispersed counts over their mean [default: 10]
     #[arg(long, value_name = "K", value_parser = within(1.0, 1e9), help_heading = "Noise")]
     dispersion: Option<f64>,
-    /// Add self-similar burstiness with this Hurst exponent, from 0.5 to 0.99 [default with --burstiness: 0.8]
+    /// Add self-similar burstiness with this Hurst exponent, from 0.5 to 0.99 [default with --burstiness:
+    /// 0.8]
     #[arg(long, value_name = "H", value_parser = within(0.5, 0.99), help_heading = "Noise")]
     hurst: Option<f64>,
-    /// Add self-similar burstiness with this standard deviation, as a share of the load [default with --hurst: 0.2]
+    /// Add self-similar burstiness with this standard deviation, as a share of the load [default with
+    /// --hurst: 0.2]
     #[arg(long, value_name = "SHARE", value_parser = within(0.0, 10.0), help_heading = "Noise")]
     burstiness: Option<f64>,
 }

@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use super::loss::Loss;
 
-/// A burst multiplies the load by at least e^this, which is the paper's 1.2. Anything less is left to the trend.
+/// A burst multiplies the load by at least e^this, which is the paper's 1.2. Anything less is left to the
+/// trend.
 const LOWEST: f64 = 0.182;
 
 /// Rises from 0 at the row `start` to `height` at `peak`, and is back to 0 at `end`.
@@ -55,7 +56,8 @@ impl Burst {
             let row_weight = loss.weight(row, misses[row] - self.height * shape);
             (pull, weight) = (pull + row_weight * shape * misses[row], weight + row_weight * shape * shape);
         }
-        // The triangle that best fits a plateau stands above it, and would ask for capacity that was never needed.
+        // The triangle that best fits a plateau stands above it, and would ask for capacity that was never
+        // needed.
         let headroom = top - (loss.targets[self.peak] - misses[self.peak]);
         let burst = Self { height: (pull / weight).min(headroom).max(LOWEST), ..self };
         (burst.gain(misses, loss, 1.0), burst)

@@ -1,6 +1,7 @@
 //! A chain of straight lines with free corners, either over the whole trace or repeating.
 //!
-//! Positions are in steps. The rows at one phase of a repeating layer share a cell, and a corner lies on a cell.
+//! Positions are in steps. The rows at one phase of a repeating layer share a cell, and a corner lies on a
+//! cell.
 
 use std::ops::Range;
 use std::rc::Rc;
@@ -134,8 +135,8 @@ impl Layer {
         Sums { left: sums.left + tie, right: sums.right + tie, cross: sums.cross - tie, ..sums }
     }
 
-    /// Weighted least squares for the values of the `free` corners. A corner meets only its neighbours, so a few
-    /// Gauss–Seidel sweeps solve it.
+    /// Weighted least squares for the values of the `free` corners. A corner meets only its neighbours, so a
+    /// few Gauss–Seidel sweeps solve it.
     fn settle(&self, corners: &mut [Corner], free: Range<usize>, cells: &Cells) {
         let lines: Vec<Sums> = corners.windows(2).map(|pair| self.sums(cells, pair[0], pair[1])).collect();
         let last = lines.len();
@@ -161,8 +162,8 @@ impl Layer {
         }
     }
 
-    /// A corner's value, held back if it is an end of the layer. That lies on no row, so steep lines could meet
-    /// there in a peak that the trace never had.
+    /// A corner's value, held back if it is an end of the layer. That lies on no row, so steep lines could
+    /// meet there in a peak that the trace never had.
     fn restrained(&self, corners: &[Corner], index: usize, value: f64) -> f64 {
         let (cells, last) = (self.starts.len() - 1, corners.len() - 1);
         let ceiling = |end: Corner, neighbour: Corner, cell: usize| {
@@ -182,12 +183,14 @@ impl Layer {
     /// The best corner between two that stay as they are, and how much it lowers the weighted squares.
     fn best_between(&self, cells: &Cells, from: Corner, to: Corner) -> Option<(f64, Corner)> {
         let (length, slope) = (to.at - from.at, (to.value - from.value) / (to.at - from.at));
-        // For a cell: its distance from the left corner, its weight, and its weighted miss of the straight line.
+        // For a cell: its distance from the left corner, its weight, and its weighted miss of the straight
+        // line.
         let term = |cell: usize| {
             let (distance, (weight, wanted)) = (cell as f64 + self.offset - from.at, cells.0[cell]);
             (distance, weight, wanted - weight * (from.value + slope * distance))
         };
-        // The corner adds a triangle to the line. These are its sums over the cells to its right, and to its left.
+        // The corner adds a triangle to the line. These are its sums over the cells to its right, and to its
+        // left.
         let mut rights = vec![(0.0, 0.0); to.cell - from.cell + 1];
         for cell in (from.cell..to.cell).rev() {
             let ((distance, weight, miss), later) = (term(cell), rights[cell - from.cell + 1]);
@@ -238,7 +241,8 @@ impl Layer {
         (1..self.corners.len()).filter_map(best).collect()
     }
 
-    /// What each inner corner's removal would gain, which is mostly below 0, after its neighbours have adjusted.
+    /// What each inner corner's removal would gain, which is mostly below 0, after its neighbours have
+    /// adjusted.
     pub fn removals(&self, misses: &[f64], loss: &Loss) -> Vec<Change> {
         let (cells, last) = (self.cells(misses, loss), self.corners.len() - 1);
         let losses: Vec<f64> = (0..cells.0.len())

@@ -7,8 +7,8 @@
 //! ```
 //!
 //! where c follows the typical miss. The first term levels off, so that an outlier cannot pull the fit, and
-//! rewards coming close. The second grows like |r|, so that a large miss is never free. Its weight e, the row's
-//! emphasis, rises with the row's load, and for peaks that the fit would otherwise cut off.
+//! rewards coming close. The second grows like |r|, so that a large miss is never free. Its weight e, the
+//! row's emphasis, rises with the row's load, and for peaks that the fit would otherwise cut off.
 
 use super::outages::Outage;
 
@@ -101,8 +101,9 @@ impl Loss {
         misses.iter().enumerate().map(|(row, &miss)| self.of(row, miss)).sum()
     }
 
-    /// Estimates the noise from a first fit. Without it, a fit that follows noise would shrink c, and so follow
-    /// noise still more. A second difference has √6 times the spread of independent noise, and no trend.
+    /// Estimates the noise from a first fit. Without it, a fit that follows noise would shrink c, and so
+    /// follow noise still more. A second difference has √6 times the spread of independent noise, and no
+    /// trend.
     pub fn gauge_noise(&mut self, misses: &[f64]) {
         let rows = (2..misses.len())
             .filter(|&row| (row - 2..=row).all(|row| self.counts(row) && self.rates[row] > 0.0));
@@ -142,8 +143,8 @@ impl Loss {
     }
 }
 
-/// Whether the trace scatters no more than Poisson counts, whose second differences have the variance 6μ. Half of
-/// all normal values lie within 0.675 standard deviations.
+/// Whether the trace scatters no more than Poisson counts, whose second differences have the variance 6μ.
+/// Half of all normal values lie within 0.675 standard deviations.
 fn has_only_counting_noise(series: &Series) -> bool {
     let bends = series.rates.windows(3).filter(|three| three[1] > 0.0).map(|three| {
         let mean = three.iter().sum::<f64>() / 3.0;
@@ -152,8 +153,8 @@ fn has_only_counting_noise(series: &Series) -> bool {
     series.counted && median(bends).is_some_and(|bend| bend < 1.2 * 0.675)
 }
 
-/// Whether the noise of counting explains a peak: the highest of n Poisson counts lies about √(2 ln n) standard
-/// deviations above their mean.
+/// Whether the noise of counting explains a peak: the highest of n Poisson counts lies about √(2 ln n)
+/// standard deviations above their mean.
 fn is_chance(series: &Series, row: usize, window: usize) -> bool {
     let around = series.rates[row.saturating_sub(5)..(row + 6).min(series.len())].iter().copied();
     let (peak, level) = (series.rates[row] * series.step, median(around).unwrap_or(0.0) * series.step);

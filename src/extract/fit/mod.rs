@@ -40,7 +40,8 @@ pub fn extract(series: Series, period: Option<f64>, options: &Options, notes: &m
         (long, _) => series.thinned(long, period, "the trace is very long", notes),
     };
     let period = period.filter(|&period| period >= 2.0 * series.step);
-    // Seven periods make a week if a period is a day. A trace that counts in samples does not say whether it is.
+    // Seven periods make a week if a period is a day. A trace that counts in samples does not say whether it
+    // is.
     let may_be_day = |period: &f64| *period == DAY || series.step == 1.0;
     let week = period.filter(may_be_day).map(|day| 7.0 * day).filter(|week| series.duration >= 1.5 * week);
     let periods = period.map_or(0, |period| (series.duration / period) as usize);
@@ -63,8 +64,9 @@ pub fn extract(series: Series, period: Option<f64>, options: &Options, notes: &m
     written.model(scale, options.noise.unwrap_or(NoiseMode::Extract) == NoiseMode::Extract)
 }
 
-/// The mean of a model. A narrow burst holds less than its peak suggests, so the mean of its values at the rows is
-/// higher than its true mean. People reckon by either, so this is halfway, unless the rows are not the trace's own.
+/// The mean of a model. A narrow burst holds less than its peak suggests, so the mean of its values at the
+/// rows is higher than its true mean. People reckon by either, so this is halfway, unless the rows are not
+/// the trace's own.
 fn mean_rate(model: &Model, series: &Series, thinned: bool) -> f64 {
     let at = |offset: f64| {
         let time = |row: usize| {

@@ -9,7 +9,8 @@ use crate::extract::series::Series;
 const REMAINDER: f64 = 0.02;
 /// So many requests do not stay away by chance.
 const MISSED_REQUESTS: f64 = 20.0;
-/// The usual load of a row is also judged from this many cycles on either side, as a trace may grow a hundredfold.
+/// The usual load of a row is also judged from this many cycles on either side, as a trace may grow a
+/// hundredfold.
 const NEIGHBOURS: usize = 3;
 
 pub struct Outage {

@@ -1,7 +1,8 @@
 //! The search for the best parts within a budget of containers.
 //!
-//! Each round adds more corners and bursts than the budget allows, refits, and takes out those that are missed
-//! least. A step costs a pass over the rows, and the number of steps is fixed, so time grows with the trace.
+//! Each round adds more corners and bursts than the budget allows, refits, and takes out those that are
+//! missed least. A step costs a pass over the rows, and the number of steps is fixed, so time grows with the
+//! trace.
 
 use super::bursts::{self, Burst};
 use super::layer::{Change, Layer};
@@ -119,7 +120,8 @@ impl Search {
         }
     }
 
-    /// Adds the most promising corners and bursts. Chance varies the choice, or each round would try the same.
+    /// Adds the most promising corners and bursts. Chance varies the choice, or each round would try the
+    /// same.
     fn grow(&mut self, random: Stream) {
         let count = ((self.parts.containers() as f64 * GROWTH.1) as usize).max(3);
         let mut edits: Vec<(f64, Edit)> = Vec::new();
@@ -201,7 +203,8 @@ impl Search {
         for (layer, changes) in
             self.parts.layers.iter_mut().zip(changes).filter(|(_, changes)| !changes.is_empty())
         {
-            // The weights from before the edit tell where the layer should be; those after it might give up on it.
+            // The weights from before the edit tell where the layer should be; those after it might give up
+            // on it.
             let cells = layer.cells(&self.misses, &self.loss);
             layer.add_to(&mut self.misses, 1.0);
             if adding {

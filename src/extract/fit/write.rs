@@ -104,8 +104,8 @@ fn burst_event(burst: &Burst, series: &Series, moments: &Moments) -> (f64, Conta
     (start, Container::new(format!("burst at {}", moments.overall(peak)), end - start, function))
 }
 
-/// 1 + uniform noise with the spread of the trace around the model, less the noise of counting, which arrivals
-/// bring with them. Being bounded, it cannot make the model negative.
+/// 1 + uniform noise with the spread of the trace around the model, less the noise of counting, which
+/// arrivals bring with them. Being bounded, it cannot make the model negative.
 fn noise(series: &Series, fitted: &[f64]) -> Option<Function> {
     let rows = || series.rates.iter().zip(fitted).filter(|(_, fitted)| **fitted > 0.0);
     // 1.4826 times the median deviation is the standard deviation of a normal distribution.

@@ -19,8 +19,8 @@ pub struct Extrema {
 }
 
 impl Extrema {
-    /// Every change of direction counts, however small. On a plateau it is the last row, and the last row of all
-    /// is none.
+    /// Every change of direction counts, however small. On a plateau it is the last row, and the last row of
+    /// all is none.
     pub fn of(series: &Series) -> Self {
         let (mut found, mut was_rising) = (Self::default(), None);
         for (row, pair) in series.rates.windows(2).enumerate().filter(|(_, pair)| pair[0] != pair[1]) {

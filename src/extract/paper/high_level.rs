@@ -1,7 +1,7 @@
 //! hl-DLIM's parameters.
 //!
-//! Its season is symmetric in time and starts at its base, which a trace need not. Reading the parameters off the
-//! peaks, as the paper does, often breaks hl-DLIM's constraints, so they are fitted to the median period.
+//! Its season is symmetric in time and starts at its base, which a trace need not. Reading the parameters off
+//! the peaks, as the paper does, often breaks hl-DLIM's constraints, so they are fitted to the median period.
 
 use super::noise::Removed;
 use super::{Analysis, bursts};

@@ -8,8 +8,8 @@ const PEAKS: f64 = 8.0;
 /// Normal noise goes this many standard deviations below its mean once in a billion draws.
 const REACH: f64 = 6.0;
 
-/// The kernel is w = period / 8 rows wide, odd and at least 3, with σ = √((w² − 1) / 12) as in LIMBO. At the ends
-/// it is normalised over the rows that are there.
+/// The kernel is w = period / 8 rows wide, odd and at least 3, with σ = √((w² − 1) / 12) as in LIMBO. At the
+/// ends it is normalised over the rows that are there.
 pub fn smoothed(series: &Series, period: f64) -> Series {
     let half = ((period / series.step / PEAKS) as usize / 2).max(1);
     let variance = (((2 * half + 1) as f64).powi(2) - 1.0) / 12.0;
@@ -42,8 +42,8 @@ impl Removed {
         (sorted[sorted.len() / 10], sorted[sorted.len() * 9 / 10])
     }
 
-    /// Normal noise added to the model, as in the paper. Where that could make the model negative it becomes the
-    /// factor |1 + noise|, which applies before an added trend and so cannot be used with one.
+    /// Normal noise added to the model, as in the paper. Where that could make the model negative it becomes
+    /// the factor |1 + noise|, which applies before an added trend and so cannot be used with one.
     pub fn normal(
         &self,
         series: &Series,

@@ -32,7 +32,8 @@ impl Season {
         if count == 0 {
             return Err(no_peaks());
         }
-        // A period with more maxima than the median gives evenly spaced ones, and one with fewer repeats some.
+        // A period with more maxima than the median gives evenly spaced ones, and one with fewer repeats
+        // some.
         let peak = |index: usize| {
             let picks = || {
                 let filled = maxima.iter().filter(|(_, found)| !found.is_empty());
@@ -116,8 +117,8 @@ impl Season {
     }
 }
 
-/// The first minimum. A trace that merely starts on a rise has none at that phase of its later periods, and the
-/// origin then moves to where they have theirs.
+/// The first minimum. A trace that merely starts on a rise has none at that phase of its later periods, and
+/// the origin then moves to where they have theirs.
 fn origin(series: &Series, extrema: &Extrema, period: f64) -> Option<f64> {
     let first = extrema.minima.0.first()?.time;
     let later =

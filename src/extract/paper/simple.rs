@@ -1,4 +1,5 @@
-//! s-DLIM's trend: segments of one length from peak to peak, through the whole trace (the paper's algorithm 2).
+//! s-DLIM's trend: segments of one length from peak to peak, through the whole trace (the paper's algorithm
+//! 2).
 
 use super::Analysis;
 use crate::model::{Container, Function, Sequence};

@@ -9,8 +9,8 @@ impl Analysis<'_> {
         self.season.anchor().time + periods as f64 * self.season.period
     }
 
-    /// The trend's value that takes the model from `now` to `target`. It takes off no more than `spare`, so that
-    /// the lows stay at or above 0.
+    /// The trend's value that takes the model from `now` to `target`. It takes off no more than `spare`, so
+    /// that the lows stay at or above 0.
     pub fn calibrated(&self, target: f64, now: f64, spare: f64) -> f64 {
         // An exponential curve from 1e-15 is far from one from 0, so rounding must not survive.
         let excess = if (target - now).abs() <= 1e-12 * now { 0.0 } else { (target - now).max(-spare) };

@@ -11,7 +11,8 @@ pub fn stamp(line: &str) -> Option<&str> {
         let rest = &line[bracket + 1..];
         let [_, _, b'/', month, _, _, b'/', _, _, _, _, b':', ..] = rest.as_bytes() else { return None };
         let end = rest.bytes().take(48).position(|byte| byte == b']')?;
-        month.is_ascii_alphabetic().then(|| &rest[..end])
+        // In a table, a separator follows the date.
+        (month.is_ascii_alphabetic() && !rest[end + 1..].starts_with([',', ';'])).then(|| &rest[..end])
     })
 }
 

@@ -3,6 +3,7 @@
 mod access_log;
 mod delimited;
 mod json;
+mod patterned;
 mod prometheus;
 
 use super::ReadOptions;
@@ -49,11 +50,14 @@ impl Table {
         options: &ReadOptions,
         notes: &mut Vec<String>,
     ) -> Result<Self> {
+        let pattern = options.time_format.as_deref().unwrap_or("");
+        let is_patterned = |line: &Line| !patterned::cells(pattern, &line.text).is_empty();
         let (mut first, mut bytes) = (Vec::new(), 0);
         while first.len() < HEAD_LINES && bytes < HEAD_BYTES {
             let Some(line) = lines.next()? else { break };
             bytes += line.text.len();
-            let is_data = live && (json::starts(&line) || access_log::stamp(&line.text).is_some());
+            let is_data = live
+                && (json::starts(&line) || is_patterned(&line) || access_log::stamp(&line.text).is_some());
             first.push(line);
             if is_data || (live && delimited::ends_in_data(&first)) {
                 break;
@@ -76,6 +80,8 @@ impl Table {
             >= content.len()
         {
             Ok(access_log::open(first, lines))
+        } else if content.iter().filter(|line| is_patterned(line)).count() * 2 > content.len() {
+            Ok(patterned::open(pattern, first, lines))
         } else {
             delimited::open(first, lines, notes)
         }
