@@ -1,6 +1,8 @@
 //! Each kind of file, as a trace and as a profile.
 
-use loadtide::internals::trace::{ReadOptions, read_request_times};
+use std::path::Path;
+
+use loadtide::internals::trace::{ReadOptions, read_from, read_request_times};
 
 use crate::{convert, run};
 
@@ -41,8 +43,21 @@ fn other_files_with_a_row_per_request() {
 }
 
 #[test]
+fn a_pattern_with_spaces_reads_syslog() {
+    let options = ReadOptions { time_format: Some("%b %d %H:%M:%S".into()), ..ReadOptions::default() };
+    let values =
+        |text: &str| read_from(Path::new("log"), text.as_bytes(), &options, &mut Vec::new()).unwrap().values;
+    assert_eq!(
+        values("Mar  1 10:00:00 web app: 7 GET\nMar  1 10:00:00 web app: x\nMar  1 10:00:02 web app: y\n"),
+        [2.0, 0.0, 1.0]
+    );
+    assert_eq!(values("when hits\nMar  1 10:00:00 5\nMar  1 10:01:00 7\n"), [5.0, 7.0]);
+}
+
+#[test]
 fn json_with_values() {
     for file in [
+        "{\"time\":0,\"requests\":5}\n{\"time\":60,\"requests\":7}\n{\"time\":120,\"requests\":NaN}\n",
         "{\"time\":0,\"requests\":5}\n{\"requests\":\"7\",\"time\":60}\n",
         "[{\"time\":0,\"requests\":5},{\"time\":60,\"requests\":7}]",
         "[\n{\"time\":0,\"requests\":5},\n{\"time\":60,\"requests\":7}\n]",
@@ -66,6 +81,8 @@ fn the_name_of_a_column_tells_rates_from_counts() {
 fn limbo_rows_are_rates_per_unit_of_time() {
     let file = "0.5,306.0;\r\n1.5,369.0;\r\n";
     assert_eq!(convert("", file).rows(), [(0.5, 306.0), (1.5, 369.0)]);
+    assert_eq!(convert("", "\"0.5\",\"306.0;\"\n\"1.5\",\"369.0;\"\n").rows(), [(0.5, 306.0), (1.5, 369.0)]);
+    convert("", format!("NaN,1;\n{file}")).refused(&["input:1"]);
     assert_eq!(convert("--time-unit 15m", file).rows(), [(450.0, 306.0), (1350.0, 369.0)]);
 }
 
