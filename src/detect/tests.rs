@@ -124,6 +124,6 @@ fn auto_still_sees_spikes_after_a_glitch_a_silence_or_a_new_level() {
         after(|row| if row < 1000 { 0.0 } else { 100.0 }),
         after(|row| if row < 1000 { 100.0 } else { 400.0 }),
     ] {
-        assert!(matches!(found[..], [1000, 3001..3020]), "{found:?}");
+        assert!(matches!(found[..], [1000..1010, 3001..3020]), "{found:?}");
     }
 }

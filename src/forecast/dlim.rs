@@ -50,9 +50,9 @@ impl Method for Dlim {
         let level_before =
             |end: usize| mean(&values[end - cycle..end]) / mean(&shape[end - cycle..end]).max(1e-300);
 
-        // Each period against the level of the one before gives the intervals, on the scale of square roots.
+        // The last periods, each at the level of the one before, give the intervals.
         let mut errors = Vec::new();
-        for start in (cycle..rows).step_by(cycle) {
+        for start in (cycle.max(rows.saturating_sub((7 * cycle).max(200)))..rows).step_by(cycle) {
             let (level, rows) = (level_before(start), start..rows.min(start + cycle));
             errors.extend(rows.map(|row| ((level * shape[row]).sqrt() - values[row].sqrt()).abs()));
         }

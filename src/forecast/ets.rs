@@ -6,7 +6,7 @@
 
 use super::{Member, Method, Outlook, Past, Prediction, Setting, season};
 use crate::error::{Error, Result};
-use crate::numeric::{mean, minimise_squares};
+use crate::numeric::{mean, minimise_squares, running_sums};
 use crate::units::readable;
 
 pub const MEMBER: Member = Member {
@@ -104,21 +104,13 @@ struct State {
 }
 
 impl State {
-    /// The season starts as each phase's mean over all whole periods, and the level as the first rows' mean.
+    /// The level starts as the mean of the first rows, less their season.
     fn initial(values: &[f64], kind: Season, period: Option<f64>) -> Option<Self> {
         let period = if kind == Season::None { 1.0 } else { period? };
         let season = vec![0.0; period.ceil() as usize];
         let mut state = Self { kind, level: 0.0, trend: 0.0, season, period, row: 0 };
-        let whole = &values[..(((values.len() as f64 / period).floor() * period) as usize).max(1)];
-        let (centre, mut counts) = (mean(whole), vec![0.0; state.season.len()]);
-        for (row, value) in whole.iter().enumerate().filter(|_| kind != Season::None) {
-            let slot = state.slot(row);
-            counts[slot] += 1.0;
-            state.season[slot] += (value - centre - state.season[slot]) / counts[slot];
-        }
-        if kind == Season::Multiplicative {
-            state.season.iter_mut().for_each(|value| *value = 1.0 + *value / centre);
-            state.season.iter().all(|&factor| factor > 1e-3).then_some(())?;
+        if kind != Season::None {
+            state.decompose(values)?;
         }
         let adjusted = |(row, value): (usize, &f64)| match kind {
             Season::Multiplicative => value / state.season[state.slot(row)],
@@ -126,6 +118,25 @@ impl State {
         };
         state.level = mean(&values.iter().take(5).enumerate().map(adjusted).collect::<Vec<_>>());
         Some(state)
+    }
+
+    /// Sets the season from the values' distance from, or ratio to, their moving average over one period.
+    /// `None` if a factor would be next to 0.
+    fn decompose(&mut self, values: &[f64]) -> Option<()> {
+        let (sums, width) = (running_sums(values), self.period.round() as usize);
+        let mut totals = vec![[0.0; 3]; self.season.len()];
+        for (row, value) in values.iter().enumerate() {
+            let from = row.saturating_sub(width / 2).min(values.len() - width);
+            let [load, average, count] = &mut totals[self.slot(row)];
+            (*load, *count) = (*load + value, *count + 1.0);
+            *average += (sums[from + width] - sums[from]) / width as f64;
+        }
+        let additive = self.kind == Season::Additive;
+        let effect = |&[load, average, count]: &[f64; 3]| {
+            if additive { (load - average) / count } else { load / average }
+        };
+        self.season = totals.iter().map(effect).collect();
+        (additive || self.season.iter().all(|factor| (1e-3..1e9).contains(factor))).then_some(())
     }
 
     fn slot(&self, row: usize) -> usize {

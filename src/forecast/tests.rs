@@ -125,6 +125,13 @@ fn seasonal_methods_find_the_season_and_carry_it_on() {
 }
 
 #[test]
+fn a_trend_is_not_taken_for_part_of_the_season() {
+    let load = |row: usize| (9000.0 - 8.0 * row as f64) * cycle(row, 100.0, 0.3);
+    let got = points("ets:period=100", &counts(7, 1000, load), 1)[0];
+    assert!((got / load(1000) - 1.0).abs() < 0.06, "{got}");
+}
+
+#[test]
 fn trend_methods_follow_a_ramp() {
     let values = counts(3, 80, |row| 10_000.0 + 300.0 * row as f64);
     for spec in ["auto", "ets", "arima", "arima:slide=1"] {

@@ -19,6 +19,13 @@ pub fn variance(values: &[f64]) -> f64 {
     values.iter().map(|value| (value - centre).powi(2)).sum::<f64>() / values.len().max(1) as f64
 }
 
+/// The sums of the first 0, 1, 2, … values, from which that of any stretch follows at once.
+pub fn running_sums(values: &[f64]) -> Vec<f64> {
+    let mut sums = vec![0.0];
+    values.iter().for_each(|value| sums.push(sums[sums.len() - 1] + value));
+    sums
+}
+
 /// The lowest and the highest value.
 pub fn extremes(values: &[f64]) -> (f64, f64) {
     values.iter().fold((f64::MAX, f64::MIN), |(low, high), &value| (low.min(value), high.max(value)))

@@ -99,12 +99,17 @@ impl Printer {
     }
 }
 
+/// Hours come late, so that leads of about two hours are all in one unit.
+pub fn lead_time(seconds: f64) -> String {
+    if (180.0..60_000.0).contains(&seconds.abs()) {
+        format!("{} min", readable(seconds / 60.0))
+    } else {
+        readable_duration(seconds)
+    }
+}
+
 fn before_peak(seconds: f64) -> String {
-    format!(
-        "{} {} the peak",
-        readable_duration(seconds.abs()),
-        if seconds < 0.0 { "after" } else { "before" }
-    )
+    format!("{} {} the peak", lead_time(seconds.abs()), if seconds < 0.0 { "after" } else { "before" })
 }
 
 pub fn score_fields(score: &Score) -> Vec<(&'static str, String)> {

@@ -1,16 +1,16 @@
 //! The result of a sweep, for people.
 
-use super::alarms::score_fields;
+use super::alarms::{lead_time, score_fields};
 use crate::detect::tune::{Candidate, Tuning};
 use crate::report::table;
-use crate::units::{grouped, readable_duration};
+use crate::units::grouped;
 
 /// The trade-off ends in settings that alarm all the time, so only its start is of use.
 const TRADE_OFFS_SHOWN: usize = 12;
 
 pub fn describe(tuning: &Tuning) -> String {
     let row = |Candidate { detector, score }: &Candidate| {
-        let lead = score.time_before_peak_s.map_or("-".into(), readable_duration);
+        let lead = score.time_before_peak_s.map_or("-".into(), lead_time);
         vec![detector.clone(), score.hits.to_string(), score.misses.to_string(), lead]
     };
     let header = ["detector", "hits", "misses", "before the peak"].map(String::from).to_vec();

@@ -31,7 +31,7 @@ impl Jumps {
         self.waiting.pop_front();
         let jump = (after - before).abs();
         if jump > 0.0 {
-            self.quantum = Some(self.quantum.map_or(jump, |quantum| quantum.min(jump)));
+            self.note_step(jump);
         }
         self.learned += 1.0;
         let limit = if self.learned > 8.0 { limit.max(self.quantum()) } else { f64::MAX };
@@ -39,6 +39,10 @@ impl Jumps {
         self.mean_fourth_power += (deviation.powi(4) - self.mean_fourth_power) / self.learned.min(memory);
         self.recent_square += (deviation.powi(2) - self.recent_square) / self.learned.min(RECENT_ROWS);
         self.typical = self.mean_fourth_power.sqrt().sqrt();
+    }
+
+    pub fn note_step(&mut self, size: f64) {
+        self.quantum = Some(self.quantum.map_or(size, |quantum| quantum.min(size)));
     }
 
     pub fn is_ready(&self) -> bool {

@@ -25,19 +25,20 @@ pub const MEMBER: Member = Member {
 };
 
 /// A rise must be this many times the root mean square of the calm rises on its scale.
-const CALM_RISES: f64 = 4.5;
+const CALM_RISES: f64 = 4.35;
 /// It must exceed what a lone blip of this many typical jumps would cause on its scale.
-const BLIP_JUMPS: f64 = 10.0;
-/// It must exceed this share of the long-term mean, which is all that holds back a noise-free series.
-const SHARE_OF_MEAN: f64 = 0.15;
+const BLIP_JUMPS: f64 = 7.5;
+/// It must exceed this share of the usual load, which is all that holds back a noise-free series.
+const SHARE_OF_MEAN: f64 = 0.2;
 /// It must lift the load above its calm level by this share of the height of the spikes seen before.
-const SHARE_OF_SPIKES: f64 = 0.16;
+const SHARE_OF_SPIKES: f64 = 0.18;
 /// Rows over which the calm level is averaged.
-const CALM_MEMORY: f64 = 500.0;
-/// Rows of smoothing in the level by which a spike is followed.
-const LEVEL_MEMORY: f64 = 9.0;
-/// Rows after a spike in which baselines drop with the load, so that a second is measured from the trough.
-const AFTERMATH: u32 = 130;
+const CALM_MEMORY: f64 = 1200.0;
+/// Rows of smoothing in the level by which a spike is followed, and to which baselines sink.
+const LEVEL_MEMORY: f64 = 8.0;
+
+/// A mean below this is that of zeros alone.
+const SILENCE: f64 = 1e-50;
 
 struct Auto {
     strictness: f64,
@@ -53,14 +54,13 @@ struct Auto {
     /// The two greatest heights of past spikes, fading. The second counts, so that one glitch blinds nothing.
     heights: [f64; 2],
     spike: Option<Spike>,
-    aftermath: u32,
 }
 
 impl Auto {
     fn new(step: f64, sensitivity: f64) -> Self {
         Self {
             strictness: 1.0 / sensitivity,
-            memory: (90.0 * 86_400.0 / step).clamp(500.0, 36_000.0),
+            memory: (90.0 * 86_400.0 / step).clamp(500.0, 50_000.0),
             rows: 0.0,
             calm_rows: 0.0,
             scales: Scale::ladder(step),
@@ -70,17 +70,22 @@ impl Auto {
             mean: 0.0,
             heights: [0.0; 2],
             spike: None,
-            aftermath: 0,
         }
     }
 
     /// The most that one row counts for, so that a glitch does not linger in the averages. Under a real
     /// surge the level, and so this ceiling, grows fourfold a row.
     fn ceiling(&self, blip: f64) -> f64 {
-        match self.jumps.quantum() {
-            0.0 if self.mean < 1e-50 => f64::MAX,
-            quantum => 30.0 * self.mean.max(self.level).max(blip).max(quantum),
+        if self.rows > 0.0 {
+            30.0 * self.mean.max(self.level).max(blip).max(self.jumps.quantum())
+        } else {
+            f64::MAX
         }
+    }
+
+    /// The calm level stands in while the long-term mean lags behind a load that grows.
+    fn floor(&self) -> f64 {
+        SHARE_OF_MEAN * self.mean.max(self.calm_level)
     }
 
     fn threshold(&self, scale: &Scale, blip: f64) -> f64 {
@@ -88,7 +93,7 @@ impl Auto {
         let noise = (CALM_RISES * calm).max(scale.response_to_blip(blip, self.rows));
         // Small counts are skewed: three requests in one row are no rarity where there is mostly none.
         let noise = noise * self.jumps.doubt() + scale.response_to_row(3.0 * self.jumps.quantum());
-        self.strictness * noise.max(SHARE_OF_MEAN * self.mean)
+        self.strictness * noise.max(self.floor())
     }
 
     /// The spike that begins in this row, as the fastest scale to see one sees it.
@@ -96,11 +101,11 @@ impl Auto {
         // Judged against this too, the return from an outage is no spike.
         let usual = self.mean.min(self.calm_level);
         let least = self.strictness * SHARE_OF_SPIKES * self.heights[1];
-        let floor = self.strictness * SHARE_OF_MEAN * self.mean;
+        let floor = self.strictness * self.floor();
         let mut rising = self.scales.iter().enumerate().filter(|(_, scale)| scale.rise > floor);
         let (index, scale) = rising.find(|(_, scale)| {
             let threshold = self.threshold(scale, blip);
-            scale.rise > threshold && scale.level - usual > least.max(0.5 * threshold)
+            scale.rise > threshold && scale.level - usual > least.max(0.85 * threshold)
         })?;
         Some(Spike::new(scale.level - scale.rise, index, scale.rows()))
     }
@@ -119,14 +124,10 @@ impl Auto {
         let [first, second] = self.heights;
         self.heights = [first.max(spike.height()), second.max(spike.height().min(first))];
         self.scales.iter_mut().for_each(|scale| scale.restart(level));
-        self.aftermath = AFTERMATH;
     }
 
     fn learn(&mut self, value: f64) {
-        if self.aftermath > 0 {
-            self.aftermath -= 1;
-            self.scales.iter_mut().for_each(|scale| scale.sink(self.level, value));
-        }
+        self.scales.iter_mut().for_each(|scale| scale.sink(self.level, value));
         if self.spike.is_none() {
             self.calm_rows += 1.0;
             let weight = 1.0 / (self.calm_rows + 1.0).min(self.memory);
@@ -142,6 +143,10 @@ impl Auto {
 
 impl Detector for Auto {
     fn observe(&mut self, value: f64) -> bool {
+        if self.mean < SILENCE && value > 0.0 && self.rows > 0.0 {
+            // What breaks a silence may be a single request.
+            self.jumps.note_step(value);
+        }
         let blip = BLIP_JUMPS * self.jumps.typical();
         // Averages of a long silence would otherwise decay into subnormal numbers, which are very slow.
         let value = (value + 1e-60).min(self.ceiling(blip));

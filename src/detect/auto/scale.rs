@@ -26,9 +26,9 @@ impl Scale {
     fn new(rows: f64) -> Self {
         Self {
             level_weight: 1.0 / rows,
-            baseline_weight: 1.0 / (12.0 + 4.25 * rows),
+            baseline_weight: 1.0 / (30.0 + 2.5 * rows),
             // Averaging shrinks a blip by this base. The power is below 1 because blips come in clusters.
-            blip_share: (2.0 * rows - 1.0).powf(-0.9),
+            blip_share: (2.0 * rows - 1.0).powf(-0.68),
             level: 0.0,
             baseline: 0.0,
             rise: 0.0,
@@ -51,7 +51,7 @@ impl Scale {
     /// outages and the tails of spikes do not pass for noise.
     pub fn learn(&mut self, weight: f64, slack: f64) {
         let rise =
-            if self.rise < -slack { self.rise.max(-2.5 * self.calm_rise() - slack) } else { self.rise };
+            if self.rise < -slack { self.rise.max(-2.25 * self.calm_rise() - slack) } else { self.rise };
         self.calm_square += (rise * rise - self.calm_square) * weight;
     }
 
@@ -78,7 +78,8 @@ impl Scale {
         (self.level, self.baseline) = (level, level);
     }
 
-    /// Pulls both averages down to a falling load, given smoothed and as the latest value.
+    /// Pulls both averages down to a falling load, given smoothed and as the latest value. So a rise is
+    /// measured from the last trough, even in the tail of an earlier spike.
     pub fn sink(&mut self, smoothed: f64, value: f64) {
         self.baseline = self.baseline.min(smoothed);
         self.level = self.level.min(smoothed.max(value));

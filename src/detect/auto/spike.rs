@@ -1,7 +1,7 @@
 //! A spike from its alarm to its end.
 
 /// A spike is over once it has lost this share of its height. Smaller dips are part of it.
-const FALL: f64 = 0.45;
+const FALL: f64 = 0.52;
 /// Or once it has set no new high for this many rows: the load has found a new level.
 const SETTLING_ROWS: f64 = 130.0;
 
@@ -31,7 +31,7 @@ impl Spike {
         if level > self.peak {
             (self.peak, self.age_at_peak) = (level, self.age);
         }
-        let fallen = self.peak - level > (FALL * self.height()).max(1.3 * noise);
+        let fallen = self.peak - level > (FALL * self.height()).max(1.75 * noise);
         let gone = level < self.base && self.age > 4.0;
         let settled = self.age - self.age_at_peak > self.settling_rows.max(2.0 * self.age_at_peak);
         !(fallen || gone || settled)

@@ -3,7 +3,7 @@
 //! Several readings of the earlier periods are blended by their errors. "Day" and "week" below stand for one
 //! and seven periods, whatever their length.
 
-use crate::numeric::{mean, quantile};
+use crate::numeric::{mean, quantile, running_sums};
 
 /// The most periods looked back on.
 pub const MAX_CYCLES: usize = 28;
@@ -37,8 +37,8 @@ impl Profile {
     pub fn fit(values: &[f64], period: f64) -> Self {
         let lift = 0.05 * mean(values) + 1e-100;
         let mut profile =
-            Self { period, sums: sums(values), widths: [0; 2], lift, likeness: 1.0, weights: PRIORS };
-        profile.sums = sums(&profile.without_one_offs(values));
+            Self { period, sums: running_sums(values), widths: [0; 2], lift, likeness: 1.0, weights: PRIORS };
+        profile.sums = running_sums(&profile.without_one_offs(values));
         let stride = (values.len() / TRIAL_ROWS) | 1;
         let trials: Vec<usize> = (period.ceil() as usize..values.len()).rev().step_by(stride).collect();
         profile.widths = [1, MAX_CYCLES].map(|days| profile.best_width(values, &trials, days));
@@ -191,12 +191,6 @@ impl Profile {
             PRIORS[reading] * (total(1) / total(0)).powf(2.0 * (known_days / 3.0).clamp(0.0, 1.0))
         })
     }
-}
-
-fn sums(values: &[f64]) -> Vec<f64> {
-    let mut sums = vec![0.0];
-    values.iter().for_each(|value| sums.push(sums[sums.len() - 1] + value));
-    sums
 }
 
 /// The square of the difference relative to the mean.
