@@ -1,5 +1,6 @@
 //! `loadtide forecast`.
 
+use serde::Serialize;
 use serde_json::json;
 
 use super::trace_args::TraceArgs;
@@ -38,9 +39,9 @@ pub struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    testing: Backtest,
-    #[command(flatten)]
     trace: TraceArgs,
+    #[command(flatten)]
+    testing: Backtest,
 }
 
 #[derive(clap::Args)]
@@ -113,12 +114,15 @@ impl Args {
             );
         }
         if self.json {
-            let row = |(row, Prediction { value, lower, upper })| json!({"time": rows::time(trace, row), "forecast": value, "lower": lower, "upper": upper});
-            let forecasts: Vec<_> = predictions.map(row).collect();
+            let row = |(row, Prediction { value, lower, upper })| Row {
+                time: rows::time(trace, row),
+                forecast: value,
+                lower,
+                upper,
+            };
+            let forecasts = predictions.map(row).collect();
             let (method, model, level) = (&pipeline.spec, &pipeline.model, pipeline.level());
-            return output::json(
-                &json!({"method": method, "model": model, "level": level, "forecasts": forecasts}),
-            );
+            return output::json(&Forecast { method, model, level, forecasts });
         }
         output::stream(|out| {
             writeln!(out, "time,forecast,lower,upper")?;
@@ -204,7 +208,23 @@ impl Args {
     }
 }
 
-#[derive(serde::Serialize)]
+#[derive(Serialize)]
+struct Forecast<'a> {
+    method: &'a str,
+    model: &'a str,
+    level: f64,
+    forecasts: Vec<Row>,
+}
+
+#[derive(Serialize)]
+struct Row {
+    time: f64,
+    forecast: f64,
+    lower: f64,
+    upper: f64,
+}
+
+#[derive(Serialize)]
 struct Scored<'a> {
     method: &'a str,
     level: f64,

@@ -63,6 +63,7 @@ const PUBLISHED_HANG: usize = 205;
 /// The longest window, bin or period that a parameter may ask for.
 const MAX_ROWS: usize = 1_000_000;
 
+const HANGS: RangeInclusive<usize> = 0..=1_000_000_000;
 const DIVISORS: RangeInclusive<f64> = 1e-9..=1e15;
 
 /// The detector that `spec` names, such as `auto` or `cm:lambda=0.95,h=240`, for values `step_seconds` apart.
@@ -87,7 +88,10 @@ impl Configured {
     pub fn new(mut spec: Spec, expected: Option<&Expected>) -> Result<Self> {
         let member = member(&spec)?;
         let rule = (member.build)(&mut spec, expected)?;
-        let hang = spec.rows("hang", member.hang, 0..=1_000_000_000)?;
+        let hang = match member.hang {
+            0 => spec.optional_rows("hang", HANGS)?.unwrap_or(0),
+            default => spec.rows("hang", default, HANGS)?,
+        };
         // A model states the values' scale itself.
         let divisor = match member.name {
             model::NAME => None,

@@ -99,6 +99,15 @@ fn auto_raises_one_alarm_for_each_of_many_spikes() {
 }
 
 #[test]
+fn auto_sees_each_step_of_a_noise_free_load() {
+    for (base, top) in [(100.0, 900.0), (150.0, 450.0), (0.0, 300.0)] {
+        let values: Vec<f64> = (0..4000).map(|row| if row % 200 >= 180 { top } else { base }).collect();
+        let found = auto(1.0, &values);
+        assert!(found.len() == 20 && found.iter().all(|row| row % 200 >= 180), "{base}: {found:?}");
+    }
+}
+
+#[test]
 fn auto_does_not_depend_on_the_unit() {
     let values = counts(4, 6000, |row| 40.0 * cycle(row, 1440.0, 0.5) + 150.0 * spike(row % 1300, 900, 25));
     let found = auto(60.0, &values);

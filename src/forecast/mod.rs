@@ -76,6 +76,8 @@ struct Past<'a> {
     /// The rows observed so far, of which `values` are the last. With it, a method may build on its work from
     /// earlier calls. Filtered values have none, since they change as the series grows.
     observed: Option<u64>,
+    /// If not, a method may spare itself the work on them.
+    needs_intervals: bool,
 }
 
 struct Outlook {

@@ -102,8 +102,10 @@ impl Pipeline {
         let sampled = self.sampling.apply(&smoothed, self.group);
         let squares = raw.iter().enumerate().map(|(row, value)| (value - sampled[row / self.group]).powi(2));
         let lost = self.setting.reach * (squares.sum::<f64>() / raw.len() as f64).sqrt();
-        let mut outlook =
-            self.method.predict(Past { values: &sampled, observed: None }, horizon.div_ceil(self.group))?;
+        let mut outlook = self.method.predict(
+            Past { values: &sampled, observed: None, needs_intervals: true },
+            horizon.div_ceil(self.group),
+        )?;
         if let Some(slide) = self.slide {
             self.slide_over(sampled, slide, &mut outlook.predictions)?;
         }
@@ -127,7 +129,8 @@ impl Pipeline {
                 .help("raise `slide`, shorten the horizon, or add `sample`"));
         }
         for part in direct.chunks_mut(slide) {
-            let past = Past { values: &window[window.len() - length..], observed: None };
+            let past =
+                Past { values: &window[window.len() - length..], observed: None, needs_intervals: false };
             let slid = self.method.predict(past, part.len())?.predictions;
             for (old, new) in part.iter_mut().zip(slid) {
                 let shift = new.value - old.value;
@@ -162,8 +165,10 @@ impl Forecaster for Pipeline {
         let outlook = if self.smoothing.is_some() || self.group > 1 || self.slide.is_some() {
             self.predict_filtered(start, horizon)?
         } else {
-            self.method
-                .predict(Past { values: &self.history[start..], observed: Some(self.observed) }, horizon)?
+            self.method.predict(
+                Past { values: &self.history[start..], observed: Some(self.observed), needs_intervals: true },
+                horizon,
+            )?
         };
         self.model = outlook.model;
         outlook.predictions.into_iter().map(|prediction| finite(prediction, &self.spec)).collect()

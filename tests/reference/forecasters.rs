@@ -141,8 +141,12 @@ fn svr_agrees_with_libsvm() {
                 (standard.windows(lags).map(<[f64]>::to_vec).collect(), &standard[lags..])
             };
         let [c, gamma, epsilon] = ["C", "gamma", "epsilon"].map(|key| number(&case[key]));
-        let fit =
-            Regression::fit(&inputs[..targets.len()], targets, Parameters { c, gamma, epsilon }).unwrap();
+        let fit = Regression::fit(
+            &inputs[..targets.len()],
+            targets,
+            Parameters { c, gamma, epsilon, tolerance: 1e-6 },
+        )
+        .unwrap();
         let predictions: Vec<f64> = inputs.iter().map(|input| fit.predict(input)).collect();
         assert_all_close(&predictions, &case["predictions"], 1e-5, "prediction");
         assert_close(fit.intercept, number(&case["intercept"]), 1e-5, "intercept");

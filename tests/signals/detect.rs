@@ -14,10 +14,7 @@ fn alarms_carry_the_traces_own_times() {
 #[test]
 fn no_alarm_is_an_empty_list() {
     let found = Folder::with_trace(2, |_| 0.0).json("detect trace.csv");
-    assert_eq!(
-        found,
-        json!({"alarms": [], "detector": "auto:hang=0", "rows": 2, "step_s": 60.0, "score": null})
-    );
+    assert_eq!(found, json!({"alarms": [], "detector": "auto", "rows": 2, "step_s": 60.0, "score": null}));
 }
 
 #[test]

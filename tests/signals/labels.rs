@@ -17,6 +17,8 @@ fn every_way_of_saving_labels_gives_the_same_score() {
     assert_eq!(plain["time_before_peak_s"], 240.0);
     for text in [
         "17880,18240\n30000,31000",
+        "start,peak\n\"17,880\",18 240\n30000.000,31'000\n",
+        "start;peak\n17.880;18.240\n30.000;31.000\n1.000.000;1.000.600\n",
         "\u{feff}Spikes from start to peak\r\n\r\nName;Peak (s);Start (s)\r\nb;31000,0;30000\r\na;18240;17880\r\n",
         "start\tpeak\tend\n298m\t304m\t6h\n30000\t31000\t32000\n",
         "start,peak\n17880,18240\n17880,18240\n30000,31000\n90000,99000\n",
@@ -54,6 +56,8 @@ fn faulty_labels_are_refused_by_their_line() {
     for (text, told) in [
         ("start,peak\n60,120\n600,300\n", "labels.csv:3"),
         ("start,peak\n60,soon\n", "`soon` is not a time"),
+        ("start;peak\n17.880;18.240\n", "may be a decimal or have thousands"),
+        ("start,peak\n60,120\n#REF!,600\n", "labels.csv:3"),
         ("start,peak\n60\n", "a time is missing"),
         ("start,peak\n", "holds no labels"),
         ("start,peak\n1700000000,1700000600\n", "runs from 0 to 53940 s"),

@@ -109,6 +109,9 @@ pub fn lead_time(seconds: f64) -> String {
 }
 
 fn before_peak(seconds: f64) -> String {
+    if seconds == 0.0 {
+        return "at the peak".into();
+    }
     format!("{} {} the peak", lead_time(seconds.abs()), if seconds < 0.0 { "after" } else { "before" })
 }
 

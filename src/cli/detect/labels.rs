@@ -2,19 +2,18 @@
 
 use std::path::Path;
 
-use jiff::Timestamp;
-use jiff::civil::DateTime;
+use super::label_times::Times;
 
 use crate::cli::output;
 use crate::detect::score::Label;
 use crate::error::{Error, Place, Result};
 use crate::input::{Row, Source};
 use crate::trace::Trace;
-use crate::units::Seconds;
 
 /// Rounding must not move a time off the row it names.
 const SLACK: f64 = 1e-6;
 const MAX_LABELS: usize = 100_000;
+const SPREADSHEET_ERRORS: [&str; 7] = ["#REF!", "#N/A", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"];
 
 #[derive(Clone, Copy)]
 struct Columns {
@@ -43,6 +42,12 @@ impl Columns {
 pub fn read(path: &Path, trace: &Trace, time_unit: f64) -> Result<Vec<Label>> {
     let source = Source::read(path)?;
     let at_file = |error: Error| error.at(Place::file(source.name()));
+    // Rows are read past comments, and a spreadsheet's errors start like one.
+    let is_error = |line: &str| SPREADSHEET_ERRORS.iter().any(|error| line.starts_with(error));
+    if let Some((line, _)) = source.lines().find(|(_, line)| is_error(line)) {
+        let error = Error::input("this label starts with a spreadsheet's error").at(source.line_place(line));
+        return Err(error.help("mend the cell, and save the file again"));
+    }
     let rows: Vec<Row> = source.rows().take(MAX_LABELS + 2).collect();
     if rows.len() > MAX_LABELS + 1 {
         let error = Error::input(format!("the file has more than the limit of {MAX_LABELS} labels"));
@@ -52,10 +57,11 @@ pub fn read(path: &Path, trace: &Trace, time_unit: f64) -> Result<Vec<Label>> {
     let header =
         rows.iter().enumerate().rev().find_map(|(index, row)| Some((index + 1, Columns::named_by(row)?)));
     let (first, columns) = header.unwrap_or((0, Columns { start: 0, end: 1, windows: false }));
+    let times = Times::of(&source, &rows[first..], trace, time_unit);
     let mut labels = Vec::new();
     for row in &rows[first..] {
         let at_row = |error: Error| error.at(source.line_place(row.line));
-        let time = |column| time_in(row, column, trace, time_unit).map_err(at_row);
+        let time = |column| times.read(row, column).map_err(at_row);
         let (start, end) = (time(columns.start)?, time(columns.end)?);
         if end < start {
             return Err(at_row(Error::input("this label ends before it starts").help("put the start first")));
@@ -88,36 +94,6 @@ pub fn read(path: &Path, trace: &Trace, time_unit: f64) -> Result<Vec<Label>> {
         output::note(&format!("{} labels repeat another, and count once", count - labels.len()));
     }
     Ok(labels)
-}
-
-/// A number, a duration such as 90m, or a date in ISO 8601, as seconds on the trace's axis.
-fn time_in(row: &Row, column: usize, trace: &Trace, time_unit: f64) -> Result<f64> {
-    let cell = row.cells.get(column).map_or("", String::as_str);
-    if let Some(number) = row.number(column) {
-        return Ok(number * time_unit);
-    }
-    if let Ok(Seconds(seconds)) = cell.parse() {
-        return Ok(seconds);
-    }
-    let dated = trace.date.as_ref().and_then(|first| {
-        let local = || {
-            Some(
-                cell.parse::<DateTime>().ok()?.to_zoned_datetime(first.time_zone().clone()).ok()?.timestamp(),
-            )
-        };
-        let moment = cell.parse::<Timestamp>().ok().or_else(local)?;
-        Some(trace.start + moment.duration_since(first.timestamp()).as_secs_f64())
-    });
-    dated.ok_or_else(|| {
-        let dates = if trace.date.is_some() { ", or dates like 2024-05-01 14:30:00" } else { "" };
-        let fault = if cell.is_empty() {
-            "a time is missing in this label".into()
-        } else {
-            format!("`{cell}` is not a time")
-        };
-        Error::input(fault)
-            .help(format!("under a header start,peak or start,end write plain seconds like 5400{dates}"))
-    })
 }
 
 /// A spike counts if its peak is in the trace, and a window if any of it is.

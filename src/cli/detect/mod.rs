@@ -1,6 +1,7 @@
 //! `loadtide detect`.
 
 mod alarms;
+mod label_times;
 mod labels;
 mod tuning;
 

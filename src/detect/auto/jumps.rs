@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use super::SILENCE;
+
 /// Jumps needed before anything can be called a spike.
 const LEAST_JUMPS: f64 = 4.0;
 /// The latest rows are held back, so that the foot of a spike does not raise the bar for its own alarm.
@@ -16,7 +18,9 @@ pub struct Jumps {
     mean_fourth_power: f64,
     typical: f64,
     recent_square: f64,
-    quantum: Option<f64>,
+    mean_square: f64,
+    mean_load: f64,
+    smallest_step: Option<f64>,
 }
 
 impl Jumps {
@@ -34,15 +38,18 @@ impl Jumps {
             self.note_step(jump);
         }
         self.learned += 1.0;
-        let limit = if self.learned > 8.0 { limit.max(self.quantum()) } else { f64::MAX };
+        let limit = if self.learned > 8.0 { limit.max(self.smallest_step()) } else { f64::MAX };
         let deviation = (jump * std::f64::consts::FRAC_1_SQRT_2).min(limit).max(1e-60);
-        self.mean_fourth_power += (deviation.powi(4) - self.mean_fourth_power) / self.learned.min(memory);
+        let weight = 1.0 / self.learned.min(memory);
+        self.mean_fourth_power += (deviation.powi(4) - self.mean_fourth_power) * weight;
+        self.mean_square += (deviation.powi(2) - self.mean_square) * weight;
+        self.mean_load += (after - self.mean_load) * weight;
         self.recent_square += (deviation.powi(2) - self.recent_square) / self.learned.min(RECENT_ROWS);
         self.typical = self.mean_fourth_power.sqrt().sqrt();
     }
 
     pub fn note_step(&mut self, size: f64) {
-        self.quantum = Some(self.quantum.map_or(size, |quantum| quantum.min(size)));
+        self.smallest_step = Some(self.smallest_step.map_or(size, |smallest| smallest.min(size)));
     }
 
     pub fn is_ready(&self) -> bool {
@@ -60,9 +67,16 @@ impl Jumps {
         self.recent_square.sqrt()
     }
 
-    /// The smallest jump seen, which for small counts is one request in whatever unit they have.
+    pub fn smallest_step(&self) -> f64 {
+        self.smallest_step.unwrap_or(0.0)
+    }
+
+    /// For small counts, one request in whatever unit they have. That is their smallest step, and also their
+    /// variance over their mean, which tells them from a noise-free load that moves in large steps.
     pub fn quantum(&self) -> f64 {
-        self.quantum.unwrap_or(0.0)
+        let dispersion =
+            if self.mean_load > SILENCE { 2.0 * self.mean_square / self.mean_load } else { f64::MAX };
+        self.smallest_step().min(dispersion)
     }
 
     /// A factor on thresholds while they rest on very few rows.

@@ -15,7 +15,7 @@ use super::{Detector, Member};
 
 pub const MEMBER: Member = Member {
     name: "auto",
-    about: "a rise on any time scale that the series' past does not explain; needs no parameter",
+    about: "a rise, on any time scale, that the series' past does not explain",
     hang: 0,
     build: |spec, _| {
         let sensitivity = spec.optional_number("sensitivity", 0.01..=100.0)?.unwrap_or(1.0);
@@ -31,13 +31,13 @@ const BLIP_JUMPS: f64 = 7.5;
 /// It must exceed this share of the usual load, which is all that holds back a noise-free series.
 const SHARE_OF_MEAN: f64 = 0.2;
 /// It must lift the load above its calm level by this share of the height of the spikes seen before.
-const SHARE_OF_SPIKES: f64 = 0.18;
+const SHARE_OF_SPIKES: f64 = 0.17;
 /// Rows over which the calm level is averaged.
 const CALM_MEMORY: f64 = 1200.0;
 /// Rows of smoothing in the level by which a spike is followed, and to which baselines sink.
 const LEVEL_MEMORY: f64 = 8.0;
 
-/// A mean below this is that of zeros alone.
+/// Values and means below this stand for 0.
 const SILENCE: f64 = 1e-50;
 
 struct Auto {
@@ -77,7 +77,7 @@ impl Auto {
     /// surge the level, and so this ceiling, grows fourfold a row.
     fn ceiling(&self, blip: f64) -> f64 {
         if self.rows > 0.0 {
-            30.0 * self.mean.max(self.level).max(blip).max(self.jumps.quantum())
+            30.0 * self.mean.max(self.level).max(blip).max(self.jumps.smallest_step())
         } else {
             f64::MAX
         }

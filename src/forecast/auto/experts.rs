@@ -1,7 +1,5 @@
 //! Simple forecasters that take a row in constant time, and their errors one row ahead.
 
-/// Rows in the slow mean to which a reverting expert returns.
-const SLOW_ROWS: f64 = 32.0;
 /// Rows over which the usual and the very latest one-step errors are averaged.
 const ERROR_ROWS: [f64; 2] = [100.0, 6.0];
 /// Rows over which the unrest of the series is averaged.
@@ -10,8 +8,10 @@ const UNREST_ROWS: f64 = 12.0;
 /// `rows` is the memory of an exponential average, and `fade` the share of its effect left one row later.
 #[derive(Clone, Copy, Debug)]
 enum Kind {
-    /// A level that reverts to a slow mean. With a fade of 1 it is simple exponential smoothing.
-    Level { rows: f64, fade: f64 },
+    /// Simple exponential smoothing.
+    Level { rows: f64 },
+    /// A level that returns to a slower mean.
+    Reverting { rows: f64, slow_rows: f64, fade: f64 },
     /// Holt's damped trend.
     Trend { alpha: f64, beta: f64, fade: f64 },
     /// The profile plus the recent distance from it.
@@ -22,16 +22,18 @@ enum Kind {
 
 /// The experts that need no season, each with its weight before any evidence. Load is mostly noise around a
 /// slowly moving mean, so the expert for that starts ahead.
-const PLAIN: [(Kind, f64); 13] = [
-    (Kind::Level { rows: 1.0, fade: 1.0 }, 1.0),
-    (Kind::Level { rows: 2.0, fade: 1.0 }, 0.5),
-    (Kind::Level { rows: 4.0, fade: 1.0 }, 0.5),
-    (Kind::Level { rows: 8.0, fade: 1.0 }, 1.0),
-    (Kind::Level { rows: 16.0, fade: 1.0 }, 1.0),
-    (Kind::Level { rows: 48.0, fade: 1.0 }, 1.5),
-    (Kind::Level { rows: 1.0, fade: 0.4 }, 15.0),
-    (Kind::Level { rows: 2.0, fade: 0.75 }, 1.0),
-    (Kind::Level { rows: 4.0, fade: 0.9 }, 1.0),
+const PLAIN: [(Kind, f64); 15] = [
+    (Kind::Level { rows: 1.0 }, 1.0),
+    (Kind::Level { rows: 2.0 }, 0.5),
+    (Kind::Level { rows: 4.0 }, 0.5),
+    (Kind::Level { rows: 8.0 }, 1.0),
+    (Kind::Level { rows: 16.0 }, 1.0),
+    (Kind::Level { rows: 48.0 }, 1.5),
+    (Kind::Reverting { rows: 1.0, slow_rows: 32.0, fade: 0.4 }, 15.0),
+    (Kind::Reverting { rows: 2.0, slow_rows: 32.0, fade: 0.75 }, 1.0),
+    (Kind::Reverting { rows: 4.0, slow_rows: 32.0, fade: 0.9 }, 1.0),
+    (Kind::Reverting { rows: 1.0, slow_rows: 500.0, fade: 0.7 }, 0.3),
+    (Kind::Reverting { rows: 3.0, slow_rows: 500.0, fade: 0.9 }, 0.3),
     (Kind::Trend { alpha: 0.9, beta: 0.3, fade: 0.8 }, 0.3),
     (Kind::Trend { alpha: 0.8, beta: 0.15, fade: 0.9 }, 1.0),
     (Kind::Trend { alpha: 0.5, beta: 0.2, fade: 0.85 }, 1.5),
@@ -57,7 +59,8 @@ impl Expert {
     pub fn effect(&self, lead: usize) -> f64 {
         match self.kind {
             Kind::Trend { fade, .. } => fade * (1.0 - fade.powi(lead as i32)) / (1.0 - fade),
-            Kind::Level { fade, .. } | Kind::Shifted { fade, .. } | Kind::Scaled { fade, .. } => {
+            Kind::Level { .. } => 1.0,
+            Kind::Reverting { fade, .. } | Kind::Shifted { fade, .. } | Kind::Scaled { fade, .. } => {
                 fade.powi(lead as i32)
             }
         }
@@ -67,7 +70,8 @@ impl Expert {
     fn forecast(&self, effect: f64, expected: f64, lift: f64) -> f64 {
         let [first, second] = self.state;
         let value = match self.kind {
-            Kind::Level { .. } => second + (first - second) * effect,
+            Kind::Level { .. } => first,
+            Kind::Reverting { .. } => second + (first - second) * effect,
             Kind::Trend { .. } => first + second * effect,
             Kind::Shifted { .. } => expected + (first - second) * effect,
             Kind::Scaled { .. } => expected * (1.0 + (first - second) / (second + lift) * effect),
@@ -80,7 +84,10 @@ impl Expert {
         let [first, second] = self.state;
         let toward = |mean: f64, value: f64, rows: f64| mean + (value - mean) / rows.min(count);
         self.state = match self.kind {
-            Kind::Level { rows, .. } => [toward(first, value, rows), toward(second, value, SLOW_ROWS)],
+            Kind::Level { rows } => [toward(first, value, rows), 0.0],
+            Kind::Reverting { rows, slow_rows, .. } => {
+                [toward(first, value, rows), toward(second, value, slow_rows)]
+            }
             Kind::Trend { .. } if count == 1.0 => [value, 0.0],
             Kind::Trend { alpha, beta, fade } => {
                 let predicted = first + fade * second;
@@ -114,7 +121,7 @@ impl Panel {
                     let fade = (-1.0 / lasting).exp();
                     kinds.extend([(Kind::Shifted { rows, fade }, 1.0), (Kind::Scaled { rows, fade }, 2.0)]);
                 }
-                kinds.extend((rows > 64.0).then_some((Kind::Level { rows, fade: 1.0 }, 1.0)));
+                kinds.extend((rows > 64.0).then_some((Kind::Level { rows }, 1.0)));
             }
         }
         let expert = |(kind, prior): (Kind, f64)| Expert {

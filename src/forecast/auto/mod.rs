@@ -78,7 +78,7 @@ impl Auto {
         if self.setting.period != Period::Unknown || found == day || proven() { found } else { day }
     }
 
-    fn refit(&mut self, Past { values, observed }: Past, horizon: usize) -> Fit {
+    fn refit(&mut self, Past { values, observed, .. }: Past, horizon: usize) -> Fit {
         let now = observed.unwrap_or(0);
         let known = self.season.filter(|&(_, expires)| observed.is_some() && now < expires);
         let season = known.unwrap_or_else(|| (self.choose_period(values), now + (values.len() / 8) as u64));

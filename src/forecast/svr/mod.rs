@@ -50,6 +50,8 @@ fn build(spec: &mut Spec, setting: Setting) -> Result<Box<dyn Method>> {
         c: spec.number("c", c, 1e-6..=1e6)?,
         gamma: spec.number("gamma", gamma, 1e-9..=1e6)?,
         epsilon: spec.number("epsilon", epsilon, 0.0..=100.0)?,
+        // As in libsvm. Forecasts move by about as many standard deviations.
+        tolerance: 1e-3,
     };
     Ok(Box::new(Svr { setting, inputs, lags, parameters }))
 }
@@ -131,7 +133,7 @@ impl Method for Svr {
         self.lags + 8 + if self.inputs == Inputs::Season { self.setting.rows_in_given(2.0) } else { 0 }
     }
 
-    fn predict(&mut self, Past { values, .. }: Past, horizon: usize) -> Result<Outlook> {
+    fn predict(&mut self, Past { values, needs_intervals, .. }: Past, horizon: usize) -> Result<Outlook> {
         if horizon > MAX_HORIZON {
             return Err(Error::input(format!("svr is limited to {MAX_HORIZON} rows ahead"))
                 .help("shorten the horizon, or add `sample`"));
@@ -145,7 +147,8 @@ impl Method for Svr {
             (lags, period) = (vec![rows.round() as usize, (far * rows).round() as usize], found);
         }
         let forecasts = self.extend(values, &lags, period, horizon)?;
-        let errors = self.errors(values, &lags, period, horizon)?;
+        let errors =
+            if needs_intervals { self.errors(values, &lags, period, horizon)? } else { vec![0.0; horizon] };
         let predictions = forecasts
             .iter()
             .zip(errors)

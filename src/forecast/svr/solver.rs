@@ -2,8 +2,6 @@
 
 use crate::error::{Error, Result};
 
-/// The search ends when no pair of multipliers breaks the conditions for an optimum by more than this.
-const TOLERANCE: f64 = 1e-6;
 /// Steps times samples: some seconds' work.
 const MAX_WORK: usize = 1_000_000_000;
 
@@ -14,6 +12,8 @@ pub struct Parameters {
     /// The kernel is exp(−γ |u − v|²).
     pub gamma: f64,
     pub epsilon: f64,
+    /// The search ends when no pair of multipliers breaks the conditions for an optimum by more than this.
+    pub tolerance: f64,
 }
 
 /// f(u) = Σ βᵢ K(xᵢ, u) + b.
@@ -34,7 +34,7 @@ impl Regression {
     pub fn fit(
         inputs: &[Vec<f64>],
         targets: &[f64],
-        Parameters { c, gamma, epsilon }: Parameters,
+        Parameters { c, gamma, epsilon, tolerance }: Parameters,
     ) -> Result<Self> {
         let count = inputs.len();
         let matrix: Vec<Vec<f64>> =
@@ -57,7 +57,7 @@ impl Regression {
                     (down, best) = (j, gap * gap / curvature(j));
                 }
             }
-            if highest - lowest < TOLERANCE {
+            if highest - lowest < tolerance {
                 let support = inputs.iter().cloned().zip(beta).filter(|(_, beta)| *beta != 0.0).collect();
                 return Ok(Self { gamma, support, intercept: highest.midpoint(lowest) });
             }
@@ -90,8 +90,12 @@ mod tests {
     fn a_smooth_curve_is_met_within_the_tube_by_few_vectors() {
         let inputs: Vec<Vec<f64>> = (0..50).map(|index| vec![f64::from(index) / 8.0]).collect();
         let targets: Vec<f64> = inputs.iter().map(|input| input[0].sin()).collect();
-        let fit =
-            Regression::fit(&inputs, &targets, Parameters { c: 100.0, gamma: 0.5, epsilon: 0.05 }).unwrap();
+        let fit = Regression::fit(
+            &inputs,
+            &targets,
+            Parameters { c: 100.0, gamma: 0.5, epsilon: 0.05, tolerance: 1e-6 },
+        )
+        .unwrap();
         let worst = inputs.iter().zip(&targets).map(|(x, y)| (fit.predict(x) - y).abs()).fold(0.0, f64::max);
         assert!((worst - 0.05).abs() < 1e-5 && fit.support.len() < 12, "{worst} {}", fit.support.len());
     }
