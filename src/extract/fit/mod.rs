@@ -23,6 +23,9 @@ use crate::model::{Model, Noise};
 const MAX_ROWS: usize = 1 << 17;
 /// Without `--max-containers`: this many, and so many more for each period, up to the last figure.
 const CONTAINERS: (usize, usize, usize) = (100, 3, 1_500);
+/// A container's price over the logarithm of the number of rows, as in the Bayesian information criterion. At
+/// this price pure noise gets next to none. It is halved where the user has said what size is acceptable.
+const PRICE: f64 = 0.3;
 /// An outage is written if it misses this share of all load.
 const NOTABLE_OUTAGE: f64 = 2e-4;
 /// How far the model's total of requests may lie from the trace's.
@@ -37,7 +40,8 @@ pub fn extract(series: Series, period: Option<f64>, options: &Options, notes: &m
         (long, _) => series.thinned(long, period, "the trace is very long", notes),
     };
     let period = period.filter(|&period| period >= 2.0 * series.step);
-    // Seven periods make a week if a period is a day. A trace that counts in samples does not say whether it is.
+    // Seven periods make a week if a period is a day. A trace that counts in samples does not say whether it
+    // is.
     let may_be_day = |period: &f64| *period == DAY || series.step == 1.0;
     let week = period.filter(may_be_day).map(|day| 7.0 * day).filter(|week| series.duration >= 1.5 * week);
     let periods = period.map_or(0, |period| (series.duration / period) as usize);
@@ -49,7 +53,9 @@ pub fn extract(series: Series, period: Option<f64>, options: &Options, notes: &m
     let notable = outages.into_iter().filter(|outage| outage.missed >= NOTABLE_OUTAGE).take(budget / 4);
     let mut outages: Vec<_> = notable.map(|outage| outage.rows).collect();
     outages.sort_by_key(|rows| rows.start);
-    let parts = search::run(&series, loss, [period, week], budget - 2 * outages.len());
+    let price =
+        if options.max_containers.is_some() { PRICE / 2.0 } else { PRICE } * (series.len() as f64).ln();
+    let parts = search::run(&series, loss, [period, week], budget - 2 * outages.len(), price);
     let written = write::Writer::new(&series, &parts, outages, &options.name);
 
     // A robust fit runs below a skewed load. It is scaled by no more than the total needs.
@@ -58,8 +64,9 @@ pub fn extract(series: Series, period: Option<f64>, options: &Options, notes: &m
     written.model(scale, options.noise.unwrap_or(NoiseMode::Extract) == NoiseMode::Extract)
 }
 
-/// The mean of a model. A narrow burst holds less than its peak suggests, so the mean of its values at the rows is
-/// higher than its true mean. People reckon by either, so this is halfway, unless the rows are not the trace's own.
+/// The mean of a model. A narrow burst holds less than its peak suggests, so the mean of its values at the
+/// rows is higher than its true mean. People reckon by either, so this is halfway, unless the rows are not
+/// the trace's own.
 fn mean_rate(model: &Model, series: &Series, thinned: bool) -> f64 {
     let at = |offset: f64| {
         let time = |row: usize| {

@@ -1,7 +1,8 @@
 //! The search for the best parts within a budget of containers.
 //!
-//! Each round adds more corners and bursts than the budget allows, refits, and takes out those that are missed
-//! least. A step costs a pass over the rows, and the number of steps is fixed, so time grows with the trace.
+//! Each round adds more corners and bursts than the budget allows, refits, and takes out those that are
+//! missed least. A step costs a pass over the rows, and the number of steps is fixed, so time grows with the
+//! trace.
 
 use super::bursts::{self, Burst};
 use super::layer::{Change, Layer};
@@ -13,9 +14,6 @@ use crate::random::Stream;
 const ROUNDS: u64 = 24;
 /// In each round the model grows this many times, each time by this share.
 const GROWTH: (u64, f64) = (3, 0.12);
-/// A container's price over the logarithm of the number of rows, as in the Bayesian information criterion. At
-/// this price, pure noise gets next to none.
-const PRICE: f64 = 0.3;
 
 /// The logarithm of the load is the sum of all these.
 #[derive(Clone, Debug)]
@@ -55,12 +53,12 @@ struct Search {
 }
 
 /// `cycles` are the lengths of the season and the week in seconds.
-pub fn run(series: &Series, loss: Loss, cycles: [Option<f64>; 2], budget: usize) -> Parts {
+pub fn run(series: &Series, loss: Loss, cycles: [Option<f64>; 2], budget: usize, price: f64) -> Parts {
     let repeating = cycles
         .into_iter()
-        .zip([24, 14])
+        .zip([24, 7])
         .filter_map(|(cycle, lines)| Some(Layer::new(series, Some(cycle?), lines)));
-    // The trend starts coarse, so that it does not take what repeats.
+    // The week and the trend start coarse, so that neither takes what repeats more often.
     let longest = cycles[1].or(cycles[0]);
     let trend = Layer::new(
         series,
@@ -68,7 +66,6 @@ pub fn run(series: &Series, loss: Loss, cycles: [Option<f64>; 2], budget: usize)
         longest.map_or(8, |cycle| (series.duration / cycle) as usize).min(budget / 2),
     );
     let parts = Parts { layers: repeating.chain([trend]).collect(), bursts: Vec::new() };
-    let price = PRICE * (series.len() as f64).ln();
     let mut search = Search { parts, misses: loss.targets.clone(), loss, price };
     search.start();
 
@@ -123,7 +120,8 @@ impl Search {
         }
     }
 
-    /// Adds the most promising corners and bursts. Chance varies the choice, or each round would try the same.
+    /// Adds the most promising corners and bursts. Chance varies the choice, or each round would try the
+    /// same.
     fn grow(&mut self, random: Stream) {
         let count = ((self.parts.containers() as f64 * GROWTH.1) as usize).max(3);
         let mut edits: Vec<(f64, Edit)> = Vec::new();
@@ -205,7 +203,8 @@ impl Search {
         for (layer, changes) in
             self.parts.layers.iter_mut().zip(changes).filter(|(_, changes)| !changes.is_empty())
         {
-            // The weights from before the edit tell where the layer should be; those after it might give up on it.
+            // The weights from before the edit tell where the layer should be; those after it might give up
+            // on it.
             let cells = layer.cells(&self.misses, &self.loss);
             layer.add_to(&mut self.misses, 1.0);
             if adding {
