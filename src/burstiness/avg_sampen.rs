@@ -1,4 +1,4 @@
-//! AvgSampEn: sample entropy block by block (Ali-Eldin et al. 2014, algorithm 3).
+//! AvgSampEn: sample entropy block by block (Ali-Eldin et al., algorithm 3).
 
 use serde_json::json;
 

@@ -1,4 +1,4 @@
-//! Measures of how bursty a trace is (Ali-Eldin et al. 2014).
+//! Measures of how bursty a trace is (Ali-Eldin et al.).
 
 mod avg_sampen;
 mod burst_density;

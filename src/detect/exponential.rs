@@ -1,4 +1,4 @@
-//! The exponential-increase rule of Wendell and Freedman (Ali-Eldin et al. 2014, equations 2 to 4).
+//! The exponential-increase rule of Wendell and Freedman (Ali-Eldin et al., equations 2 to 4).
 
 use std::collections::VecDeque;
 

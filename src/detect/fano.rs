@@ -1,4 +1,4 @@
-//! The Fano factor rule (Mehta et al. 2015, equation 12, with algorithm 1 of Ali-Eldin et al. 2014).
+//! The Fano factor rule (Mehta et al. 2015, equation 12, with algorithm 1 of Ali-Eldin et al.).
 
 use super::tune::Preset;
 use super::window::{Delay, Window};

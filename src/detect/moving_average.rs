@@ -1,4 +1,4 @@
-//! Standard deviations from the moving average, after Vlachos et al. (Ali-Eldin et al. 2014, algorithm 2).
+//! Standard deviations from the moving average, after Vlachos et al. (Ali-Eldin et al., algorithm 2).
 
 use super::tune::Preset;
 use super::window::Window;

@@ -1,6 +1,7 @@
 //! Forecasters against R's forecast package and scikit-learn, on single windows and in backtests.
 
-use loadtide::internals::forecast::arima::{Fit, Order, Wanted, search};
+use loadtide::internals::forecast::arima::fit::{Fit, Order};
+use loadtide::internals::forecast::arima::search::{Wanted, search};
 use loadtide::internals::forecast::backtest::{Accuracy, Plan, Scoring, backtest};
 use loadtide::internals::forecast::svr::{Parameters, Regression};
 use loadtide::internals::numeric::{mean, variance};

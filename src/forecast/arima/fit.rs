@@ -121,6 +121,20 @@ impl Fit {
         })
     }
 
+    /// The coefficients and the likelihood, for people.
+    pub fn estimates(&self) -> String {
+        let groups = ["ar", "ma", "sar", "sma"].into_iter().zip(&self.coefficients);
+        let named = groups.flat_map(|(name, values)| {
+            (1..).zip(values).map(move |(lag, value)| format!("{name}{lag} {value:.4}, "))
+        });
+        format!(
+            "{}log-likelihood {:.2}, AICc {:.2}",
+            named.collect::<String>(),
+            self.log_likelihood,
+            self.aicc
+        )
+    }
+
     /// Whether every root lies beyond 1.01. A model nearer the unit circle forecasts erratically.
     pub fn is_stable(&self) -> bool {
         self.coefficients.iter().enumerate().all(|(group, coefficients)| {

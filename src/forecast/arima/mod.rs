@@ -2,14 +2,12 @@
 
 mod arma;
 mod differencing;
-mod fit;
-mod search;
+pub mod fit;
+pub mod search;
 
 use std::f64::consts::TAU;
 
-pub use fit::{Fit, Order};
-pub use search::{Wanted, search};
-
+use self::search::{Wanted, search};
 use super::season::Period;
 use super::{Member, Method, Outlook, Past, Prediction, Setting};
 use crate::error::{Error, Result};
@@ -88,7 +86,7 @@ impl Method for Arima {
             waves.as_ref().map(|_| format!(" beside harmonics of {}", self.setting.describe(period)));
         Ok(Outlook {
             predictions: predictions.collect(),
-            model: fit.order.to_string() + &beside.unwrap_or_default(),
+            model: format!("{}{}: {}", fit.order, beside.unwrap_or_default(), fit.estimates()),
         })
     }
 }

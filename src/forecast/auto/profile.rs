@@ -111,7 +111,8 @@ impl Profile {
             aged_mean(days, AGEING, |day| (1.0 + distance(broad[day], load) / self.likeness).powi(-4))
         };
         let median = week_ago.map(|_| {
-            let median_day = quantile(&mut fine.clone()[..count.min(7)], 0.5);
+            let mut week = fine;
+            let median_day = quantile(&mut week[..count.min(7)], 0.5);
             quantile(&mut [weeks[0], weeks[week_count.min(2) - 1], median_day], 0.5)
         });
         [
