@@ -1,6 +1,7 @@
 //! Forecasters against R's forecast package and scikit-learn, on single windows and in backtests.
 
-use loadtide::internals::forecast::arima::{Fit, Order, Wanted, search};
+use loadtide::internals::forecast::arima::fit::{Fit, Order};
+use loadtide::internals::forecast::arima::search::{Wanted, search};
 use loadtide::internals::forecast::backtest::{Accuracy, Plan, Scoring, backtest};
 use loadtide::internals::forecast::svr::{Parameters, Regression};
 use loadtide::internals::numeric::{mean, variance};
@@ -141,8 +142,12 @@ fn svr_agrees_with_libsvm() {
                 (standard.windows(lags).map(<[f64]>::to_vec).collect(), &standard[lags..])
             };
         let [c, gamma, epsilon] = ["C", "gamma", "epsilon"].map(|key| number(&case[key]));
-        let fit =
-            Regression::fit(&inputs[..targets.len()], targets, Parameters { c, gamma, epsilon }).unwrap();
+        let fit = Regression::fit(
+            &inputs[..targets.len()],
+            targets,
+            Parameters { c, gamma, epsilon, tolerance: 1e-6 },
+        )
+        .unwrap();
         let predictions: Vec<f64> = inputs.iter().map(|input| fit.predict(input)).collect();
         assert_all_close(&predictions, &case["predictions"], 1e-5, "prediction");
         assert_close(fit.intercept, number(&case["intercept"]), 1e-5, "intercept");
