@@ -1,8 +1,21 @@
-//! A benchmark harness for elastic systems.
+//! A benchmark harness for elastic systems: how well does this system, under this autoscaler, follow a
+//! realistic load?
+//!
+//! Most work is done with the `loadtide` command. The library offers its core to programs and tests: a
+//! [`Profile`] and its arrivals, a [`Scenario`] and its [`Summary`], and the [`Elasticity`] metrics.
+//!
+//! ```
+//! let scenario = loadtide::Scenario::open("scenarios/flash-crowd.toml")?;
+//! let quick = scenario.with("system.startup", "1s")?.simulate()?;
+//! let slow = scenario.with("system.startup", "6s")?.simulate()?;
+//! assert!(slow.metric("timeshare_under")? > quick.metric("timeshare_under")?);
+//! # Ok::<(), loadtide::Error>(())
+//! ```
 
 #![cfg_attr(not(feature = "internals"), deny(missing_docs))]
 
 pub(crate) mod accuracy;
+pub(crate) mod api;
 pub(crate) mod arrivals;
 pub(crate) mod autoscaler;
 pub(crate) mod burstiness;
@@ -31,9 +44,12 @@ pub(crate) mod synth;
 pub(crate) mod trace;
 pub(crate) mod units;
 
+pub use api::{Profile, Scenario, Summary};
 pub use arrivals::Spacing;
 pub use cli::main;
+pub use elasticity::Elasticity;
 pub use error::{Error, ErrorKind, Result};
+pub use record::Requests;
 
 /// The private modules, for this package's own tests and benchmarks. Anything here may change.
 #[cfg(feature = "internals")]

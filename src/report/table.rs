@@ -4,8 +4,10 @@ use console::{Alignment, measure_text_width, pad_str};
 
 /// For each column, whether it holds only figures below its first row.
 pub fn figure_columns(rows: &[Vec<String>]) -> Vec<bool> {
+    // A figure may have a short unit after it.
     let is_figure = |cell: &String| {
-        cell.is_empty() || cell.starts_with(|c: char| c.is_ascii_digit() || "+-≥".contains(c))
+        let starts_as_one = cell.chars().next().is_none_or(|c| c.is_ascii_digit() || "+-≥".contains(c));
+        starts_as_one && cell.matches(char::is_alphabetic).count() <= 3
     };
     let count = rows.iter().map(Vec::len).max().unwrap_or(0);
     (0..count)

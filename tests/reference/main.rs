@@ -1,9 +1,11 @@
 //! Agreement with values computed by other tools. `LOADTIDE_REFERENCE` names the folder of cases, and every
 //! case found there is run.
 
+mod autoscalers;
 mod burstiness;
 mod detectors;
 mod dlim;
+mod elasticity;
 mod extraction;
 mod filters;
 mod forecasters;
@@ -36,6 +38,13 @@ fn files(relative: &str, suffix: &str) -> Vec<PathBuf> {
     assert!(!found.is_empty(), "no *{suffix} below {relative}");
     found.sort();
     found
+}
+
+fn json(path: &Path) -> serde_json::Value {
+    serde_json::from_str(
+        &std::fs::read_to_string(path).unwrap_or_else(|cause| panic!("{}: {cause}", path.display())),
+    )
+    .unwrap()
 }
 
 /// The first two columns of a CSV file with a header.

@@ -100,7 +100,7 @@ impl Policy for Wired {
             deleting: false,
             age: seen.time - unit.ordered_at,
             ready_changed: seen.time - unit.ready_at.unwrap_or(unit.ordered_at),
-            request: self.request,
+            request: Some(self.request),
         });
         let lens = self.lens;
         let readings =

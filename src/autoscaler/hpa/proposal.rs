@@ -43,7 +43,8 @@ pub struct Pod {
     pub deleting: bool,
     pub age: f64,
     pub ready_changed: f64,
-    pub request: i64,
+    /// Without one, a utilisation cannot be worked out.
+    pub request: Option<i64>,
 }
 
 /// Values are in thousandths.
@@ -85,7 +86,7 @@ impl Sum {
     fn add(&mut self, sample: i128, pod: &Pod) {
         self.pods += 1;
         self.samples += sample;
-        self.requests += i128::from(pod.request);
+        self.requests += i128::from(pod.request.unwrap_or(0));
     }
 
     fn ratio(&self, target: Target) -> Option<f64> {
@@ -140,6 +141,9 @@ impl MetricSpec {
     }
 
     fn per_pod(&self, samples: &[Option<i64>], age: f64, window: f64, now: &Situation) -> Option<Proposal> {
+        if matches!(self.target, Target::Utilization(_)) && now.pods.iter().any(|pod| pod.request.is_none()) {
+            return None;
+        }
         let (mut sum, mut missing, mut unready) = (Sum::default(), Vec::new(), Vec::new());
         for (index, pod) in now.pods.iter().enumerate() {
             match samples.get(index).copied().flatten() {
@@ -168,7 +172,7 @@ impl MetricSpec {
             for pod in missing {
                 let assumed = match self.target {
                     Target::Utilization(percent) => {
-                        i128::from(pod.request) * i128::from(percent.max(100)) / 100
+                        i128::from(pod.request.unwrap_or(0)) * i128::from(percent.max(100)) / 100
                     }
                     Target::AverageValue(value) | Target::Value(value) => value.into(),
                 };

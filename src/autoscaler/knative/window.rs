@@ -17,16 +17,19 @@ impl Window {
         self.buckets.len() as u64
     }
 
-    /// Seconds come in order.
+    /// A second that has left the window is ignored.
     pub fn add(&mut self, second: u64, value: f64) {
         let length = self.length();
+        if self.written.is_some_and(|(_, last)| second + length <= last) {
+            return;
+        }
         let (first, last) = self.written.filter(|(_, last)| second < last + length).unwrap_or_else(|| {
             self.buckets.fill(0.0);
             (second, second)
         });
         (last + 1..=second).for_each(|skipped| self.buckets[(skipped % length) as usize] = 0.0);
         self.buckets[(second % length) as usize] += value;
-        self.written = Some((first, last.max(second)));
+        self.written = Some((first.min(second), last.max(second)));
     }
 
     /// Each written second of the window that ends at `now`, as its age and its value.

@@ -33,6 +33,7 @@ pub struct RequestOptions {
         conflicts_with = "body",
         help_heading = "Request"
     )]
+    #[arg(value_parser = |path: &str| Ok::<_, String>(PathBuf::from(path.trim_start_matches('@'))))]
     pub body_file: Option<PathBuf>,
     /// Basic authentication
     #[arg(long, short = 'u', value_name = "NAME:PASSWORD", help_heading = "Request")]
@@ -133,14 +134,7 @@ fn relocate_parts(
             *text = format!("@{}", path.display());
         }
     }
-    if let Some(path) = file {
-        path.to_str()
-            .and_then(|text| text.strip_prefix('@'))
-            .map(PathBuf::from)
-            .into_iter()
-            .for_each(|bare| *path = bare);
-        locate(path);
-    }
+    file.iter_mut().for_each(locate);
 }
 
 impl RequestOptions {

@@ -12,8 +12,9 @@ pub fn of_stress(stress: &Stress) -> Document {
     // The same height with a slower rise shows that it is the speed that breaks it.
     let contrast = stress.mildest.and_then(|mildest| {
         let height = mildest.breaks?;
-        let slower =
-            stress.frontier.iter().filter(|edge| edge.every_s == mildest.every_s && edge.holds >= height);
+        let slower = stress.frontier.iter().filter(|edge| {
+            edge.every_s == mildest.every_s && edge.rise_s > mildest.rise_s && edge.holds >= height
+        });
         let holds = slower
             .min_by(|a, b| a.rise_s.total_cmp(&b.rise_s))
             .map_or(mildest.describe(mildest.holds), |edge| edge.describe(height));

@@ -1,0 +1,51 @@
+//! `loadtide load` against servers on loopback. Tests named `pitfall_NN` cover the faults that users of other
+//! generators have met, over every protocol to which each applies.
+
+mod connections;
+mod ending;
+mod measurement;
+mod parser;
+mod protocols;
+mod requests;
+mod resources;
+mod schedule;
+mod scripts;
+#[path = "../support/mod.rs"]
+mod support;
+mod watching;
+
+use loadtide::internals::driver::Network;
+use loadtide::internals::harness::{Context, Destination, Plan, Scenario, Silent, run};
+use loadtide::internals::input::Source;
+use loadtide::internals::record::Mode;
+use loadtide::internals::stop::Stop;
+
+/// A run in this process, where the way to the network can be replaced. Returns its summary.
+fn run_with(
+    network: Network,
+    url: &str,
+    protocol: support::mock::Protocol,
+    load_keys: &str,
+) -> serde_json::Value {
+    let http2 = protocol.is_http2();
+    let text = format!(
+        "[system]\nkind = 'http'\nurl = '{url}'\n[load]\nspacing = 'even'\nmax_lateness = '1s'\ninsecure = true\nhttp2 = {http2}\n{load_keys}"
+    );
+    let plan = Plan::new(
+        Scenario::parse(Source::from_bytes("s.toml", text.as_bytes())).unwrap(),
+        Mode::Live,
+        &mut Vec::new(),
+    )
+    .unwrap();
+    let context = Context { network, ..Context::new(&Silent, Stop::default()) };
+    serde_json::json!(run(&plan, Destination::default(), None, &context).unwrap())
+}
+
+fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+fn gaps(times: &[f64]) -> Vec<f64> {
+    times.windows(2).map(|pair| pair[1] - pair[0]).collect()
+}

@@ -1,0 +1,131 @@
+//! Lua scripts as HTTP-Load-Generator runs them, less its bugs.
+
+use crate::support::mock::{ALL, Answer, Mock, Protocol, Seen, over};
+use crate::support::{Ran, assert_mentions, outcomes};
+
+/// Sends `count` arrivals from a script in which `base` is the server's URL.
+fn play(mock: &Mock, script: &str, count: u32, flags: &str) -> Ran {
+    mock.sandbox.write("s.lua", format!("base = '{}'\n{script}", mock.url()));
+    mock.load(&format!("--script s.lua --rate {} --duration 250ms {flags}", 4 * count))
+}
+
+fn calls(mock: &Mock) -> Vec<String> {
+    mock.seen()
+        .iter()
+        .map(|seen| format!("{} {} {}", seen.method, seen.target, seen.header("cookie").unwrap_or("-")))
+        .collect()
+}
+
+fn shop(seen: &Seen) -> Answer {
+    match seen.target.split('?').next().unwrap() {
+        "/login" => Answer::status(302).with("location", "/home").with("set-cookie", "session=7; Path=/"),
+        "/home" => {
+            Answer::text("<ul>\n  <a href=\"/item?id=41\">a</a>\n  <a href=\"/item?id=42\">b</a>\n</ul>")
+        }
+        _ => Answer::ok(),
+    }
+}
+
+#[test]
+fn a_journey_logs_in_follows_redirects_reads_the_page_and_starts_again() {
+    let script = r#"
+        --[[[ A block comment that opens with three brackets. ]]
+        cycles = 0
+        function onCycle() cycles = cycles + 1 end
+        function onCall(n)
+            if n == 1 then return " [POST]" .. base .. "/login?cycle=" .. cycles end
+            if n == 2 then
+                local ids = html.extractMatches("id=", "\\d+", "\\\">")
+                return "[GET]" .. base .. "/item?id=" .. ids[#ids] .. "&links=" .. #html.getMatches("<a.*") .. "&half=" .. 10 / 2
+            end
+        end"#;
+    over(ALL, |protocol| {
+        let mock = Mock::new(protocol, shop);
+        assert_eq!(outcomes(&play(&mock, script, 3, "--users 1").json()), [3, 0, 0, 0, 0]);
+        let home = "GET /home session=7";
+        assert_eq!(
+            calls(&mock),
+            [
+                "POST /login?cycle=1 -",
+                home,
+                "GET /item?id=42&links=2&half=5 session=7",
+                "POST /login?cycle=2 -",
+                home
+            ]
+        );
+    });
+}
+
+#[test]
+fn users_have_their_own_state_and_draw_javas_numbers() {
+    let script = "function onCall(n) return base .. '/' .. n .. '/' .. math.random(100) end";
+    let (same, distinct) = (Mock::ok(Protocol::Http1), Mock::ok(Protocol::Http1));
+    play(&same, script, 6, "--users 2").exits(0);
+    let mut targets: Vec<String> = same.seen().into_iter().map(|seen| seen.target).collect();
+    targets.sort();
+    assert_eq!(targets, ["/1/88", "/1/88", "/2/93", "/2/93", "/3/75", "/3/75"]);
+    play(&distinct, script, 2, "--users 2 --distinct-users").exits(0);
+    assert_ne!(distinct.seen()[0].target, distinct.seen()[1].target);
+}
+
+#[test]
+fn a_failed_or_timed_out_call_is_counted_as_such_and_made_again() {
+    let mock = Mock::new(Protocol::Http1, |seen| {
+        [Answer::status(500), Answer::never()].get(seen.index).cloned().unwrap_or(Answer::ok())
+    });
+    mock.sandbox
+        .write("s.lua", format!("function onCall(n) return '{}/' .. n end", mock.url()))
+        .write("times.txt", "0\n0.3\n1.5\n1.6\n");
+    assert_eq!(
+        outcomes(&mock.load("--script s.lua --replay times.txt --users 1 --timeout 800ms").json()),
+        [2, 1, 1, 0, 0]
+    );
+    assert_eq!(calls(&mock), ["GET /1 -", "GET /1 -", "GET /1 -", "GET /2 -"]);
+}
+
+#[test]
+fn a_lua_error_fails_one_request_and_its_user_carries_on() {
+    let mock = Mock::ok(Protocol::Http1);
+    let summary =
+        play(&mock, "function onCall(n) if n == 2 then math.random(0) end return base end", 6, "--users 1")
+            .json();
+    assert_eq!((outcomes(&summary), &summary["errors"]["script"]), ([3, 3, 0, 0, 0], &3.into()));
+    assert_mentions(&summary["error_examples"], "interval is empty");
+}
+
+#[test]
+fn a_script_that_cannot_work_is_refused_before_any_load() {
+    let mock = Mock::ok(Protocol::Http1);
+    for (script, words) in [
+        ("function onCall(n) return base ..", "s.lua:2"),
+        ("function onCycle() end", "no onCall"),
+        ("function onCall(n) end", "returns nil"),
+        ("function onCall(n) return base .. '/a\\r\\nX-Evil: 1' end", "control character"),
+        ("while true do pcall(function() while true do end end) end", "over a second"),
+        ("local s = 'x' while true do s = s .. s end", "memory"),
+    ] {
+        play(&mock, script, 1, "").refused(&["s.lua", words]);
+    }
+    assert_eq!(mock.count(), 0);
+}
+
+#[test]
+fn files_and_programs_need_the_users_leave() {
+    let (mock, rest) =
+        (Mock::ok(Protocol::Http1), "\nfunction onCall(n) print('to the log') return base end");
+    for reach in [
+        "io.open('made', 'w')",
+        "os.execute('touch made')",
+        "io.popen('touch made')",
+        "dofile('s.lua')",
+        "require('os')",
+        "os.getenv('HOME')",
+    ] {
+        play(&mock, &format!("{reach}{rest}"), 1, "").refused(&["--allow-script-io"]);
+    }
+    play(&mock, &format!("assert(load(string.dump(function() end))){rest}"), 1, "")
+        .refused(&["binary chunk"]);
+    assert!(!mock.sandbox.path("made").exists());
+    play(&mock, &format!("io.open('made', 'w'){rest}"), 1, "--allow-script-io").noting("to the log").json();
+    assert!(mock.sandbox.path("made").exists());
+}

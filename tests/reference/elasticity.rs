@@ -1,0 +1,91 @@
+//! Metrics, calibration and the capacity search against BUNGEE's.
+
+use std::path::Path;
+
+use loadtide::Elasticity;
+use loadtide::internals::elasticity::{Calibration, Capacity, Mapping, Search, Series};
+use loadtide::internals::input::Source;
+use loadtide::internals::profile::{Profile, ProfileOptions};
+use loadtide::internals::record::allocations;
+use loadtide::internals::units::Seconds;
+use serde_json::Value;
+
+use crate::{assert_close, data, files, json, pairs};
+
+fn series(path: &Path) -> Series {
+    Series::parse(&Source::read(path).unwrap()).unwrap()
+}
+
+fn assert_figures(demand: &Series, supply: &Series, expected: &Path, tolerance: f64) {
+    let got = serde_json::json!(Elasticity::of(&demand.rows, &supply.rows).unwrap());
+    for (key, want) in json(expected).as_object().unwrap() {
+        let (got, want) = (got[key].as_f64().unwrap(), want.as_f64().unwrap());
+        assert!((got - want).abs() <= tolerance, "{key} of {}: got {got}, want {want}", expected.display());
+    }
+}
+
+#[test]
+#[ignore = "needs the reference data"]
+fn elasticity_metrics_are_bungees() {
+    for (name, tolerance) in [("expected.json", 1e-9), ("theta.json", 0.01)] {
+        for expected in files("elasticity/metrics", name) {
+            let [demand, supply] =
+                ["demand.csv", "supply.csv"].map(|name| series(&expected.with_file_name(name)));
+            assert_figures(&demand, &supply, &expected, tolerance);
+        }
+    }
+    for container in files("elasticity", ".seriescontainer") {
+        let run = allocations::read(&container).unwrap();
+        let measured = run.demand.cut(run.warmup, run.demand.span().unwrap().1);
+        assert_figures(&measured, &run.supplies[0].1, &container.with_file_name("expected.json"), 1e-9);
+    }
+}
+
+#[test]
+#[ignore = "needs the reference data"]
+fn calibration_is_bungees() {
+    for path in files("elasticity/calibration", "input.json") {
+        let (input, summary, name, notes) =
+            (json(&path), json(&path.with_file_name("summary.json")), path.display(), &mut Vec::new());
+        let file = |key: &str| path.with_file_name(input[key].as_str().unwrap());
+        let options = ProfileOptions {
+            time_unit: input["seconds_per_time_unit"].as_f64().map(Seconds),
+            ..ProfileOptions::default()
+        };
+        let profile = Profile::open(&file("profile"), &Default::default(), notes)
+            .unwrap()
+            .shaped(&options, notes)
+            .unwrap();
+        let mapping = Mapping::parse(&Source::read(&file("mapping")).unwrap()).unwrap();
+        let units = input["units"].as_u64().map(|units| units as u32);
+        let Calibration { profile: sent, demand } =
+            Calibration::new(&profile, &mapping, units, input["peak"].as_f64(), notes).unwrap();
+        pairs(&path.with_file_name("adjusted.csv"))
+            .into_iter()
+            .for_each(|(time, rate)| assert_close(sent.rate(time), rate, 1e-6, &name));
+        assert_eq!(demand, series(&path.with_file_name("demand.csv")), "{name}");
+        let highest = |profile: &Profile| profile.samples(1.0).map(|sample| sample.1).fold(0.0, f64::max);
+        let used = input["peak"].as_f64().unwrap_or(highest(&profile));
+        for (key, got) in [
+            ("peak_used", used),
+            ("duration_seconds", sent.duration()),
+            ("adjusted_peak", highest(&sent)),
+            ("warmup_rate", sent.rate(0.0)),
+        ] {
+            assert_close(got, summary[key].as_f64().unwrap(), 1e-6, format_args!("{key} of {name}"));
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs the reference data"]
+fn the_capacity_search_probes_as_bungees_does() {
+    for case in json(&data("elasticity/search.json")).as_array().unwrap() {
+        let (number, mut probes) = (|key: &str| case[key].as_u64().unwrap(), Vec::new());
+        let found = Search::new(number("start"), u64::MAX).run(|load| {
+            probes.push(Value::from(load));
+            Ok::<_, ()>(load <= number("capacity"))
+        });
+        assert_eq!((found, &Value::from(probes)), (Ok(Capacity::Found(number("result"))), &case["probes"]));
+    }
+}

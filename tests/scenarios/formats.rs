@@ -1,0 +1,113 @@
+//! What users have stored keeps opening, and what we write keeps its shape.
+
+use serde_json::Value;
+
+use crate::support::{ROOT, Sandbox, figure, files_below};
+use crate::{simulate, staircase};
+
+/// A copy of the folders that format 1 wrote. They must never be changed.
+fn format_1() -> Sandbox {
+    let (sandbox, folder) = (Sandbox::new(), std::path::Path::new(ROOT).join("tests/data/format-1"));
+    for file in files_below(&folder) {
+        sandbox.write(file.strip_prefix(&folder).unwrap().to_str().unwrap(), std::fs::read(&file).unwrap());
+    }
+    sandbox
+}
+
+/// Later releases may add keys, but not lose or change one.
+#[track_caller]
+fn assert_holds_all(got: &Value, stored: &Value, path: &str) {
+    match stored {
+        Value::Object(entries) => entries
+            .iter()
+            .for_each(|(key, value)| assert_holds_all(&got[key], value, &format!("{path}.{key}"))),
+        Value::Array(items) => {
+            items.iter().enumerate().for_each(|(index, value)| assert_holds_all(&got[index], value, path))
+        }
+        _ => assert_eq!(got, stored, "{path}"),
+    }
+}
+
+#[test]
+fn folders_of_format_1_open_whole() {
+    let sandbox = format_1();
+    for (folder, result) in
+        [("live", "summary"), ("simulated", "summary"), ("comparison", "comparison"), ("stress", "stress")]
+    {
+        let stored = sandbox.json(&format!("{folder}/{result}.json"));
+        assert_holds_all(&sandbox.run(&format!("report {folder} --json")).json(), &stored, folder);
+        assert!(sandbox.path(&format!("{folder}/report.html")).exists());
+        if result == "summary" {
+            std::fs::remove_file(sandbox.path(&format!("{folder}/summary.json"))).unwrap();
+            assert_holds_all(&sandbox.run(&format!("report {folder} --json")).json(), &stored, folder);
+        }
+    }
+}
+
+#[test]
+fn a_scenario_a_baseline_and_parts_of_format_1_still_serve() {
+    let sandbox = format_1();
+    let summary = sandbox.run("run simulated/scenario.toml --simulate --baseline simulated --json").json();
+    assert_eq!(summary["baseline"]["regressed"], false);
+    assert_eq!(figure(&sandbox.run("merge parts.log --json").json(), "requests.succeeded"), 40.0);
+}
+
+#[test]
+fn a_later_format_is_refused_and_not_misread() {
+    let sandbox = format_1();
+    for name in ["live/run.json", "live/summary.json"] {
+        sandbox.write(name, sandbox.read(name).replace("\"format\": 1", "\"format\": 2"));
+    }
+    sandbox.run("report live").refused(&["format 2", "upgrade"]);
+}
+
+#[test]
+fn real_summaries_follow_the_schema() {
+    let schema =
+        serde_json::from_str(&std::fs::read_to_string(format!("{ROOT}/docs/summary.schema.json")).unwrap())
+            .unwrap();
+    let (mut schemas, mut compiler) = (boon::Schemas::new(), boon::Compiler::new());
+    compiler.add_resource("summary.json", schema).unwrap();
+    let schema = compiler.compile("summary.json", &mut schemas).unwrap();
+    let sandbox = staircase("[thresholds]\np95 = '< 1h'");
+    let (_service, url) = sandbox.serve("");
+    sandbox.write("mix.toml", "requests = [{ name = 'a' }, { name = 'b', expect_status = 404 }]");
+    let load = |flags: &str| {
+        sandbox.run(&format!("load {url} --duration 300ms --json --max-lateness 1s {flags}")).json()
+    };
+    let mut summaries = vec![
+        simulate(&sandbox, ""),
+        sandbox.run("run s.toml --simulate --json --baseline out").json(),
+        load("--rate 0"),
+        load("--rate 90 --mix mix.toml --shard 0/1"),
+    ];
+    summaries
+        .iter()
+        .for_each(|summary| schemas.validate(summary, schema).unwrap_or_else(|fault| panic!("{fault:#}")));
+    let described: Value =
+        serde_json::from_str(&std::fs::read_to_string(format!("{ROOT}/docs/summary.schema.json")).unwrap())
+            .unwrap();
+    assert_eq!(
+        summaries[0].as_object().unwrap().keys().collect::<Vec<_>>(),
+        described["properties"].as_object().unwrap().keys().collect::<Vec<_>>()
+    );
+    summaries[0]["requests"]["planned"] = "many".into();
+    assert!(schemas.validate(&summaries[0], schema).is_err());
+}
+
+#[test]
+fn users_text_stays_text_in_every_format() {
+    let hostile = "=<img src=x onerror=alert(1)></script>|\\\"&";
+    let sandbox = staircase(&format!(
+        "[[requests]]\nname = \"{hostile}\"\n[analysis]\ncapacities = [80, 160, 240, 320]\n[output]\nrequest_log = 'log.csv'"
+    ));
+    sandbox
+        .write("s.toml", format!("name = \"{hostile}\"\n{}", sandbox.read("s.toml")))
+        .run("run s.toml --set load.duration=1s --out out")
+        .exits(0);
+    for file in ["report.html", "junit.xml", "summary.md"] {
+        let text = sandbox.read(&format!("out/{file}"));
+        assert!(text.contains("onerror=alert") && !text.contains("<img src=x"), "{file}");
+    }
+    assert!(sandbox.read("log.csv").contains(",\"'=<img src=x onerror=alert(1)></script>|\"\"&\"\n"));
+}

@@ -1,0 +1,33 @@
+//! Scenarios against the built-in service, live and simulated.
+
+mod comparisons;
+mod first_steps;
+mod formats;
+mod four_steps;
+mod policies;
+mod refusals;
+mod simulation;
+#[path = "../support/mod.rs"]
+mod support;
+
+use serde_json::Value;
+use support::{Sandbox, steps};
+
+/// A folder with `s.toml`: thirty seconds whose demand is 1, 4 and 2 units for ten seconds each.
+fn staircase(more: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    let scenario = "[load]\nprofile = 'm.dlim'\nmax_lateness = '1s'\n[system]\nunit_capacity = 100\nmax_units = 6\n[slo]\nlatency = '300ms'\n[calibration]\nunits = 4\n";
+    sandbox
+        .write("m.dlim", steps(&[(10.0, 20.0), (10.0, 100.0), (10.0, 40.0)]))
+        .write("s.toml", format!("{scenario}{more}"));
+    sandbox
+}
+
+#[track_caller]
+fn simulate(sandbox: &Sandbox, flags: &str) -> Value {
+    sandbox.run(&format!("run s.toml --simulate --json --out out --force {flags}")).json()
+}
+
+fn decisions(sandbox: &Sandbox) -> Vec<Value> {
+    sandbox.read("out/decisions.jsonl").lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+}
