@@ -3,11 +3,13 @@
 use serde::Serialize;
 use serde_json::json;
 
+use super::plot::PlotArgs;
 use super::trace_args::TraceArgs;
 use super::{Exit, output, rows};
 use crate::error::{Error, Result};
 use crate::forecast::backtest::{Accuracy, Plan, Scoring, backtest};
 use crate::forecast::{Forecaster, MAX_HORIZON, MEMBERS, Member, Pipeline, Prediction};
+use crate::report::html::plots;
 use crate::report::table;
 use crate::spec::{Length, Spec};
 use crate::trace::{MAX_INTERVALS, Trace};
@@ -39,6 +41,8 @@ pub struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
+    plot: PlotArgs,
+    #[command(flatten)]
     trace: TraceArgs,
     #[command(flatten)]
     testing: Backtest,
@@ -49,7 +53,7 @@ pub struct Args {
 #[group(skip)]
 struct Backtest {
     /// Score the methods on the trace itself, from origins spread over it
-    #[arg(long)]
+    #[arg(long, conflicts_with = "plot")]
     backtest: bool,
     /// The number of origins
     #[arg(long, value_name = "N", default_value_t = 20, requires = "backtest", value_parser = clap::value_parser!(u16).range(1..=10_000))]
@@ -106,7 +110,11 @@ impl Args {
         let mut pipeline =
             Pipeline::new(self.spec(self.method.first().map_or("auto", String::as_str), trace.step)?)?;
         pipeline.observe_all(&trace.values);
-        let predictions = (trace.values.len()..).zip(pipeline.forecast(horizon)?);
+        let predictions = pipeline.forecast(horizon)?;
+        self.plot.save(&self.trace.path, |name| {
+            plots::of_forecast(name, trace, &pipeline.spec, pipeline.level(), &predictions)
+        })?;
+        let predictions = (trace.values.len()..).zip(predictions);
         output::note(&format!("{} fitted {}", pipeline.spec, pipeline.model));
         if horizon > trace.values.len() {
             output::note(

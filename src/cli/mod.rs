@@ -15,6 +15,7 @@ mod merge;
 mod metrics;
 mod model;
 mod output;
+mod plot;
 mod profile;
 mod report;
 mod restore;

@@ -20,6 +20,9 @@ use crate::units::Nanos;
 
 /// Scripts and redirects may name any host, and each costs memory.
 const MAX_ORIGINS: usize = 256;
+/// Free connections past this many, or the minimum, rest until they are needed or old. Otherwise the hundreds
+/// that one stall opens would all stay in use, and crowd the processor's caches.
+const IN_TURN: usize = 32;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
@@ -74,6 +77,8 @@ struct Site {
     rotation: Rotation,
     /// Links with room, by key and serial. Some may have gone since.
     free: VecDeque<(usize, u64)>,
+    /// Free links past those that take turns, the latest last.
+    reserve: Vec<(usize, u64)>,
     waiting: VecDeque<(Ticket, Rc<Request>)>,
     links: usize,
     opening: usize,
@@ -130,6 +135,7 @@ impl Pool {
                     origin: origin.clone(),
                     rotation,
                     free,
+                    reserve: Vec::new(),
                     waiting,
                     links: 0,
                     opening: 0,
@@ -185,7 +191,8 @@ impl Pool {
 
     #[inline]
     fn take_free(&mut self, site: usize) -> Option<usize> {
-        while let Some((key, serial)) = self.sites[site].free.pop_front() {
+        let Site { free, reserve, .. } = &mut self.sites[site];
+        while let Some((key, serial)) = free.pop_front().or_else(|| reserve.pop()) {
             if let Some(link) = self.links.get_mut(key).filter(|link| link.serial == serial && link.listed) {
                 link.listed = false;
                 return Some(key);
@@ -364,7 +371,12 @@ impl Pool {
         let has_room = limit.is_some_and(|limit| busy < limit);
         match (has_room, std::mem::replace(&mut link.listed, has_room)) {
             (true, false) if keeps_turn => site.free.push_front((key, link.serial)),
-            (true, false) => site.free.push_back((key, link.serial)),
+            (true, false) => {
+                if site.free.len() >= self.limits.min.max(IN_TURN) {
+                    site.reserve.extend(site.free.pop_front());
+                }
+                site.free.push_back((key, link.serial));
+            }
             _ => {}
         }
     }
@@ -372,7 +384,7 @@ impl Pool {
     /// Whether a request is likely to find a connection at once.
     #[inline]
     pub fn has_free(&self) -> bool {
-        self.sites.iter().any(|site| !site.free.is_empty())
+        self.sites.iter().any(|site| !(site.free.is_empty() && site.reserve.is_empty()))
     }
 
     /// Whether any request may be waiting at the cap on connections.
@@ -437,6 +449,10 @@ impl Pool {
                     site.refusal = Some(Fault::new(Outcome::TimedOut, "connecting timed out"));
                 }
             }
+        }
+        for site in &mut self.sites {
+            site.reserve
+                .retain(|&(key, serial)| self.links.get(key).is_some_and(|link| link.serial == serial));
         }
         self.awaiting_name = false;
         (0..self.sites.len()).for_each(|site| self.serve(site, now));

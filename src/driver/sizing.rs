@@ -26,6 +26,17 @@ pub struct Sizing {
 }
 
 impl Sizing {
+    pub fn check_rate(peak: f64) -> Result<()> {
+        if peak > MAX_RATE {
+            return Err(Error::input(format!(
+                "the load peaks at {}/s, past the limit of 20,000,000/s for one process",
+                readable(peak)
+            ))
+            .help("check --time-unit, lower it with --peak, or share it among machines with --shard"));
+        }
+        Ok(())
+    }
+
     /// `peak` is this process's highest rate. A target in this process takes a descriptor for each of ours.
     pub fn new(
         options: &ClientOptions,
@@ -34,13 +45,7 @@ impl Sizing {
         target_in_process: bool,
         notes: &mut Vec<String>,
     ) -> Result<Self> {
-        if peak > MAX_RATE {
-            return Err(Error::input(format!(
-                "the load peaks at {}/s, past the limit of 20,000,000/s for one process",
-                readable(peak)
-            ))
-            .help("check --time-unit, lower it with --peak, or share it among machines with --shard"));
-        }
+        Self::check_rate(peak)?;
         let max_in_flight = options.max_in_flight.min(traffic.most_in_flight());
         let max_connections = options.max_connections.unwrap_or(max_in_flight);
         let cores = std::thread::available_parallelism().map_or(1, usize::from);

@@ -14,6 +14,9 @@ pub const TIMER: Token = Token(usize::MAX);
 const SHORTEST_SLEEP: Nanos = 8_000;
 /// A look at the sockets and the replies found there may take this long, so the last of a spin does not look.
 const BLIND_SPIN: Nanos = 10_000;
+/// Without `--spin` a thread spins for a tenth of a wait at most, and never longer than this.
+const SHORT_LEAD: Nanos = 80_000;
+const LEAD_DIVISOR: Nanos = 10;
 /// A spinning thread does sleep through longer waits, and wakes this early.
 const SPIN_LEAD: Nanos = 2_000_000;
 
@@ -33,12 +36,24 @@ pub struct Timer {
     /// Without it the poller's own timeout serves, which `epoll` rounds up to a millisecond.
     alarm: Option<fine::Alarm>,
     spin: bool,
+    /// The last exact deadline, and how long before it the thread wakes.
+    lead: (Nanos, Nanos),
 }
 
 impl Timer {
     pub fn new(spin: bool) -> io::Result<Self> {
         let poll = Poll::new()?;
-        Ok(Self { alarm: fine::Alarm::new(&poll), poll, spin })
+        Ok(Self { alarm: fine::Alarm::new(&poll), poll, spin, lead: (0, 0) })
+    }
+
+    /// Waking from a long sleep takes a varying time, so the thread wakes early and spins for the rest.
+    #[inline]
+    fn lead_for(&mut self, deadline: Nanos, now: Nanos) -> Nanos {
+        if self.lead.0 != deadline {
+            let share = (deadline.saturating_sub(now) / LEAD_DIVISOR).min(SHORT_LEAD);
+            self.lead = (deadline, if self.spin { SPIN_LEAD } else { share });
+        }
+        self.lead.1
     }
 
     /// Returns by `deadline` or soon after, and perhaps earlier. `exact` marks a deadline worth spinning for.
@@ -50,13 +65,14 @@ impl Timer {
         deadline: Nanos,
         exact: bool,
     ) -> io::Result<()> {
-        let (now, spin) = (clock.now(), self.spin && exact);
-        if spin && now < deadline && deadline - now <= BLIND_SPIN {
+        let now = clock.now();
+        let lead = if exact { self.lead_for(deadline, now) } else { 0 };
+        if now < deadline && deadline - now <= BLIND_SPIN.min(lead) {
             events.clear();
             while clock.now() < deadline {}
             return Ok(());
         }
-        let wake = deadline.saturating_sub(if spin { SPIN_LEAD } else { 0 });
+        let wake = deadline.saturating_sub(lead);
         let timeout = match (wake.saturating_sub(now), &mut self.alarm) {
             (0..=SHORTEST_SLEEP, _) => Some(Duration::ZERO),
             (_, Some(alarm)) => alarm.set(clock, wake).map(|()| None)?,

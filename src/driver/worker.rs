@@ -21,6 +21,8 @@ use crate::units::{MILLISECOND, Nanos, SECOND, to_seconds};
 const CHORES_EVERY: Nanos = 100 * MILLISECOND;
 /// Overdue arrivals are sent this many at a time, with a look at the replies in between.
 const BATCH: usize = 32;
+/// An arrival that is this late gains nothing by going ahead of the replies.
+const BEHIND: Nanos = 20_000;
 /// After the profile's end, requests that still wait on our side have this long to leave.
 const GRACE: Nanos = SECOND;
 const DRAIN_AFTER_INTERRUPT: Nanos = 3 * SECOND;
@@ -90,7 +92,7 @@ impl Worker {
         self.pool.exchange.keep_headers = self.rules.watched_header.is_some();
         self.plan_next();
         loop {
-            let now = self.admit(self.clock.now(), true);
+            let now = self.admit(self.clock.now(), !self.pool.has_free());
             if now >= self.state.next_expiry {
                 self.expire(now);
             }
@@ -106,7 +108,8 @@ impl Worker {
             self.timer.wait(&mut events, self.clock, deadline, exact)?;
             for event in events.iter().filter(|event| event.token() != TIMER) {
                 // A due request goes first: its timing is what must be exact, and a reply's end only moves by a write.
-                let now = self.admit(self.clock.now(), false);
+                let now = self.clock.now();
+                let now = if self.is_behind(now) { now } else { self.admit(now, false) };
                 self.pool.drive(event.token().0, Readiness::of(event), now);
                 self.settle(self.clock.now());
             }
@@ -137,6 +140,12 @@ impl Worker {
     fn plan_next(&mut self) {
         self.state.next =
             self.arrivals.next().map(|arrival| Arrival { time: self.rules.start + arrival.time, ..arrival });
+    }
+
+    /// Then replies are read in one go and requests sent in one go, which wakes the target far less often.
+    #[inline]
+    fn is_behind(&self, now: Nanos) -> bool {
+        self.state.next.is_some_and(|next| next.time + BEHIND < now) || !self.state.backlog.is_empty()
     }
 
     #[inline]

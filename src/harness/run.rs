@@ -10,6 +10,7 @@ use super::rig::{Live, Play, Rig, Simulated};
 use super::watch::Watcher;
 use super::{Context, Plan, Simulator};
 use crate::arrivals::Share;
+use crate::driver::Sizing;
 use crate::elasticity::{Calibration, Mapping, Series};
 use crate::error::Result;
 use crate::profile::{DEFAULT_NOISE_SEED, Profile};
@@ -172,6 +173,11 @@ impl Prepared {
     ) -> Result<Facts> {
         let (scenario, Destination { folder, shard, part_out }) = (&plan.scenario, destination);
         let warm_up_rate = plan.warm_up_rate(&self.sent);
+        let peak = self.sent.rate(plan.survey.peak_time).max(warm_up_rate);
+        // Before anything is written. Each of a launcher's workers checks its own share.
+        if plan.mode == Mode::Live && scenario.launch.launcher.is_none() {
+            Sizing::check_rate(peak / shard.map_or(1.0, |shard| shard.share.count as f64))?;
+        }
         let needed = self.mapping.as_ref().map_or(1, |mapping| mapping.demand(warm_up_rate));
         let controller = self
             .mapping
@@ -209,7 +215,7 @@ impl Prepared {
         let play = Play {
             job: &job,
             timeline,
-            peak: self.sent.rate(plan.survey.peak_time).max(warm_up_rate),
+            peak,
             seed,
             timeout: scenario.client.timeout.nanos(),
             slo_latency: plan.slo().map(|slo| slo.latency.nanos()),

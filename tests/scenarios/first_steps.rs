@@ -99,3 +99,21 @@ fn the_library_gives_what_the_commands_give() {
     );
     assert!(stored.metric("p96").is_err() && stored.warnings() == live.warnings());
 }
+
+#[test]
+fn five_commands_draw_a_plot_beside_their_usual_output() {
+    let sandbox = Sandbox::with_examples();
+    let hours: String = (0..240).map(|hour| format!("{},{}\n", hour * 3600, 900 + hour % 24 * 50)).collect();
+    sandbox.write("t.csv", format!("time,requests\n{hours}864000,90000\n"));
+    for (words, series) in [
+        ("model show models/steps.dlim", "\"rate\""),
+        ("model extract t.csv --out m.dlim", "model, without noise"),
+        ("detect t.csv", "alarm at 864000 s"),
+        ("forecast t.csv --horizon 1d", "90 % interval"),
+        ("trace smooth t.csv --sample 2", "\"smoothed\""),
+    ] {
+        assert_eq!(sandbox.run(&format!("{words} --plot p.html")).exits(0).out, sandbox.run(words).out);
+        assert!(sandbox.read("p.html").contains(series), "{words}");
+        sandbox.run(&format!("{words} --plot t.csv")).refused(&[".html"]);
+    }
+}

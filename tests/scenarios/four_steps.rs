@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::support::{assert_mentions, assert_within, figure, outcomes, steps};
-use crate::{simulate, staircase};
+use crate::{ROOMY, simulate, staircase};
 
 /// Six seconds, with capacities that need no probing.
 const QUICK: &str = "--json --set load.duration=6s --set analysis.capacities=[80,160,240,320,400,480]";
@@ -39,7 +39,7 @@ fn a_slow_autoscaler_is_short_of_units_for_longer_than_a_quick_one() {
         sandbox.start(&format!("run s.toml {QUICK} --set load.duration=9s --set system.startup={startup}"))
     });
     let simulated =
-        ["100ms", "6s"].map(|startup| simulate(&sandbox, &format!("--set system.startup={startup}")));
+        ["100ms", "6s"].map(|startup| simulate(&sandbox, &format!("{ROOMY} --set system.startup={startup}")));
     for [quick, slow] in [live.map(|run| run.finish().json()), simulated] {
         for metric in ["elasticity.accuracy_under", "elasticity.timeshare_under", "slo.violations_percent"] {
             assert!(figure(&slow, metric) >= figure(&quick, metric), "{metric}: {slow:#} {quick:#}");

@@ -13,6 +13,9 @@ mod support;
 use serde_json::Value;
 use support::{Sandbox, steps};
 
+/// Capacities that leave the first step below the autoscaler's threshold, so that it does not grow early by luck.
+const ROOMY: &str = "--set analysis.capacities=[80,160,240,320,400,480]";
+
 /// A folder with `s.toml`: thirty seconds whose demand is 1, 4 and 2 units for ten seconds each.
 fn staircase(more: &str) -> Sandbox {
     let sandbox = Sandbox::new();

@@ -1,7 +1,7 @@
 //! The simulation against queueing theory, against itself, and against a live run.
 
 use crate::support::{CAPPED, Sandbox, assert_within, figure, outcomes};
-use crate::{decisions, simulate, staircase};
+use crate::{ROOMY, decisions, simulate, staircase};
 
 /// Erlang's C formula: the mean wait of M/M/c, in service times.
 fn mean_wait(servers: u32, utilisation: f64) -> f64 {
@@ -59,7 +59,8 @@ fn a_live_run_and_its_simulation_have_the_same_arrivals_and_nearly_the_same_supp
 #[test]
 fn cold_units_lagging_metrics_and_failures_each_make_things_worse() {
     let sandbox = staircase("");
-    let violations = |flags: &str| figure(&simulate(&sandbox, flags), "slo.violations_percent");
+    let violations =
+        |flags: &str| figure(&simulate(&sandbox, &format!("{ROOMY} {flags}")), "slo.violations_percent");
     let usual = violations("");
     for flags in [
         "--set system.cold_factor=4",

@@ -6,13 +6,14 @@ mod forecast;
 mod labels;
 mod pipes;
 mod smooth;
+#[path = "../support/mod.rs"]
+mod support;
 
-use assert_cmd::cargo::cargo_bin_cmd;
 use serde_json::Value;
-use tempfile::TempDir;
+use support::Sandbox;
 
 /// A scratch folder in which commands run.
-struct Folder(TempDir);
+struct Folder(Sandbox);
 
 impl Folder {
     /// With `trace.csv`: `rows` counts a minute.
@@ -22,21 +23,19 @@ impl Folder {
     }
 
     fn with(name: &str, text: &str) -> Self {
-        Self(TempDir::new().unwrap()).and(name, text)
+        Self(Sandbox::new()).and(name, text)
     }
 
     fn and(self, name: &str, text: &str) -> Self {
-        std::fs::write(self.0.path().join(name), text).unwrap();
+        self.0.write(name, text);
         self
     }
 
     /// Standard output and standard error of a command that must end with this code.
     #[track_caller]
     fn ending(&self, code: i32, words: &str) -> [String; 2] {
-        let mut command = cargo_bin_cmd!("loadtide");
-        let ended = command.current_dir(&self.0).args(words.split_whitespace()).assert().code(code);
-        [&ended.get_output().stdout, &ended.get_output().stderr]
-            .map(|bytes| String::from_utf8_lossy(bytes).into())
+        let ran = self.0.run(words).exits(code);
+        [ran.out, ran.notes]
     }
 
     #[track_caller]
@@ -46,13 +45,12 @@ impl Folder {
 
     #[track_caller]
     fn json(&self, words: &str) -> Value {
-        serde_json::from_str(&self.text(&format!("{words} --json"))).unwrap()
+        self.0.run(&format!("{words} --json")).json()
     }
 
     #[track_caller]
     fn refuses(&self, words: &str, told: &str) {
-        let [out, error] = self.ending(2, words);
-        assert!(out.is_empty() && error.contains(told), "`{words}` does not say `{told}`: {error}");
+        self.0.run(words).refused(&[told]);
     }
 }
 

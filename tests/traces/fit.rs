@@ -7,7 +7,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use serde_json::Value;
 
-use crate::{DAY, Folder, HOUR, assert_near, daily, figure, run, trace_of};
+use crate::{DAY, HOUR, Sandbox, assert_near, daily, figure, run, trace_of};
 
 fn rate(model: &Model, time: f64) -> f64 {
     model.rate(time, Noise::Off)
@@ -29,7 +29,7 @@ fn season_week_trend_burst_and_outage_are_told_apart() {
     let outage = 19.0 * DAY..20.5 * DAY;
     let trace =
         trace_of(28.0 * DAY, 1_800.0, 0.1, |time| if outage.contains(&time) { 0.0 } else { month(time) });
-    let folder = Folder::new();
+    let folder = Sandbox::new();
     let (model, figures) = folder.extract("--max-containers 50", &trace);
     assert_eq!(part_names(&figures), ["season", "week", "trend", "bursts", "outages"]);
     assert!(model.container_count() <= 50 && model.has_noise());
@@ -47,7 +47,7 @@ fn season_week_trend_burst_and_outage_are_told_apart() {
 
 #[test]
 fn a_daily_cycle_alone_gets_no_week() {
-    let (_, figures) = Folder::new().extract("", &trace_of(28.0 * DAY, 1_800.0, 0.05, daily));
+    let (_, figures) = Sandbox::new().extract("", &trace_of(28.0 * DAY, 1_800.0, 0.05, daily));
     assert_eq!(part_names(&figures), ["season", "trend"]);
 }
 
@@ -55,7 +55,7 @@ fn a_daily_cycle_alone_gets_no_week() {
 fn any_budget_is_kept_with_the_total() {
     let trace = trace_of(14.0 * DAY, HOUR, 0.2, month);
     let errors = [1, 2, 3, 5, 12, 40].map(|budget| {
-        let (model, figures) = Folder::new().extract(&format!("--max-containers {budget}"), &trace);
+        let (model, figures) = Sandbox::new().extract(&format!("--max-containers {budget}"), &trace);
         assert!(
             model.container_count() <= budget && figure(&figures, "total_error").abs() < 3.0,
             "{figures}"
@@ -69,7 +69,7 @@ fn any_budget_is_kept_with_the_total() {
 fn a_burst_does_not_stand_above_a_plateau() {
     let trace =
         trace_of(HOUR, 10.0, 0.02, |time| if (1_000.0..1_300.0).contains(&time) { 500.0 } else { 100.0 });
-    let (model, figures) = Folder::new().extract("", &trace);
+    let (model, figures) = Sandbox::new().extract("", &trace);
     assert_near((0..3_600).map(|second| rate(&model, second.into())).fold(0.0, f64::max), 500.0, 0.08);
     assert!(figures["period_s"].is_null());
 }
@@ -77,12 +77,12 @@ fn a_burst_does_not_stand_above_a_plateau() {
 #[test]
 fn noise_is_sized_and_not_followed() {
     let trace = trace_of(DAY, 60.0, 0.12, |_| 1_000.0);
-    let (model, _) = Folder::new().extract("", &trace);
+    let (model, _) = Sandbox::new().extract("", &trace);
     assert!(model.container_count() <= 6, "{}", model.container_count());
     let drawn =
         (0..2_000).map(|second| (model.rate(second.into(), Noise::seeded(1)) / 1_000.0 - 1.0).powi(2));
     assert_near((drawn.sum::<f64>() / 2_000.0).sqrt(), 0.12 / 3f64.sqrt(), 0.35);
-    assert!(!Folder::new().extract("--noise eliminate", &trace).0.has_noise());
+    assert!(!Sandbox::new().extract("--noise eliminate", &trace).0.has_noise());
 }
 
 #[test]
@@ -90,7 +90,7 @@ fn sparse_counts_and_empty_nights_keep_their_total() {
     let sparse = run("trace synth --duration 3d --rate 0.005 --spikes 0", "").out;
     let nights = trace_of(7.0 * DAY, 900.0, 0.1, |time| (daily(time) - 40.0).max(0.0));
     for (trace, noon) in [(sparse, 0.0075), (nights, daily(12.0 * HOUR) - 40.0)] {
-        let (model, figures) = Folder::new().extract("", &trace);
+        let (model, figures) = Sandbox::new().extract("", &trace);
         assert!(figure(&figures, "total_error").abs() < 3.0, "{figures}");
         assert_near(rate(&model, 1.5 * DAY), noon, 0.3);
     }
@@ -101,15 +101,15 @@ fn flat_empty_and_tiny_traces_give_plain_models() {
     for method in ["fit", "simple", "periodic", "high-level"] {
         for level in [0.0, 7.0] {
             let (model, _) =
-                Folder::new().extract(&format!("--method {method}"), &trace_of(DAY, HOUR, 0.0, |_| level));
+                Sandbox::new().extract(&format!("--method {method}"), &trace_of(DAY, HOUR, 0.0, |_| level));
             assert_eq!((model.container_count(), rate(&model, HOUR), model.duration()), (1, level, DAY));
         }
     }
     for tiny in ["0,10\n1,20\n", "0,10\n1,50\n2,10\n", "0,10\n1,30\n2,90\n3,30\n4,10\n"] {
-        let (_, figures) = Folder::new().extract("", &format!("time,requests\n{tiny}"));
+        let (_, figures) = Sandbox::new().extract("", &format!("time,requests\n{tiny}"));
         assert!(figure(&figures, "mdape") < 10.0, "{tiny}{figures}");
     }
-    Folder::new().extract("", "time,requests\n0,0\n1,0\n2,5\n3,0\n");
+    Sandbox::new().extract("", "time,requests\n0,0\n1,0\n2,5\n3,0\n");
 }
 
 #[test]
@@ -118,7 +118,7 @@ fn dates_name_the_parts_and_the_model_starts_at_the_first_row() {
         let time = f64::from(hour) * HOUR;
         format!("{},{}\n", 1_709_186_400.0 + time, (month(time + 6.5 * HOUR) * HOUR).round())
     };
-    let folder = Folder::new();
+    let folder = Sandbox::new();
     let (model, _) = folder.extract("", &format!("time,hits\n{}", (0..21 * 24).map(row).collect::<String>()));
     assert_near(rate(&model, 0.5 * HOUR), month(6.5 * HOUR), 0.05);
     for words in

@@ -7,51 +7,22 @@ mod formats;
 mod paper;
 mod refusals;
 mod repairs;
+#[path = "../support/mod.rs"]
+mod support;
 mod synth;
 
 use std::f64::consts::TAU;
 
-use assert_cmd::cargo::cargo_bin_cmd;
 use loadtide::internals::input::Source;
 use loadtide::internals::model::{Model, Noise};
 use loadtide::internals::random::Stream;
 use serde_json::Value;
+use support::{Ran, Sandbox, figure, pairs, run};
 
 const HOUR: f64 = 3_600.0;
 const DAY: f64 = 86_400.0;
 
-/// What a command printed.
-struct Ran {
-    code: i32,
-    out: String,
-    notes: String,
-}
-
-/// Runs `loadtide` with these words, and `input` on standard input.
-fn run(words: &str, input: impl AsRef<[u8]>) -> Ran {
-    Folder::new().run(words, input)
-}
-
-/// A scratch folder in which commands run.
-struct Folder(tempfile::TempDir);
-
-impl Folder {
-    fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
-    }
-
-    fn run(&self, words: &str, input: impl AsRef<[u8]>) -> Ran {
-        let mut command = cargo_bin_cmd!("loadtide");
-        command.current_dir(self.0.path()).args(words.split_whitespace());
-        let output = command.write_stdin(input.as_ref()).output().unwrap();
-        let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-        Ran { code: output.status.code().unwrap(), out: text(&output.stdout), notes: text(&output.stderr) }
-    }
-
-    fn read(&self, name: &str) -> String {
-        std::fs::read_to_string(self.0.path().join(name)).unwrap()
-    }
-
+impl Sandbox {
     /// A written model, which must be free of quirks and never negative, with or without its noise.
     #[track_caller]
     fn model(&self, name: &str) -> Model {
@@ -67,7 +38,7 @@ impl Folder {
     /// Extracts `m.dlim`, and returns it with the figures that were printed.
     #[track_caller]
     fn extract(&self, flags: &str, trace: &str) -> (Model, Value) {
-        let figures = self.run(&format!("model extract - --out m.dlim --json {flags}"), trace).json();
+        let figures = self.feed(&format!("model extract - --out m.dlim --json {flags}"), trace).json();
         (self.model("m.dlim"), figures)
     }
 }
@@ -91,50 +62,6 @@ fn assert_near(got: f64, want: f64, share: f64) {
     assert!((got - want).abs() <= share * want.abs(), "got {got}, want {want}");
 }
 
-#[track_caller]
-fn figure(figures: &Value, key: &str) -> f64 {
-    figures[key].as_f64().unwrap_or_else(|| panic!("no {key} in {figures}"))
-}
-
 fn convert(flags: &str, input: impl AsRef<[u8]>) -> Ran {
     run(&format!("trace convert - {flags}"), input)
-}
-
-impl Ran {
-    /// The two columns of the CSV that a command printed without failing.
-    #[track_caller]
-    fn rows(&self) -> Vec<(f64, f64)> {
-        assert_eq!(self.code, 0, "{}", self.notes);
-        pairs(&self.out)
-    }
-
-    #[track_caller]
-    fn json(&self) -> Value {
-        assert_eq!(self.code, 0, "{}", self.notes);
-        serde_json::from_str(&self.out).unwrap()
-    }
-
-    #[track_caller]
-    fn values(&self) -> Vec<f64> {
-        self.rows().into_iter().map(|row| row.1).collect()
-    }
-
-    #[track_caller]
-    fn noting(self, words: &str) -> Self {
-        assert!(self.notes.contains(words), "no `{words}` in: {}", self.notes);
-        self
-    }
-
-    /// Asserts a refusal of bad input whose message has all these parts.
-    #[track_caller]
-    fn refused(self, parts: &[&str]) {
-        assert_eq!((self.code, self.out.as_str()), (2, ""), "{}", self.notes);
-        parts.iter().fold(self, |ran, part| ran.noting(part));
-    }
-}
-
-fn pairs(csv: &str) -> Vec<(f64, f64)> {
-    let pair =
-        |line: &str| line.split_once(',').map(|(a, b)| (a.parse().unwrap(), b.parse().unwrap())).unwrap();
-    csv.lines().skip(1).map(pair).collect()
 }

@@ -2,7 +2,7 @@
 
 use loadtide::internals::model::Noise;
 
-use crate::{DAY, Folder, HOUR, assert_near, daily, figure, run, trace_of};
+use crate::{DAY, HOUR, Sandbox, assert_near, daily, figure, run, trace_of};
 
 const METHODS: [&str; 3] = ["simple", "periodic", "high-level"];
 
@@ -10,7 +10,7 @@ const METHODS: [&str; 3] = ["simple", "periodic", "high-level"];
 fn simple_meets_each_peak_on_the_traces_own_axis() {
     // The trace starts on a rise, and its first true minimum lies 15 hours in.
     let load = |time: f64| daily(time + 12.5 * HOUR) * (1.0 + time / (10.0 * DAY));
-    let (model, figures) = Folder::new().extract("--method simple", &trace_of(10.0 * DAY, HOUR, 0.0, load));
+    let (model, figures) = Sandbox::new().extract("--method simple", &trace_of(10.0 * DAY, HOUR, 0.0, load));
     for day in 1..10 {
         let peak = f64::from(day) * DAY + 2.5 * HOUR;
         assert_near(model.rate(peak, Noise::Off), load(peak), 1e-3);
@@ -23,7 +23,7 @@ fn a_burst_is_calibrated_and_may_come_first_or_last() {
     let bursts = [1.5 * HOUR, 4.0 * DAY + 6.5 * HOUR, 9.0 * DAY - 1.5 * HOUR];
     let trace =
         trace_of(9.0 * DAY, HOUR, 0.0, |time| if bursts.contains(&time) { 400.0 } else { daily(time) });
-    let (model, _) = Folder::new().extract("--method simple --period 1d", &trace);
+    let (model, _) = Sandbox::new().extract("--method simple --period 1d", &trace);
     bursts.iter().for_each(|&time| assert_near(model.rate(time, Noise::Off), 400.0, 1e-6));
 }
 
@@ -33,7 +33,7 @@ fn periodic_takes_the_median_cycle_and_not_the_middle_one() {
     let trace = trace_of(35.0 * DAY, HOUR, 0.0, |time| {
         daily(time + 0.5 * HOUR) * factors[(time / DAY / 7.0) as usize]
     });
-    let (model, _) = Folder::new().extract("--method periodic --trend-list 3,4", &trace);
+    let (model, _) = Sandbox::new().extract("--method periodic --trend-list 3,4", &trace);
     assert_near(model.rate(14.5 * HOUR, Noise::Off), 99.0, 1e-3);
 }
 
@@ -48,7 +48,7 @@ fn every_option_gives_a_valid_model() {
             ("--noise extract --trend-shape exponential", "Noise"),
             ("--noise eliminate --burst-shape exponential-logarithmic", "SinTrend"),
         ] {
-            let folder = Folder::new();
+            let folder = Sandbox::new();
             let (model, _) = folder.extract(&format!("--method {method} {flags}"), &trace);
             assert!(folder.read("m.dlim").contains(element), "{method} {flags}");
             assert_eq!((model.has_noise(), model.duration()), (flags.contains("extract"), 17.0 * DAY));
@@ -59,7 +59,7 @@ fn every_option_gives_a_valid_model() {
 #[test]
 fn a_trace_of_one_or_two_periods_is_enough() {
     for (method, days) in METHODS.into_iter().flat_map(|method| [(method, 1.0), (method, 2.5)]) {
-        let (_, figures) = Folder::new()
+        let (_, figures) = Sandbox::new()
             .extract(&format!("--method {method} --period 1d"), &trace_of(days * DAY, HOUR, 0.0, daily));
         assert!(figure(&figures, "mdape") < 30.0, "{method} {figures}");
     }
@@ -67,11 +67,11 @@ fn a_trace_of_one_or_two_periods_is_enough() {
 
 #[test]
 fn high_level_recovers_the_parameters_and_writes_toml() {
-    let folder = Folder::new();
+    let folder = Sandbox::new();
     let source = "period = 86400\npeaks = 2\nbase = 10\ninner_base = 50\nfirst_peak = 100\nlast_peak = 80\n\
                   peak_interval = 28800\nseasonal_shape = \"SinTrend\"\nperiods_per_trend = 5\ntrend_targets = [100, 100]";
-    let trace = folder.run("model sample - --step 15m", source).out;
-    let figures = folder.run("model extract - --method high-level --out m.toml --json", &trace).json();
+    let trace = folder.feed("model sample - --step 15m", source).out;
+    let figures = folder.feed("model extract - --method high-level --out m.toml --json", &trace).json();
     let keys: toml::Table = folder.read("m.toml").parse().unwrap();
     assert_eq!(keys["peaks"].as_integer(), Some(2));
     for (key, value) in [
@@ -83,7 +83,7 @@ fn high_level_recovers_the_parameters_and_writes_toml() {
     ] {
         assert_near(keys[key].as_float().unwrap(), value, 0.02);
     }
-    assert_eq!(folder.run("model check m.toml - --json", &trace).json()["mdape"], figures["mdape"]);
+    assert_eq!(folder.feed("model check m.toml - --json", &trace).json()["mdape"], figures["mdape"]);
 }
 
 #[test]

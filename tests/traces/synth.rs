@@ -2,7 +2,7 @@
 
 use loadtide::internals::model::Noise;
 
-use crate::{Folder, assert_near, pairs, run};
+use crate::{Sandbox, assert_near, pairs, run};
 
 fn counts(flags: &str) -> Vec<f64> {
     run(&format!("trace synth {flags}"), "").values()
@@ -18,8 +18,8 @@ fn dispersion(counts: &[f64], size: usize) -> f64 {
 #[test]
 fn the_seed_fixes_all_three_files() {
     let files = |seed: u32| {
-        let folder = Folder::new();
-        folder.run(
+        let folder = Sandbox::new();
+        folder.feed(
             &format!("trace synth --seed {seed} --spikes 2..5 --hurst 0.8 --out t --labels l --model m"),
             "",
         );
@@ -31,8 +31,8 @@ fn the_seed_fixes_all_three_files() {
 
 #[test]
 fn a_given_spike_has_its_counts_label_and_model() {
-    let folder = Folder::new();
-    let ran = folder.run(
+    let folder = Sandbox::new();
+    let ran = folder.feed(
         "trace synth --base constant --rate 1 --duration 80s --step 10s --spike-at 10s --height 5 --rise 20s \
          --plateau 10s --decay 20s --noise none --labels l.csv --model m.dlim",
         "",
@@ -47,9 +47,9 @@ fn a_given_spike_has_its_counts_label_and_model() {
 
 #[test]
 fn drawn_spikes_are_where_their_labels_say_and_the_model_matches() {
-    let folder = Folder::new();
+    let folder = Sandbox::new();
     let ran =
-        folder.run("trace synth --duration 3d --spikes 12 --height 3..4 --labels l.csv --model m.dlim", "");
+        folder.feed("trace synth --duration 3d --spikes 12 --height 3..4 --labels l.csv --model m.dlim", "");
     let (spiky, calm, labels) =
         (ran.values(), counts("--duration 3d --spikes 0 --noise none"), pairs(&folder.read("l.csv")));
     assert_eq!(labels.len(), 12);
@@ -58,7 +58,7 @@ fn drawn_spikes_are_where_their_labels_say_and_the_model_matches() {
             [start - 60.0, peak].map(|time| (time / 60.0) as usize).map(|row| spiky[row] / calm[row]);
         assert!((0.9..1.1).contains(&before) && (2.9..4.1).contains(&top), "{start}: {before} {top}");
     }
-    let checked = folder.run("model check m.dlim - --json", &ran.out).json();
+    let checked = folder.feed("model check m.dlim - --json", &ran.out).json();
     assert!(
         crate::figure(&checked, "mdape") < 1.5 && crate::figure(&checked, "total_error").abs() < 0.1,
         "{checked}"

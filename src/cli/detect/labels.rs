@@ -13,7 +13,6 @@ use crate::trace::Trace;
 /// Rounding must not move a time off the row it names.
 const SLACK: f64 = 1e-6;
 const MAX_LABELS: usize = 100_000;
-const SPREADSHEET_ERRORS: [&str; 7] = ["#REF!", "#N/A", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"];
 
 #[derive(Clone, Copy)]
 struct Columns {
@@ -42,12 +41,6 @@ impl Columns {
 pub fn read(path: &Path, trace: &Trace, time_unit: f64) -> Result<Vec<Label>> {
     let source = Source::read(path)?;
     let at_file = |error: Error| error.at(Place::file(source.name()));
-    // Rows are read past comments, and a spreadsheet's errors start like one.
-    let is_error = |line: &str| SPREADSHEET_ERRORS.iter().any(|error| line.starts_with(error));
-    if let Some((line, _)) = source.lines().find(|(_, line)| is_error(line)) {
-        let error = Error::input("this label starts with a spreadsheet's error").at(source.line_place(line));
-        return Err(error.help("mend the cell, and save the file again"));
-    }
     let rows: Vec<Row> = source.rows().take(MAX_LABELS + 2).collect();
     if rows.len() > MAX_LABELS + 1 {
         let error = Error::input(format!("the file has more than the limit of {MAX_LABELS} labels"));

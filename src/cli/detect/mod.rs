@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use self::alarms::{Alarm, Printer};
+use super::plot::PlotArgs;
 use super::trace_args::TraceArgs;
 use super::{Exit, output};
 use crate::detect::score::Labelled;
@@ -17,6 +18,7 @@ use crate::detect::{self, Configured, Detector, Expected, MEMBERS};
 use crate::error::{Error, Result};
 use crate::input::is_standard_input;
 use crate::profile::{Profile, ProfileOptions};
+use crate::report::html::plots;
 use crate::report::table;
 use crate::spec::Spec;
 use crate::trace::{ReadOptions, Trace, Values};
@@ -38,7 +40,7 @@ pub struct Args {
     #[arg(long, value_name = "D", value_parser = Seconds::parse_positive, requires = "model")]
     model_time_unit: Option<Seconds>,
     /// Try many parameters, and show how early the detector can be for how many misses
-    #[arg(long, requires = "labels")]
+    #[arg(long, requires = "labels", conflicts_with = "plot")]
     tune: bool,
     /// Values to try, such as h=100,200 or h=100..6400:7; may be repeated [default: the detector's usual ones]
     #[arg(long, value_name = "KEY=VALUES", requires = "tune")]
@@ -46,6 +48,8 @@ pub struct Args {
     /// Print {"alarms": [{"time": seconds, …}], …}
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    plot: PlotArgs,
     #[command(flatten)]
     trace: TraceArgs,
 }
@@ -66,7 +70,7 @@ impl Args {
     pub fn run(self) -> Result<Exit> {
         self.check()?;
         let model = self.model.as_deref().map(|path| self.open_model(path)).transpose()?;
-        if self.labels.is_none() && is_pipe(&self.trace.path) {
+        if self.labels.is_none() && !self.plot.is_wanted() && is_pipe(&self.trace.path) {
             self.follow(model)?;
         } else {
             self.read_whole(model)?;
@@ -124,6 +128,9 @@ impl Args {
         }
         let mut detector = Configured::new(spec, expected.as_ref())?;
         let rows = detect::alarms(&mut detector, &trace.values);
+        self.plot.save(&self.trace.path, |name| {
+            plots::of_alarms(name, &trace, &detector.spec, &rows, labels.as_deref().unwrap_or_default())
+        })?;
         let outcomes = labelled.map(|labelled| labelled.outcomes(&rows));
         let mut printer = Printer::new(self.json, trace.kind);
         for (index, &row) in rows.iter().enumerate() {

@@ -8,12 +8,14 @@ use serde_json::json;
 use super::check::{error_fields, with_errors};
 use crate::accuracy::{Comparison, Errors};
 use crate::cli::output;
+use crate::cli::plot::PlotArgs;
 use crate::cli::shape::Shape;
 use crate::cli::trace_args::TraceArgs;
 use crate::error::{Error, Place, Result};
 use crate::extract::{self, Extracted, Method, NoiseMode, Options, PaperOptions};
 use crate::input::{display_name, is_standard_input};
 use crate::model::{BurstShape, Kind, Model, Noise, Operator};
+use crate::report::html::plots;
 use crate::report::table;
 use crate::units::{Seconds, readable, readable_duration};
 
@@ -67,6 +69,8 @@ pub struct Args {
     #[arg(long, value_name = "K,K", value_parser = parse_list, help_heading = PAPER)]
     trend_list: Vec<List>,
     #[command(flatten)]
+    plot: PlotArgs,
+    #[command(flatten)]
     trace: TraceArgs,
 }
 
@@ -113,6 +117,7 @@ impl Args {
             from.unwrap_or_default()
         );
         self.write(&found, &description)?;
+        self.plot.save(&self.trace.path, |name| plots::of_extraction(name, &trace, model))?;
         warn_of(&errors);
         self.report(&found, &errors)
     }

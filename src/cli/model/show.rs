@@ -3,9 +3,11 @@
 use serde_json::json;
 
 use crate::cli::output;
+use crate::cli::plot::PlotArgs;
 use crate::cli::profile::ProfileArgs;
 use crate::error::Result;
 use crate::profile::Profile;
+use crate::report::html::plots;
 use crate::report::{plot, table};
 use crate::units::{Seconds, readable, readable_duration};
 
@@ -22,6 +24,8 @@ pub struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
+    plot: PlotArgs,
+    #[command(flatten)]
     profile: ProfileArgs,
 }
 
@@ -29,6 +33,7 @@ impl Args {
     pub fn run(self) -> Result<()> {
         let profile = self.profile.open()?;
         let survey = output::noting(|notes| profile.survey_for_load(notes))?;
+        self.plot.save(&self.profile.path, |name| plots::of_profile(name, &profile, survey.peak_time))?;
         let model = profile.model();
         let tree = model
             .map(|model| model.outline(if self.all || self.json { usize::MAX } else { CONTAINERS_SHOWN }));

@@ -2,9 +2,11 @@
 
 use serde_json::json;
 
+use crate::cli::plot::PlotArgs;
 use crate::cli::trace_args::TraceArgs;
 use crate::cli::{output, rows};
 use crate::error::Result;
+use crate::report::html::plots;
 use crate::smooth::{Edges, Sampling, ScaleSpace};
 use crate::spec::Length;
 use crate::trace::{Trace, Values};
@@ -41,6 +43,8 @@ pub struct Args {
     #[arg(long, conflicts_with = "dates")]
     json: bool,
     #[command(flatten)]
+    plot: PlotArgs,
+    #[command(flatten)]
     trace: TraceArgs,
 }
 
@@ -48,6 +52,7 @@ impl Args {
     pub fn run(self) -> Result<()> {
         let mut trace = Trace { points: None, ..self.trace.open()? };
         rows::check_dates(&trace, self.dates)?;
+        let original = self.plot.is_wanted().then(|| trace.clone());
         let sigma = self.sigma.rows(trace.step);
         if sigma > 0.0 {
             let filter = ScaleSpace { sigma, edges: self.edges, causal: self.causal, restore: self.restore };
@@ -55,6 +60,9 @@ impl Args {
         }
         if let Some(length) = self.sample {
             sample(&mut trace, length, self.by)?;
+        }
+        if let Some(original) = &original {
+            self.plot.save(&self.trace.path, |name| plots::of_smoothing(name, original, &trace))?;
         }
         if self.json {
             let key = if trace.kind == Values::Rate { "rate" } else { "requests" };

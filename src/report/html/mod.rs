@@ -2,6 +2,7 @@
 
 mod chart;
 mod comparison;
+pub mod plots;
 mod run;
 mod stress;
 mod thinning;
@@ -11,11 +12,11 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::path::Path;
 
-pub use chart::{Chart, TimeAxis, colour};
+use chart::{Chart, TimeAxis, colour};
 pub use comparison::of_comparison;
 pub use run::of_run;
 pub use stress::of_stress;
-pub use thinning::thinned;
+use thinning::thinned;
 
 use super::sections::{Document, Section, Tone};
 use crate::error::{Error, Result};
@@ -36,7 +37,7 @@ pub struct Page {
 }
 
 impl Page {
-    pub fn new(title: &str, subtitle: &str) -> Self {
+    fn new(title: &str, subtitle: &str) -> Self {
         Self {
             title: title.into(),
             body: format!("<h1>{}</h1>\n<p>{}</p>\n", escape(title), escape(subtitle)),
@@ -73,7 +74,7 @@ impl Page {
     }
 
     /// Charts one above the other, which zoom together.
-    pub fn charts(&mut self, charts: impl IntoIterator<Item = Chart>, caption: &str) {
+    fn charts(&mut self, charts: impl IntoIterator<Item = Chart>, caption: &str) {
         self.groups += 1;
         let drawn: String = charts.into_iter().map(|chart| chart.to_html(self.groups)).collect();
         let _ = writeln!(self.body, "<section>{drawn}<p>{}</p></section>", escape(caption));

@@ -9,13 +9,13 @@ pub fn of_stress(stress: &Stress) -> Document {
         let breaks = edge.breaks.map_or("nothing tried".into(), |height| edge.describe(height));
         vec![edge.describe(edge.holds), breaks, figure(edge.violations_percent)]
     });
-    // The same height with a slower rise shows that it is the speed that breaks it.
+    // The same height with a slower rise, or more rarely, shows what it is that breaks it.
     let contrast = stress.mildest.and_then(|mildest| {
         let height = mildest.breaks?;
-        let slower = stress.frontier.iter().filter(|edge| {
-            edge.every_s == mildest.every_s && edge.rise_s > mildest.rise_s && edge.holds >= height
+        let milder = stress.frontier.iter().filter(|edge| {
+            (edge.every_s == mildest.every_s || edge.rise_s == mildest.rise_s) && edge.holds >= height
         });
-        let holds = slower
+        let holds = milder
             .min_by(|a, b| a.rise_s.total_cmp(&b.rise_s))
             .map_or(mildest.describe(mildest.holds), |edge| edge.describe(height));
         Some(format!("Holds {holds}, breaks at {}", mildest.describe(height)))

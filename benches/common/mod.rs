@@ -1,0 +1,26 @@
+//! What the benchmarks that run the binary share.
+
+// Each benchmark uses its own part of this.
+#![allow(dead_code)]
+
+#[path = "../../tests/support/mod.rs"]
+pub mod support;
+
+pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+    let mut values: Vec<f64> = values.into_iter().collect();
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+/// Whether a part is to run: `cargo bench --bench NAME -- PART…` picks some.
+pub fn is_picked(part: &str) -> bool {
+    let picked: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    picked.is_empty() || picked.iter().any(|word| word == part)
+}
+
+/// A line of `/proc/PID/status` in megabytes, such as `VmRSS`. Nothing once the process has ended.
+pub fn megabytes(process: u32, key: &str) -> Option<f64> {
+    let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
+    let kilobytes = status.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().nth(1)?;
+    Some(kilobytes.parse::<f64>().ok()? / 1024.0)
+}
