@@ -39,7 +39,7 @@ pub fn build(table: &mut Table, _: &Context) -> Result<Box<dyn Policy>> {
     let lens = Lens::take(table, 2.0)?;
     let settings: Settings = table.take_all()?;
     table.require(&[
-        ("upper", settings.upper > 0.0 && settings.upper <= 100.0, "be a percentage above 0"),
+        ("upper", settings.upper > 1.0 && settings.upper <= 100.0, "be a percentage above 1, such as 80"),
         ("lower", (0.0..settings.upper).contains(&settings.lower), "be a percentage below `upper`"),
         ("step", settings.step > 0, "be 1 or more"),
         whole_seconds("interval", settings.interval),

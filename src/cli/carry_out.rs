@@ -48,14 +48,9 @@ impl CarryOutArgs {
         if self.once {
             return exchange::show_one(&plan);
         }
+        results.spare("baseline", baseline)?;
+        results.spare("mapping", plan.scenario.analysis.mapping.as_deref())?;
         let baseline = baseline.map(Baseline::open).transpose()?;
-        if baseline
-            .as_ref()
-            .zip(results.out.as_ref())
-            .is_some_and(|(stored, out)| stored.folder.path.canonicalize().ok() == out.canonicalize().ok())
-        {
-            return Err(Error::input("the run would replace its own baseline").help("choose another --out"));
-        }
         let destination = self.destination(&plan)?;
         let folder = destination.folder.clone();
         let (summary, stop) = results.working(folder.as_ref(), |context| {

@@ -65,6 +65,9 @@ impl Args {
             vec![policies.into_iter().map(|name| (name.clone(), Override::Policy(name))).collect()];
         for each in &self.vary {
             let Override::Set { key, value } = each else { continue };
+            if key == "seed" {
+                return Err(Error::input("all variants share their seeds").help("use --seed and --seeds"));
+            }
             let short = key.rsplit('.').next().unwrap_or(key);
             axes.push(
                 value
@@ -111,6 +114,10 @@ impl Args {
     }
 
     pub fn run(self) -> Result<Exit> {
+        self.inputs
+            .iter()
+            .chain(&self.baseline)
+            .try_for_each(|path| self.results.spare("input", Some(path)))?;
         let stored = self
             .baseline
             .iter()

@@ -71,6 +71,14 @@ impl Args {
                 .at(Place::file(display_name(&self.demand)))
                 .help("its last row must come after its first, and after any warm-up")
         })?;
+        let is_apart = |span: &(f64, f64)| span.0 >= last || (span.0 < span.1 && span.1 < first);
+        if let Some((from, to)) = supply.span().filter(is_apart) {
+            let spans =
+                format!("the demand runs from {first} to {last} s and the supply from {from} to {to} s");
+            return Err(Error::input(format!("{spans}, so they share no time"))
+                .at(Place::file(display_name(self.supply.as_ref().unwrap_or(&self.demand))))
+                .help("count both times from the same moment"));
+        }
         if let Some((start, _)) =
             supply.span().filter(|span| demand.span().is_some_and(|window| span.0 > window.0))
         {

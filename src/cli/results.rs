@@ -1,10 +1,10 @@
 //! Where a command's result goes, and the exit code that it earns.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::display::Display;
 use super::{Exit, output, signals};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::harness::Context;
 use crate::record::folder::{DEMAND, REPORT, SUPPLY};
 use crate::record::{Folder, Summary};
@@ -32,13 +32,24 @@ impl ResultArgs {
         self.out.as_ref().map_or_else(|| Folder::create_named(name), |path| Folder::create(path, self.force))
     }
 
+    /// Refuses to write into the run folder that an input is.
+    pub fn spare(&self, what: &str, input: Option<&Path>) -> Result<()> {
+        let [input, out] = [input, self.out.as_deref()].map(|path| path?.canonicalize().ok());
+        if input.is_some() && input == out {
+            return Err(
+                Error::input(format!("the run would replace its own {what}")).help("choose another --out")
+            );
+        }
+        Ok(())
+    }
+
     /// As [`output::noting`], unless quiet.
     pub fn noting<T>(&self, work: impl FnOnce(&mut Vec<String>) -> Result<T>) -> Result<T> {
         if self.quiet { work(&mut Vec::new()) } else { output::noting(work) }
     }
 
     /// Does long work with progress shown and signals heeded. If it fails before it has written anything, its
-    /// folder goes too.
+    /// folder is left as it was found.
     pub fn working<T>(
         &self,
         folder: Option<&Folder>,
@@ -46,9 +57,7 @@ impl ResultArgs {
     ) -> Result<(T, Stop)> {
         let (display, stop) = (Display::new(self.quiet), signals::listen()?);
         let result = work(&Context::new(&display, stop.clone()));
-        if let (Err(_), Some(folder)) = (&result, folder) {
-            folder.remove_if_empty();
-        }
+        folder.into_iter().for_each(if result.is_ok() { Folder::forget_replaced } else { Folder::abandon });
         Ok((result?, stop))
     }
 
@@ -58,6 +67,7 @@ impl ResultArgs {
         text: impl FnOnce() -> Result<String>,
         folder: &Folder,
     ) -> Result<()> {
+        folder.forget_replaced();
         if self.json { output::json(value) } else { output::text(&text()?) }?;
         if !self.quiet {
             output::status(&format!("report: {}", folder.file(REPORT).display()));

@@ -1,6 +1,6 @@
 //! One thread's connections: bounded in number, used in turn, and replaced as they age.
 //!
-//! A request takes the connection that has been free longest. If there is none it waits, a connection is opened
+//! A request takes the free connection whose turn it is. If there is none it waits, a connection is opened
 //! for it, and it takes whichever comes free first.
 
 use std::collections::VecDeque;

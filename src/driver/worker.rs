@@ -308,7 +308,7 @@ impl Worker {
                     Verdict::Failure(fault) => (fault, Some(reply.status)),
                     Verdict::Follow(request) => {
                         (flight.call.request, flight.call.redirects) =
-                            (request.into(), flight.call.redirects + 1);
+                            (request, flight.call.redirects + 1);
                         flight.whereabouts = self.pool.submit(ticket, &flight.call.request, now);
                         return;
                     }

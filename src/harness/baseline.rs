@@ -57,6 +57,18 @@ pub fn different_load(ours: &str, theirs: &str) -> Error {
         .help("use the same profile, duration and noise seed, with [calibration] or with one `analysis.mapping` for both")
 }
 
+/// Violations of different SLOs are different figures. Latencies are in milliseconds.
+pub fn check_slo([ours, theirs]: [(&str, Option<f64>); 2]) -> Result<()> {
+    match ours.1.zip(theirs.1) {
+        Some((own, other)) if (own / other - 1.0).abs() > 1e-9 => Err(Error::input(format!(
+            "the SLO of {} is {own} ms and that of {} is {other} ms, so their figures cannot be compared",
+            ours.0, theirs.0
+        ))
+        .help("use the same `slo.latency` for both")),
+        _ => Ok(()),
+    }
+}
+
 impl Baseline {
     pub fn open(path: &Path) -> Result<Self> {
         let folder = Folder::open(path)?;
@@ -66,6 +78,20 @@ impl Baseline {
                 .help("compare only whole, valid runs"));
         }
         Ok(Self { demand: folder.series(DEMAND)?, profile_id: info.profile_id, folder, summary })
+    }
+
+    pub fn slo_ms(&self) -> Option<f64> {
+        self.summary.slo.map(|slo| slo.latency_ms)
+    }
+
+    /// Refuses another SLO, and returns a warning of another price.
+    pub fn check_terms(&self, plan: &Plan) -> Result<Option<String>> {
+        check_slo([("this run", plan.slo_ms()), ("the baseline", self.slo_ms())])?;
+        let (ours, theirs) =
+            (plan.scenario.system.unit_hour_price, self.summary.cost.map(|cost| cost.unit_hour_price));
+        Ok(theirs.filter(|&theirs| theirs != ours).map(|theirs| {
+            format!("a unit-hour costs {ours} here and {theirs} in the baseline; `unit_seconds` compares the use alone")
+        }))
     }
 
     pub fn check_load(&self, demand: &Series, profile_id: &str) -> Result<()> {
@@ -144,6 +170,8 @@ impl Baseline {
                     ((metric.value)(&self.summary)?, (metric.value)(summary)?, noise)
                 }
             };
+            // What is left of rounding is no noise.
+            let noise = noise.map(|noise| if noise < 1e-9 * baseline.abs() { 0.0 } else { noise });
             let floor = ELASTIC
                 .iter()
                 .chain(&PLAIN)

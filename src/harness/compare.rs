@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::baseline::{Baseline, default_metrics, different_load, same_load};
+use super::baseline::{Baseline, check_slo, default_metrics, different_load, same_load};
 use super::outputs::Outputs;
 use super::run::{Prepared, profile_id, rig};
 use super::simulator::in_parallel;
@@ -20,6 +20,15 @@ use crate::service::ServiceSpec;
 pub enum Entrant {
     Scenario(Box<Plan>),
     Stored(Box<Baseline>),
+}
+
+impl Entrant {
+    fn slo_ms(&self) -> Option<f64> {
+        match self {
+            Self::Scenario(plan) => plan.slo_ms(),
+            Self::Stored(stored) => stored.slo_ms(),
+        }
+    }
 }
 
 /// `comparison.json`. The first variant is the one that the others are set against.
@@ -129,6 +138,7 @@ fn prepare(entrants: &[(String, Entrant)], folder: &Folder, context: &Context) -
     let (mut columns, mut first_load, mut mappings) =
         (Vec::<Column>::new(), None, BTreeMap::<String, Option<Mapping>>::new());
     for (number, (name, entrant)) in (1..).zip(entrants) {
+        check_slo([(name, entrant.slo_ms()), (&entrants[0].0, entrants[0].1.slo_ms())])?;
         if columns.iter().any(|column| column.name == *name) {
             return Err(
                 Error::input(format!("{name} is compared with itself")).help("name each variant once")
@@ -259,13 +269,17 @@ fn describe(column: &Column, first: &Column) -> Variant {
         .runs
         .iter()
         .flat_map(|run| run.problems.iter().map(|problem| format!("seed {}: {problem}", run.seed)));
+    let missed =
+        column.runs.iter().filter(|run| run.thresholds.iter().any(|verdict| !verdict.passed)).count();
+    let missed =
+        (missed > 0).then(|| format!("misses a threshold in {missed} of {} runs", column.runs.len()));
     Variant {
         name: column.name.clone(),
         mode: column.runs[0].mode,
         seeds: column.runs.iter().map(|run| run.seed).collect(),
         folder: column.folder.clone(),
         problems: problems.collect(),
-        warnings: column.runs[0].warnings.clone(),
+        warnings: column.runs[0].warnings.iter().cloned().chain(missed).collect(),
         metrics,
         differences,
         elastic_speedup: elastic.and_then(Result::ok),

@@ -3,6 +3,7 @@
 mod analysis;
 pub mod baseline;
 pub mod compare;
+mod doubts;
 pub mod dry_run;
 pub mod job;
 pub mod merge;

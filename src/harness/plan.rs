@@ -65,6 +65,7 @@ impl Plan {
         };
         plan.settle_sizes()?;
         plan.check()?;
+        plan.warnings.extend(super::doubts::of(&plan));
         Ok(plan)
     }
 
@@ -90,6 +91,10 @@ impl Plan {
         let needed = self.needs_mapping()
             || self.scenario.thresholds.iter().any(|threshold| is_judged(&threshold.metric));
         self.scenario.slo.or(needed.then(Slo::default))
+    }
+
+    pub fn slo_ms(&self) -> Option<f64> {
+        self.slo().map(|slo| slo.latency.0 * 1e3)
     }
 
     pub fn method(&self) -> Method {

@@ -53,9 +53,11 @@ pub fn run(
     baseline: Option<&Baseline>,
     context: &Context,
 ) -> Result<Summary> {
+    let repriced = baseline.map(|baseline| baseline.check_terms(plan)).transpose()?.flatten();
     let outputs = Outputs::open(&plan.scenario.output, context)?;
     let mut rig = rig(plan, destination.shard, destination.folder.as_ref(), context)?;
-    let prepared = Prepared::new(plan, None, rig.as_mut(), destination.folder.as_ref(), context)?;
+    let mut prepared = Prepared::new(plan, None, rig.as_mut(), destination.folder.as_ref(), context)?;
+    prepared.warnings.extend(repriced);
     baseline
         .iter()
         .try_for_each(|baseline| baseline.check_load(&prepared.demand, &profile_id(&prepared.sent)))?;

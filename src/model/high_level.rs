@@ -65,7 +65,7 @@ impl Default for HighLevel {
 }
 
 impl Model {
-    pub fn from_high_level(source: &Source) -> Result<Self> {
+    pub fn from_high_level(source: &Source, notes: &mut Vec<String>) -> Result<Self> {
         let parameters: HighLevel = source.parse_toml()?;
         if source.lines().all(|(_, line)| line.starts_with('#')) {
             let error = Error::input("the file sets no key").at(source.key_place("period"));
@@ -78,6 +78,12 @@ impl Model {
             Some((key, _)) => error.at(source.key_place(key)),
             None => error,
         })?;
+        let keys: toml::Table = source.parse_toml()?;
+        notes.extend(
+            parameters.idle_keys().filter(|idle| keys.contains_key(idle.0)).map(|(key, lack)| {
+                format!("{}: `{key}` has no effect without {lack}", source.key_place(key))
+            }),
+        );
         Ok(model.described(comment.join("\n")))
     }
 }
@@ -160,6 +166,20 @@ impl HighLevel {
             unreachable
                 .then_some(("trend_operator", "be \"ADD\" here: the season is 0 where the targets apply"))
         })
+    }
+
+    /// Keys that ask for something which another key turns off, each with what it lacks.
+    fn idle_keys(&self) -> impl Iterator<Item = (&'static str, &'static str)> {
+        let keys = [
+            ("first_peak", self.peaks == 0 && self.first_peak > self.base, "`peaks`"),
+            (
+                "trend_targets",
+                !self.has_trend() && !self.trend_targets.is_empty(),
+                "two targets and `periods_per_trend`",
+            ),
+            ("burst_peak", self.burst_peak > 0.0 && self.burst_width == 0.0, "`burst_width`"),
+        ];
+        keys.into_iter().filter(|key| key.1).map(|(key, _, lack)| (key, lack))
     }
 
     fn has_trend(&self) -> bool {
@@ -274,7 +294,7 @@ mod tests {
     use super::*;
 
     fn build(text: &str) -> Result<Model> {
-        Model::from_high_level(&Source::from_bytes("m.toml", text.as_bytes()))
+        Model::from_high_level(&Source::from_bytes("m.toml", text.as_bytes()), &mut Vec::new())
     }
 
     #[test]

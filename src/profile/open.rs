@@ -91,7 +91,7 @@ impl Profile {
         let source = |whole| input::read_limited(path, whole).map(|bytes| Source::from_bytes(path, &bytes));
         let curve = match Format::of(path, &head) {
             Format::Dlim => Curve::Model(Model::from_xml(&source(whole)?)?),
-            Format::HighLevel => Curve::Model(Model::from_high_level(&source(whole)?)?),
+            Format::HighLevel => Curve::Model(Model::from_high_level(&source(whole)?, notes)?),
             Format::Trace => Curve::of_trace(&trace::read_from(path, whole, reading, notes)?),
         };
         let profile = Self::new(input::display_name(path), curve);

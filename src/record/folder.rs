@@ -39,10 +39,11 @@ pub const STRESS: &str = "stress.json";
 pub const BREAKING_LOAD: &str = "breaking-load.dlim";
 pub const BREAKING_SCENARIO: &str = "breaking-load.toml";
 pub const RUNS: &str = "runs";
-pub const PARTS: &str = "parts";
+/// Holds the earlier result until the one that replaces it has begun.
+const REPLACED: &str = ".replaced";
 
 /// Everything that replacing a result may delete.
-const OURS: [&str; 26] = [
+const OURS: [&str; 25] = [
     RUN,
     ENDING,
     SUMMARY,
@@ -68,7 +69,6 @@ const OURS: [&str; 26] = [
     BREAKING_LOAD,
     BREAKING_SCENARIO,
     RUNS,
-    PARTS,
 ];
 
 /// A tally with a thousand named requests still fits.
@@ -79,8 +79,13 @@ pub struct Folder {
     pub path: PathBuf,
 }
 
+/// A file or a folder, if it is there.
+fn remove(path: &Path) {
+    let _ = if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) };
+}
+
 impl Folder {
-    /// Makes the folder and checks that it can be written. An earlier result in it is deleted only with
+    /// Makes the folder and checks that it can be written. An earlier result in it is set aside only with
     /// `replace`; files of other names are never touched.
     pub fn create(path: &Path, replace: bool) -> Result<Self> {
         let folder = Self { path: path.to_owned() };
@@ -109,8 +114,11 @@ impl Folder {
                 };
                 return Err(Error::input(format!("{} already exists", file.display())).help(help));
             }
-            let removed = if file.is_dir() { fs::remove_dir_all(&file) } else { fs::remove_file(&file) };
-            removed.map_err(|cause| Error::unwritable(&file, &cause))?;
+            let aside = folder.file(REPLACED).join(name);
+            remove(&aside);
+            fs::create_dir_all(folder.file(REPLACED))
+                .and_then(|()| fs::rename(&file, aside))
+                .map_err(|cause| Error::unwritable(&file, &cause))?;
         }
         folder.write(RUN, "")?;
         fs::remove_file(folder.file(RUN)).map_err(|cause| Error::unwritable(path, &cause))?;
@@ -135,8 +143,20 @@ impl Folder {
         Ok(Self { path })
     }
 
-    /// Removes the folder, and any folders in it, if none holds a file.
-    pub fn remove_if_empty(&self) {
+    /// Deletes the result that was set aside.
+    pub fn forget_replaced(&self) {
+        remove(&self.file(REPLACED));
+    }
+
+    /// After work that failed: unless it got to a result, the earlier one comes back, or an empty folder goes.
+    pub fn abandon(&self) {
+        if self.has(REPLACED) && ![RUN, COMPARISON, STRESS].iter().any(|name| self.has(name)) {
+            for name in OURS {
+                remove(&self.file(name));
+                let _ = fs::rename(self.file(REPLACED).join(name), self.file(name));
+            }
+        }
+        self.forget_replaced();
         let inner = fs::read_dir(self.file(RUNS)).into_iter().flatten().flatten().map(|entry| entry.path());
         inner.chain([self.file(RUNS), self.path.clone()]).for_each(|folder| _ = fs::remove_dir(folder));
     }

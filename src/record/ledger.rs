@@ -94,7 +94,7 @@ impl Ledger {
     /// Books a simulated request, which leaves at its planned time and has no status.
     #[inline]
     pub fn finish_simulated(&mut self, planned: Nanos, ended: Nanos, outcome: Outcome) {
-        self.book(&Finished {
+        let tally = self.book(&Finished {
             planned,
             sent: Some(planned),
             ended,
@@ -103,6 +103,7 @@ impl Ledger {
             name: None,
             held_back: false,
         });
+        tally.into_iter().for_each(|tally| tally.by_clock.sent += 1);
     }
 
     pub fn finish(&mut self, request: &Finished) {

@@ -37,7 +37,7 @@ fn percent_of_planned(summary: &Summary, count: u64) -> Option<f64> {
 }
 
 #[rustfmt::skip]
-pub const METRICS: [Metric; 25] = [
+pub const METRICS: [Metric; 27] = [
     elastic("accuracy_under", "units", "Units missing, on average over the whole run.",
         |s| Some(s.elasticity?.accuracy_under)),
     elastic("accuracy_over", "units", "Units in surplus, on average over the whole run.",
@@ -63,9 +63,11 @@ pub const METRICS: [Metric; 25] = [
     elastic("cost", "", "That time in unit-hours, times their price.",
         |s| Some(s.cost?.total)),
     plain("p50", "ms", "Half of the requests ended within this of their planned time.", |s| s.latency_ms.p50),
+    plain("p75", "ms", "75 % of the requests ended within this of their planned time.", |s| s.latency_ms.p75),
     plain("p90", "ms", "90 % of the requests ended within this of their planned time.", |s| s.latency_ms.p90),
     plain("p95", "ms", "95 % of the requests ended within this of their planned time.", |s| s.latency_ms.p95),
     plain("p99", "ms", "99 % of the requests ended within this of their planned time.", |s| s.latency_ms.p99),
+    plain("p999", "ms", "99.9 % of the requests ended within this of their planned time.", |s| s.latency_ms.p999),
     plain("max", "ms", "The slowest request, from its planned time.", |s| s.latency_ms.max),
     plain("mean", "ms", "The mean latency, from the planned time.", |s| s.latency_ms.mean),
     plain("lateness_p99", "ms", "99 % of the requests left within this of their planned time.",

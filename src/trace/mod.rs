@@ -24,9 +24,9 @@ use jiff::ZonedDateTime;
 use serde::{Deserialize, Serialize};
 
 pub use options::{DateOrder, DecimalMark, Duplicates, Gaps, ReadOptions, Shape};
-pub use read::{read, read_from, read_shaped};
+pub use read::{read_from, read_shaped};
 pub use requests::read_request_times;
-pub use stream::{Sample, Samples};
+pub use stream::Samples;
 
 /// The most intervals in a trace, and the most rows of values in a file: over a year of seconds.
 pub const MAX_INTERVALS: usize = 40_000_000;

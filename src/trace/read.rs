@@ -6,14 +6,9 @@ use std::path::Path;
 use super::records::Records;
 use super::{ReadOptions, Shape, Trace, requests, series};
 use crate::error::{Error, Place, Result};
-use crate::input;
 
-/// Reads a file, or standard input for `-`. What was understood, assumed or repaired is added to `notes`.
-pub fn read(path: &Path, options: &ReadOptions, notes: &mut Vec<String>) -> Result<Trace> {
-    read_from(path, input::open(path)?, options, notes)
-}
 
-/// As [`read`], from a stream that is already open. `path` names it in messages.
+/// `path` names the stream in messages. What was understood, assumed or repaired is added to `notes`.
 pub fn read_from(
     path: &Path,
     reader: impl Read,

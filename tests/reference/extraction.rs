@@ -3,7 +3,7 @@
 use loadtide::internals::accuracy::{Comparison, DAY, Errors};
 use loadtide::internals::extract::{Method, Options, extract, find_period};
 use loadtide::internals::model::Noise;
-use loadtide::internals::trace::{ReadOptions, Trace, read};
+use loadtide::internals::trace::{ReadOptions, Trace, read_from};
 
 use crate::data;
 
@@ -20,7 +20,8 @@ const LIMBO: [(&str, usize, f64, Option<f64>, f64); 7] = [
 ];
 
 fn trace(name: &str) -> Trace {
-    read(&data(&format!("traces/{name}")), &ReadOptions::default(), &mut Vec::new()).unwrap()
+    let path = data(&format!("traces/{name}"));
+    read_from(&path, std::fs::File::open(&path).unwrap(), &ReadOptions::default(), &mut Vec::new()).unwrap()
 }
 
 /// The errors of a model that is valid and of the size allowed.

@@ -1,7 +1,7 @@
 //! A bad scenario gets a quick error with the file, the place and a remedy, and leaves nothing behind.
 
-use crate::staircase;
-use crate::support::CAPPED;
+use crate::support::{CAPPED, assert_mentions};
+use crate::{ROOMY, simulate, staircase};
 
 #[track_caller]
 fn refused(more: &str, flags: &str, parts: &[&str]) {
@@ -48,4 +48,55 @@ fn rates_durations_and_sizes_past_their_limits_are_refused() {
     refused("", "--set system.max_units=1000000", &["10,000"]);
     refused("", "--simulate --set calibration= --set load.peak=1e15", &["100,000,000,000 requests"]);
     refused("[analysis]\ncapacities = [50]", "--set calibration= --set load.peak=1e15", &["20,000,000/s"]);
+}
+
+#[test]
+fn slips_of_unit_and_settings_without_effect_are_refused_or_warned_of() {
+    refused("", "--set slo.percent=0.95", &["such as 95"]);
+    refused("[autoscaler]\nupper = 0.8\nlower = 0.4", "", &["such as 80"]);
+    refused("", "--set load.warmup_rate=5", &["come with a warm-up"]);
+    refused("[regression]\nmetrics = []", "", &["name a metric"]);
+    let sandbox = staircase("");
+    assert_eq!(simulate(&sandbox, ROOMY)["warnings"], serde_json::json!([]));
+    assert_eq!(
+        sandbox.column("out/intervals.csv", "sends_per_s"),
+        sandbox.column("out/intervals.csv", "sent")
+    );
+    for (flags, words) in [
+        ("--set slo.latency=100", "longer than the timeout"),
+        ("--set load.peak=10", "change nothing"),
+        ("--set load.max_in_flight=2", "no cap"),
+        ("--set analysis.capacities=[500,600,700,800]", "demand is too low"),
+    ] {
+        assert_mentions(&simulate(&sandbox, flags)["warnings"], words);
+    }
+    sandbox.write("m.toml", "base = 1\nfirst_peak = 9").run("model show m.toml").noting("m.toml:2");
+    sandbox.write("d.csv", "0,1\n10,3").write("late.csv", "1700000000,1\n1700000010,3");
+    sandbox.run("metrics d.csv late.csv").refused(&["share no time"]);
+}
+
+#[test]
+fn runs_under_different_terms_are_not_compared_in_silence() {
+    let sandbox = staircase("");
+    simulate(&sandbox, "");
+    let again = |flags: &str| sandbox.run(&format!("run s.toml --simulate --baseline out {flags}"));
+    again("--set slo.latency=5s").refused(&["5000 ms", "300 ms"]);
+    again("--set system.unit_hour_price=0.5").exits(0).printing("a unit-hour costs 0.5");
+    sandbox.run("compare s.toml --simulate --vary slo.latency=200ms,2s").refused(&["slo.latency"]);
+    sandbox.run("compare s.toml --simulate --vary seed=1,2").refused(&["--seeds"]);
+    sandbox
+        .run("compare s.toml --simulate --vary system.startup=1s,2s --set 'thresholds.p999=< 1'")
+        .printing("5 of 5 runs");
+}
+
+#[test]
+fn a_forced_run_that_fails_leaves_the_earlier_result() {
+    let sandbox = staircase("");
+    simulate(&sandbox, "");
+    let (before, forced) = (sandbox.everything_in("out"), "run s.toml --simulate --out out --force --set");
+    sandbox.run(&format!("{forced} analysis.mapping=out")).refused(&["its own mapping"]);
+    sandbox.run(&format!("{forced} slo.latency=1ms")).refused(&["no capacity"]);
+    assert!(sandbox.everything_in("out") == before);
+    simulate(&sandbox, "--seed 2");
+    assert!(sandbox.everything_in("out") != before && !sandbox.path("out/.replaced").exists());
 }

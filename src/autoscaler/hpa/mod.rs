@@ -71,8 +71,12 @@ impl Wired {
         let cluster: Cluster = table.take_all()?;
         table.require(&[
             whole_seconds("sync_period", cluster.sync_period),
-            ("tolerance", (0.0..=1e3).contains(&cluster.tolerance), "be 0 or more"),
-            ("cpu_request", (0.001..=1e3).contains(&cluster.cpu_request), "be above 0"),
+            ("tolerance", (0.0..=1.0).contains(&cluster.tolerance), "be a ratio from 0 to 1, such as 0.1"),
+            (
+                "cpu_request",
+                (0.001..=10.0).contains(&cluster.cpu_request),
+                "be a share of the core, such as 0.5",
+            ),
         ])?;
         let mut hpa = Hpa::new(spec);
         (hpa.tolerance, hpa.down_window) = (cluster.tolerance, cluster.scale_down_window.0);

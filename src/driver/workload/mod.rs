@@ -32,7 +32,7 @@ pub struct Call {
 pub enum Verdict {
     Success,
     Failure(Fault),
-    Follow(Request),
+    Follow(Rc<Request>),
 }
 
 /// One thread's source of requests.

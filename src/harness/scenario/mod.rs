@@ -180,6 +180,11 @@ impl Scenario {
                     "be given, or else one of `rate` and `replay`",
                 ),
                 ("load.duration", positive(shaping.duration), "be above 0"),
+                (
+                    "load.warmup_rate",
+                    load.warmup_rate.is_none() || load.warmup.0 > 0.0,
+                    "come with a warm-up",
+                ),
                 ("load.time_unit", positive(shaping.time_unit), "be above 0"),
                 (
                     "load.rate",
@@ -207,8 +212,8 @@ impl Scenario {
                 ("request.script", is_http || self.request.script.is_none(), "come with kind = \"http\""),
                 (
                     "slo.percent",
-                    self.slo.is_none_or(|slo| slo.percent > 0.0 && slo.percent <= 100.0),
-                    "lie above 0 and be at most 100",
+                    self.slo.is_none_or(|slo| slo.percent > 1.0 && slo.percent <= 100.0),
+                    "be a percentage above 1 and at most 100, such as 95",
                 ),
                 ("slo.latency", positive(self.slo.map(|slo| slo.latency)), "be above 0"),
                 (
@@ -234,6 +239,7 @@ impl Scenario {
                     (0.0..=1e6).contains(&self.regression.tolerance),
                     "be a percentage, 0 or more",
                 ),
+                ("regression.metrics", self.regression.metrics != Some(Vec::new()), "name a metric"),
                 (
                     "regression.runs",
                     self.regression.runs.is_none_or(|runs| (2..=1000).contains(&runs)),
@@ -256,7 +262,8 @@ impl Scenario {
         } else {
             key.clone()
         };
-        Err(self.at(&key, Error::input(format!("`{name}` must {rule}")).help(format!("change `{name}`"))))
+        let verb = if self.has(&key) || self.is_of_flags() { "change" } else { "set" };
+        Err(self.at(&key, Error::input(format!("`{name}` must {rule}")).help(format!("{verb} `{name}`"))))
     }
 
     fn is_of_flags(&self) -> bool {

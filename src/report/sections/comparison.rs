@@ -103,9 +103,10 @@ pub fn of_comparison(comparison: &Comparison) -> Document {
         _ => (Tone::Good, format!("{best} ranks first")),
     };
     let seeds = variants.iter().map(|variant| variant.seeds.len()).max().unwrap_or(0);
+    let runs = if seeds == 1 { "one run".into() } else { format!("up to {seeds} runs") };
     Document {
         title: "Comparison".into(),
-        subtitle: format!("{} variants on the same load, with up to {seeds} runs each", variants.len()),
+        subtitle: format!("{} variants on the same load, {runs} each", variants.len()),
         tone,
         verdict,
         reasons: problems.chain(regressions).collect(),

@@ -1,0 +1,177 @@
+//! Damaged copies of valid input, fed to the parsers that we wrote. None may panic, and what one accepts must be
+//! sound. `LOADTIDE_FUZZ_SECONDS` keeps each test drawing new cases for that long.
+
+mod support;
+
+use std::path::Path;
+use std::time::Instant;
+
+use loadtide::internals::driver::{ReplyParser, Wanted};
+use loadtide::internals::profile::Profile;
+use loadtide::internals::trace;
+use proptest::prelude::*;
+use proptest::sample::{Index, select};
+use proptest::test_runner::{Config, RngSeed, TestRunner};
+use support::{CAPPED, ROOT, Sandbox, files_below, seeded};
+
+const NUMBERS: [&str; 18] = [
+    "0",
+    "1",
+    "-1",
+    "0.5",
+    "1e-9",
+    "1e-320",
+    "1e308",
+    "-1e308",
+    "NaN",
+    "inf",
+    "",
+    "99999",
+    "2147483648",
+    "4294967296",
+    "9223372036854775807",
+    "18446744073709551615",
+    "ffffffffffffffff",
+    "null",
+];
+const MARKS: [&str; 20] = [
+    "\r\n", "\n", "\r", "\0", ",", ";", "\t", " ", "\"", "<", ">", "&", "[", "{", "}", ":", "-", "é",
+    "\u{feff}", "−",
+];
+
+/// One kind of damage, at a place, with another place to take bytes from.
+type Damage = (u8, Index, Index, u8);
+
+fn damaged(original: &[u8], damages: &[Damage]) -> Vec<u8> {
+    let mut bytes = original.to_vec();
+    for &(kind, at, other, byte) in damages {
+        let [at, other] = [at, other].map(|index| index.index(bytes.len() + 1));
+        let next = |from: usize, wanted: fn(&u8) -> bool| {
+            from + bytes[from..].iter().take_while(|each| !wanted(each)).count()
+        };
+        let stretch = |from: usize| from..(from + usize::from(byte)).min(bytes.len());
+        let line = |from| {
+            next(from, |&each| each == b'\n')
+                ..next((next(from, |&each| each == b'\n') + 1).min(bytes.len()), |&each| each == b'\n')
+        };
+        let (range, with) = match kind {
+            0 => (at..(at + 1).min(bytes.len()), vec![byte]),
+            1 => (stretch(at), Vec::new()),
+            2 => (at..at, bytes[stretch(other)].to_vec()),
+            3 => (at..at, MARKS[usize::from(byte) % MARKS.len()].into()),
+            4 => (line(at), bytes[line(other)].repeat(usize::from(byte % 3))),
+            5 => (at..bytes.len(), Vec::new()),
+            _ => {
+                let start = next(at, u8::is_ascii_digit);
+                let end = next(start, |&each| !each.is_ascii_digit() && each != b'.');
+                (start..end, NUMBERS[usize::from(byte) % NUMBERS.len()].into())
+            }
+        };
+        bytes.splice(range, with);
+    }
+    bytes
+}
+
+/// `accepts` asserts what it can, and says whether the input was taken.
+fn fuzz(originals: Vec<Vec<u8>>, cases: u32, accepts: impl Fn(&[u8]) -> bool) {
+    let seconds = std::env::var("LOADTIDE_FUZZ_SECONDS").map_or(0, |text| text.parse().unwrap());
+    let damages = prop::collection::vec((0..11u8, any::<Index>(), any::<Index>(), any::<u8>()), 1..5);
+    let inputs = (select(originals), damages)
+        .prop_map(|(original, damages)| bytes::Bytes::from(damaged(&original, &damages)));
+    let (began, accepted) = (Instant::now(), std::cell::Cell::new(0));
+    for round in 1.. {
+        let config = Config { rng_seed: RngSeed::Fixed(round), max_shrink_iters: 200, ..seeded(cases) };
+        let outcome = TestRunner::new(config).run(&inputs, |input| {
+            accepted.set(accepted.get() + u64::from(accepts(&input)));
+            Ok(())
+        });
+        outcome.unwrap_or_else(|failure| panic!("{failure}"));
+        if began.elapsed().as_secs() >= seconds {
+            let (accepted, tried) = (accepted.get(), round * u64::from(cases));
+            println!("{accepted} of {tried} accepted");
+            return assert!(
+                0 < accepted && accepted < tried,
+                "the damage reaches only one side of the checks"
+            );
+        }
+    }
+}
+
+#[test]
+fn models() {
+    let files =
+        ["models", "tests/data/dlim-conformance"].map(|folder| files_below(&Path::new(ROOT).join(folder)));
+    let models = files.iter().flatten().filter(|path| path.extension().unwrap() == "dlim");
+    fuzz(models.map(|path| std::fs::read(path).unwrap()).collect(), 300, |input| {
+        let notes = &mut Vec::new();
+        let profile = Profile::read(Path::new("m.dlim"), input, &Default::default(), notes);
+        let survey =
+            profile.and_then(|profile| profile.shaped(&Default::default(), notes)?.survey_for_load(notes));
+        survey.inspect(|survey| assert!(survey.requests >= 0.0 && survey.peak.is_finite())).is_ok()
+    });
+}
+
+#[test]
+fn traces() {
+    let rows = |head: &str, row: fn(u32) -> String| {
+        (head.to_owned() + &(10..22).map(row).collect::<String>()).into()
+    };
+    let originals = vec![
+        rows("time,requests\n", |n| format!("{},{n}\n", n * 60)),
+        rows("Title\r\nDate;Rate\r\n", |n| format!("{n}.03.2024 10:00;1.2{n},5\r\n")),
+        rows("", |n| format!("{n}.5,{n}.25;\n")),
+        rows("\"Time\"\t\"rps\"\n", |n| format!("2024-03-31T01:{n}:00+02:00\t{n}\n")),
+        rows("", |n| format!("17000000{n}123\n")),
+        rows("", |n| format!("host - - [01/Jul/1995:00:00:{n} -0400] \"GET / HTTP/1.0\" 200 6245\n")),
+        rows("", |n| format!("{{\"ts\": \"2024-03-01 12:00:{n}.5\", \"count\": {n}}}\n")),
+        br#"{"status":"success","data":{"resultType":"matrix","result":[{"metric":{},"values":[[1700000000,"1"],[1700000015,"2.5"],[1700000030,"4"]]}]}}"#.into(),
+    ];
+    fuzz(originals, 2000, |input| {
+        let trace = trace::read_from(Path::new("t"), input, &Default::default(), &mut Vec::new());
+        trace
+            .inspect(|trace| {
+                assert!(
+                    trace.step > 0.0
+                        && trace.time(trace.values.len()).is_finite()
+                        && !trace.values.is_empty()
+                );
+                assert!(trace.values.iter().all(|value| value.is_finite() && *value >= 0.0));
+            })
+            .is_ok()
+    });
+}
+
+#[test]
+fn replies() {
+    let originals = [
+        "HTTP/1.1 200 OK\r\nContent-Length: 5\r\nConnection: keep-alive\r\n\r\nhello",
+        "HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n3;a=1\r\nabc\r\n10\r\n0123456789abcdef\r\n0\r\nT: 1\r\n\r\n",
+        "HTTP/1.0 404 Not Found\r\nServer: 1\r\n\r\nuntil the end",
+        "HTTP/1.1 304 Not Modified\r\nContent-Length: 9\r\n\r\n",
+    ];
+    fuzz(originals.map(Vec::from).into(), 5000, |input| {
+        let read = |size: usize| {
+            let mut parser = ReplyParser::new(false, true);
+            let fed =
+                input.chunks(size).find_map(|piece| parser.feed(piece, &Wanted::EVERYTHING).transpose());
+            let reply = fed.map_or_else(|| parser.finish(), |fed| fed.ok().map(|parsed| parsed.reply));
+            reply.map(|reply| (reply.status, reply.body))
+        };
+        let whole = read(1 << 16);
+        assert_eq!([read(1), read(7)], [whole.clone(), whole.clone()], "the pieces must not matter");
+        whole.is_some()
+    });
+}
+
+#[test]
+fn parts() {
+    let sandbox = Sandbox::new();
+    fuzz(vec![std::fs::read(format!("{ROOT}/tests/data/format-1/parts.log")).unwrap()], 60, |input| {
+        let ran = sandbox
+            .write("parts.log", input)
+            .start_limited(CAPPED, "merge parts.log --out out --force")
+            .finish();
+        assert!((0..=3).contains(&ran.code), "{ran:?}");
+        ran.code == 0
+    });
+}
