@@ -72,9 +72,11 @@ impl Program {
         let (output, errors) = (collect(child.stdout.take()), collect(child.stderr.take()));
         let failed = |what: String| Error::environment(format!("`{}` {what}", self.name()));
         let status = child.wait_for(limit).ok_or_else(|| failed(format!("did not end within {limit:?}")))?;
-        // A process that it left running may keep the pipes open.
+        // A process that it left running may keep the pipes open. A short wait would cut the output on a busy machine.
+        let end = Instant::now() + Duration::from_secs(1);
         let [output, errors] = [output, errors].map(|pipe| {
-            let pieces = std::iter::from_fn(|| pipe.recv_timeout(Duration::from_millis(100)).ok());
+            let pieces =
+                std::iter::from_fn(|| pipe.recv_timeout(end.saturating_duration_since(Instant::now())).ok());
             String::from_utf8_lossy(&pieces.flatten().collect::<Vec<u8>>()).into_owned()
         });
         let last_words: String =

@@ -28,7 +28,10 @@ impl Args {
         let thresholds =
             self.thresholds.iter().map(|rule| rule.parse()).collect::<Result<Vec<Threshold>>>()?;
         let out = self.results.out.as_ref().and_then(|out| out.canonicalize().ok());
-        if self.results.force && self.parts.iter().any(|part| part.canonicalize().ok() == out) {
+        if self.results.force
+            && out.is_some()
+            && self.parts.iter().any(|part| part.canonicalize().ok() == out)
+        {
             return Err(
                 Error::input("the merged run would replace one of its parts").help("choose another --out")
             );

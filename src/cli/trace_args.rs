@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use super::output;
 use crate::error::Result;
 use crate::input;
+use crate::supply::prometheus::RangeQuery;
 use crate::trace::{self, ReadOptions, Samples, Shape, Trace};
 use crate::units::Seconds;
 
@@ -27,19 +28,26 @@ pub struct TraceArgs {
     pub step: Option<Seconds>,
     #[command(flatten)]
     pub reading: ReadOptions,
+    #[command(flatten)]
+    pub query: RangeQuery,
 }
 
 impl TraceArgs {
     /// Reads the whole trace and prints the notes.
     pub fn open(&self) -> Result<Trace> {
-        let reader = input::open(&self.path)?;
-        output::noting(|notes| trace::read_shaped(&self.path, reader, &self.reading, &self.shape(), notes))
+        let (name, reader) = self.query.open(&self.path)?;
+        output::noting(|notes| trace::read_shaped(&name, reader, &self.reading, &self.shape(), notes))
     }
 
     /// Opens the trace to be read as its lines arrive, and prints the notes so far.
     pub fn stream(&self) -> Result<Samples<'static>> {
-        let reader = input::open(&self.path)?;
-        output::noting(|notes| Samples::open(&self.path, reader, &self.reading, &self.shape(), notes))
+        let (name, reader) = self.query.open(&self.path)?;
+        output::noting(|notes| Samples::open(&name, reader, &self.reading, &self.shape(), notes))
+    }
+
+    /// What to call the trace. A server's URL may hold credentials, so it is left out.
+    pub fn name(&self) -> String {
+        input::display_name(self.query.name(&self.path))
     }
 
     fn shape(&self) -> Shape {

@@ -73,6 +73,12 @@ pub fn manifests(plan: &Plan, options: &JobOptions) -> Result<Vec<Value>> {
                 !plan.needs_mapping() || plan.given_mapping.is_some(),
                 "be given for a Job, whose workers cannot probe; or else `system.unit_capacity`",
             ),
+            (
+                "system.supply.directory",
+                !scenario.has("system.supply.command")
+                    || scenario.text("system.supply.directory").is_some_and(|path| path.starts_with('/')),
+                "be an absolute path in the image, since the supply's command runs in a pod",
+            ),
         ],
     )?;
     if scenario.has_literal_secrets() {
@@ -80,6 +86,10 @@ pub fn manifests(plan: &Plan, options: &JobOptions) -> Result<Vec<Value>> {
             "the scenario holds values that may be credentials, which a ConfigMap would expose",
         )
         .help("write header values, query values and bodies as ${NAME}, and name a Secret with --secret"));
+    }
+    // A fault in the requests would otherwise show only in the pods. With a Secret, their values are not known here.
+    if options.secret.is_none() {
+        plan.traffic(scenario.system.url.as_deref())?;
     }
     let mut objects = rights(plan, options)?;
     let namespace = objects[0]["metadata"]["namespace"].as_str().map(str::to_owned);
@@ -130,6 +140,11 @@ pub fn manifests(plan: &Plan, options: &JobOptions) -> Result<Vec<Value>> {
     Ok(objects)
 }
 
+/// A path as it ends a TOML string. Without the closing quote, `a.csv` would also match in `a.csv.gz`.
+fn quoted(path: &str) -> String {
+    toml::Value::from(path).to_string()[1..].to_owned()
+}
+
 /// The scenario and its files, by their paths below the mount.
 fn pack(plan: &Plan) -> Result<BTreeMap<String, Vec<u8>>> {
     let scratch = tempfile::tempdir().map_err(|cause| Error::unwritable(&std::env::temp_dir(), &cause))?;
@@ -152,10 +167,12 @@ fn pack(plan: &Plan) -> Result<BTreeMap<String, Vec<u8>>> {
             crate::input::read_bytes(&entry.path())?,
         );
     }
-    for (index, path) in plan.scenario.request_files().iter().enumerate() {
+    let authority =
+        plan.scenario.text("system.supply.cacert").map(|path| plan.scenario.source.folder().join(path));
+    for (index, path) in plan.scenario.request_files().iter().chain(&authority).enumerate() {
         let name =
             format!("files/{index}-{}", Path::new(path).file_name().unwrap_or_default().to_string_lossy());
-        text = text.replace(&*crate::input::absolute(path).to_string_lossy(), &name);
+        text = text.replace(&quoted(&crate::input::absolute(path).to_string_lossy()), &quoted(&name));
         files.insert(name, crate::input::read_bytes(path)?);
     }
     files.insert(SCENARIO.into(), text.into_bytes());

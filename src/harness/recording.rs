@@ -9,6 +9,7 @@ use super::{Context, Status};
 use crate::driver::Pulse;
 use crate::error::{Error, Result};
 use crate::profile::Profile;
+use crate::record::folder::{INPUTS, SCENARIO};
 use crate::record::{Ending, Event, Facts, Folder, Mode, Recorder, RunInfo, part};
 
 pub struct Recording<'a> {
@@ -36,7 +37,9 @@ fn lost_part(cause: std::io::Error) -> Error {
 }
 
 impl Sink for Recording<'_> {
-    fn start(&mut self, start: Start) -> Result<()> {
+    fn start(&mut self, mut start: Start) -> Result<()> {
+        // A launcher's workers repeat what is known here.
+        start.warnings.retain(|text| !self.info.warnings.contains(text));
         start.warnings.iter().for_each(|text| self.context.progress.note(text));
         let info = &mut self.info;
         (info.connections, info.request_names, info.started) =
@@ -102,6 +105,13 @@ impl Recording<'_> {
     /// An error once the load had started ends the run as partial and invalid, and what was measured is kept.
     pub fn finish(self, played: Result<Ending>) -> Result<Facts> {
         let Some(Started { recorder, part, .. }) = self.started else {
+            // Without a run beside them they would look like the user's own, which even --force leaves alone.
+            if let Some(folder) = &self.folder {
+                let _ = (
+                    std::fs::remove_file(folder.file(SCENARIO)),
+                    std::fs::remove_dir_all(folder.file(INPUTS)),
+                );
+            }
             return Err(played.err().unwrap_or_else(|| Error::environment("the load never started")));
         };
         let ending = played.unwrap_or_else(|error| {

@@ -99,6 +99,7 @@ impl Assembly {
             Record::Event(Event::Second(_)) | Record::Start(_) => {}
             Record::Event(event) => self.others.extend((index == 0).then_some(event)),
             Record::End(ending) => {
+                shard.damaged |= !ending.partial && (shard.reached as f64) < self.info.duration_s;
                 shard.ending = Some(ending);
                 self.merger.end(index as usize);
             }

@@ -2,11 +2,12 @@
 //!
 //! A record is `loadtide-part I/N KIND JSON`. One longer than a pipe writes in one piece is split: each piece
 //! but the last has the kind `+`. Lines of several shards may mingle, with anything in between or in front.
+//! The last record counts those before it, so that a line which a log has lost is noticed.
 
 use std::collections::BTreeMap;
 use std::io::{self, BufRead, Read, Write};
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::folder::{MAX_LINE_BYTES, check_format};
 use super::{Ending, Event, RunInfo};
@@ -26,14 +27,23 @@ pub enum Record {
     Damaged,
 }
 
+#[derive(Serialize, Deserialize)]
+struct End {
+    #[serde(flatten)]
+    ending: Ending,
+    #[serde(default)]
+    records: u64,
+}
+
 pub struct Writer<W> {
     out: W,
     share: Share,
+    records: u64,
 }
 
 impl<W: Write> Writer<W> {
     pub fn start(out: W, share: Share, info: &RunInfo) -> io::Result<Self> {
-        let mut writer = Self { out, share };
+        let mut writer = Self { out, share, records: 0 };
         writer.record("start", info)?;
         Ok(writer)
     }
@@ -43,12 +53,13 @@ impl<W: Write> Writer<W> {
     }
 
     pub fn end(mut self, ending: &Ending) -> io::Result<()> {
-        self.record("end", ending)
+        self.record("end", &End { ending: ending.clone(), records: self.records })
     }
 
     fn record(&mut self, kind: &str, value: &impl Serialize) -> io::Result<()> {
         let json = serde_json::to_string(value)?;
         let mut rest = json.as_str();
+        self.records += 1;
         while !rest.is_empty() {
             let (piece, tail) = rest.split_at(rest.floor_char_boundary(PIECE_BYTES));
             let kind = if tail.is_empty() { kind } else { "+" };
@@ -66,16 +77,31 @@ pub struct Reader<R> {
     name: String,
     unfinished: BTreeMap<(u64, u64), String>,
     unfinished_bytes: usize,
+    /// Of each shard, since its start.
+    records: BTreeMap<(u64, u64), u64>,
+    /// An end that follows the news of a lost record.
+    held: Option<(Share, Record)>,
     /// The last few lines that were no record: a failed worker's message is among them.
     pub other_lines: Vec<String>,
 }
 
 impl<R: BufRead> Reader<R> {
     pub fn new(input: R, name: String) -> Self {
-        Self { input, name, unfinished: BTreeMap::new(), unfinished_bytes: 0, other_lines: Vec::new() }
+        Self {
+            input,
+            name,
+            unfinished: BTreeMap::new(),
+            unfinished_bytes: 0,
+            records: BTreeMap::new(),
+            held: None,
+            other_lines: Vec::new(),
+        }
     }
 
     pub fn next_record(&mut self) -> Result<Option<(Share, Record)>> {
+        if self.held.is_some() {
+            return Ok(self.held.take());
+        }
         loop {
             let mut bytes = Vec::new();
             let read = self.input.by_ref().take(1 << 20).read_until(b'\n', &mut bytes);
@@ -96,11 +122,14 @@ impl<R: BufRead> Reader<R> {
             }
             let head = self.unfinished.remove(&key).unwrap_or_default();
             self.unfinished_bytes -= head.len();
-            return Ok(Some((share, self.parse(kind, &(head + piece))?.unwrap_or(Record::Damaged))));
+            return Ok(Some((share, self.parse(share, kind, &(head + piece))?.unwrap_or(Record::Damaged))));
         }
     }
 
-    fn parse(&self, kind: &str, json: &str) -> Result<Option<Record>> {
+    fn parse(&mut self, share: Share, kind: &str, json: &str) -> Result<Option<Record>> {
+        let count = self.records.entry((share.index, share.count)).or_default();
+        let before = if kind == "start" { 0 } else { *count };
+        *count = before + 1;
         Ok(match kind {
             "start" => {
                 let format = serde_json::from_str::<serde_json::Value>(json)
@@ -110,7 +139,13 @@ impl<R: BufRead> Reader<R> {
                 serde_json::from_str(json).ok().map(Record::Start)
             }
             "event" => serde_json::from_str(json).ok().filter(Event::is_plausible).map(Record::Event),
-            "end" => serde_json::from_str(json).ok().map(Record::End),
+            "end" => match serde_json::from_str::<End>(json) {
+                Ok(end) if end.records > before => {
+                    self.held = Some((share, Record::End(end.ending)));
+                    None
+                }
+                end => end.ok().map(|end| Record::End(end.ending)),
+            },
             _ => None,
         })
     }

@@ -10,7 +10,7 @@ pub mod prometheus;
 mod resize;
 
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 pub use header::HeaderCensus;
 pub use monitor::Monitor;
@@ -27,6 +27,11 @@ pub trait Source: Send {
     /// Waits until the next reading is due. A source that is told of changes returns at the next one.
     fn pause(&mut self, interval: Duration) {
         std::thread::sleep(interval);
+    }
+
+    /// After a failed reading: since when the readings before it may have been stale.
+    fn stale_since(&mut self) -> Option<Instant> {
+        None
     }
 }
 

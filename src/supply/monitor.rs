@@ -9,6 +9,7 @@ use crate::record::Event;
 use crate::stop::Stop;
 
 struct Reading {
+    /// Where a gap begins if this reading failed.
     asked: Instant,
     answered: Instant,
     units: Result<u32>,
@@ -41,7 +42,8 @@ impl Monitor {
                 let (asked, units) = (Instant::now(), source.read());
                 took = asked.elapsed();
                 tracing::debug!(?took, reading = ?units.as_ref().map_err(Error::message), "supply");
-                if sender.send(Reading { asked, answered: asked + took, units }).is_err() {
+                let (asked, answered) = (source.stale_since().unwrap_or(asked), asked + took);
+                if sender.send(Reading { asked, answered, units }).is_err() {
                     return;
                 }
             }
@@ -55,20 +57,36 @@ impl Monitor {
         self.latest.clone()
     }
 
-    /// Waits until the system has this size. The limit starts anew whenever the size changes.
+    /// Waits for a reading that was begun after now.
+    pub fn refresh(&mut self, stop: &Stop) -> Result<()> {
+        self.events(Instant::now(), false);
+        // The first may have been under way already.
+        for _ in 0..2 {
+            let before = self.heard;
+            while self.heard == before {
+                stop.sleep(Duration::from_millis(10))?;
+                self.events(Instant::now(), false);
+            }
+        }
+        Ok(())
+    }
+
+    /// Waits until the system has this size. The limit starts anew whenever the size comes nearer than ever.
     pub fn wait_for(&mut self, units: u32, limit: Duration, stop: &Stop) -> Result<()> {
-        let (mut seen, mut changed, asked) = (self.current().ok(), Instant::now(), Instant::now());
+        let (mut seen, mut nearest, mut advanced, asked) = (None, u32::MAX, Instant::now(), Instant::now());
         while seen != Some(units) || self.heard < asked {
             stop.sleep(Duration::from_millis(50))?;
-            let now = self.current().ok();
-            if now.is_some() && now != seen {
-                (seen, changed) = (now, Instant::now());
+            seen = self.current().ok();
+            if let Some(distance) =
+                seen.map(|seen| seen.abs_diff(units)).filter(|&distance| distance < nearest)
+            {
+                (nearest, advanced) = (distance, Instant::now());
             }
-            if changed.elapsed() > limit {
+            if advanced.elapsed() > limit && seen != Some(units) {
                 let seen = seen.map_or("unknown".into(), |seen| seen.to_string());
                 return Err(Error::environment(format!(
-                    "the system did not reach {units} units; its size stayed {seen} for {limit:?}"
-                )));
+                    "the system did not reach {units} units: its size is {seen}, and came no nearer for {limit:?}"
+                )).help("check that nothing else resizes it, or raise `system.resize.timeout`"));
             }
         }
         Ok(())

@@ -1,6 +1,6 @@
 //! Prometheus: an instant query for supply, and a range query as a trace.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{Cursor, Read};
 use std::path::{Path, PathBuf};
 
@@ -19,15 +19,15 @@ const POINTS_A_REQUEST: i64 = 10_000;
 const MAX_POINTS: i64 = 2_000_000;
 
 impl Endpoint {
-    /// The `data` of a successful answer.
+    /// A successful answer.
     fn ask_prometheus(&self, route: &str, parameters: &[(&str, &str)]) -> Result<Value> {
         let mut url = self.request.url.clone();
         let base = url.path().split("/api/v1").next().unwrap_or_default().trim_end_matches('/').to_owned();
         url.set_path(&format!("{base}/api/v1/{route}"));
         url.query_pairs_mut().extend_pairs(parameters);
-        let (status, mut answer) = self.get(url)?;
+        let (status, answer) = self.get(url)?;
         if answer["status"] == "success" {
-            return Ok(answer["data"].take());
+            return Ok(answer);
         }
         let message = format!(
             "Prometheus answered {status}: {}",
@@ -57,7 +57,7 @@ pub fn build(table: &mut Table, folder: &Path) -> Result<Box<dyn Source>> {
 
 impl Source for Instant {
     fn read(&mut self) -> Result<u32> {
-        let data = self.endpoint.ask_prometheus("query", &[("query", &self.query)])?;
+        let data = &self.endpoint.ask_prometheus("query", &[("query", &self.query)])?["data"];
         let sample = match (data["resultType"].as_str(), data["result"].as_array().map(Vec::as_slice)) {
             (Some("scalar"), Some([_, value])) => value,
             (Some("vector"), Some([only])) => &only["value"][1],
@@ -108,6 +108,11 @@ pub struct RangeQuery {
 }
 
 impl RangeQuery {
+    /// What to call the input in messages.
+    pub fn name<'a>(&self, path: &'a Path) -> &'a Path {
+        if self.query.is_some() { Path::new("the Prometheus answer") } else { path }
+    }
+
     /// Opens a file, or else fetches the range. Returns what to call it, and its bytes.
     pub fn open(&self, path: &Path) -> Result<(PathBuf, Box<dyn Read>)> {
         let address = path.to_string_lossy();
@@ -126,7 +131,7 @@ impl RangeQuery {
             ..EndpointKeys::default()
         };
         let answer = self.fetch(&Endpoint::new(keys, Path::new(""))?, query)?;
-        Ok(("the Prometheus answer".into(), Box::new(Cursor::new(answer.to_string()))))
+        Ok((self.name(path).to_owned(), Box::new(Cursor::new(answer.to_string()))))
     }
 
     /// One answer joined from as many requests as the server's limit on points makes necessary.
@@ -144,14 +149,19 @@ impl RangeQuery {
                 .help("check its start, end and step"));
         }
         let (mut series, mut points): (BTreeMap<String, (Value, Vec<Value>)>, usize) = Default::default();
+        // One may say that the data is partial.
+        let mut warnings = BTreeSet::new();
         for from in (start..=end).step_by((step * POINTS_A_REQUEST) as usize) {
             let [from, to, step] = [from, end.min(from + step * (POINTS_A_REQUEST - 1)), step]
                 .map(|ms| (ms as f64 / 1e3).to_string());
-            let mut data = endpoint.ask_prometheus(
+            let mut answer = endpoint.ask_prometheus(
                 "query_range",
                 &[("query", query), ("start", &from), ("end", &to), ("step", &step)],
             )?;
-            for part in data.get_mut("result").and_then(Value::as_array_mut).into_iter().flatten() {
+            let warned = answer["warnings"].as_array().into_iter().flatten();
+            warnings.extend(warned.filter_map(Value::as_str).map(str::to_owned));
+            for part in answer.pointer_mut("/data/result").and_then(Value::as_array_mut).into_iter().flatten()
+            {
                 let entry = series
                     .entry(part["metric"].to_string())
                     .or_insert_with(|| (part["metric"].clone(), Vec::new()));
@@ -173,7 +183,9 @@ impl RangeQuery {
             .into_values()
             .map(|(metric, values)| json!({"metric": metric, "values": values}))
             .collect();
-        Ok(json!({"status": "success", "data": {"resultType": "matrix", "result": result}}))
+        Ok(
+            json!({"status": "success", "warnings": warnings, "data": {"resultType": "matrix", "result": result}}),
+        )
     }
 }
 

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::kubernetes::{self, Pin};
 use crate::error::{Error, Result};
-use crate::input::{Table, redact_command, suggestion};
+use crate::input::{REDACTED, Table, expand_environment, redact_command, suggestion};
 use crate::program::Program;
 use crate::record::folder::RESTORE;
 use crate::record::{FORMAT, Folder};
@@ -105,7 +105,7 @@ impl Resizer {
             ),
             (
                 if keys.restore.is_some() { "restore" } else { "command" },
-                redact_command(restore) == *restore,
+                !redact_command(restore).iter().any(|word| word.contains(REDACTED)),
                 "take credentials from the environment as ${NAME}, since it is written to the run folder",
             ),
         ])?;
@@ -119,26 +119,28 @@ impl Resizer {
 
     /// Checks what can be checked without changing anything.
     pub fn check(&self) -> Result<()> {
-        if let Method::Kubernetes(scaler) = &self.method { scaler.check() } else { Ok(()) }
+        if let Method::Kubernetes(scaler) = &self.method { scaler.survey().map(drop) } else { Ok(()) }
     }
 
-    /// `size` is the system's present one, where that is known.
+    /// Whether it must know the present size to put it back.
+    pub fn needs_size(&self) -> bool {
+        matches!(&self.method, Method::Command { restore, .. } if restore.words.iter().any(|word| word.contains(UNITS)))
+    }
+
+    /// `size` is the system's present one, if [`Self::needs_size`].
     pub fn begin(&self, folder: &Folder, size: Option<u32>) -> Result<Resizing> {
+        let size_restored = size.filter(|_| self.needs_size());
         let (undo, hold) = match &self.method {
             Method::Kubernetes(scaler) => (Undo::Kubernetes(scaler.survey()?), None),
-            Method::Command { restore, .. }
-                if size.is_none() && restore.words.iter().any(|word| word.contains(UNITS)) =>
-            {
-                return Err(Error::input("the present size is not known, so it could not be put back")
-                    .help("add `system.resize.restore`, without {units}"));
-            }
             Method::Command { hold, restore } => {
-                (Undo::Command(restore.filled(UNITS, &size.unwrap_or(0).to_string())), Some(hold.clone()))
+                let restore =
+                    size.map_or_else(|| restore.clone(), |size| restore.filled(UNITS, &size.to_string()));
+                (Undo::Command(restore), Some(hold.clone()))
             }
         };
         let note = Note { format: FORMAT, undo };
         folder.write_json(RESTORE, &note)?;
-        Ok(Resizing { folder: Some(folder.clone()), undo: note.undo, hold })
+        Ok(Resizing { folder: Some(folder.clone()), undo: note.undo, hold, size_restored })
     }
 }
 
@@ -148,6 +150,8 @@ pub struct Resizing {
     folder: Option<Folder>,
     undo: Undo,
     hold: Option<Program>,
+    /// The size that it will return to. Nothing where an autoscaler may take over.
+    pub size_restored: Option<u32>,
 }
 
 impl Resizing {
@@ -175,7 +179,12 @@ impl Drop for Resizing {
 
 fn undo(folder: &Folder, undo: &Undo) -> Result<()> {
     let done = match undo {
-        Undo::Command(program) => program.output(COMMAND_LIMIT).map(drop),
+        // `restore` may be run in another shell than the run was, without its variables.
+        Undo::Command(program) => program
+            .words
+            .iter()
+            .try_for_each(|word| expand_environment(word).map(drop))
+            .and_then(|()| program.output(COMMAND_LIMIT).map(drop)),
         Undo::Kubernetes(pin) => pin.release(),
     };
     let again = format!("once the cause is gone, run `loadtide restore {}`", folder.path.display());

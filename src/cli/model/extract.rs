@@ -12,7 +12,7 @@ use crate::cli::shape::Shape;
 use crate::cli::trace_args::TraceArgs;
 use crate::error::{Error, Place, Result};
 use crate::extract::{self, Extracted, Method, NoiseMode, Options, PaperOptions};
-use crate::input::{display_name, is_standard_input};
+use crate::input::is_standard_input;
 use crate::model::{BurstShape, Kind, Model, Noise, Operator};
 use crate::report::table;
 use crate::units::{Seconds, readable, readable_duration};
@@ -96,7 +96,7 @@ impl Args {
     pub fn run(self) -> Result<()> {
         self.check()?;
         let trace = self.trace.open()?;
-        let source = display_name(&self.trace.path);
+        let source = self.trace.name();
         let options = self.options();
         let found = output::noting(|notes| {
             extract::extract(&trace, &options, notes).map_err(|error| error.at(Place::file(&source)))

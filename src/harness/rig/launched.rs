@@ -15,13 +15,14 @@ use crate::harness::Context;
 use crate::harness::scenario::SystemKind;
 use crate::program::{Child, Program};
 use crate::record::part::{Reader, Record};
-use crate::record::{Assembly, Ending, Event};
+use crate::record::{Assembly, Ending, Event, RunInfo};
 use crate::units::{Seconds, readable};
 
 /// After the load and its timeouts, for the workers to report and end.
 const WIND_DOWN: Duration = Duration::from_secs(30);
 /// After the launcher is asked to end.
 const LAST_WORDS: Duration = Duration::from_secs(10);
+const CLOCK_TOLERANCE_S: f64 = 0.05;
 
 /// A scenario for the workers. It may hold credentials, so only its owner can read it, and not for long.
 struct JobFile(PathBuf);
@@ -40,6 +41,22 @@ impl Drop for JobFile {
     fn drop(&mut self) {
         let _ = std::fs::remove_file(&self.0);
     }
+}
+
+/// The launcher's command line as a program that exists.
+pub(super) fn launcher(line: &str) -> Result<Program> {
+    let words = shlex::split(line)
+        .ok_or_else(|| Error::input("the launcher's quotes do not match").help("write it as in a shell"))?;
+    Program::new(&words, Path::new(""))
+        .map_err(|error| error.about("the launcher").help("install it, or give its path"))
+}
+
+/// A worker that has just reported read its clock at some time between its launch and now.
+fn clock_fault(info: &RunInfo, launched: f64) -> Option<String> {
+    let read = info.started.parse::<jiff::Timestamp>().ok()?.as_nanosecond() as f64 / 1e9;
+    let offsets = [(read - epoch_seconds(), "ahead of"), (launched - read, "behind")];
+    let (least, way) = offsets.into_iter().find(|offset| offset.0 > CLOCK_TOLERANCE_S)?;
+    Some(format!("its clock is off, at least {} s {way} this machine's; synchronise them", readable(least)))
 }
 
 impl Live<'_> {
@@ -70,15 +87,12 @@ impl Live<'_> {
 
     pub(super) fn launch(
         &mut self,
-        launcher: &str,
+        program: &Program,
         mut play: Play,
         sink: &mut dyn Sink,
         context: &Context,
     ) -> Result<Ending> {
-        let words = shlex::split(launcher).ok_or_else(|| {
-            Error::input("the launcher's quotes do not match").help("write it as in a shell")
-        })?;
-        let (program, job) = (Program::new(&words, Path::new(""))?, self.job_file(&play)?);
+        let job = self.job_file(&play)?;
         let ourselves = std::env::current_exe()
             .map_err(|cause| Error::environment(format!("cannot find this program: {cause}")))?;
         let lead = self.plan.scenario.launch.launch_time.unwrap_or(Seconds(5.0)).0;
@@ -91,6 +105,7 @@ impl Live<'_> {
             "--start-at",
             &at.to_string(),
         ]);
+        let launched = epoch_seconds();
         let mut child = Child::spawn(command.stdin(Stdio::null()).stdout(Stdio::piped()))?;
         let (sender, records) = mpsc::sync_channel(256);
         let mut reader =
@@ -113,23 +128,16 @@ impl Live<'_> {
                 Ok(record) => {
                     let (share, record) = record?;
                     if let Record::Start(info) = &record {
-                        let ahead = info
-                            .started
-                            .parse::<jiff::Timestamp>()
-                            .map_or(0.0, |sent| sent.duration_since(jiff::Timestamp::now()).as_secs_f64());
-                        problems.extend((ahead > 0.05).then(|| {
-                            format!(
-                                "shard {share}: its clock is off, at least {} s ahead of this machine's",
-                                readable(ahead)
-                            )
-                        }));
+                        problems.extend(
+                            clock_fault(info, launched).map(|fault| format!("shard {share}: {fault}")),
+                        );
                         if assembly.is_none() {
                             let whole = assembly.insert(Assembly::new(info)).whole_info();
                             sink.start(Start {
                                 connections: whole.connections,
                                 request_names: whole.request_names,
                                 at,
-                                warnings: Vec::new(),
+                                warnings: whole.warnings,
                             })?;
                             self.target.begin(&mut play, zero, sink)?;
                         }

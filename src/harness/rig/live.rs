@@ -7,6 +7,7 @@ use super::{Play, Rig, Sink};
 use crate::driver::{Client, Dialer, Traffic};
 use crate::error::{Error, Result};
 use crate::harness::{Context, Plan, Shard};
+use crate::program::Program;
 use crate::record::{Ending, Folder};
 
 /// An unreachable target is reported within this, however long requests may take.
@@ -18,6 +19,7 @@ pub struct Live<'a> {
     pub(super) traffic: Traffic,
     pub(super) dialer: Dialer,
     pub(super) shard: Option<Shard>,
+    launcher: Option<Program>,
     /// The longest that connecting took.
     pub(super) connect_time: Duration,
 }
@@ -35,6 +37,9 @@ impl<'a> Live<'a> {
             return Err(Error::input("a shard cannot start a service or probe its capacity")
                 .help("give a URL with `analysis.mapping` or `system.unit_capacity`, or let --launcher start the workers"));
         }
+        let launcher =
+            scenario.launch.launcher.as_deref().filter(|_| shard.is_none()).map(super::launched::launcher);
+        let launcher = launcher.transpose().map_err(|error| scenario.at("load.launcher", error))?;
         let real_traffic =
             plan.is_real().then(|| plan.traffic(scenario.system.url.as_deref())).transpose()?;
         let dialer = Dialer::new(&scenario.client, context.network.clone())?;
@@ -45,7 +50,7 @@ impl<'a> Live<'a> {
             let took = Client::new(&dialer, CHECK_TIMEOUT)?.check(origin);
             connect_time = connect_time.max(took.map_err(|error| scenario.at("system.url", error))?);
         }
-        Ok(Self { plan, target, traffic, dialer, shard, connect_time })
+        Ok(Self { plan, target, traffic, dialer, shard, launcher, connect_time })
     }
 }
 
@@ -59,7 +64,7 @@ impl Rig for Live<'_> {
     }
 
     fn play(&mut self, play: Play, sink: &mut dyn Sink, context: &Context) -> Result<Ending> {
-        match self.plan.scenario.launch.launcher.clone().filter(|_| self.shard.is_none()) {
+        match self.launcher.clone() {
             Some(launcher) => self.launch(&launcher, play, sink, context),
             None => self.send(play, sink, context),
         }

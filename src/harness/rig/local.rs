@@ -23,6 +23,13 @@ impl Live<'_> {
         let (options, share) =
             (self.plan.scenario.client.clone(), self.shard.map_or(Share::WHOLE, |shard| shard.share));
         let mut warnings = Vec::new();
+        if share.count > 1 && self.plan.scenario.counts_by_header() {
+            warnings.push(format!(
+                "supply is counted from the replies to shard 0 alone, one request in {}. A balancer that goes \
+                 round in turn may show it only some units: read the supply from another source",
+                share.count
+            ));
+        }
         let sizing = Sizing::new(
             &options,
             &self.traffic,

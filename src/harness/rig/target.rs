@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::{Play, Sink};
 use crate::driver::Sightings;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::harness::{Context, Plan};
 use crate::record::{Event, Folder};
 use crate::service::{LiveService, listen};
@@ -24,6 +24,19 @@ pub struct Real {
     resizing: Option<Resizing>,
 }
 
+/// A header shows the size only under load, so the analysis cannot ask for it beforehand.
+fn check_probing_by_header(resizer: Option<&Resizer>) -> Result<()> {
+    match resizer {
+        None => Err(Error::input("a header does not tell how many units share the capacity that is probed")
+            .help("give `system.unit_capacity` or `analysis.capacities`, or add [system.resize]")),
+        Some(resizer) if resizer.needs_size() => {
+            Err(Error::input("a header does not tell the present size, so it could not be put back")
+                .help("add `system.resize.restore`, without {units}"))
+        }
+        Some(_) => Ok(()),
+    }
+}
+
 impl Target {
     /// Without a folder in which to note how to put it back, nothing is resized.
     pub fn new(plan: &Plan, reads_supply: bool, folder: Option<&Folder>) -> Result<Self> {
@@ -31,8 +44,13 @@ impl Target {
             let service = LiveService::start(listen(([127, 0, 0, 1], 0).into())?, false)?;
             return Ok(Self::Builtin { service, events: None });
         }
-        let resizer = plan.scenario.resizer()?.zip(folder.cloned()).filter(|_| plan.given_mapping.is_none());
-        let mut real = Real { monitor: None, census: None, resizer, resizing: None };
+        let resizer = plan.scenario.resizer()?.filter(|_| plan.given_mapping.is_none());
+        if plan.scenario.counts_by_header() && plan.given_mapping.is_none() {
+            check_probing_by_header(resizer.as_ref())
+                .map_err(|error| plan.scenario.at("system.supply.kind", error))?;
+        }
+        let mut real =
+            Real { monitor: None, census: None, resizer: resizer.zip(folder.cloned()), resizing: None };
         if let Some(supply) = plan.scenario.supply()?.filter(|_| reads_supply) {
             match supply.reader {
                 Reader::Polled(source) => real.monitor = Some(Monitor::start(source, supply.interval)?),
@@ -60,7 +78,9 @@ impl Target {
 
     pub fn hold(&mut self, units: u32, context: &Context) -> Result<u32> {
         let Self::Real(real) = self else { return Ok(units) };
-        let size = real.monitor.as_mut().map(Monitor::current).transpose()?;
+        // Only the size at the start must be known, so a later gap does not end the analysis.
+        let size = real.monitor.as_mut().map(Monitor::current).transpose();
+        let size = if real.resizing.is_some() { size.unwrap_or(None) } else { size? };
         let Some((resizer, folder)) = &real.resizer else { return Ok(size.unwrap_or(1)) };
         let resizing = match &mut real.resizing {
             Some(resizing) => resizing,
@@ -84,6 +104,13 @@ impl Target {
         };
         resizing.finish()?;
         context.progress.note("the system's size and bounds are put back");
+        // The measurement must not start from the last probe's size, nor from a reading of it.
+        if let Some(monitor) = &mut real.monitor {
+            match resizing.size_restored {
+                Some(units) => monitor.wait_for(units, resizer.timeout, &context.stop)?,
+                None => monitor.refresh(&context.stop)?,
+            }
+        }
         context.progress.begin(&format!("resting for {:?}", resizer.rest), 0.0);
         context.stop.sleep(resizer.rest)
     }

@@ -328,6 +328,10 @@ impl Scenario {
             .transpose()
     }
 
+    pub fn counts_by_header(&self) -> bool {
+        self.text("system.supply.kind") == Some("header")
+    }
+
     /// The Deployment or StatefulSet that supply is read from, if it is.
     pub fn workload(&self) -> Result<Option<Workload>> {
         let table =

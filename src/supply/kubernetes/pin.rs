@@ -40,7 +40,7 @@ impl Scaler {
         Self { workload, hpa }
     }
 
-    pub fn survey(&self) -> Result<Pin> {
+    fn find(&self) -> Result<Pin> {
         let (api, (_, kind, name)) = (Api::connect(&self.workload)?, self.workload.identity());
         let replicas = api.call(&scale_path(&api, &self.workload), None)?["spec"]["replicas"]
             .as_u64()
@@ -72,10 +72,11 @@ impl Scaler {
         Ok(Pin { workload, replicas, hpa: hpa.map(bounds) })
     }
 
-    /// The server judges each write, and carries out none.
-    pub fn check(&self) -> Result<()> {
-        let pin = self.survey()?;
-        pin.write(pin.hpa.clone(), pin.replicas, "?dryRun=All")
+    /// Finds how things stand, and has the server judge each write without carrying it out. A missing right
+    /// would otherwise show only when half is changed and cannot be put back.
+    pub fn survey(&self) -> Result<Pin> {
+        let pin = self.find()?;
+        pin.write(pin.hpa.clone(), pin.replicas, "?dryRun=All").map(|()| pin)
     }
 }
 

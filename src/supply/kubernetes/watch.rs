@@ -12,10 +12,14 @@ use crate::error::{Error, Result};
 use crate::supply::Source;
 
 const MAX_EVENT_BYTES: usize = 8 << 20;
-/// The server is asked to end each watch after this. One that outlasts it has died in silence.
-const WATCH_SECONDS: u64 = 60;
+/// The server is asked to end each watch after this. One that outlasts it has died in silence, which a
+/// longer watch would hide for longer.
+const WATCH_SECONDS: u64 = 5;
+const GRACE_SECONDS: u64 = 3;
 /// Between two requests, so that a server which ends every watch at once is not flooded.
 const SPACING: Duration = Duration::from_millis(100);
+/// Likewise for a server that keeps refusing.
+const BACKOFF: Duration = Duration::from_secs(1);
 
 pub struct Watcher {
     workload: Workload,
@@ -27,6 +31,9 @@ pub struct Watcher {
     ready: Option<u32>,
     /// Why the watch was lost, until that has been reported as a gap.
     lost: Option<Error>,
+    /// When a watch that has died in silence was last heard from.
+    silent_since: Option<Instant>,
+    is_refused: bool,
     not_before: Instant,
 }
 
@@ -35,6 +42,7 @@ struct Stream {
     /// What has come and is not yet acted on.
     received: Vec<u8>,
     opened: Instant,
+    heard: Instant,
 }
 
 /// The count is left out when it is 0.
@@ -55,6 +63,8 @@ impl Watcher {
             version: None,
             ready: None,
             lost: None,
+            silent_since: None,
+            is_refused: false,
             not_before: Instant::now(),
         }
     }
@@ -76,7 +86,7 @@ impl Watcher {
                 std::thread::sleep(wait);
             }
             let response = api.send(path, None)?;
-            self.not_before = Instant::now() + retry_after(&response).unwrap_or(SPACING);
+            self.not_before = Instant::now() + retry_after(&response).unwrap_or_default();
             Ok::<_, Error>(response)
         };
         if self.version.is_none() {
@@ -93,8 +103,9 @@ impl Watcher {
             self.version = None;
             return api.json(response).map(drop);
         }
+        let opened = Instant::now();
         self.stream =
-            Some(Stream { body: response.into_body(), received: Vec::new(), opened: Instant::now() });
+            Some(Stream { body: response.into_body(), received: Vec::new(), opened, heard: opened });
         Ok(())
     }
 
@@ -128,7 +139,11 @@ impl Source for Watcher {
             return Err(why);
         }
         if self.stream.is_none() {
-            self.open()?;
+            let opened = self.open();
+            let was_refused = std::mem::replace(&mut self.is_refused, opened.is_err());
+            let wait = if was_refused && self.is_refused { BACKOFF } else { SPACING };
+            self.not_before = self.not_before.max(Instant::now() + wait);
+            opened?;
         }
         let (_, kind, name) = self.workload.identity();
         self.ready.ok_or_else(|| {
@@ -137,12 +152,15 @@ impl Source for Watcher {
         })
     }
 
+    fn stale_since(&mut self) -> Option<Instant> {
+        self.silent_since.take()
+    }
+
     fn pause(&mut self, interval: Duration) {
         let deadline = Instant::now() + interval;
         loop {
             let (Some(api), Some(stream)) = (&self.api, &mut self.stream) else {
-                let floor = Instant::now() + SPACING;
-                return std::thread::sleep(self.not_before.max(floor) - Instant::now());
+                return std::thread::sleep(self.not_before.saturating_duration_since(Instant::now()));
             };
             if let Some(end) = memchr::memchr(b'\n', &stream.received) {
                 let line: Vec<u8> = stream.received.drain(..=end).collect();
@@ -152,8 +170,9 @@ impl Source for Watcher {
                 continue;
             }
             if stream.received.len() > MAX_EVENT_BYTES
-                || stream.opened.elapsed().as_secs() > WATCH_SECONDS + 15
+                || stream.opened.elapsed().as_secs() >= WATCH_SECONDS + GRACE_SECONDS
             {
+                self.silent_since = Some(stream.heard);
                 return self.lose(Error::environment("the watch on the Kubernetes API stalled"));
             }
             match api
@@ -161,7 +180,10 @@ impl Source for Watcher {
                 .block_on(async { tokio::time::timeout_at(deadline.into(), stream.body.frame()).await })
             {
                 Err(_) => return,
-                Ok(Some(Ok(frame))) => stream.received.extend(frame.into_data().unwrap_or_default()),
+                Ok(Some(Ok(frame))) => {
+                    stream.heard = Instant::now();
+                    stream.received.extend(frame.into_data().unwrap_or_default());
+                }
                 Ok(Some(Err(cause))) => {
                     return self
                         .lose(Error::environment(format!("the watch on the Kubernetes API broke: {cause}")));
