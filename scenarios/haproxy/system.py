@@ -1,10 +1,13 @@
-"""A small elastic system on loopback: HAProxy, Prometheus, and an autoscaler that starts and stops backends.
+"""A small elastic system on loopback: HAProxy, Prometheus, and an autoscaler of backend processes.
 
-It logs `EPOCH_SECONDS UNITS` whenever the number of serving backends changes, and runs until it is interrupted.
+It prints `EPOCH_SECONDS UNITS` whenever the number of serving backends changes, until it is interrupted.
+Once Prometheus has seen the first backend, it says `ready` on standard error.
 """
 
 import argparse
 import contextlib
+import http.client
+import json
 import math
 import select
 import signal
@@ -26,6 +29,7 @@ global
     stats socket {folder}/haproxy.sock level admin
     nbthread 1
     maxconn 2000
+    noreuseport
 defaults
     mode http
     timeout connect 2s
@@ -100,19 +104,41 @@ def start(processes: contextlib.ExitStack, *words: str | Path) -> subprocess.Pop
 
 
 def stop(process: subprocess.Popen[bytes]) -> None:
-    process.terminate()
-    process.communicate()
+    if process.poll() is None:
+        process.terminate()
+        process.communicate()
+
+
+def is_scraped(port: int) -> bool:
+    """Prometheus takes some seconds to find its target, and the supply cannot be read before."""
+    with (
+        contextlib.suppress(OSError, ValueError, KeyError),
+        contextlib.closing(http.client.HTTPConnection("127.0.0.1", port, timeout=1)) as prometheus,
+    ):
+        prometheus.request("GET", "/api/v1/query?query=haproxy_backend_active_servers%3E0")
+        return bool(json.load(prometheus.getresponse())["data"]["result"])
+    return False
 
 
 def run(ports: list[int], folder: Path, processes: contextlib.ExitStack) -> None:
     (folder / "haproxy.cfg").write_text(HAPROXY.format(folder=folder, ports=ports, units=MAX_UNITS))
     (folder / "prometheus.yml").write_text(PROMETHEUS.format(ports=ports))
-    start(processes, "haproxy", "-f", folder / "haproxy.cfg")
-    prometheus = [f"--config.file={folder}/prometheus.yml", f"--storage.tsdb.path={folder}/data"]
-    start(processes, "prometheus", *prometheus, f"--web.listen-address=127.0.0.1:{ports[2]}", "--log.level=error")
+    files = [f"--config.file={folder}/prometheus.yml", f"--storage.tsdb.path={folder}/data"]
+    address = f"--web.listen-address=127.0.0.1:{ports[2]}"
+    servers = {
+        "haproxy": start(processes, "haproxy", "-f", folder / "haproxy.cfg"),
+        "prometheus": start(processes, "prometheus", *files, address, "--log.level=error"),
+    }
     control = processes.enter_context(socket.create_server(("127.0.0.1", ports[3])))
     autoscaler = Autoscaler(folder, processes)
+    is_ready = False
     while True:
+        for name, server in servers.items():
+            if server.poll() is not None:
+                sys.exit(f"{name} has ended. If its port is taken, choose others with --ports.")
+        if not is_ready and is_scraped(ports[2]):
+            is_ready = True
+            print("ready", file=sys.stderr, flush=True)
         if select.select([control], [], [], TURN_SECONDS)[0]:
             with control.accept()[0] as client:
                 size = client.recv(16).strip()
@@ -127,5 +153,9 @@ if __name__ == "__main__":
     roles = ("LOAD", "METRICS", "PROMETHEUS", "CONTROL")
     parser.add_argument("--ports", type=int, nargs=4, metavar=roles, default=[8400, 8401, 8402, 8403])
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with contextlib.suppress(KeyboardInterrupt), tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as stack:
+    with (
+        contextlib.suppress(KeyboardInterrupt),
+        tempfile.TemporaryDirectory() as name,
+        contextlib.ExitStack() as stack,
+    ):
         run(parser.parse_args().ports, Path(name), stack)
