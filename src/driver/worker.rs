@@ -307,8 +307,7 @@ impl Worker {
                     }
                     Verdict::Failure(fault) => (fault, Some(reply.status)),
                     Verdict::Follow(request) => {
-                        (flight.call.request, flight.call.redirects) =
-                            (request, flight.call.redirects + 1);
+                        (flight.call.request, flight.call.redirects) = (request, flight.call.redirects + 1);
                         flight.whereabouts = self.pool.submit(ticket, &flight.call.request, now);
                         return;
                     }

@@ -7,7 +7,6 @@ use super::records::Records;
 use super::{ReadOptions, Shape, Trace, requests, series};
 use crate::error::{Error, Place, Result};
 
-
 /// `path` names the stream in messages. What was understood, assumed or repaired is added to `notes`.
 pub fn read_from(
     path: &Path,

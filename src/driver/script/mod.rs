@@ -214,7 +214,7 @@ impl Workload for Crowd {
             user.add_cookies(url, headers);
         };
         if let Some(next) = redirect::follow(call, reply, renew_cookies) {
-            return next.map_or_else(Verdict::Failure, Verdict::Follow);
+            return next.map_or_else(Verdict::Failure, |next| Verdict::Follow(next.into()));
         }
         let checked = reply
             .content()

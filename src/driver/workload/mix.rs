@@ -236,7 +236,7 @@ impl Workload for Dealer {
     fn judge(&mut self, call: &Call, reply: &mut Reply) -> Verdict {
         let template = &self.mix.entries[call.owner as usize].template;
         if let Some(next) = template.follows.then(|| redirect::follow(call, reply, |_, _| {})).flatten() {
-            return next.map_or_else(Verdict::Failure, Verdict::Follow);
+            return next.map_or_else(Verdict::Failure, |next| Verdict::Follow(next.into()));
         }
         let content = call.request.wanted.body.then(|| reply.content()).transpose();
         content
