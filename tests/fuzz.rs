@@ -166,12 +166,14 @@ fn replies() {
 #[test]
 fn parts() {
     let sandbox = Sandbox::new();
-    fuzz(vec![std::fs::read(format!("{ROOT}/tests/data/format-1/parts.log")).unwrap()], 60, |input| {
+    let log = std::fs::read_to_string(format!("{ROOT}/tests/data/format-1/parts.log")).unwrap();
+    let one_part = log.split_inclusive('\n').filter(|line| line.contains(" 0/2 ")).collect::<String>();
+    fuzz(vec![one_part.replace(" 0/2 ", " 0/1 ").into(), log.into()], 60, |input| {
         let ran = sandbox
             .write("parts.log", input)
             .start_limited(CAPPED, "merge parts.log --out out --force")
             .finish();
         assert!((0..=3).contains(&ran.code), "{ran:?}");
-        ran.code == 0
+        ran.notes.contains("report:")
     });
 }

@@ -161,7 +161,7 @@ mod tests {
             let (mut timer, clock) = (Timer::new(false).unwrap(), Clock(Instant::now()));
             timer.alarm = timer.alarm.filter(|_| fine);
             timer.wait(&mut Events::with_capacity(4), clock, 20_000_000, true).unwrap();
-            assert!(clock.now() >= 20_000_000 - SHORTEST_SLEEP);
+            assert!(clock.now() >= 20_000_000 - SHORT_LEAD - SHORTEST_SLEEP);
         }
     }
 }

@@ -34,6 +34,17 @@ impl Source {
         Ok(Self::from_bytes(path, &read_bytes(path)?))
     }
 
+    /// For text that is passed on as it is, where a wrongly guessed code page would change it.
+    pub fn read_unicode(path: &Path) -> Result<Self> {
+        let bytes = read_bytes(path)?;
+        match decode::first_guessed_line(&bytes) {
+            Some(line) => Err(Error::input("this line is in a code page that the file does not name")
+                .at(Place::line(display_name(path), line))
+                .help("save the file as UTF-8")),
+            None => Ok(Self::from_bytes(path, &bytes)),
+        }
+    }
+
     pub fn from_bytes(path: impl Into<PathBuf>, bytes: &[u8]) -> Self {
         Self { path: path.into(), text: decode::text(bytes) }
     }

@@ -185,3 +185,15 @@ fn a_scenario_sends_what_the_flags_send() {
     );
     assert!(summary["elasticity"].is_null() && mock.sandbox.read("in/log.csv").lines().count() == 5);
 }
+
+#[test]
+fn rows_are_sent_as_meant_or_refused() {
+    let mock = Mock::ok(Protocol::Http1);
+    let load = |rows: &[u8]| {
+        mock.sandbox.write("rows.csv", rows);
+        mock.load("/{{a}}/{{b}} --rows rows.csv --rate 10 --duration 100ms")
+    };
+    load(b"a,b\nx,1\n\xe4\xe0,2").refused(&["rows.csv:3", "UTF-8"]);
+    load("a, b\nö, 1".as_bytes()).exits(0);
+    assert_eq!(mock.seen()[0].target, "/%C3%B6/1");
+}

@@ -66,7 +66,7 @@ fn cold_units_lagging_metrics_and_failures_each_make_things_worse() {
         "--set system.cold_factor=4",
         "--set autoscaler.lag=3s",
         "--set autoscaler.window=10s",
-        "--set system.fail_at=[\\'5s\\',\\'17s\\']",
+        "--set system.fail_at=[17,17,18]",
     ] {
         assert!(violations(flags) > usual + 1.0, "{flags}");
     }

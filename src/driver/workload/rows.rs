@@ -15,7 +15,7 @@ pub struct Rows {
 
 impl Rows {
     pub fn open(path: &Path) -> Result<Self> {
-        let source = Source::read(path)?;
+        let source = Source::read_unicode(path)?;
         let (file, header) = (source.name(), source.lines().next().map_or("", |line| line.1));
         let declared = header.strip_prefix("sep=").and_then(|rest| rest.bytes().next());
         let commonest = [b'|', b'\t', b';', b',']
@@ -23,6 +23,9 @@ impl Rows {
             .max_by_key(|mark| header.bytes().filter(|byte| byte == mark).count());
         let mut builder = csv::ReaderBuilder::new();
         builder.delimiter(declared.or(commonest).unwrap_or(b',')).has_headers(false).flexible(true);
+        // Spaces belong to a value, unless the header shows that they only line the columns up.
+        let is_spaced = [", ", "; ", "| "].iter().any(|gap| header.contains(gap));
+        builder.trim(if is_spaced { csv::Trim::All } else { csv::Trim::None });
         let records =
             builder.from_reader(source.text.as_bytes()).into_records().skip(declared.is_some().into());
         let records = records

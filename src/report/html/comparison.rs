@@ -9,6 +9,13 @@ use crate::record::Folder;
 use crate::record::folder::{DEMAND, SUPPLY};
 use crate::report::sections;
 
+/// Only the upper edge of a long, restless series, so that the last one drawn does not hide the others.
+fn highs(points: &[(f64, f64)]) -> Vec<(f64, f64)> {
+    let higher =
+        |best: (f64, f64), next: (f64, f64)| if next.1 > best.1 || best.1.is_nan() { next } else { best };
+    points.chunks(points.len() / 400 + 1).filter_map(|chunk| chunk.iter().copied().reduce(higher)).collect()
+}
+
 pub fn of_comparison(folder: &Folder, comparison: &Comparison) -> Result<Page> {
     let document = sections::of_comparison(comparison);
     let (mut page, (ranking, rest)) =
@@ -46,7 +53,8 @@ pub fn of_comparison(folder: &Folder, comparison: &Comparison) -> Result<Page> {
                 colour::nth(index),
                 &step_points(&thinned_stretches(stretches(&supply, &supply), time), |each| each.supply),
             );
-            latency = latency.line(name, colour::nth(index), &columns(run, &["p95_ms"], time)?["p95_ms"]);
+            latency =
+                latency.line(name, colour::nth(index), &highs(&columns(run, &["p95_ms"], time)?["p95_ms"]));
         }
         let charts = [Some(load), summary.elasticity.map(|_| units), Some(latency)];
         page.charts(charts.into_iter().flatten(), &format!("The first seed of each variant. {ZOOM_HINT}"));

@@ -239,10 +239,14 @@ pub(super) fn latency_chart(title: &str, slo_ms: Option<f64>, time: TimeAxis) ->
 }
 
 fn latency(summary: &Summary, series: &BTreeMap<&str, Points>, time: TimeAxis) -> Chart {
+    // A simulated refusal takes no time, which has no place on a logarithmic axis.
+    let drawn = |column: &str| -> Points {
+        series[column].iter().map(|&(time, ms)| (time, if ms > 0.0 { ms } else { f64::NAN })).collect()
+    };
     latency_chart("Latency from the planned time, ms", summary.slo.map(|slo| slo.latency_ms), time)
-        .line("p99", colour::VIOLET, &series["p99_ms"])
-        .line("p95", colour::BLUE, &series["p95_ms"])
-        .line("p50", colour::TEAL, &series["p50_ms"])
+        .line("p99", colour::VIOLET, &drawn("p99_ms"))
+        .line("p95", colour::BLUE, &drawn("p95_ms"))
+        .line("p50", colour::TEAL, &drawn("p50_ms"))
 }
 
 fn capacity(folder: &Folder, summary: &Summary) -> Result<Chart> {

@@ -27,6 +27,8 @@ pub fn of_run(summary: &Summary) -> Document {
         _ if summary.thresholds.is_empty() && summary.baseline.is_none() => (Tone::Good, "Valid"),
         _ => (Tone::Good, "Passed"),
     };
+    let misses_slo = summary.passed && summary.slo.is_some_and(|slo| slo.met == Some(false));
+    let slo = if misses_slo { ", though the SLO was missed" } else { "" };
     let mode = if summary.mode == Mode::Live { "live" } else { "simulated" };
     let parts = [
         Some(format!("{} {mode} against {}", readable_duration(summary.duration_s), summary.target)),
@@ -55,7 +57,7 @@ pub fn of_run(summary: &Summary) -> Document {
         title: summary.name.clone(),
         subtitle: parts.into_iter().flatten().collect::<Vec<_>>().join(", "),
         tone,
-        verdict: verdict.into(),
+        verdict: format!("{verdict}{slo}"),
         reasons: summary.problems.iter().cloned().chain(failed).chain(regressed).collect(),
         warnings: summary.warnings.clone(),
         sections: sections.into_iter().filter(Section::has_rows).collect(),
