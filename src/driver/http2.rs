@@ -4,7 +4,9 @@ use std::cell::RefCell;
 use std::io::{self, Read, Write};
 use std::pin::{Pin, pin};
 use std::rc::Rc;
-use std::task::{Context, Poll, Waker};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::task::{Context, Poll, Wake, Waker};
 
 use bytes::Bytes;
 use h2::client::{ResponseFuture, SendRequest};
@@ -41,6 +43,17 @@ struct Stream {
     stage: Stage,
     keep_headers: bool,
     reply: Reply,
+    waits: Arc<Waits>,
+}
+
+/// Set while polling a stream would find nothing new, which is so for most streams at most events.
+#[derive(Default)]
+struct Waits(AtomicBool);
+
+impl Wake for Waits {
+    fn wake(self: Arc<Self>) {
+        self.0.store(false, Ordering::Relaxed);
+    }
 }
 
 enum Stage {
@@ -48,7 +61,7 @@ enum Stage {
     Body(RecvStream),
 }
 
-/// Everything is polled again after each event on the socket, so nothing needs waking.
+/// A connection is polled again after each event on the socket, so it needs no waking.
 fn context() -> Context<'static> {
     Context::from_waker(Waker::noop())
 }
@@ -100,9 +113,15 @@ impl Http2 {
 
 impl Stream {
     fn poll(&mut self) -> Option<End> {
+        if self.waits.0.load(Ordering::Relaxed) {
+            return None;
+        }
+        self.waits.0.store(true, Ordering::Relaxed);
+        let waker = Waker::from(self.waits.clone());
+        let context = &mut Context::from_waker(&waker);
         loop {
             match &mut self.stage {
-                Stage::Head(response) => match Pin::new(response).poll(&mut context()) {
+                Stage::Head(response) => match Pin::new(response).poll(context) {
                     Poll::Pending => return None,
                     // A GOAWAY fails only the streams after the last one that the server took on.
                     Poll::Ready(Err(error))
@@ -122,7 +141,7 @@ impl Stream {
                         self.stage = Stage::Body(response.into_body());
                     }
                 },
-                Stage::Body(body) => match body.poll_data(&mut context()) {
+                Stage::Body(body) => match body.poll_data(context) {
                     Poll::Pending => return None,
                     Poll::Ready(None) => return Some(End::Reply(std::mem::take(&mut self.reply))),
                     Poll::Ready(Some(Err(error))) => return Some(End::Failed(fault(&error))),
@@ -166,6 +185,7 @@ impl Connection for Http2 {
                     stage: Stage::Head(response),
                     keep_headers,
                     reply: Reply::default(),
+                    waits: Arc::default(),
                 });
             }
             Err(error) => {

@@ -14,9 +14,9 @@ pub const TIMER: Token = Token(usize::MAX);
 const SHORTEST_SLEEP: Nanos = 8_000;
 /// A look at the sockets and the replies found there may take this long, so the last of a spin does not look.
 const BLIND_SPIN: Nanos = 10_000;
-/// Without `--spin` a thread spins for a tenth of a wait at most, and never longer than this.
+/// Without `--spin` a thread wakes a tenth of its wait early, within these two, but sleeps at least half of it.
+const USUAL_WAKING: Nanos = 15_000;
 const SHORT_LEAD: Nanos = 80_000;
-const LEAD_DIVISOR: Nanos = 10;
 /// A spinning thread does sleep through longer waits, and wakes this early.
 const SPIN_LEAD: Nanos = 2_000_000;
 
@@ -50,7 +50,8 @@ impl Timer {
     #[inline]
     fn lead_for(&mut self, deadline: Nanos, now: Nanos) -> Nanos {
         if self.lead.0 != deadline {
-            let share = (deadline.saturating_sub(now) / LEAD_DIVISOR).min(SHORT_LEAD);
+            let wait = deadline.saturating_sub(now);
+            let share = (wait / 10).clamp(USUAL_WAKING, SHORT_LEAD).min(wait / 2);
             self.lead = (deadline, if self.spin { SPIN_LEAD } else { share });
         }
         self.lead.1
