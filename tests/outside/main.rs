@@ -1,0 +1,11 @@
+//! Tests with outside programs, on loopback: `cargo test --test outside -- --ignored`. Each fails if its program
+//! is missing.
+
+mod clock;
+mod haproxy;
+mod manifests;
+mod mpi;
+mod nginx;
+mod python;
+#[path = "../support/mod.rs"]
+mod support;

@@ -1,0 +1,212 @@
+//! Shards, and `merge`.
+
+use std::sync::LazyLock;
+
+use serde_json::Value;
+
+use crate::support::mock::{Answer, Mock, Protocol};
+use crate::support::{
+    PATIENT, Sandbox, assert_mentions, assert_within, dlim, epoch_in, figure, outcomes, run,
+};
+use crate::{assert_problems, scenario, side_by_side};
+
+/// Time enough for a process to start on a busy machine.
+const LEAD_S: f64 = 1.5;
+
+#[test]
+fn shards_together_send_exactly_the_arrivals_of_one_machine_and_merge_exactly() {
+    side_by_side(["even", "poisson"], |spacing| {
+        let mock =
+            Mock::new(Protocol::Http1, |seen| Answer::status(if seen.index % 7 == 0 { 500 } else { 200 }));
+        let sandbox = mock.sandbox.write(
+            "ramp.dlim",
+            dlim(&[(2.0, "LinearTrend", "functionOutputAtStart=\"0\" functionOutputAtEnd=\"300\"")]),
+        );
+        let (schedule, at) = (format!("ramp.dlim --spacing {spacing} --seed 5"), epoch_in(LEAD_S));
+        let start = |index: usize| {
+            let own = format!(
+                "--shard {index}/3 --out parts/{index} --request-log {index}.csv --threads {}",
+                1 + index % 2
+            );
+            sandbox.start(&format!(
+                "load {} --profile {schedule} --start-at {at} {own} {PATIENT} --json",
+                mock.url()
+            ))
+        };
+        let parts = [0, 1, 2].map(start).map(|shard| shard.finish().json());
+
+        let mut sent: Vec<f64> =
+            (0..3).flat_map(|index| sandbox.column(&format!("{index}.csv"), "planned_s")).collect();
+        sent.sort_by(f64::total_cmp);
+        let planned = sandbox.run(&format!("model arrivals {schedule}")).times();
+        assert!(planned.len() > 200 && planned.len() == sent.len() && planned.len() == mock.count());
+        assert!(planned.iter().zip(&sent).all(|(planned, sent)| (planned - sent).abs() < 1e-6));
+
+        let whole = sandbox.run("merge parts --out whole --json").json();
+        let of_parts = |path: &str| parts.each_ref().map(|part| figure(part, path));
+        for path in [
+            "requests.planned",
+            "requests.sent",
+            "requests.succeeded",
+            "requests.failed",
+            "statuses.500",
+            "connections.opened",
+        ] {
+            assert_eq!(figure(&whole, path), of_parts(path).iter().sum::<f64>(), "{path}");
+        }
+        assert_eq!(
+            figure(&whole, "latency_ms.max"),
+            of_parts("latency_ms.max").into_iter().fold(0.0, f64::max)
+        );
+        let mut latencies: Vec<f64> =
+            (0..3).flat_map(|index| sandbox.column(&format!("{index}.csv"), "latency_ms")).collect();
+        latencies.sort_by(f64::total_cmp);
+        let p90 = latencies[(0.9 * latencies.len() as f64).ceil() as usize - 1];
+        assert_within(&whole, "latency_ms.p90", p90 * 0.99 - 0.002..=p90 * 1.01 + 0.002);
+        let in_first_second = planned.iter().filter(|&&time| time < 1.0).count();
+        assert_eq!(
+            sandbox.column("whole/intervals.csv", "planned"),
+            [in_first_second, planned.len() - in_first_second].map(|n| n as f64)
+        );
+        assert_eq!(
+            sandbox.run("merge parts/2 parts/0 parts/1 --out again --json").json(),
+            whole,
+            "in any order"
+        );
+    });
+}
+
+#[test]
+fn the_first_shard_brings_supply_gaps_and_demand_and_thresholds_wait_for_the_merge() {
+    let mock = Mock::ok(Protocol::Http1);
+    let (sandbox, at) = (&mock.sandbox, epoch_in(LEAD_S));
+    let supply = "kind = 'command'\ncommand = ['cat', 'size']\nmax_gap_percent = 90\n[thresholds]\naccuracy_over = '< 0.1'";
+    sandbox.write("size", "2").write("s.toml", scenario(&mock.url(), supply));
+    let start = |index: u32| {
+        sandbox.start(&format!(
+            "run s.toml --set load.warmup=1s --shard {index}/2 --start-at {at} --out p{index}"
+        ))
+    };
+    let shards = [0, 1].map(start);
+    for (requests, size) in [(28, ""), (36, "6")] {
+        crate::support::wait_until("load", || mock.count() >= requests);
+        sandbox.write("size", size);
+    }
+    shards.into_iter().for_each(|shard| _ = shard.finish().exits(0));
+    let (first, whole) =
+        (sandbox.json("p0/summary.json"), sandbox.run("merge p1 p0 --out whole --json").json_with(1));
+    assert_eq!((&whole["elasticity"], &whole["warmup_requests"]), (&first["elasticity"], &20.into()));
+    let gaps = figure(&first, "supply_gap_percent");
+    assert!(gaps > 0.0 && (figure(&whole, "supply_gap_percent") - gaps).abs() < 1e-6);
+    assert_eq!(sandbox.read("whole/supply.csv"), sandbox.read("p0/supply.csv"));
+    sandbox.write(
+        "p1/histograms.jsonl",
+        sandbox.read("p1/histograms.jsonl").split_inclusive('\n').next().unwrap(),
+    );
+    assert_problems(&sandbox.run("merge p1 p0 --out cut --json").json_with(3), &["shard 1/2: damaged"]);
+}
+
+/// What three shards of 20 requests printed, and then two more for shard 1: with another seed, and begun late.
+static PRINTED: LazyLock<[String; 5]> = LazyLock::new(|| {
+    let (mock, at) = (Mock::ok(Protocol::Http1), epoch_in(LEAD_S));
+    let shards = [(0, 1, at), (1, 1, at), (2, 1, at), (1, 2, at), (1, 1, at - LEAD_S - 0.1)].map(
+        |(index, seed, at)| {
+            let own = format!("--shard {index}/3 --seed {seed} --start-at {at} --catch-up 9s");
+            mock.sandbox
+                .start(&format!("load {} --rate 30 --duration 2s --spacing even {PATIENT} {own}", mock.url()))
+        },
+    );
+    shards.map(|shard| shard.finish().exits(0).out)
+});
+
+/// Asserts the problems and the requests kept, whether the parts come as files or as one log.
+#[track_caller]
+fn assert_merged(parts: &[&str], problems: &[&str], kept: u64) {
+    let sandbox = Sandbox::new();
+    parts.iter().enumerate().for_each(|(index, part)| _ = sandbox.write(&format!("logs/{index}"), part));
+    for ran in
+        [sandbox.run("merge logs --out a --json"), sandbox.feed("merge - --out b --json", parts.concat())]
+    {
+        let summary = ran.json_with(3);
+        assert_problems(&summary, problems);
+        assert_eq!(outcomes(&summary), [kept, 0, 0, 0, 0]);
+    }
+}
+
+/// A part with one record changed.
+fn edited(part: &str, kind: &str, edit: impl Fn(&mut Value)) -> String {
+    let json = part.lines().find_map(|line| line.split_once(&format!("/3 {kind} "))).unwrap().1;
+    let mut record = serde_json::from_str(json).unwrap();
+    edit(&mut record);
+    part.replace(json, &record.to_string())
+}
+
+#[test]
+fn each_faulty_part_is_named_and_the_others_are_kept() {
+    let [a, b, c, foreign, late] = PRINTED.each_ref().map(String::as_str);
+    assert_eq!(outcomes(&run("merge - --out whole --json", [c, a, b].concat()).json()), [60, 0, 0, 0, 0]);
+    assert_merged(&[a, c], &["shard 1/3: missing"], 40);
+    assert_merged(&[a, b, b, c], &["shard 1/3: repeated"], 60);
+    assert_merged(&[foreign, a, c], &["shard 1/3: missing", "shard 1/3 in "], 40);
+    assert_merged(&[a, b, foreign, c], &["shard 1/3 in "], 60);
+    assert_mentions(
+        &run("merge - --out whole --json", [a, b, foreign, c].concat()).json_with(3),
+        "foreign, with another seed",
+    );
+    assert_merged(&[a, late, c], &["shard 1/3: it was late", "shard 1/3: started late or early"], 60);
+
+    let lines: Vec<&str> = b.split_inclusive('\n').collect();
+    assert_merged(&[a, &lines[..2].concat(), c], &["shard 1/3: stopped before the end"], 50);
+    assert_merged(&[a, &b.replace(lines[1], ""), c], &["shard 1/3: damaged"], 50);
+    assert_merged(&[a, &b.replace(lines[2], ""), c], &["shard 1/3: damaged"], 50);
+    let one_more = edited(b, "end", |end| end["records"] = lines.len().into());
+    assert_merged(&[a, &one_more, c], &["shard 1/3: damaged"], 60);
+    let ahead = edited(b, "end", |ending| ending["clock_offset_s"] = serde_json::json!([-31, -29]));
+    assert_merged(&[a, &ahead, c], &["shard 1/3: its clock is off"], 60);
+}
+
+#[test]
+fn what_is_no_part_is_refused_and_no_damage_makes_merge_panic() {
+    let part = &PRINTED[0];
+    run("merge - --out whole", "error: cannot connect\n").refused(&["no part to merge", "cannot connect"]);
+    run("merge - --out whole", edited(part, "start", |info| info["format"] = 99.into())).refused(&["99"]);
+    let numbers = fancy_regex::Regex::new(r"(?<=[:\[,])\d[\d.]*").unwrap();
+    let places: Vec<_> = numbers.find_iter(part).map(|found| found.unwrap().range()).collect();
+    side_by_side(["0", "18446744073709551615"], |number| {
+        for place in &places {
+            let mut damaged = part.clone();
+            damaged.replace_range(place.clone(), number);
+            let ran = run("merge - --out whole --json", damaged + &PRINTED[1] + &PRINTED[2]);
+            assert!(
+                [0, 2, 3].contains(&ran.code),
+                "{}: {}",
+                &part[place.start.saturating_sub(30)..place.end],
+                ran.notes
+            );
+        }
+    });
+}
+
+#[test]
+fn shards_with_nothing_to_send_for_a_while_or_at_all_are_whole() {
+    let (mock, at) = (Mock::ok(Protocol::Http1), epoch_in(LEAD_S));
+    mock.sandbox.write("short.dlim", crate::support::steps(&[(0.5, 4.0), (2.0, 0.0)]));
+    let words = format!("load {} --profile short.dlim --spacing even --start-at {at} {PATIENT}", mock.url());
+    let shards = [0, 1, 2].map(|index| mock.sandbox.start(&format!("{words} --shard {index}/3")));
+    let log = shards.map(|shard| shard.finish().exits(0).out).concat();
+    assert_eq!(outcomes(&run("merge - --out whole --json", log).json()), [2, 0, 0, 0, 0]);
+}
+
+#[test]
+fn a_share_or_a_start_that_cannot_be_meant_is_refused() {
+    let mock = Mock::ok(Protocol::Http1);
+    for (flags, words) in [
+        ("--shard 3/3", "from 0"),
+        ("--start-at 1700000000000", "Unix epoch"),
+        ("--start-at nan", "Unix epoch"),
+        ("--workers 2", "--shard"),
+    ] {
+        mock.load(&format!("--rate 10 {flags}")).refused(&[words]);
+    }
+    assert_eq!(mock.count(), 0);
+}
