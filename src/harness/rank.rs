@@ -14,6 +14,11 @@ const LAUNCHERS: [(&str, &[&str]); 3] = [
 const SLURM_JOB: (&str, &[&str]) = ("SLURM_PROCID", &["SLURM_NTASKS", "SLURM_NPROCS"]);
 const JOB_INDEX: &str = "JOB_COMPLETION_INDEX";
 
+/// MPI forwards its workers' output in blocks, so that their lines cut into each other.
+pub fn is_under_mpi() -> bool {
+    LAUNCHERS[..2].iter().any(|(rank, _)| std::env::var_os(rank).is_some())
+}
+
 /// `workers` is the size for an Indexed Job, which gives none. Nothing means that there is no launcher.
 pub fn detect(
     variable: impl Fn(&str) -> Option<String>,

@@ -5,7 +5,7 @@ use std::io::Write;
 use super::outputs::Outputs;
 use super::rig::{Sink, Start};
 use super::watch::Watcher;
-use super::{Context, Status};
+use super::{Context, Status, rank};
 use crate::driver::Pulse;
 use crate::error::{Error, Result};
 use crate::profile::Profile;
@@ -50,7 +50,7 @@ impl Sink for Recording<'_> {
             .part_out
             .take()
             .zip(info.shard.as_ref())
-            .map(|(out, shard)| part::Writer::start(out, shard.share, info));
+            .map(|(out, shard)| part::Writer::start(out, shard.share, info, rank::is_under_mpi()));
         let part = part.transpose().map_err(lost_part)?;
         self.started = Some(Started {
             recorder: Recorder::start(info.clone(), self.folder.clone())?,

@@ -1,13 +1,14 @@
 //! A shard's part of a run as lines of text, which survive a launcher's or a pod's log.
 //!
-//! A record is `loadtide-part I/N KIND JSON`. One longer than a pipe writes in one piece is split: each piece
-//! but the last has the kind `+`. Lines of several shards may mingle, with anything in between or in front.
-//! The last record counts those before it, so that a line which a log has lost is noticed.
+//! A line is `loadtide-part CHECKSUM LENGTH I/N NUMBER KIND JSON`; the checksum and the length are of all that
+//! follows them. A long record is split: each piece but the last has the kind `+`. Lines of several shards may
+//! mingle, with anything in between, in front or behind. A line that was cut or altered is passed over, and the
+//! next one's number shows the loss.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::io::{self, BufRead, Read, Write};
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use super::folder::{MAX_LINE_BYTES, check_format};
 use super::{Ending, Event, RunInfo};
@@ -15,35 +16,40 @@ use crate::arrivals::Share;
 use crate::error::{Error, Place, Result};
 
 const MARK: &str = "loadtide-part ";
-/// With its prefix a line stays below 4,096 bytes, which POSIX pipes and Open MPI forward whole.
-const PIECE_BYTES: usize = 3000;
+/// A pipe takes such a line in one piece, and all its copies fit in the 4,096 bytes that MPI forwards at once.
+const PIECE_BYTES: usize = 900;
 
 #[derive(Debug)]
 pub enum Record {
     Start(Box<RunInfo>),
     Event(Event),
     End(Ending),
-    /// A record that could not be read.
+    /// A record that is lost or could not be read.
     Damaged,
-}
-
-#[derive(Serialize, Deserialize)]
-struct End {
-    #[serde(flatten)]
-    ending: Ending,
-    #[serde(default)]
-    records: u64,
 }
 
 pub struct Writer<W> {
     out: W,
     share: Share,
-    records: u64,
+    copies: usize,
+    lines: u64,
+}
+
+fn checksum(text: &str) -> u32 {
+    let mut crc = flate2::Crc::new();
+    crc.update(text.as_bytes());
+    crc.sum()
+}
+
+/// The line that carries `I/N NUMBER KIND JSON`.
+pub fn seal(content: &str) -> String {
+    format!("{MARK}{:08x} {} {content}\n", checksum(content), content.len())
 }
 
 impl<W: Write> Writer<W> {
-    pub fn start(out: W, share: Share, info: &RunInfo) -> io::Result<Self> {
-        let mut writer = Self { out, share, records: 0 };
+    /// Where lines may get cut, each is written three times. The reader takes the first that is whole.
+    pub fn start(out: W, share: Share, info: &RunInfo, may_be_cut: bool) -> io::Result<Self> {
+        let mut writer = Self { out, share, copies: if may_be_cut { 3 } else { 1 }, lines: 0 };
         writer.record("start", info)?;
         Ok(writer)
     }
@@ -53,83 +59,119 @@ impl<W: Write> Writer<W> {
     }
 
     pub fn end(mut self, ending: &Ending) -> io::Result<()> {
-        self.record("end", &End { ending: ending.clone(), records: self.records })
+        self.record("end", ending)
     }
 
     fn record(&mut self, kind: &str, value: &impl Serialize) -> io::Result<()> {
         let json = serde_json::to_string(value)?;
         let mut rest = json.as_str();
-        self.records += 1;
         while !rest.is_empty() {
             let (piece, tail) = rest.split_at(rest.floor_char_boundary(PIECE_BYTES));
             let kind = if tail.is_empty() { kind } else { "+" };
-            self.out.write_all(format!("{MARK}{} {kind} {piece}\n", self.share).as_bytes())?;
+            let line = seal(&format!("{} {} {kind} {piece}", self.share, self.lines));
+            self.out.write_all(line.repeat(self.copies).as_bytes())?;
             self.out.flush()?;
-            rest = tail;
+            (rest, self.lines) = (tail, self.lines + 1);
         }
         Ok(())
     }
+}
+
+struct Line<'a> {
+    checksum: u32,
+    share: Share,
+    number: u64,
+    kind: &'a str,
+    piece: &'a str,
+}
+
+impl<'a> Line<'a> {
+    /// The whole line at the start of `text`, which follows a mark, and what comes after it.
+    fn at(text: &'a str) -> Option<(Self, &'a str)> {
+        let mut words = text.splitn(3, ' ');
+        let (sum, length) = (u32::from_str_radix(words.next()?, 16).ok()?, words.next()?.parse().ok()?);
+        let (content, rest) = words.next()?.split_at_checked(length)?;
+        let mut words = Some(content).filter(|content| checksum(content) == sum)?.splitn(4, ' ');
+        let (share, number) = (words.next()?.parse().ok()?, words.next()?.parse().ok()?);
+        Some((Self { checksum: sum, share, number, kind: words.next()?, piece: words.next()? }, rest))
+    }
+}
+
+/// How far a shard's lines have come.
+#[derive(Default)]
+struct Progress {
+    next_number: u64,
+    last_checksum: Option<u32>,
+    unfinished: String,
 }
 
 /// Yields the records of a stream, each with its shard.
 pub struct Reader<R> {
     input: R,
     name: String,
-    unfinished: BTreeMap<(u64, u64), String>,
+    shards: BTreeMap<(u64, u64), Progress>,
     unfinished_bytes: usize,
-    /// Of each shard, since its start.
-    records: BTreeMap<(u64, u64), u64>,
-    /// An end that follows the news of a lost record.
-    held: Option<(Share, Record)>,
+    ready: VecDeque<(Share, Record)>,
     /// The last few lines that were no record: a failed worker's message is among them.
     pub other_lines: Vec<String>,
 }
 
 impl<R: BufRead> Reader<R> {
     pub fn new(input: R, name: String) -> Self {
-        Self {
-            input,
-            name,
-            unfinished: BTreeMap::new(),
-            unfinished_bytes: 0,
-            records: BTreeMap::new(),
-            held: None,
-            other_lines: Vec::new(),
-        }
+        let (shards, ready, other_lines) = Default::default();
+        Self { input, name, shards, unfinished_bytes: 0, ready, other_lines }
     }
 
     pub fn next_record(&mut self) -> Result<Option<(Share, Record)>> {
-        if self.held.is_some() {
-            return Ok(self.held.take());
-        }
-        loop {
+        while self.ready.is_empty() {
             let mut bytes = Vec::new();
-            let read = self.input.by_ref().take(1 << 20).read_until(b'\n', &mut bytes);
+            let read = self.input.by_ref().take(16 << 20).read_until(b'\n', &mut bytes);
             if read.map_err(|cause| Error::unreadable(self.name.as_ref(), &cause))? == 0 {
-                return Ok(None);
+                break;
             }
-            let line = String::from_utf8_lossy(&bytes);
-            let Some((share, kind, piece)) = split(line.trim_end_matches(['\n', '\r'])) else {
+            let text = String::from_utf8_lossy(&bytes);
+            if !text.contains(MARK) {
                 self.other_lines.drain(..self.other_lines.len().saturating_sub(9));
-                self.other_lines.push(line.trim_end().chars().take(300).collect());
-                continue;
-            };
-            let key = (share.index, share.count);
-            if kind == "+" && self.unfinished_bytes < MAX_LINE_BYTES as usize {
-                self.unfinished.entry(key).or_default().push_str(piece);
-                self.unfinished_bytes += piece.len();
-                continue;
+                self.other_lines.push(text.trim_end().chars().take(300).collect());
             }
-            let head = self.unfinished.remove(&key).unwrap_or_default();
-            self.unfinished_bytes -= head.len();
-            return Ok(Some((share, self.parse(share, kind, &(head + piece))?.unwrap_or(Record::Damaged))));
+            let mut rest = &*text;
+            while let Some((_, marked)) = rest.split_once(MARK) {
+                rest = marked;
+                if let Some((line, after)) = Line::at(marked) {
+                    self.take(&line)?;
+                    rest = after;
+                }
+            }
         }
+        Ok(self.ready.pop_front())
     }
 
-    fn parse(&mut self, share: Share, kind: &str, json: &str) -> Result<Option<Record>> {
-        let count = self.records.entry((share.index, share.count)).or_default();
-        let before = if kind == "start" { 0 } else { *count };
-        *count = before + 1;
+    fn take(&mut self, line: &Line) -> Result<()> {
+        let shard = self.shards.entry((line.share.index, line.share.count)).or_default();
+        let expected = std::mem::replace(&mut shard.next_number, line.number.saturating_add(1));
+        if shard.last_checksum.replace(line.checksum) == Some(line.checksum) && expected == shard.next_number
+        {
+            return Ok(());
+        }
+        let mut json = std::mem::take(&mut shard.unfinished);
+        self.unfinished_bytes -= json.len();
+        if line.number != expected {
+            json.clear();
+            // A shard that begins again is a repeat, which its start shows.
+            self.ready.extend((line.number > 0).then_some((line.share, Record::Damaged)));
+        }
+        json.push_str(line.piece);
+        if line.kind == "+" && self.unfinished_bytes + json.len() < MAX_LINE_BYTES as usize {
+            self.unfinished_bytes += json.len();
+            shard.unfinished = json;
+        } else {
+            let record = self.parse(line.kind, &json)?.unwrap_or(Record::Damaged);
+            self.ready.push_back((line.share, record));
+        }
+        Ok(())
+    }
+
+    fn parse(&self, kind: &str, json: &str) -> Result<Option<Record>> {
         Ok(match kind {
             "start" => {
                 let format = serde_json::from_str::<serde_json::Value>(json)
@@ -139,45 +181,52 @@ impl<R: BufRead> Reader<R> {
                 serde_json::from_str(json).ok().map(Record::Start)
             }
             "event" => serde_json::from_str(json).ok().filter(Event::is_plausible).map(Record::Event),
-            "end" => match serde_json::from_str::<End>(json) {
-                Ok(end) if end.records > before => {
-                    self.held = Some((share, Record::End(end.ending)));
-                    None
-                }
-                end => end.ok().map(|end| Record::End(end.ending)),
-            },
+            "end" => serde_json::from_str(json).ok().map(Record::End),
             _ => None,
         })
     }
-}
-
-fn split(line: &str) -> Option<(Share, &str, &str)> {
-    let mut words = line.split_once(MARK)?.1.splitn(3, ' ');
-    Some((words.next()?.parse().ok()?, words.next()?, words.next()?))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    #[test]
-    fn mingled_and_prefixed_lines_are_told_apart() {
-        let written = |index: u64| {
-            let (mut bytes, info) =
-                (Vec::new(), RunInfo { name: format!("é {index} ").repeat(2000), ..RunInfo::default() });
-            Writer::start(&mut bytes, Share { index, count: 2 }, &info).unwrap();
-            String::from_utf8(bytes).unwrap()
-        };
-        let (first, second) = (written(0), written(1));
-        let log: String =
-            first.lines().zip(second.lines()).map(|(a, b)| format!("[pod/a] {a}\r\nnoise\n{b}\n")).collect();
-        let mut reader = Reader::new(log.as_bytes(), "log".into());
-        for index in 0..2 {
+    fn name(index: u64) -> String {
+        format!("é {index} {MARK}").repeat(2000)
+    }
+
+    fn written(index: u64, may_be_cut: bool) -> Vec<u8> {
+        let (mut bytes, info) = (Vec::new(), RunInfo { name: name(index), ..RunInfo::default() });
+        Writer::start(&mut bytes, Share { index, count: 2 }, &info, may_be_cut).unwrap();
+        bytes
+    }
+
+    fn assert_both_are_read(log: &[u8]) {
+        let mut reader = Reader::new(log, "log".into());
+        for _ in 0..2 {
             let Some((share, Record::Start(info))) = reader.next_record().unwrap() else {
                 panic!("no start")
             };
-            assert_eq!((share.index, info.name), (index, format!("é {index} ").repeat(2000)));
+            assert_eq!(info.name, name(share.index));
         }
         assert!(reader.next_record().unwrap().is_none());
+    }
+
+    #[test]
+    fn mingled_prefixed_and_joined_lines_are_told_apart() {
+        let [first, second] = [0, 1].map(|index| String::from_utf8(written(index, false)).unwrap());
+        let pairs = first.lines().zip(second.lines());
+        let log: String = pairs.map(|(a, b)| format!("[pod/a] {a}[pod/b] {b}\r\nnoise\n")).collect();
+        assert_both_are_read(log.as_bytes());
+    }
+
+    #[test]
+    fn copies_survive_being_forwarded_in_blocks_that_ignore_lines() {
+        let [first, second] = [0, 1].map(|index| written(index, true));
+        for block in (1500..=4096).step_by(59) {
+            let log: Vec<u8> =
+                first.chunks(block).zip(second.chunks(block)).flat_map(|(a, b)| [a, b].concat()).collect();
+            assert_both_are_read(&log);
+        }
     }
 }

@@ -61,3 +61,19 @@ fn a_shard_whose_clock_is_off_is_named() {
     assert_mentions(&summary["problems"], "shard 1/3: its clock is off");
     assert_eq!(summary["requests"]["succeeded"], mock.count());
 }
+
+#[test]
+#[ignore = "needs faketime"]
+fn a_launcher_names_a_worker_whose_clock_is_off_by_a_second() {
+    for (offset, way) in [("+1", "ahead of"), ("-1", "behind")] {
+        let mock = Mock::ok(Protocol::Http1);
+        let script = format!(
+            "export PMI_SIZE=2 FAKETIME_DONT_FAKE_MONOTONIC=1\nPMI_RANK=0 \"$@\" &\nPMI_RANK=1 faketime -m -f {offset} \"$@\"\nwait"
+        );
+        mock.sandbox.write("launch.sh", script);
+        let summary =
+            mock.load("--rate 20 --duration 1s --launcher 'sh launch.sh' --launch-time 2500ms").json_with(3);
+        assert_mentions(&summary["problems"], "shard 1/2: its clock is off");
+        assert_mentions(&summary["problems"], way);
+    }
+}

@@ -60,3 +60,15 @@ fn a_killed_worker_is_named_and_the_rest_is_kept() {
         assert_within(&summary, "requests.succeeded", kept);
     }
 }
+
+#[test]
+#[ignore = "needs mpirun"]
+fn long_records_of_all_workers_at_once_arrive_whole() {
+    let mock = Mock::ok(Protocol::Http1);
+    let mix: String =
+        (0..200).map(|index| format!("[[requests]]\nname = 'page-{index}'\npath = '/{index}'\n")).collect();
+    mock.sandbox.write("mix.toml", mix);
+    let summary =
+        mock.load(&format!("--rate 2000 --duration 5s --mix mix.toml --launcher 'mpirun {FLAGS}'")).json();
+    assert_eq!((outcomes(&summary), mock.count()), ([10_000, 0, 0, 0, 0], 10_000));
+}

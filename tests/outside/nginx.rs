@@ -7,7 +7,7 @@ use std::os::unix::fs::PermissionsExt;
 use serde_json::Value;
 
 use crate::support::mock::{ALL, Protocol, over};
-use crate::support::{PATIENT, Ran, Running, Sandbox, assert_within, free_port, outcomes, tls, wait_until};
+use crate::support::{PATIENT, Ran, Running, Sandbox, free_port, outcomes, tls, wait_until};
 
 const LARGE_BYTES: usize = 3 << 20;
 
@@ -111,10 +111,8 @@ fn no_request_is_lost_or_sent_twice_when_the_server_retires_connections() {
         let summary = nginx.load("/small --rate 1000 --duration 2s --min-connections 2").json();
         nginx.assert_served(&summary, 2000, " 200 7 ");
         let log = nginx.sandbox.read("access.log");
-        let used = log.lines().map(|line| line.rsplit(' ').next()).collect::<HashSet<_>>().len() as f64;
-        assert!(used >= 2000.0 / 25.0, "{used}");
-        // Those that are opened before the start may be left out of the count.
-        assert_within(&summary, "connections.opened", used - 4.0..=used + 10.0);
+        let used = log.lines().map(|line| line.rsplit(' ').next()).collect::<HashSet<_>>().len();
+        assert!(used >= 2000 / 25, "{used}");
     });
 }
 

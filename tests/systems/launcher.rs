@@ -3,7 +3,7 @@
 use rustix::process::Signal;
 
 use crate::support::mock::{Mock, Protocol};
-use crate::support::{Sandbox, assert_mentions, assert_within, figure, files_below, outcomes, wait_until};
+use crate::support::{Sandbox, assert_within, figure, files_below, outcomes, wait_until};
 use crate::{RUN, assert_problems, resize, scenario, side_by_side};
 
 const LAUNCHER: &str = "--launcher 'sh launch.sh' --launch-time 1500ms";
@@ -62,19 +62,15 @@ fn workers_also_probe_a_real_system_and_load_the_built_in_one() {
 
 #[test]
 fn a_faulty_worker_is_named_and_the_others_are_kept() {
-    let set_year = |year: &str| format!("sed 's/\"started\":\"..../\"started\":\"{year}/'");
     let cases = [
-        ("cat > lost".to_owned(), "shard 1/3: missing", "", 40),
-        ("head -n 2".to_owned(), "shard 1/3: stopped before the end", "", 50),
-        (set_year("2999"), "shard 1/3: its clock is off", "ahead of", 60),
-        (set_year("1999"), "shard 1/3: its clock is off", "behind", 60),
+        ("cat > lost", "shard 1/3: missing", 40),
+        ("sed '/\"from\":1,/,$d'", "shard 1/3: stopped before the end", 50),
     ];
-    side_by_side(cases, |(filter, problem, words, kept)| {
+    side_by_side(cases, |(filter, problem, kept)| {
         let mock = Mock::ok(Protocol::Http1);
-        write_launcher(&mock.sandbox, &filter);
+        write_launcher(&mock.sandbox, filter);
         let summary = mock.load(&format!("--rate 30 --duration 2s {LAUNCHER}")).json_with(3);
         assert_problems(&summary, &[problem]);
-        assert_mentions(&summary["problems"], words);
         assert_eq!(outcomes(&summary), [kept, 0, 0, 0, 0]);
     });
 }

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use serde_json::Value;
+use loadtide::internals::record::part::seal;
 
 use crate::support::mock::{Answer, Mock, Protocol};
 use crate::support::{
@@ -133,12 +133,13 @@ fn assert_merged(parts: &[&str], problems: &[&str], kept: u64) {
     }
 }
 
-/// A part with one record changed.
-fn edited(part: &str, kind: &str, edit: impl Fn(&mut Value)) -> String {
-    let json = part.lines().find_map(|line| line.split_once(&format!("/3 {kind} "))).unwrap().1;
-    let mut record = serde_json::from_str(json).unwrap();
-    edit(&mut record);
-    part.replace(json, &record.to_string())
+/// What each line of a part carries.
+fn contents(part: &str) -> String {
+    part.split_inclusive('\n').map(|line| line.splitn(4, ' ').nth(3).unwrap()).collect()
+}
+
+fn sealed(contents: &str) -> String {
+    contents.lines().map(seal).collect()
 }
 
 #[test]
@@ -155,28 +156,32 @@ fn each_faulty_part_is_named_and_the_others_are_kept() {
     );
     assert_merged(&[a, late, c], &["shard 1/3: it was late", "shard 1/3: started late or early"], 60);
 
-    let lines: Vec<&str> = b.split_inclusive('\n').collect();
-    assert_merged(&[a, &lines[..2].concat(), c], &["shard 1/3: stopped before the end"], 50);
-    assert_merged(&[a, &b.replace(lines[1], ""), c], &["shard 1/3: damaged"], 50);
-    assert_merged(&[a, &b.replace(lines[2], ""), c], &["shard 1/3: damaged"], 50);
-    let one_more = edited(b, "end", |end| end["records"] = lines.len().into());
-    assert_merged(&[a, &one_more, c], &["shard 1/3: damaged"], 60);
-    let ahead = edited(b, "end", |ending| ending["clock_offset_s"] = serde_json::json!([-31, -29]));
+    let last_second = b.lines().rfind(|line| line.contains(r#""from":1,"#)).unwrap();
+    assert_merged(
+        &[a, &b[..b.find(last_second).unwrap() + 99], c],
+        &["shard 1/3: stopped before the end"],
+        50,
+    );
+    assert_merged(&[a, &b.replace(last_second, ""), c], &["shard 1/3: damaged"], 50);
+    assert_merged(&[a, &b.replacen(r#""sent":10"#, r#""sent":11"#, 1), c], &["shard 1/3: damaged"], 50);
+    let ahead = sealed(
+        &(contents(b).split("clock_offset_s").next().unwrap().to_owned() + r#"clock_offset_s":[-31,-29]}"#),
+    );
     assert_merged(&[a, &ahead, c], &["shard 1/3: its clock is off"], 60);
 }
 
 #[test]
 fn what_is_no_part_is_refused_and_no_damage_makes_merge_panic() {
-    let part = &PRINTED[0];
+    let part = &contents(&PRINTED[0]);
     run("merge - --out whole", "error: cannot connect\n").refused(&["no part to merge", "cannot connect"]);
-    run("merge - --out whole", edited(part, "start", |info| info["format"] = 99.into())).refused(&["99"]);
+    run("merge - --out whole", sealed(&part.replace(r#""format":1"#, r#""format":99"#))).refused(&["99"]);
     let numbers = fancy_regex::Regex::new(r"(?<=[:\[,])\d[\d.]*").unwrap();
     let places: Vec<_> = numbers.find_iter(part).map(|found| found.unwrap().range()).collect();
     side_by_side(["0", "18446744073709551615"], |number| {
         for place in &places {
             let mut damaged = part.clone();
             damaged.replace_range(place.clone(), number);
-            let ran = run("merge - --out whole --json", damaged + &PRINTED[1] + &PRINTED[2]);
+            let ran = run("merge - --out whole --json", sealed(&damaged) + &PRINTED[1] + &PRINTED[2]);
             assert!(
                 [0, 2, 3].contains(&ran.code),
                 "{}: {}",
