@@ -1,5 +1,6 @@
 """One unit: an HTTP server with two workers that each take 50 ms a request. It prints its port."""
 
+import contextlib
 import os
 import threading
 import time
@@ -13,6 +14,11 @@ QUEUE_SECONDS = 1.0
 class Handler(BaseHTTPRequestHandler):
     protocol_version = "HTTP/1.1"
     disable_nagle_algorithm = True
+
+    def handle(self) -> None:
+        """HAProxy ends its connections with a reset."""
+        with contextlib.suppress(ConnectionError):
+            super().handle()
 
     def do_GET(self) -> None:
         served = WORKERS.acquire(timeout=QUEUE_SECONDS)

@@ -37,7 +37,7 @@ fn the_measured_supply_follows_the_autoscaler_and_new_backends_get_their_share()
 
     // As a shard, a run notes its start to the nanosecond; but a shard cannot probe. So the analysis comes first.
     let run = "run scenarios/haproxy/scenario.toml --set load.max_lateness=1s --json";
-    let quick = "--set load.duration=1s --set load.warmup=0s --set calibration= --set load.peak=5 --set analysis.resolution=20 --set system.resize.rest=0s";
+    let quick = "--set load.duration=1s --set load.warmup=0s --set calibration= --set load.peak=5 --set analysis.resolution=50 --set analysis.probe=3s --set analysis.probe_warmup=1s --set system.resize.rest=0s";
     let probed = sandbox.run(&format!("{run} {quick} --out probed")).json();
     // Two workers of 50 ms saturate at 40 a second.
     assert_within(&probed, "capacity.0", 15.0..=45.0);
@@ -48,6 +48,7 @@ fn the_measured_supply_follows_the_autoscaler_and_new_backends_get_their_share()
         format!("--set analysis.mapping=../../probed --set load.duration={duration}s --start-at {at}");
     let summary = sandbox.run(&format!("{run} {flags} --out out")).json();
     assert_eq!(summary["supply_gap_percent"], 0.0);
+    assert!(!sandbox.read("system.log").contains("Traceback"));
 
     let logged = pairs(&format!("time,units\n{}", sandbox.read("sizes.log").replace(' ', ",")));
     let logged: Vec<(f64, f64)> =

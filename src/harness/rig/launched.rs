@@ -111,7 +111,7 @@ impl Live<'_> {
         let mut reader =
             Reader::new(BufReader::new(child.stdout.take().expect("it is piped")), program.name().into());
         std::thread::spawn(move || {
-            std::iter::from_fn(|| reader.next_record().transpose()).try_for_each(|record| sender.send(record))
+            std::iter::from_fn(|| reader.next_record().transpose()).all(|record| sender.send(record).is_ok())
         });
 
         let mut deadline = zero + Duration::from_nanos(play.timeline.end() + 2 * play.timeout) + WIND_DOWN;
