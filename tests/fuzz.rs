@@ -8,6 +8,7 @@ use std::time::Instant;
 
 use loadtide::internals::driver::{ReplyParser, Wanted};
 use loadtide::internals::profile::Profile;
+use loadtide::internals::record::part::seal;
 use loadtide::internals::trace;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
@@ -167,10 +168,12 @@ fn replies() {
 fn parts() {
     let sandbox = Sandbox::new();
     let log = std::fs::read_to_string(format!("{ROOT}/tests/data/format-1/parts.log")).unwrap();
-    let one_part = log.split_inclusive('\n').filter(|line| line.contains(" 0/2 ")).collect::<String>();
-    fuzz(vec![one_part.replace(" 0/2 ", " 0/1 ").into(), log.into()], 60, |input| {
+    // The damage goes under the checksums, or it would never reach the records.
+    let log: String = log.split_inclusive('\n').filter_map(|line| line.splitn(4, ' ').nth(3)).collect();
+    let one_part = log.split_inclusive('\n').filter(|line| line.starts_with("0/2 ")).collect::<String>();
+    fuzz(vec![one_part.replace("0/2 ", "0/1 ").into(), log.into()], 60, |input| {
         let ran = sandbox
-            .write("parts.log", input)
+            .write("parts.log", String::from_utf8_lossy(input).lines().map(seal).collect::<String>())
             .start_limited(CAPPED, "merge parts.log --out out --force")
             .finish();
         assert!((0..=3).contains(&ran.code), "{ran:?}");
