@@ -47,7 +47,7 @@ fn assert_put_back(sandbox: &Sandbox, log: &str) {
 /// A run that is in the middle of its first probe.
 pub fn probing(mock: &Mock, sandbox: &Sandbox) -> Running {
     let running =
-        sandbox.start(&format!("{RUN} --set analysis.probe=30s --set analysis.start=2 --set slo.percent=1"));
+        sandbox.start(&format!("{RUN} --set analysis.probe=30s --set analysis.start=2 --set slo.percent=2"));
     wait_until("a probe", || mock.count() > 0);
     running
 }
