@@ -106,7 +106,7 @@ pub fn once(
         match reply.map(|mut reply| workload.judge(&call, &mut reply)) {
             Ok(Verdict::Success) => return Ok(None),
             Ok(Verdict::Failure(fault)) | Err(fault) => return Ok(Some(fault)),
-            Ok(Verdict::Follow(next)) => (call.request, call.redirects) = (next.into(), call.redirects + 1),
+            Ok(Verdict::Follow(next)) => (call.request, call.redirects) = (next, call.redirects + 1),
         }
     }
 }
