@@ -1,11 +1,13 @@
 //! The scalability analysis: what each size of the system serves within the SLO, found by probing.
 
+use std::time::{Duration, Instant};
+
 use serde::{Deserialize, Serialize};
 
 use super::rig::{Play, Rig, Simulated, Sink};
 use super::scenario::{LoadKeys, Method};
 use super::{Context, Plan, Status};
-use crate::arrivals::{Schedule, Timeline};
+use crate::arrivals::{Schedule, Share, Spacing, Timeline};
 use crate::driver::Pulse;
 use crate::elasticity::{Capacity, Mapping, Search};
 use crate::error::{Error, ErrorKind, Result};
@@ -16,8 +18,6 @@ use crate::record::{Event, Folder, Mode, Outcome, Slo, Tally};
 use crate::service::ServiceSpec;
 use crate::units::{Rate, Seconds, readable, to_seconds};
 
-/// Not the run's seed: runs with other seeds must find the same capacity, or they would face another demand.
-const SEED: u64 = 0;
 const ATTEMPTS: u32 = 3;
 const REAL_CEILING: f64 = 100_000.0;
 const SIMULATED_REQUESTS: f64 = 40_000.0;
@@ -46,6 +46,17 @@ pub struct Analysis<'a> {
     slo: Slo,
     rows: Vec<ProbeRow>,
     pub warnings: Vec<String>,
+}
+
+/// Not the run's seed: runs with other seeds must find the same capacity, or they would face another demand.
+/// Few Poisson arrivals can fall well short of their rate, so a short probe takes the seed that comes nearest.
+fn fair_seed(rate: f64, seconds: f64, spacing: Spacing) -> u64 {
+    let expected = rate * seconds;
+    let miss = |&seed: &u64| {
+        let arrivals = Schedule::new(Profile::constant(rate, seconds), spacing, seed).arrivals(Share::WHOLE);
+        arrivals.count().abs_diff(expected.round() as usize)
+    };
+    if expected < 10_000.0 { (0..32).min_by_key(miss).unwrap_or(0) } else { 0 }
 }
 
 /// The judged seconds of a probe.
@@ -244,6 +255,7 @@ impl<'a> Analysis<'a> {
                 let _ = self.rows.iter().try_for_each(|row| writer.serialize(row));
                 folder.write(PROBES, writer.into_inner().unwrap_or_default())?;
             }
+            self.let_drain(&row)?;
             if row.passed || row.on_schedule {
                 return Ok(row.passed);
             }
@@ -253,6 +265,17 @@ impl<'a> Analysis<'a> {
             readable(rate)
         ));
         Ok(false)
+    }
+
+    /// A real system still works on what a missed probe left queued, which would count against the next.
+    fn let_drain(&self, row: &ProbeRow) -> Result<()> {
+        if !row.passed && !self.plan.has_autoscaler() {
+            let until = Instant::now() + Duration::from_secs_f64((row.p95_ms.unwrap_or(0.0) / 1e3).min(30.0));
+            while Instant::now() < until && !self.context.stop.is_requested() {
+                std::thread::sleep(Duration::from_millis(20));
+            }
+        }
+        self.context.stop.check()
     }
 
     /// The seconds before the judged part of a probe, and those of that part.
@@ -283,10 +306,11 @@ impl<'a> Analysis<'a> {
             (job.calibration, job.analysis, job.query) = Default::default();
             job
         };
+        let seed = fair_seed(rate, judged, spacing);
         let timeline = Timeline {
-            warm_up: Schedule::warm_up(rate, warmup, spacing, SEED),
+            warm_up: Schedule::warm_up(rate, warmup, spacing, seed),
             origin: Seconds(warmup).nanos(),
-            measured: Schedule::new(Profile::constant(rate, judged), spacing, SEED),
+            measured: Schedule::new(Profile::constant(rate, judged), spacing, seed),
         };
         let title = format!(
             "probing size {units}{}",
@@ -298,7 +322,7 @@ impl<'a> Analysis<'a> {
             job: &job,
             timeline,
             peak: rate,
-            seed: SEED,
+            seed,
             timeout,
             slo_latency,
             service: &self.service,
@@ -355,4 +379,19 @@ pub fn fit_speeds(plan: &Plan, mapping: &Mapping, context: &Context) -> Result<V
         }
     }
     Ok(analysis.service.speeds)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_short_poisson_probe_offers_its_rate() {
+        for rate in [10.0, 40.0, 177.0] {
+            let seed = fair_seed(rate, 3.0, Spacing::Poisson);
+            let schedule = Schedule::new(Profile::constant(rate, 3.0), Spacing::Poisson, seed);
+            let offered = schedule.arrivals(Share::WHOLE).count() as f64 / 3.0;
+            assert!((offered / rate - 1.0).abs() < 0.02, "{offered} for {rate}");
+        }
+    }
 }

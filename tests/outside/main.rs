@@ -1,6 +1,7 @@
 //! Tests with outside programs, on loopback: `cargo test --test outside -- --ignored`. Each fails if its program
 //! is missing.
 
+mod browser;
 mod clock;
 mod haproxy;
 mod manifests;

@@ -75,7 +75,7 @@ fn real_summaries_follow_the_schema() {
     let load = |flags: &str| {
         sandbox.run(&format!("load {url} --duration 300ms --json --max-lateness 1s {flags}")).json()
     };
-    let mut summaries = vec![
+    let mut summaries = [
         simulate(&sandbox, ""),
         sandbox.run("run s.toml --simulate --json --baseline out").json(),
         load("--rate 0"),
