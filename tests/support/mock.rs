@@ -284,8 +284,10 @@ impl Shared {
             if protocol.is_http2() { b"h2" } else { b"http/1.1" },
             self.setup.wants_certificate,
         );
-        if let Ok(stream) = tokio_rustls::TlsAcceptor::from(config).accept(stream).await {
-            self.serve(stream, number).await;
+        match tokio_rustls::TlsAcceptor::from(config).accept(stream).into_fallible().await {
+            Ok(stream) => self.serve(stream, number).await,
+            // Closing with unread bytes would reset the connection, and the client might never see the alert.
+            Err((_, mut stream)) => _ = tokio::io::copy(&mut stream, &mut tokio::io::sink()).await,
         }
     }
 
