@@ -51,12 +51,12 @@ fn timing() {
 
 /// Steps down by 5 % of the peer's rate, from a little above what an overload gets through.
 fn highest_paced(peer: f64, seen_at: impl Fn(f64) -> f64) -> f64 {
-    let top = (20.0 * seen_at(2.0 * peer) / peer).floor() as u32 + 1;
+    let top = (20.0 * seen_at(3.0 * peer) / peer).floor() as u32 + 1;
     let mut rates = (1..=top).rev().map(|twentieths| f64::from(twentieths) / 20.0 * peer);
     rates.find(|&rate| seen_at(rate) >= REACHED * rate).unwrap_or(0.0)
 }
 
-/// A round is the rate of each peer, and then our highest paced one.
+/// A round is the unpaced rate of each peer, and then our highest paced one.
 fn report(protocol: &str, peers: [&str; 2], rounds: &[[f64; 3]]) {
     println!("{protocol}, loadtide: {:.0}/s", median(rounds.iter().map(|round| round[2])));
     for (index, peer) in peers.iter().enumerate() {
@@ -113,12 +113,10 @@ fn http2() {
     };
     let round = |_| {
         let h2load = seen(format!("h2load -c 8 -m 64 -D {SECONDS} {url}"));
-        let oha =
-            |rate: f64| seen(format!("oha --no-tui --http2 -c 8 -p 64 -z {SECONDS}s -q {rate:.0} {url}"));
-        let ours = |rate| seen(loadtide(&url, rate, SECONDS, "--http2"));
-        [highest_paced(h2load, oha), h2load, highest_paced(h2load, ours)]
+        let oha = seen(format!("oha --no-tui --http2 -c 8 -p 64 -z {SECONDS}s {url}"));
+        [oha, h2load, highest_paced(oha, |rate| seen(loadtide(&url, rate, SECONDS, "--http2")))]
     };
-    report("HTTP/2", ["oha, paced", "h2load"], &(0..ROUNDS).map(round).collect::<Vec<_>>());
+    report("HTTP/2", ["oha", "h2load"], &(0..ROUNDS).map(round).collect::<Vec<_>>());
 }
 
 fn memory() {
