@@ -1,8 +1,15 @@
 //! The table of a stress search.
 
 use super::{Document, Section, Tone, figure};
-use crate::harness::stress::Stress;
+use crate::harness::stress::{Edge, Stress};
 use crate::units::{readable, readable_duration};
+
+/// Whether a shape differs from another only by a slower rise, or only by coming more rarely.
+fn is_milder(shape: &Edge, other: &Edge) -> bool {
+    let [every, other_every] = [shape, other].map(|edge| edge.every_s.unwrap_or(f64::INFINITY));
+    (every == other_every && shape.rise_s > other.rise_s)
+        || (shape.rise_s == other.rise_s && every > other_every)
+}
 
 pub fn of_stress(stress: &Stress) -> Document {
     let rows = stress.frontier.iter().map(|edge| {
@@ -12,9 +19,7 @@ pub fn of_stress(stress: &Stress) -> Document {
     // The same height with a slower rise, or more rarely, shows what it is that breaks it.
     let contrast = stress.mildest.and_then(|mildest| {
         let height = mildest.breaks?;
-        let milder = stress.frontier.iter().filter(|edge| {
-            (edge.every_s == mildest.every_s || edge.rise_s == mildest.rise_s) && edge.holds >= height
-        });
+        let milder = stress.frontier.iter().filter(|edge| is_milder(edge, &mildest) && edge.holds >= height);
         let holds = milder
             .min_by(|a, b| a.rise_s.total_cmp(&b.rise_s))
             .map_or(mildest.describe(mildest.holds), |edge| edge.describe(height));
@@ -46,5 +51,22 @@ pub fn of_stress(stress: &Stress) -> Document {
         reasons: Vec::new(),
         warnings: Vec::new(),
         sections: [frontier].into_iter().filter(Section::has_rows).collect(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_faster_or_more_frequent_spike_that_holds_by_chance_is_no_contrast() {
+        let shape =
+            |rise_s, every_s| Edge { rise_s, every_s, holds: 2.0, breaks: None, violations_percent: None };
+        let others =
+            [shape(9.0, Some(40.0)), shape(8.0, None), shape(3.0, Some(40.0)), shape(8.0, Some(20.0))];
+        assert_eq!(
+            others.map(|other| is_milder(&other, &shape(8.0, Some(40.0)))),
+            [true, true, false, false]
+        );
     }
 }
