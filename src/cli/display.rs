@@ -50,6 +50,13 @@ impl Display {
         Self { quiet, bar, state: Mutex::new(state) }
     }
 
+    /// Shows the progress of work that reports the share of it that is done.
+    pub fn counting<T>(title: &str, work: impl FnOnce(&dyn Fn(f64)) -> T) -> T {
+        let display = Self::new(false);
+        display.begin(title, 1.0);
+        work(&|share| display.advance(share, &Status::default()))
+    }
+
     fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }

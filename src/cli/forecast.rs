@@ -3,6 +3,7 @@
 use serde::Serialize;
 use serde_json::json;
 
+use super::display::Display;
 use super::plot::PlotArgs;
 use super::trace_args::TraceArgs;
 use super::{Exit, output, rows};
@@ -167,7 +168,13 @@ impl Args {
         let methods = if self.method.is_empty() { &all } else { &self.method };
         let specs = methods.iter().map(|method| self.spec(method, trace.step)).collect::<Result<Vec<_>>>()?;
         let scoring = self.scoring(&specs)?;
-        let scores: Vec<_> = specs.iter().map(|spec| backtest(spec, &trace.values, plan, scoring)).collect();
+        let scores: Vec<_> = Display::counting("backtesting", |advance| {
+            let score = |(done, spec)| {
+                let advance = |share| advance((done as f64 + share) / specs.len() as f64);
+                backtest(spec, &trace.values, plan, scoring, &advance)
+            };
+            specs.iter().enumerate().map(score).collect()
+        });
         // A method that was asked for must work. Of the default ones, some may not suit the trace.
         let fatal = !self.method.is_empty() || scores.iter().all(Result::is_err);
         if let Some(Err(error)) = scores.iter().find(|score| fatal && score.is_err()) {

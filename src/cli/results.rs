@@ -57,7 +57,7 @@ impl ResultArgs {
     ) -> Result<(T, Stop)> {
         let (display, stop) = (Display::new(self.quiet), signals::listen()?);
         let result = work(&Context::new(&display, stop.clone()));
-        folder.into_iter().for_each(if result.is_ok() { Folder::forget_replaced } else { Folder::abandon });
+        folder.inspect(|folder| folder.settle(result.is_ok()));
         Ok((result?, stop))
     }
 
@@ -67,7 +67,6 @@ impl ResultArgs {
         text: impl FnOnce() -> Result<String>,
         folder: &Folder,
     ) -> Result<()> {
-        folder.forget_replaced();
         if self.json { output::json(value) } else { output::text(&text()?) }?;
         if !self.quiet {
             output::status(&format!("report: {}", folder.file(REPORT).display()));

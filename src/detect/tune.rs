@@ -106,7 +106,14 @@ pub struct Tuning {
 }
 
 /// Tries every combination of `sweeps`. Without any, sweeps the usual parameters that `base` leaves unset.
-pub fn tune(base: &Spec, sweeps: &[Sweep], trace: Labelled, expected: Option<&Expected>) -> Result<Tuning> {
+/// `advance` is told the share that is done.
+pub fn tune(
+    base: &Spec,
+    sweeps: &[Sweep],
+    trace: Labelled,
+    expected: Option<&Expected>,
+    advance: &dyn Fn(f64),
+) -> Result<Tuning> {
     if trace.labels.len() < 2 {
         return Err(Error::input(
             "tuning needs two labelled spikes or more, to score on some it did not see",
@@ -117,9 +124,10 @@ pub fn tune(base: &Spec, sweeps: &[Sweep], trace: Labelled, expected: Option<&Ex
     let specs = combinations(base, &sweeps, trace.values.len())?;
     let detectors =
         specs.into_iter().map(|spec| Configured::new(spec, expected)).collect::<Result<Vec<_>>>()?;
-    let borders = fold_borders(trace);
+    let (borders, count) = (fold_borders(trace), detectors.len());
     let (mut candidates, mut tallies) = (Vec::new(), Vec::new());
     for mut detector in detectors {
+        advance(candidates.len() as f64 / count as f64);
         let alarms = alarms(&mut detector, trace.values);
         let outcomes = trace.outcomes(&alarms);
         let parts: Vec<Tally> =
@@ -215,7 +223,7 @@ mod tests {
         let labels = [Label::spike(4, 5), Label::spike(29, 30)];
         let base = Spec::parse("cm:lambda=0,nu=0,hang=0", 1.0).unwrap();
         let trace = Labelled { values: &values, step: 1.0, labels: &labels };
-        let tuning = tune(&base, &["h=20,50".parse().unwrap()], trace, None).unwrap();
+        let tuning = tune(&base, &["h=20,50".parse().unwrap()], trace, None, &drop).unwrap();
         assert_eq!(tuning.best.detector, "cm:lambda=0,nu=0,h=20,hang=0");
         assert_eq!((tuning.best.score.hits, tuning.best.score.misses), (2, 1));
         assert_eq!((tuning.held_out.hits, tuning.held_out.misses), (1, 1));

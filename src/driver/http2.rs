@@ -76,7 +76,7 @@ fn fault(error: &h2::Error) -> Fault {
 
 impl Http2 {
     pub fn new(wire: Wire, max_streams: usize) -> Result<Self, Fault> {
-        let wire = SharedWire(Rc::new(RefCell::new(wire)));
+        let wire = SharedWire(Rc::new(RefCell::new(wire.reading_ahead())));
         let mut builder = h2::client::Builder::new();
         builder
             .initial_window_size(WINDOW)
@@ -199,9 +199,8 @@ impl Connection for Http2 {
     fn drive(&mut self, readiness: Readiness, exchange: &mut Exchange) -> bool {
         let may_read = {
             let mut wire = self.wire.0.borrow_mut();
-            let had_more = wire.has_more();
             wire.note_event(readiness.readable, readiness.hung_up);
-            had_more || readiness.readable || readiness.hung_up || self.limit.is_none()
+            wire.may_yield_bytes() || self.limit.is_none()
         };
         self.poll_connection();
         if may_read || self.connection.is_none() {

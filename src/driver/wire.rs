@@ -1,6 +1,6 @@
 //! A non-blocking byte stream, in the clear or through TLS.
 
-use std::io::{self, ErrorKind, Read, Write};
+use std::io::{self, BufReader, ErrorKind, Read, Write};
 
 use mio::net::TcpStream;
 use rustls::ClientConnection;
@@ -10,9 +10,11 @@ use crate::record::Outcome;
 
 /// One connection may take this much before the others, and the schedule, get their turn.
 const READ_BUDGET: usize = 128 << 10;
+const READ_AHEAD: usize = 32 << 10;
 
 pub struct Wire {
-    socket: Socket,
+    /// Its buffer has no room unless [`Wire::reading_ahead`] gave it some.
+    socket: BufReader<Socket>,
     tls: Option<Box<ClientConnection>>,
 }
 
@@ -45,36 +47,44 @@ impl Read for Socket {
 
 impl Wire {
     pub fn new(stream: TcpStream, tls: Option<ClientConnection>) -> Self {
-        Self {
-            socket: Socket { stream, readable: false, hung_up: false, budget: READ_BUDGET },
-            tls: tls.map(Box::new),
-        }
+        let socket = Socket { stream, readable: false, hung_up: false, budget: READ_BUDGET };
+        Self { socket: BufReader::with_capacity(0, socket), tls: tls.map(Box::new) }
+    }
+
+    /// For a reader that asks for little at a time, and would so make a system call every few replies.
+    pub fn reading_ahead(self) -> Self {
+        Self { socket: BufReader::with_capacity(READ_AHEAD, self.socket.into_inner()), ..self }
     }
 
     pub fn note_event(&mut self, readable: bool, hung_up: bool) {
-        self.socket.hung_up |= hung_up;
-        self.socket.readable |= readable || hung_up;
-        self.socket.budget = READ_BUDGET;
+        let socket = self.socket.get_mut();
+        socket.hung_up |= hung_up;
+        socket.readable |= readable || hung_up;
+        socket.budget = READ_BUDGET;
     }
 
     /// Whether reading stopped for the budget, so that no new event will come for what is left.
     pub fn has_more(&self) -> bool {
-        self.socket.readable && self.socket.budget == 0
+        let socket = self.socket.get_ref();
+        socket.readable && socket.budget == 0
     }
 
     /// False when a read is sure to find nothing.
     pub fn may_yield_bytes(&self) -> bool {
-        self.socket.readable || self.tls.as_ref().is_some_and(|tls| !tls.wants_read())
+        self.socket.get_ref().readable
+            || !self.socket.buffer().is_empty()
+            || self.tls.as_ref().is_some_and(|tls| !tls.wants_read())
     }
 
     /// Carries on connecting, and says whether that is done.
     pub fn establish(&mut self) -> Result<bool, Fault> {
         let failed = |cause: io::Error| Fault::new(Outcome::Connect, cause.to_string());
-        if let Some(cause) = self.socket.stream.take_error().map_err(failed)? {
+        let socket = self.socket.get_ref();
+        if let Some(cause) = socket.stream.take_error().map_err(failed)? {
             return Err(failed(cause));
         }
-        match self.socket.stream.peer_addr() {
-            Err(cause) if cause.kind() == ErrorKind::NotConnected && !self.socket.hung_up => {
+        match socket.stream.peer_addr() {
+            Err(cause) if cause.kind() == ErrorKind::NotConnected && !socket.hung_up => {
                 return Ok(false);
             }
             connected => connected.map_err(failed)?,
@@ -139,7 +149,7 @@ impl Write for Wire {
     #[inline]
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         if self.tls.is_none() {
-            return self.socket.stream.write(bytes);
+            return self.socket.get_mut().stream.write(bytes);
         }
         self.flush()?;
         let length = self.tls.as_mut().map_or(Ok(0), |tls| tls.writer().write(bytes))?;
@@ -148,7 +158,7 @@ impl Write for Wire {
 
     fn flush(&mut self) -> io::Result<()> {
         while let Some(tls) = self.tls.as_mut().filter(|tls| tls.wants_write()) {
-            if tls.write_tls(&mut self.socket.stream)? == 0 {
+            if tls.write_tls(&mut self.socket.get_mut().stream)? == 0 {
                 return Err(ErrorKind::WriteZero.into());
             }
         }

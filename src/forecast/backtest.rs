@@ -99,7 +99,14 @@ impl Errors {
 }
 
 /// Fails if the method fails at any origin, since a score over the others could not be compared.
-pub fn backtest(spec: &Spec, values: &[f64], plan: Plan, scoring: Scoring) -> Result<Accuracy> {
+/// `advance` is told the share that is done.
+pub fn backtest(
+    spec: &Spec,
+    values: &[f64],
+    plan: Plan,
+    scoring: Scoring,
+    advance: &dyn Fn(f64),
+) -> Result<Accuracy> {
     let build = || {
         let mut pipeline = Pipeline::new(spec.clone())?;
         let leaked = if scoring == Scoring::LeakyThesis { pipeline.take_smoothing() } else { None };
@@ -107,7 +114,9 @@ pub fn backtest(spec: &Spec, values: &[f64], plan: Plan, scoring: Scoring) -> Re
     };
     let smoothed = build()?.1.map(|filter| filter.apply(values)).transpose()?;
     let (values, mut errors) = (smoothed.as_deref().unwrap_or(values), Errors::default());
-    for origin in plan.origins(values.len())? {
+    let origins = plan.origins(values.len())?;
+    for (done, &origin) in origins.iter().enumerate() {
+        advance(done as f64 / origins.len() as f64);
         let (mut pipeline, _) = build()?;
         pipeline.observe_all(&values[..origin]);
         let predictions = pipeline.forecast(plan.horizon)?;
@@ -136,7 +145,7 @@ mod tests {
     fn errors_are_pooled_and_relative_ones_skip_zeros() {
         let plan = Plan { horizon: 3, count: 1, first: 3, align: 1 };
         let naive = Spec::parse("naive", 1.0).unwrap();
-        let got = backtest(&naive, &[10.0, 10.0, 10.0, 8.0, 0.0, 10.0], plan, Scoring::Raw).unwrap();
+        let got = backtest(&naive, &[10.0, 10.0, 10.0, 8.0, 0.0, 10.0], plan, Scoring::Raw, &drop).unwrap();
         assert_eq!((got.rmse, got.mape, got.pred25), ((104.0f64 / 3.0).sqrt(), Some(12.5), Some(100.0)));
         assert_eq!(got.coverage, 100.0 / 3.0);
     }
@@ -145,8 +154,9 @@ mod tests {
     fn only_the_thesis_scoring_finds_a_gain_in_pure_noise() {
         let (noise, plan) =
             (counts(1, 3000, |_| 30.0), Plan { horizon: 10, count: 40, first: 100, align: 1 });
-        let rmse =
-            |spec, scoring| backtest(&Spec::parse(spec, 60.0).unwrap(), &noise, plan, scoring).unwrap().rmse;
+        let rmse = |spec, scoring| {
+            backtest(&Spec::parse(spec, 60.0).unwrap(), &noise, plan, scoring, &drop).unwrap().rmse
+        };
         let plain = rmse("arima:window=30", Scoring::Raw);
         assert!(rmse("arima:window=30,smooth=5", Scoring::Raw) > 0.95 * plain);
         assert!(rmse("arima:window=30,smooth=5", Scoring::LeakyThesis) < 0.4 * plain);

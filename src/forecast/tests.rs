@@ -158,7 +158,7 @@ fn intervals_hold_what_they_promise_on_noise() {
                 count: if method == "naive" { 600 } else { 80 },
                 ..plan
             };
-            let coverage = backtest(&spec, &noise, plan, Scoring::Raw).unwrap().coverage;
+            let coverage = backtest(&spec, &noise, plan, Scoring::Raw, &drop).unwrap().coverage;
             assert!(allowed.contains(&coverage), "{method} covers {coverage} % at {level}");
         }
     }

@@ -145,8 +145,11 @@ impl Parts {
         ending.warnings.extend(self.empty.iter().map(|name| format!("there is no part in {name}")));
         let (folder, mut info) = (folder()?, assembly.whole_info());
         info.thresholds.extend(thresholds);
-        let mut recorder = Recorder::start(info, Some(folder.clone()))?;
-        std::iter::from_fn(|| assembly.pop()).try_for_each(|event| recorder.take(event))?;
-        Ok((Summary::of(&recorder.finish(ending)?), folder))
+        let facts = Recorder::start(info, Some(folder.clone())).and_then(|mut recorder| {
+            std::iter::from_fn(|| assembly.pop()).try_for_each(|event| recorder.take(event))?;
+            recorder.finish(ending)
+        });
+        folder.settle(facts.is_ok());
+        Ok((Summary::of(&facts?), folder))
     }
 }

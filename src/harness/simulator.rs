@@ -49,6 +49,9 @@ pub(super) fn in_parallel<T: Sync, R: Send>(
     context: &Context,
     work: impl Fn(&T) -> Result<R> + Sync,
 ) -> Result<Vec<R>> {
+    if items.is_empty() {
+        return Ok(Vec::new());
+    }
     let (next, results) = (AtomicUsize::new(0), Mutex::new(Vec::new()));
     context.progress.begin(title, items.len() as f64);
     let take_turns = || {

@@ -15,11 +15,29 @@ pub struct Watcher {
     detectors: Vec<(String, Box<dyn Detector>)>,
     /// Each with the forecasts whose time has not come.
     forecasters: Vec<(String, Box<dyn Forecaster>, VecDeque<Forecast>)>,
-    /// In seconds, and the horizon in steps.
-    step: u64,
+    detected: Bin,
+    forecast: Bin,
+    /// In the forecasters' steps.
     horizon: usize,
-    requests_in_step: u64,
     duration: f64,
+}
+
+/// Adds up the requests of `step` seconds.
+struct Bin {
+    step: u64,
+    requests: u64,
+}
+
+impl Bin {
+    fn of(step: f64) -> Self {
+        Self { step: step as u64, requests: 0 }
+    }
+
+    /// The sum, if the second that ends at `end` completes it.
+    fn add(&mut self, end: u64, requests: u64) -> Option<f64> {
+        self.requests += requests;
+        end.is_multiple_of(self.step).then(|| std::mem::take(&mut self.requests) as f64)
+    }
 }
 
 impl Watcher {
@@ -30,10 +48,12 @@ impl Watcher {
             .horizon
             .map_or(if plan.has_autoscaler() { plan.service.startup.0 } else { 1.0 }, |time| time.0);
         let step = (duration / MOST_FORECASTS).max(ahead / 100.0).ceil();
+        // Second by second, each edge between the rows of a long trace would look like a spike.
+        let row = plan.profile.step().unwrap_or(1.0).round().min((duration / MOST_FORECASTS).ceil()).max(1.0);
         let detector = |name: &String| {
             Ok((
                 name.clone(),
-                detect::build(name, 1.0).map_err(|error| scenario.at("watch.detectors", error))?,
+                detect::build(name, row).map_err(|error| scenario.at("watch.detectors", error))?,
             ))
         };
         let forecaster = |name: &String| {
@@ -46,29 +66,26 @@ impl Watcher {
         Ok(Self {
             detectors: scenario.watch.detectors.iter().map(detector).collect::<Result<_>>()?,
             forecasters: scenario.watch.forecasters.iter().map(forecaster).collect::<Result<_>>()?,
-            step: step as u64,
+            detected: Bin::of(row),
+            forecast: Bin::of(step),
             horizon: ((ahead / step).ceil() as usize).max(1),
-            requests_in_step: 0,
             duration,
         })
     }
 
     /// Takes the requests planned for the second that ends at `end`. A last, broken second is not looked at.
     pub fn observe(&mut self, end: u64, requests: u64, recorder: &mut Recorder) -> Result<()> {
-        let (now, step) = (end as f64, self.step as f64);
+        let (now, step) = (end as f64, self.forecast.step as f64);
         if now > self.duration {
             return Ok(());
         }
+        let row = self.detected.add(end, requests);
         for (name, detector) in &mut self.detectors {
-            if detector.observe(requests as f64) {
+            if row.is_some_and(|requests| detector.observe(requests)) {
                 recorder.alarm(Alarm { time: now, detector: name.clone() })?;
             }
         }
-        self.requests_in_step += requests;
-        if !end.is_multiple_of(self.step) {
-            return Ok(());
-        }
-        let actual = std::mem::take(&mut self.requests_in_step) as f64 / step;
+        let Some(actual) = self.forecast.add(end, requests).map(|sum| sum / step) else { return Ok(()) };
         for (name, forecaster, pending) in &mut self.forecasters {
             while let Some(due) = pending.pop_front_if(|forecast| forecast.time < now) {
                 recorder.forecast(Forecast { actual, ..due })?;

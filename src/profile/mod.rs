@@ -86,6 +86,12 @@ impl Profile {
         &self.curve
     }
 
+    /// How long each rate holds, if they are steps.
+    pub fn step(&self) -> Option<f64> {
+        let Curve::Steps { step, .. } = self.curve else { return None };
+        Some(step * self.time_unit * self.stretch)
+    }
+
     pub fn model(&self) -> Option<&Model> {
         if let Curve::Model(model) = &self.curve { Some(model) } else { None }
     }

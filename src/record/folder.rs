@@ -143,20 +143,19 @@ impl Folder {
         Ok(Self { path })
     }
 
-    /// Deletes the result that was set aside.
-    pub fn forget_replaced(&self) {
-        remove(&self.file(REPLACED));
-    }
-
-    /// After work that failed: unless it got to a result, the earlier one comes back, or an empty folder goes.
-    pub fn abandon(&self) {
+    /// Ends what [`Folder::create`] began, by deleting the result that was set aside. If the work failed before it
+    /// got to a result of its own, the earlier one comes back instead, or an empty folder goes.
+    pub fn settle(&self, succeeded: bool) {
+        if succeeded {
+            return remove(&self.file(REPLACED));
+        }
         if self.has(REPLACED) && ![RUN, COMPARISON, STRESS].iter().any(|name| self.has(name)) {
             for name in OURS {
                 remove(&self.file(name));
                 let _ = fs::rename(self.file(REPLACED).join(name), self.file(name));
             }
         }
-        self.forget_replaced();
+        remove(&self.file(REPLACED));
         let inner = fs::read_dir(self.file(RUNS)).into_iter().flatten().flatten().map(|entry| entry.path());
         inner.chain([self.file(RUNS), self.path.clone()]).for_each(|folder| _ = fs::remove_dir(folder));
     }

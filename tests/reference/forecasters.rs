@@ -34,7 +34,7 @@ fn scored(method: &str, name: &str, plan: impl Fn(usize) -> (usize, Plan)) -> Ac
     let trace = trace(&format!("{name}.csv"));
     let (window, plan) = plan((86_400.0 / trace.step) as usize);
     let spec = Spec::parse(method, trace.step).unwrap().with("window", &window.to_string());
-    let accuracy = backtest(&spec, &trace.values, plan, Scoring::Raw).unwrap();
+    let accuracy = backtest(&spec, &trace.values, plan, Scoring::Raw, &drop).unwrap();
     println!("{method} on {name}: {accuracy:.1?}");
     accuracy
 }

@@ -113,3 +113,18 @@ fn ten_million_requests_need_no_more_memory_than_a_few() {
         .json();
     assert!(figure(&summary, "requests.planned") > 1e7 && decisions(&sandbox).len() < 50_000);
 }
+
+#[test]
+fn a_long_trace_is_watched_by_its_rows_whose_edges_are_no_spikes() {
+    // Two days in minutes that swing by a quarter, and one spike.
+    let row = |minute: u64| {
+        let requests = if (2000..2030).contains(&minute) { 30_000 } else { 4_800 + minute * 7919 % 2_400 };
+        format!("{},{requests}\n", minute * 60)
+    };
+    let sandbox = Sandbox::new();
+    sandbox.write("t.csv", format!("time,requests\n{}", (0..2_880).map(row).collect::<String>()));
+    sandbox.write("s.toml", "[load]\nprofile = 't.csv'\n[watch]\nforecasters = []");
+    let summary = simulate(&sandbox, "");
+    assert_eq!(summary["alarms"].as_array().unwrap().len(), 1, "{}", summary["alarms"]);
+    assert_within(&summary, "alarms.0.time", 120_060.0..=120_180.0);
+}

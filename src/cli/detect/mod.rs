@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use self::alarms::{Alarm, Printer};
+use super::display::Display;
 use super::plot::PlotArgs;
 use super::trace_args::TraceArgs;
 use super::{Exit, output};
@@ -123,7 +124,9 @@ impl Args {
         let labelled =
             labels.as_deref().map(|labels| Labelled { values: &trace.values, step: trace.step, labels });
         if let Some(labelled) = labelled.filter(|_| self.tune) {
-            let tuning = tune(&spec, &self.sweep, labelled, expected.as_ref())?;
+            let tuning = Display::counting("tuning", |advance| {
+                tune(&spec, &self.sweep, labelled, expected.as_ref(), advance)
+            })?;
             return if self.json { output::json(&tuning) } else { output::text(&tuning::describe(&tuning)) };
         }
         let mut detector = Configured::new(spec, expected.as_ref())?;

@@ -5,6 +5,8 @@ mod endings;
 
 use std::collections::VecDeque;
 use std::io;
+use std::ops::RangeInclusive;
+use std::time::Duration;
 
 use mio::Events;
 use slab::Slab;
@@ -21,10 +23,15 @@ use crate::stop::Stop;
 use crate::units::{MILLISECOND, Nanos, SECOND, to_seconds};
 
 const CHORES_EVERY: Nanos = 100 * MILLISECOND;
-/// Overdue arrivals are sent this many at a time, with a look at the replies in between.
-const BATCH: usize = 32;
+/// Overdue arrivals are sent for this long, or this many are put off, before the replies get a look.
+const SENDING_TURN: Nanos = 200_000;
+const ARRIVALS_A_TURN: usize = 4096;
+/// The shortest pause that a sleep can keep, and the longest that is of use, for replies to gather in.
+const GATHERING: RangeInclusive<Nanos> = 100_000..=500_000;
 /// An arrival that is this late gains nothing by going ahead of the replies.
 const BEHIND: Nanos = 20_000;
+/// Requests a second that no thread exceeds.
+const HIGHEST_RATE: u64 = 200_000;
 const DRAIN_AFTER_INTERRUPT: Nanos = 3 * SECOND;
 
 /// Times are on the thread's clock.
@@ -102,6 +109,9 @@ impl Worker {
             if (now >= self.state.next_chores && !self.do_chores(now)) || (is_over && self.wind_down(now)) {
                 break;
             }
+            if !(self.state.backlog.is_empty() || self.has_room()) {
+                self.let_replies_gather();
+            }
             let (deadline, exact) = self.deadline(now);
             self.timer.wait(&mut events, self.clock, deadline, exact)?;
             for event in events.iter().filter(|event| event.token() != TIMER) {
@@ -119,6 +129,17 @@ impl Worker {
                 .map(|fault| format!("the profile broke off: {}", fault.message())),
         );
         Ok(self.books.close(self.rules.end))
+    }
+
+    /// Reading each reply as it comes makes both sides pay for a packet each, which lowers what a saturated target
+    /// serves. So while requests wait at the cap, replies gather for at most 1 % of their mean time: by Little's
+    /// law, that time is no less than the requests in flight over the highest rate.
+    #[cold]
+    fn let_replies_gather(&self) {
+        let pause = self.state.flights.len() as Nanos * (SECOND / HIGHEST_RATE) / 100;
+        if pause >= *GATHERING.start() {
+            std::thread::sleep(Duration::from_nanos(pause.min(*GATHERING.end())));
+        }
     }
 
     fn deadline(&self, now: Nanos) -> (Nanos, bool) {
@@ -155,8 +176,11 @@ impl Worker {
     /// is free: replies that are waiting to be read will free some.
     #[inline]
     fn admit(&mut self, mut now: Nanos, may_connect: bool) -> Nanos {
-        let mut budget = BATCH * 128;
-        while budget > 0 && (may_connect || self.pool.has_free()) {
+        let turn_ends = now + SENDING_TURN;
+        for _ in 0..ARRIVALS_A_TURN {
+            if now >= turn_ends || !(may_connect || self.pool.has_free() || !self.has_room()) {
+                break;
+            }
             let (arrival, held_back) = match (self.state.backlog.front(), self.state.next) {
                 (Some(&waiting), _) if self.has_room() => {
                     self.state.backlog.pop_front();
@@ -167,7 +191,6 @@ impl Worker {
                     if now - due.time > self.rules.catch_up || !self.has_room() {
                         self.put_off(due, now);
                         self.plan_next();
-                        budget -= 1;
                         continue;
                     }
                     (due, false)
@@ -180,7 +203,9 @@ impl Worker {
             }
             now = self.clock.now();
             self.settle(now);
-            budget = if found_connection { budget.saturating_sub(128) } else { 0 };
+            if !found_connection {
+                break;
+            }
         }
         now
     }
