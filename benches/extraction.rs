@@ -5,11 +5,11 @@ use std::hint::black_box;
 use std::path::Path;
 use std::time::Instant;
 
-use loadtide::internals::accuracy::DAY;
 use loadtide::internals::extract::{Method, Options, extract};
 use loadtide::internals::model::TrendShape;
 use loadtide::internals::synth::{Base, Between, Burstiness, Recipe, Scatter, Spikes};
 use loadtide::internals::trace::{ReadOptions, Trace, read_from};
+use loadtide::internals::units::DAY;
 
 /// Ten times the rows may take this many times as long. Quadratic growth would take 100.
 const LIMIT: f64 = 20.0;

@@ -23,8 +23,7 @@ impl Profile {
     /// Opens a file as the command line does by default. One unit of its time is a second.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let mut notes = Vec::new();
-        let inner = profile::Profile::open(path.as_ref(), &Default::default(), &mut notes)?
-            .shaped(&ProfileOptions::default(), &mut notes)?;
+        let inner = profile::Profile::open_shaped(path.as_ref(), &ProfileOptions::default(), &mut notes)?;
         inner.survey_for_load(&mut notes)?;
         Ok(Self { inner, notes })
     }
@@ -90,13 +89,18 @@ impl Scenario {
         self.0.with(&[Override::set(key, value)]).map(Self)
     }
 
-    /// Runs it in virtual time, and writes no file.
+    /// Runs it in virtual time, without a run folder.
     pub fn simulate(&self) -> Result<Summary> {
         self.carry_out(Mode::Simulated, None)
     }
 
-    /// Runs it over real sockets, into a new run folder.
+    /// Runs it over real sockets, into a new run folder. `load.launcher` is refused, since its workers would be
+    /// copies of the calling program.
     pub fn run(&self, folder: impl AsRef<Path>) -> Result<Summary> {
+        self.0.require(
+            "load.",
+            &[("launcher", self.0.launch.launcher.is_none(), "not be set in the library")],
+        )?;
         self.carry_out(Mode::Live, Some(folder.as_ref()))
     }
 

@@ -9,6 +9,7 @@ use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
 
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use rand_distr::{Distribution, Exp1};
 use serde::{Deserialize, Serialize};
 
@@ -18,7 +19,7 @@ use crate::random::{Generator, Stream};
 use crate::units::{Nanos, to_nanos};
 
 /// How arrivals are spread in time.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Spacing {
@@ -27,6 +28,16 @@ pub enum Spacing {
     /// Independently of one another, as from many users
     #[default]
     Poisson,
+}
+
+/// Reads the flag. Deriving this would make clap a part of the public type.
+pub fn spacing_parser() -> impl TypedValueParser<Value = Spacing> {
+    let values = [
+        PossibleValue::new("even").help("As evenly as the rate allows"),
+        PossibleValue::new("poisson").help("Independently of one another, as from many users"),
+    ];
+    PossibleValuesParser::new(values)
+        .map(|name| if name == "even" { Spacing::Even } else { Spacing::Poisson })
 }
 
 /// One of `count` equal parts of a schedule, counted from 0.

@@ -11,6 +11,10 @@ pub type Nanos = u64;
 
 pub const MILLISECOND: Nanos = 1_000_000;
 pub const SECOND: Nanos = 1_000_000_000;
+/// In seconds.
+pub const DAY: f64 = 86_400.0;
+/// Seconds from here on, which is 1973, are taken to count from 1970.
+pub const EPOCH_FROM: f64 = 1e8;
 
 /// The longest duration accepted anywhere. Sums of a few of these still fit into [`Nanos`].
 pub const MAX_SECONDS: f64 = 100.0 * 365.0 * 86_400.0;
@@ -209,6 +213,11 @@ pub fn readable_duration(seconds: f64) -> String {
         _ => ("µs", 1e-6),
     };
     format!("{} {unit}", readable(seconds / length))
+}
+
+/// Fifteen digits, which drop what rounding has left: 3 × 0.1 is 0.3, and 306 / 900 × 900 is 306.
+pub fn tidy(value: f64) -> f64 {
+    format!("{value:.14e}").parse().unwrap_or(value)
 }
 
 #[cfg(test)]

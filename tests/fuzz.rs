@@ -105,7 +105,7 @@ fn models() {
     let models = files.iter().flatten().filter(|path| path.extension().unwrap() == "dlim");
     fuzz(models.map(|path| std::fs::read(path).unwrap()).collect(), 300, |input| {
         let notes = &mut Vec::new();
-        let profile = Profile::read(Path::new("m.dlim"), input, &Default::default(), notes);
+        let profile = Profile::read(Path::new("m.dlim"), input, &Default::default(), None, notes);
         let survey =
             profile.and_then(|profile| profile.shaped(&Default::default(), notes)?.survey_for_load(notes));
         survey.inspect(|survey| assert!(survey.requests >= 0.0 && survey.peak.is_finite())).is_ok()

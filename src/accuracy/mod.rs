@@ -6,9 +6,10 @@ use serde::Serialize;
 
 pub use drift::{Drift, Stretch};
 
+use crate::numeric::{highest, highest_at, median};
 use crate::trace::Trace;
+use crate::units::DAY;
 
-pub const DAY: f64 = 86_400.0;
 /// Samples of the model in each interval, from which its requests there are reckoned.
 const SAMPLES_AN_INTERVAL: u32 = 4;
 /// Time warping may pair rows that lie this many apart.
@@ -47,27 +48,6 @@ pub struct Errors {
     /// The median error of each window's highest rate, and of the rate where the trace has its peak.
     pub peak_mdape: Option<f64>,
     pub at_peak_mdape: Option<f64>,
-}
-
-/// The middle value, or the mean of the two middle ones.
-pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
-    let mut values: Vec<f64> = values.into_iter().collect();
-    let (count, middle) = (values.len(), values.len().checked_sub(1)? / 2);
-    let (_, &mut lower, above) = values.select_nth_unstable_by(middle, f64::total_cmp);
-    Some(if count % 2 == 1 {
-        lower
-    } else {
-        (lower + above.iter().copied().fold(f64::INFINITY, f64::min)) / 2.0
-    })
-}
-
-pub fn highest(values: &[f64]) -> f64 {
-    values.iter().copied().fold(f64::NEG_INFINITY, f64::max)
-}
-
-/// The index of the first highest value.
-pub fn highest_at(values: &[f64]) -> usize {
-    (0..values.len()).rev().max_by(|&a, &b| values[a].total_cmp(&values[b])).unwrap_or(0)
 }
 
 /// The rows that share one peak: a day's if there are several days, or else a period's, or else all.

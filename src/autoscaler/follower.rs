@@ -35,14 +35,14 @@ impl Follower {
     pub fn take(table: &mut Table, context: &Context) -> Result<Self> {
         let settings: Settings = table.take()?;
         let interval = settings.interval.unwrap_or(Seconds((context.startup / 4.0).round().clamp(1.0, 60.0)));
-        let (lag, headroom) = (settings.lag.unwrap_or_default().0, settings.headroom.unwrap_or(10.0));
+        let (lag, headroom) = (settings.lag.unwrap_or_default(), settings.headroom.unwrap_or(10.0));
         table.require(&[
             whole_seconds("interval", interval),
-            ("lag", lag.fract() == 0.0 && lag <= 3600.0, "be whole seconds, at most 1h"),
+            super::lag_rule(lag),
             ("headroom", (0.0..=1e4).contains(&headroom), "be a percentage, 0 or more"),
         ])?;
         Ok(Self {
-            lens: Lens { window: interval.0 as usize, lag: lag as usize },
+            lens: Lens { window: interval.0 as usize, lag: lag.0 as usize },
             mapping: context.mapping.clone(),
             headroom,
             delay: settings.scale_down_delay.map_or(2.0 * context.startup, |delay| delay.0),

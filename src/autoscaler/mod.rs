@@ -126,6 +126,11 @@ pub fn whole_seconds(key: &str, value: crate::units::Seconds) -> (&str, bool, &'
     (key, (1.0..=86_400.0).contains(&value.0) && value.0.fract() == 0.0, "be whole seconds, from 1s to 1d")
 }
 
+/// The rule for how old a policy's signals are.
+pub fn lag_rule(lag: crate::units::Seconds) -> (&'static str, bool, &'static str) {
+    ("lag", lag.0.fract() == 0.0 && lag.0 <= 3600.0, "be whole seconds, at most 1h")
+}
+
 /// Of a Kubernetes object, the part that a policy reads, if any does. The rest may hold credentials.
 pub fn essentials(mut object: serde_json::Value) -> Option<serde_json::Value> {
     use serde_json::{Value, json};

@@ -54,11 +54,7 @@ impl Lens {
     pub fn take(table: &mut Table, default_window: f64) -> Result<Self> {
         let window = table.value("window")?.unwrap_or(Seconds(default_window));
         let lag: Seconds = table.value("lag")?.unwrap_or_default();
-        let lag_fits = lag.0.fract() == 0.0 && lag.0 <= 3600.0;
-        table.require(&[
-            super::whole_seconds("window", window),
-            ("lag", lag_fits, "be whole seconds, at most 1h"),
-        ])?;
+        table.require(&[super::whole_seconds("window", window), super::lag_rule(lag)])?;
         Ok(Self { window: window.0 as usize, lag: lag.0 as usize })
     }
 

@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use super::bounds::within;
 use super::trace_args::TraceArgs;
 use super::{Exit, output};
 use crate::burstiness::{Figure, MEASURES, Measure, Options, Outcome, Undefined};
@@ -21,27 +22,22 @@ pub struct Args {
     pattern: Option<Length>,
     /// Their tolerance r, in the trace's unit [default: 0.2 standard deviations, and for AvgSampEn 30 % of each
     /// block's 70th percentile]
-    #[arg(long, value_name = "R", allow_negative_numbers = true, value_parser = |text: &str| within(text, 0.0, 1e18))]
+    #[arg(long, value_name = "R", allow_negative_numbers = true, value_parser = within(0.0, 1e18))]
     tolerance: Option<f64>,
     /// The length of AvgSampEn's blocks [default: 1d, at most 1440 rows; a week of coarse rows]
     #[arg(long, value_name = "ROWS|D")]
     block: Option<Length>,
     /// What a block counts in AvgSampEn against the next one; below 1 favours recent load
-    #[arg(long, value_name = "A", default_value_t = Options::default().weight, value_parser = |text: &str| within(text, 0.0, 1.0))]
+    #[arg(long, value_name = "A", default_value_t = Options::default().weight, value_parser = within(0.0, 1.0))]
     weight: f64,
     /// The share of the frequencies, from the top, that make up the bursts in the burst density
-    #[arg(long, value_name = "SHARE", default_value_t = Options::default().high_frequencies, value_parser = |text: &str| within(text, 1e-9, 1.0))]
+    #[arg(long, value_name = "SHARE", default_value_t = Options::default().high_frequencies, value_parser = within(1e-9, 1.0))]
     high_frequencies: f64,
     /// Print each measure as {"value": …, …}; an undefined one is null and has a reason and a remedy
     #[arg(long)]
     json: bool,
     #[command(flatten)]
     trace: TraceArgs,
-}
-
-fn within(text: &str, least: f64, most: f64) -> Result<f64, String> {
-    let number = text.parse().ok().filter(|number| (least..=most).contains(number));
-    number.ok_or_else(|| format!("give a number from {} to {}", readable(least), readable(most)))
 }
 
 impl Args {

@@ -39,7 +39,7 @@ pub struct CarryOutArgs {
 impl CarryOutArgs {
     pub fn run(&self, scenario: Scenario, mode: Mode, baseline: Option<&Path>) -> Result<Exit> {
         let results = &self.results;
-        let plan = results.noting(|notes| Plan::new(scenario, mode, notes))?;
+        let mut plan = results.noting(|notes| Plan::new(scenario, mode, notes))?;
         if self.dry_run {
             let (outlook, _) = results.working(None, |context| dry_run::dry_run(&plan, context))?;
             return if results.json { output::json(&outlook) } else { output::text(&describe(&outlook)) }
@@ -51,7 +51,7 @@ impl CarryOutArgs {
         results.spare("baseline", baseline)?;
         results.spare("mapping", plan.scenario.analysis.mapping.as_deref())?;
         let baseline = baseline.map(Baseline::open).transpose()?;
-        let destination = self.destination(&plan)?;
+        let destination = self.destination(&mut plan)?;
         let folder = destination.folder.clone();
         let (summary, stop) = results.working(folder.as_ref(), |context| {
             harness::run(&plan, destination, baseline.as_ref(), context)
@@ -68,8 +68,8 @@ impl CarryOutArgs {
     }
 
     /// A shard without a folder prints its part. Workers that a launcher numbers share `--out`, so each gets a
-    /// folder inside it.
-    fn destination(&self, plan: &Plan) -> Result<Destination> {
+    /// folder inside it, and further outputs of its own.
+    fn destination(&self, plan: &mut Plan) -> Result<Destination> {
         let (results, is_worker) =
             (&self.results, plan.mode == Mode::Live && plan.scenario.launch.launcher.is_none());
         let prints_part = results.out.as_deref().is_some_and(is_standard_input);
@@ -80,6 +80,7 @@ impl CarryOutArgs {
             }
             _ => None,
         };
+        ranked.into_iter().for_each(|share| plan.scenario.output.number_files(share.index));
         let share = self.shard.or(ranked);
         let is_shard = share.is_some() || prints_part || self.start_at.is_some();
         if is_shard && !is_worker {

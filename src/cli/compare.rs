@@ -103,11 +103,10 @@ impl Args {
             if self.inputs.len() > 1 || words.is_empty() {
                 words.insert(0, path.with_extension("").display().to_string());
             }
-            let plan = Plan::new(
-                scenario.with(&[&self.set[..], &changes].concat())?,
-                super::run::mode(self.simulate),
-                notes,
-            )?;
+            let (changed, mode) =
+                (scenario.with(&[&self.set[..], &changes].concat())?, super::run::mode(self.simulate));
+            changed.refuse_idle_changes(&changes, mode)?;
+            let plan = Plan::new(changed, mode, notes)?;
             Ok((words.join(" "), Entrant::Scenario(Box::new(plan))))
         };
         self.choices(&scenario)?.into_iter().map(entrant).collect()
@@ -136,9 +135,7 @@ impl Args {
             return Err(Error::input("there is only one variant")
                 .help("give several scenarios or folders, or add --policy, --vary or --baseline"));
         }
-        let own_seed = entrants.iter().find_map(|(_, entrant)| {
-            if let Entrant::Scenario(plan) = entrant { Some(plan.scenario.seed) } else { None }
-        });
+        let own_seed = entrants.iter().find_map(|(_, entrant)| Some(entrant.plan()?.scenario.seed));
         let first = self.seed.or(own_seed).unwrap_or(1);
         let seeds: Vec<u64> =
             (first..first + self.seeds.unwrap_or(if self.simulate { 5 } else { 3 })).collect();

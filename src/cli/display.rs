@@ -13,6 +13,8 @@ use crate::units::{grouped, readable};
 
 /// The bar counts in whole steps.
 const STEPS: f64 = 1000.0;
+/// An older latency is shown with its age, since it would look healthy through a stall.
+const FRESH_S: f64 = 2.0;
 
 pub struct Display {
     quiet: bool,
@@ -77,7 +79,12 @@ fn describe(status: &Status) -> String {
         .supply
         .zip(status.demand)
         .map(|(supply, demand)| format!("units {supply} for a demand of {demand}"));
-    [counts, status.p95_ms.map(|p95| format!("p95 {} ms", readable(p95))), units]
+    let age = if status.p95_age_s > FRESH_S {
+        format!(" as of {:.0} s ago", status.p95_age_s)
+    } else {
+        String::new()
+    };
+    [counts, status.p95_ms.map(|p95| format!("p95 {} ms{age}", readable(p95))), units]
         .into_iter()
         .flatten()
         .collect::<Vec<_>>()

@@ -90,7 +90,11 @@ impl Args {
                 Error::input("a forecast takes one --method").help("add --backtest to compare several")
             );
         }
-        let trace = self.trace.open()?;
+        let mut trace = self.trace.open()?;
+        if trace.ends_short && trace.values.len() > 1 {
+            trace.values.pop();
+            output::note("the incomplete last interval is left out, so it is the first one forecast");
+        }
         let horizon = self.horizon.whole_rows(trace.step, 1..=MAX_HORIZON, "--horizon")?;
         if self.testing.backtest { self.compare(&trace, horizon) } else { self.forecast(&trace, horizon) }?;
         Ok(Exit::Done)

@@ -69,6 +69,9 @@ impl Args {
                 .map_err(|fault| Error::environment(fault.to_string()))?,
         )?;
         if !self.rbac_only {
+            for path in plan.scenario.request_files() {
+                output::note(&format!("the ConfigMap holds {} as it is", path.display()));
+            }
             let namespace = objects[0]["metadata"]["namespace"]
                 .as_str()
                 .map(|namespace| format!(" -n {namespace}"))

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::Exit;
 use super::results::ResultArgs;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::harness::merge::Parts;
 use crate::record::Threshold;
 
@@ -27,14 +27,8 @@ impl Args {
     pub fn run(self) -> Result<Exit> {
         let thresholds =
             self.thresholds.iter().map(|rule| rule.parse()).collect::<Result<Vec<Threshold>>>()?;
-        let out = self.results.out.as_ref().and_then(|out| out.canonicalize().ok());
-        if self.results.force
-            && out.is_some()
-            && self.parts.iter().any(|part| part.canonicalize().ok() == out)
-        {
-            return Err(
-                Error::input("the merged run would replace one of its parts").help("choose another --out")
-            );
+        if self.results.force {
+            self.parts.iter().try_for_each(|part| self.results.spare("part", Some(part)))?;
         }
         let mut parts = Parts::default();
         self.parts.iter().try_for_each(|path| parts.read(path))?;

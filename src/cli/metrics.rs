@@ -9,7 +9,7 @@ use crate::input::{Source, display_name, suggestion};
 use crate::record::allocations::{self, Allocations};
 use crate::record::{METRICS, Summary};
 use crate::report::{table, terminal};
-use crate::units::{Seconds, readable};
+use crate::units::{EPOCH_FROM, Seconds, readable};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -21,7 +21,7 @@ pub struct Args {
     demand: PathBuf,
     /// CSV of the same kind
     supply: Option<PathBuf>,
-    /// Leave out what comes before this time [default: a .seriescontainer's startMeasuring]
+    /// Leave out what comes before this time, which for times since 1970 counts from the first row [default: a .seriescontainer's startMeasuring]
     #[arg(long, value_name = "D")]
     warmup: Option<Seconds>,
     /// Which supply of a .seriescontainer to judge [default: BUNGEE's headline one]
@@ -41,8 +41,8 @@ impl Args {
         let warmup = self.warmup.map(|time| time.0);
         if let Some(supply) = &self.supply {
             return Ok((
-                Series::parse(&Source::read(&self.demand)?)?,
-                Series::parse(&Source::read(supply)?)?,
+                Series::parse_column(&Source::read(&self.demand)?, "demand")?,
+                Series::parse_column(&Source::read(supply)?, "supply")?,
                 warmup,
             ));
         }
@@ -65,6 +65,15 @@ impl Args {
     pub fn run(self) -> Result<Exit> {
         let (demand, supply, warmup) = self.read()?;
         let (first, last) = demand.span().unwrap_or_default();
+        // Times since 1970 have no 0 near them from which a warm-up could count.
+        let warmup =
+            warmup.map(|end| if first >= EPOCH_FROM && end < EPOCH_FROM { first + end } else { end });
+        if self.warmup.is_some() && warmup.is_some_and(|end| end < first) {
+            output::note(&format!(
+                "the demand starts at {} s, so --warmup leaves out nothing",
+                readable(first)
+            ));
+        }
         let demand = demand.cut(warmup.map_or(first, |end| end.clamp(first, last)), last);
         let scores = Elasticity::measure(&demand, &supply, self.instability_step.0).ok_or_else(|| {
             Error::input("the demand covers no time")

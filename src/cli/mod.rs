@@ -1,5 +1,6 @@
 //! Flags and exit codes, with a file for each command.
 
+mod bounds;
 mod burstiness;
 mod carry_out;
 mod compare;

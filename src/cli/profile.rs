@@ -25,7 +25,8 @@ impl ProfileArgs {
     pub fn open(&self) -> Result<Profile> {
         output::noting(|notes| {
             let (name, reader) = self.query.open(&self.path)?;
-            let profile = Profile::read(&name, reader, &self.reading, notes)?.shaped(&self.options, notes)?;
+            let profile = Profile::read(&name, reader, &self.reading, self.options.time_unit, notes)?
+                .shaped(&self.options, notes)?;
             notes.push(profile.time_unit_note());
             Ok(profile)
         })

@@ -33,14 +33,14 @@ impl Args {
         };
         if folder.has(COMPARISON) {
             let comparison = folder.read_json(COMPARISON)?;
-            show(report::publish_comparison(&folder, &comparison)).print(
+            show(report::render_comparison(&folder, &comparison)).print(
                 &comparison,
                 || Ok(terminal::of_comparison(&comparison)),
                 &folder,
             )?;
         } else if folder.has(STRESS) {
             let stress = folder.read_json(STRESS)?;
-            show(report::publish_stress(&folder, &stress)).print(
+            show(report::render_stress(&folder, &stress)).print(
                 &stress,
                 || Ok(terminal::of_stress(&stress)),
                 &folder,
@@ -48,7 +48,8 @@ impl Args {
         } else {
             let summary = folder.summary()?;
             let text = || Ok(terminal::of_run(&summary, &folder.series(DEMAND)?, &folder.series(SUPPLY)?));
-            show(report::publish_run(&folder, &summary)).print(&summary, text, &folder)?;
+            let write = if folder.has_final_summary() { report::render_run } else { report::publish_run };
+            show(write(&folder, &summary)).print(&summary, text, &folder)?;
         }
         Ok(Exit::Done)
     }

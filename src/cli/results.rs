@@ -6,6 +6,7 @@ use super::display::Display;
 use super::{Exit, output, signals};
 use crate::error::{Error, Result};
 use crate::harness::Context;
+use crate::input::is_same_file;
 use crate::record::folder::{DEMAND, REPORT, SUPPLY};
 use crate::record::{Folder, Summary};
 use crate::report::{self, terminal};
@@ -34,8 +35,7 @@ impl ResultArgs {
 
     /// Refuses to write into the run folder that an input is.
     pub fn spare(&self, what: &str, input: Option<&Path>) -> Result<()> {
-        let [input, out] = [input, self.out.as_deref()].map(|path| path?.canonicalize().ok());
-        if input.is_some() && input == out {
+        if input.zip(self.out.as_deref()).is_some_and(|(input, out)| is_same_file(input, out)) {
             return Err(
                 Error::input(format!("the run would replace its own {what}")).help("choose another --out")
             );

@@ -4,11 +4,10 @@ use jiff::SignedDuration;
 
 use crate::error::{Error, Result};
 use crate::trace::Trace;
+use crate::units::tidy;
 
-/// Fifteen digits keep 3 × 0.1 from being written as 0.30000000000000004.
 pub fn time(trace: &Trace, row: usize) -> f64 {
-    let time = trace.time(row);
-    format!("{time:.14e}").parse().unwrap_or(time)
+    tidy(trace.time(row))
 }
 
 /// In ISO 8601, if the trace has dates.

@@ -64,6 +64,8 @@ pub fn mode(simulate: bool) -> Mode {
 impl Args {
     pub fn run(self) -> Result<Exit> {
         let mut scenario = self.scenario.open()?;
+        let policy = self.scenario.policy.map(Override::Policy);
+        scenario.refuse_idle_changes(policy.as_slice(), mode(self.simulate))?;
         let (launch, output) = (scenario.launch, scenario.output);
         scenario.launch = LaunchKeys {
             launcher: self.launch.launcher.or(launch.launcher),

@@ -76,6 +76,7 @@ impl Args {
 
     pub fn run(self) -> Result<Exit> {
         let (plan, stop) = (self.plan()?, signals::listen()?);
+        plan.warnings.iter().for_each(|warning| output::note(warning));
         let guessed = || Mapping::linear(USABLE_SHARE * plan.service.unit_capacity, plan.max_units);
         let mapping = plan.given_mapping.clone().or_else(guessed).expect("the unit capacity is above 0");
         let controller = plan.controller(&mapping, &Series::default())?;

@@ -32,7 +32,7 @@ impl Args {
         let (flags, file) = (self.keys, scenario.stress.clone());
         let keys = StressKeys {
             rises: flags.rises.or(file.rises),
-            spacings: flags.spacings.or(file.spacings),
+            every: flags.every.or(file.every),
             max_height: flags.max_height.or(file.max_height),
             at: flags.at.or(file.at),
             plateau: flags.plateau.or(file.plateau),

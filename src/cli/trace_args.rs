@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use super::output;
 use crate::error::Result;
 use crate::input;
+use crate::numeric::highest;
 use crate::supply::prometheus::RangeQuery;
 use crate::trace::{self, ReadOptions, Samples, Shape, Trace};
-use crate::units::Seconds;
+use crate::units::{Seconds, readable};
 
 #[derive(clap::Args)]
 pub struct TraceArgs {
@@ -36,7 +37,20 @@ impl TraceArgs {
     /// Reads the whole trace and prints the notes.
     pub fn open(&self) -> Result<Trace> {
         let (name, reader) = self.query.open(&self.path)?;
-        output::noting(|notes| trace::read_shaped(&name, reader, &self.reading, &self.shape(), notes))
+        let trace =
+            output::noting(|notes| trace::read_shaped(&name, reader, &self.reading, &self.shape(), notes))?;
+        let (given, kept) = (
+            trace.points.iter().flatten().fold(0.0, |peak, point| point.1.max(peak)),
+            highest(&trace.values),
+        );
+        if kept < 0.9 * given {
+            output::note(&format!(
+                "the even rows reach only {}/s of the file's peak of {}/s; a shorter --step keeps more",
+                readable(kept),
+                readable(given)
+            ));
+        }
+        Ok(trace)
     }
 
     /// Opens the trace to be read as its lines arrive, and prints the notes so far.

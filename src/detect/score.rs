@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde::Serialize;
 
-use crate::accuracy::highest_at;
+use crate::numeric::highest_at;
 
 /// A labelled stretch of rows, both ends included: a spike from its start to its peak, or an anomaly window.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

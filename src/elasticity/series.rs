@@ -65,11 +65,16 @@ impl Series {
 
     /// Reads `time,units` in seconds, or BUNGEE's `timestamp;amount` in milliseconds.
     pub fn parse(source: &Source) -> Result<Self> {
+        Self::parse_column(source, "units")
+    }
+
+    /// As [`Self::parse`], from the column of this name if there is one.
+    pub fn parse_column(source: &Source, name: &str) -> Result<Self> {
         let (mut layout, mut rows) = (Columns::default(), Vec::<(f64, u32)>::new());
         for row in source.rows() {
             let fault = |message: &str| Error::input(message).at(source.line_place(row.line));
             if rows.is_empty() && row.number(layout.time).is_none() && row.number(layout.units).is_none() {
-                layout = Columns::of_header(&row).unwrap_or(layout);
+                layout = Columns::of_header(&row, name).unwrap_or(layout);
                 continue;
             }
             if layout.width.is_some_and(|width| row.cells.iter().skip(width).any(|cell| !cell.is_empty())) {
@@ -116,11 +121,11 @@ impl Default for Columns {
 }
 
 impl Columns {
-    fn of_header(row: &Row) -> Option<Self> {
+    fn of_header(row: &Row, name: &str) -> Option<Self> {
         let find = |names: &[&str]| row.column_named(names);
         let time = find(&["time", "seconds", "timestamp", "t"])?;
         let units =
-            find(&["units", "amount", "replicas", "instances", "demand", "supply"]).unwrap_or(time + 1);
+            find(&[name, "units", "amount", "replicas", "instances", "demand", "supply"]).unwrap_or(time + 1);
         let is_bungee = find(&["timestamp"]) == Some(time) && find(&["amount"]) == Some(units);
         Some(Self {
             time,

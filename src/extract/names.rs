@@ -3,8 +3,7 @@
 use jiff::{SignedDuration, ZonedDateTime};
 
 use super::series::Series;
-use crate::accuracy::DAY;
-use crate::units::readable;
+use crate::units::{DAY, readable};
 
 /// Five significant digits: far below any model's error, and short enough to read.
 pub fn rounded(value: f64) -> f64 {

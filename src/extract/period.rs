@@ -6,7 +6,8 @@
 use realfft::RealFftPlanner;
 
 use super::series::Series;
-use crate::accuracy::{DAY, median};
+use crate::numeric::{median, running_sums};
+use crate::units::DAY;
 
 /// A longer trace is averaged down to this many rows.
 const MAX_ROWS: usize = 1 << 18;
@@ -119,11 +120,7 @@ struct Cycles(Vec<f64>);
 
 impl Cycles {
     fn new(values: &[f64]) -> Self {
-        let sums = values.iter().scan(0.0, |sum, value| {
-            *sum += value;
-            Some(*sum)
-        });
-        Self(std::iter::once(0.0).chain(sums).collect())
+        Self(running_sums(values))
     }
 
     fn rows(&self) -> f64 {

@@ -1,12 +1,11 @@
 //! The season that a method works with.
 
 use super::{MAX_WINDOW, Setting};
-use crate::accuracy::DAY;
 use crate::error::{Error, Result};
 use crate::extract::find_period;
 use crate::spec::Spec;
 use crate::trace::{Trace, Values};
-use crate::units::readable_duration;
+use crate::units::{DAY, readable_duration};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Period {

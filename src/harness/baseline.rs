@@ -84,9 +84,16 @@ impl Baseline {
         self.summary.slo.map(|slo| slo.latency_ms)
     }
 
-    /// Refuses another SLO, and returns a warning of another price.
+    /// Refuses another SLO and a named metric without data, and returns a warning of another price.
     pub fn check_terms(&self, plan: &Plan) -> Result<Option<String>> {
         check_slo([("this run", plan.slo_ms()), ("the baseline", self.slo_ms())])?;
+        for name in plan.scenario.regression.metrics.iter().flatten() {
+            if (Metric::named(name)?.value)(&self.summary).is_none() {
+                let error = Error::input(format!("the baseline has no data for `{name}`"))
+                    .help("judge another metric");
+                return Err(plan.scenario.at("regression.metrics", error));
+            }
+        }
         let (ours, theirs) =
             (plan.scenario.system.unit_hour_price, self.summary.cost.map(|cost| cost.unit_hour_price));
         Ok(theirs.filter(|&theirs| theirs != ours).map(|theirs| {
@@ -114,15 +121,16 @@ impl Baseline {
         optional(simulator, &self.folder, context)
     }
 
-    /// `repeat` simulates the run that is being judged.
+    /// `repeat` simulates the run that is being judged. Metrics that could not be are added to `warnings`.
     pub fn judge(
         &self,
         summary: &Summary,
         repeat: Option<&Simulator>,
         keys: &RegressionKeys,
+        warnings: &mut Vec<String>,
         context: &Context,
     ) -> Result<BaselineVerdict> {
-        let defaults = default_metrics(summary.elasticity.is_some());
+        let defaults = default_metrics(summary.elasticity.or(self.summary.elasticity).is_some());
         let names =
             keys.metrics.as_ref().map_or(defaults, |names| names.iter().map(String::as_str).collect());
         let metrics = names.into_iter().map(Metric::named).collect::<Result<Vec<_>>>()?;
@@ -182,6 +190,22 @@ impl Baseline {
             Some(Change { metric: metric.name.into(), baseline, value, tolerance, noise, regressed })
         };
         let changes: Vec<Change> = metrics.iter().filter_map(change).collect();
+        if changes.is_empty() {
+            return Err(Error::input(
+                "no metric has data in both this run and the baseline, so nothing can be judged",
+            )
+            .help("compare runs of the same kind, or change `regression.metrics`"));
+        }
+        let is_skipped = |metric: &&&Metric| {
+            changes.iter().all(|change| change.metric != metric.name)
+                && [summary, &self.summary].into_iter().any(|side| (metric.value)(side).is_some())
+        };
+        warnings.extend(metrics.iter().filter(is_skipped).map(|metric| {
+            format!(
+                "`{}` was not judged against the baseline, since some of the runs have no data for it",
+                metric.name
+            )
+        }));
         Ok(BaselineVerdict {
             folder: self.folder.path.display().to_string(),
             regressed: changes.iter().any(|change| change.regressed),

@@ -12,7 +12,7 @@ pub use super::statistics::Estimate;
 use super::{Context, Destination, Plan, Simulator};
 use crate::elasticity::{Elasticity, Mapping, elastic_speedup, weighted_speedup};
 use crate::error::{Error, Result};
-use crate::record::folder::{RUNS, SUMMARY};
+use crate::record::folder::{OF_A_COMPARISON, SUMMARY, VARIANTS};
 use crate::record::summary::BaselineVerdict;
 use crate::record::{FORMAT, Folder, METRICS, Mode, Summary};
 use crate::service::ServiceSpec;
@@ -23,6 +23,10 @@ pub enum Entrant {
 }
 
 impl Entrant {
+    pub fn plan(&self) -> Option<&Plan> {
+        if let Self::Scenario(plan) = self { Some(plan) } else { None }
+    }
+
     fn slo_ms(&self) -> Option<f64> {
         match self {
             Self::Scenario(plan) => plan.slo_ms(),
@@ -53,7 +57,7 @@ pub struct Variant {
     pub problems: Vec<String>,
     pub warnings: Vec<String>,
     pub metrics: BTreeMap<String, Estimate>,
-    /// Its value less the first variant's, paired by seed.
+    /// Its value less the first variant's. Only where both ran on the same seeds is there a margin.
     pub differences: BTreeMap<String, Estimate>,
     pub elastic_speedup: Option<f64>,
     /// The metric whose 0 leaves the elastic speedup undefined.
@@ -81,6 +85,12 @@ pub fn compare(
     folder: &Folder,
     context: &Context,
 ) -> Result<Comparison> {
+    if let (true, Some((_, Entrant::Stored(baseline)))) = (judges, entrants.first()) {
+        entrants
+            .iter()
+            .filter_map(|(_, entrant)| entrant.plan())
+            .try_for_each(|plan| baseline.check_terms(plan).map(drop))?;
+    }
     let mut columns = prepare(&entrants, folder, context)?;
     // Seed by seed, so that a live system's drift touches every variant alike.
     let turns = seeds.iter().flat_map(|&seed| {
@@ -125,7 +135,11 @@ pub fn compare(
                     plan.scenario.regression.clone(),
                 ),
             };
-            let verdict = baseline.judge(&column.runs[0], repeat.as_ref(), &keys, context)?;
+            if let Some(plan) = entrant.plan() {
+                variant.warnings.extend(baseline.check_terms(plan)?);
+            }
+            let verdict =
+                baseline.judge(&column.runs[0], repeat.as_ref(), &keys, &mut variant.warnings, context)?;
             comparison.regressed |= verdict.regressed;
             variant.baseline = Some(verdict);
         }
@@ -137,6 +151,9 @@ pub fn compare(
 fn prepare(entrants: &[(String, Entrant)], folder: &Folder, context: &Context) -> Result<Vec<Column>> {
     let (mut columns, mut first_load, mut mappings) =
         (Vec::<Column>::new(), None, BTreeMap::<String, Option<Mapping>>::new());
+    if entrants.iter().any(|(_, entrant)| entrant.plan().is_some()) {
+        folder.write(OF_A_COMPARISON, "")?;
+    }
     for (number, (name, entrant)) in (1..).zip(entrants) {
         check_slo([(name, entrant.slo_ms()), (&entrants[0].0, entrants[0].1.slo_ms())])?;
         if columns.iter().any(|column| column.name == *name) {
@@ -158,13 +175,14 @@ fn prepare(entrants: &[(String, Entrant)], folder: &Folder, context: &Context) -
                     .map(|c| if c.is_alphanumeric() || c == '.' { c } else { '-' })
                     .take(60)
                     .collect();
-                let relative = format!("{RUNS}/{number}-{slug}");
+                let relative = format!("{VARIANTS}/{number}-{slug}");
                 let own = Folder::create(&folder.file(&relative), false)?;
                 let known = mappings.entry(system_key(plan)).or_default();
                 let prepared = Prepared::new(
                     plan,
                     known.clone(),
-                    rig(plan, None, Some(&own), context)?.as_mut(),
+                    // How to undo a resize is noted where `restore` will look.
+                    rig(plan, None, Some(folder), context)?.as_mut(),
                     Some(&own),
                     context,
                 )?;
@@ -246,22 +264,24 @@ fn tabulate(columns: &[Column]) -> Comparison {
 
 fn describe(column: &Column, first: &Column) -> Variant {
     let (mut metrics, mut differences) = (BTreeMap::new(), BTreeMap::new());
+    let is_paired = column.runs.iter().map(|run| run.seed).eq(first.runs.iter().map(|run| run.seed));
     for metric in &METRICS {
-        let values: Vec<f64> = column.runs.iter().filter_map(metric.value).collect();
-        metrics.extend(Estimate::of(&values).map(|estimate| (metric.name.to_owned(), estimate)));
-        // A single stored run is what every seed is set against.
-        let partner =
-            |run: &Summary| first.runs.iter().find(|other| other.seed == run.seed).or(first.runs.first());
-        let paired: Vec<f64> = column
-            .runs
-            .iter()
-            .filter_map(|run| Some((metric.value)(run)? - (metric.value)(partner(run)?)?))
-            .collect();
-        differences.extend(
-            Estimate::of(&paired)
-                .filter(|_| column.name != first.name)
-                .map(|estimate| (metric.name.to_owned(), estimate)),
-        );
+        let estimate =
+            |runs: &[Summary]| Estimate::of(&runs.iter().filter_map(metric.value).collect::<Vec<_>>());
+        let own = estimate(&column.runs);
+        let difference = if is_paired {
+            let pairs = column.runs.iter().zip(&first.runs);
+            let each =
+                pairs.filter_map(|(ours, theirs)| Some((metric.value)(ours)? - (metric.value)(theirs)?));
+            Estimate::of(&each.collect::<Vec<_>>())
+        } else {
+            // The noise of a single stored run is not known.
+            own.zip(estimate(&first.runs))
+                .map(|(ours, theirs)| Estimate { mean: ours.mean - theirs.mean, margin: None })
+        };
+        let named = |estimate| (metric.name.to_owned(), estimate);
+        metrics.extend(own.map(named));
+        differences.extend(difference.filter(|_| column.name != first.name).map(named));
     }
     let scores = mean_elasticity(&first.runs).zip(mean_elasticity(&column.runs));
     let elastic = scores.map(|(baseline, own)| elastic_speedup(&baseline, &own));

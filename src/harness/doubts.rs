@@ -25,10 +25,7 @@ pub(super) fn of(plan: &Plan) -> Vec<String> {
             is_simulated && (client.max_in_flight < usual.max_in_flight || client.max_connections.is_some()),
             "a simulation has no cap on connections or on requests in flight",
         ),
-        (
-            is_simulated && scenario.output.request_log.is_some(),
-            "a simulation writes no rows to the request log",
-        ),
+        (is_simulated && scenario.output.request_log.is_some(), "a simulation writes no request log"),
         (
             is_past_saturation && !plan.is_real(),
             "the given capacities lie above what `system.unit_capacity` can serve, so demand is too low",

@@ -81,7 +81,7 @@ pub fn manifests(plan: &Plan, options: &JobOptions) -> Result<Vec<Value>> {
             ),
         ],
     )?;
-    if scenario.has_literal_secrets() {
+    if scenario.has_literal_secrets()? {
         return Err(Error::input(
             "the scenario holds values that may be credentials, which a ConfigMap would expose",
         )

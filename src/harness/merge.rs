@@ -93,6 +93,12 @@ impl Parts {
 
     fn read_folder(&mut self, folder: &Folder) -> Result<()> {
         let (facts, name, mut routes) = (folder.facts()?, folder.path.display().to_string(), BTreeMap::new());
+        if facts.info.autoscaler.is_some() {
+            return Err(Error::input(format!(
+                "{name} is a simulated run or one of the built-in service, and no part"
+            ))
+            .help("give the folders of shards, or set runs side by side with `compare`"));
+        }
         let (share, origin) =
             (facts.info.shard.as_ref().map_or(Share::WHOLE, |shard| shard.share), facts.info.warmup_s);
         self.inputs += 1;

@@ -12,11 +12,11 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::registry::Registry;
 
-use super::scenario::OutputKeys;
-use super::{Context, Status};
+use super::{Context, Plan, Scenario, Status};
 use crate::driver::LOG_HEADER;
 use crate::error::{Error, Result};
-use crate::record::{Outcome, Tally};
+use crate::input::is_same_file;
+use crate::record::{Mode, Outcome, Tally};
 use crate::service::{Server, listen, serve_http};
 
 const HLG_HEADER: &str = "Target Time,Load Intensity,Successful Transactions,Failed Transactions,Dropped Transactions,\
@@ -45,8 +45,29 @@ impl Appended {
     }
 }
 
+fn refuse_clashes(scenario: &Scenario) -> Result<()> {
+    let mut named = scenario.request_files();
+    named.extend(
+        [&scenario.load.profile, &scenario.load.replay]
+            .into_iter()
+            .flatten()
+            .chain([&scenario.source.path])
+            .cloned(),
+    );
+    for path in scenario.output.request_log.iter().chain(&scenario.output.hlg_results) {
+        if named.iter().any(|other| other == path || is_same_file(other, path)) {
+            return Err(Error::input(format!("{} is named twice, and would be overwritten", path.display()))
+                .help("give each output a file of its own"));
+        }
+        named.push(path.clone());
+    }
+    Ok(())
+}
+
 impl Outputs {
-    pub fn open(keys: &OutputKeys, context: &Context) -> Result<Self> {
+    pub fn open(plan: &Plan, context: &Context) -> Result<Self> {
+        let keys = &plan.scenario.output;
+        refuse_clashes(&plan.scenario)?;
         let started = jiff::ZonedDateTime::now().strftime("%d.%m.%Y;%H:%M:%S%3f").to_string();
         let metrics = keys.metrics_port.map(Metrics::serve).transpose()?;
         metrics.iter().for_each(|metrics| {
@@ -56,6 +77,7 @@ impl Outputs {
             request_log: keys
                 .request_log
                 .as_deref()
+                .filter(|_| plan.mode == Mode::Live)
                 .map(|path| Appended::create(path, LOG_HEADER))
                 .transpose()?,
             hlg_results: keys

@@ -87,9 +87,8 @@ impl Plan {
     }
 
     pub fn slo(&self) -> Option<Slo> {
-        let is_judged = |metric: &str| ["slo_violations", "time_to_repair"].contains(&metric);
         let needed = self.needs_mapping()
-            || self.scenario.thresholds.iter().any(|threshold| is_judged(&threshold.metric));
+            || self.scenario.thresholds.iter().any(|threshold| Metric::needs_slo(&threshold.metric));
         self.scenario.slo.or(needed.then(Slo::default))
     }
 
@@ -281,7 +280,12 @@ impl Plan {
     pub fn store(&self, folder: &Folder, seed: u64) -> Result<()> {
         let original = self.recorded.as_deref().map_or(Original::Profile(&self.original), Original::Recorded);
         let mut scenario = self.scenario.clone();
-        scenario.seed = seed;
+        // Defaults may change, and a baseline must still repeat.
+        (scenario.seed, scenario.slo) = (seed, self.slo());
+        if self.has_autoscaler() {
+            scenario.service.max_units = Some(self.max_units);
+            scenario.name_policy();
+        }
         scenario.store(folder, original, crate::record::folder::SCENARIO)
     }
 }
@@ -302,7 +306,7 @@ fn open_profile(
         }
         (_, Some(path)) => {
             let (name, reader) = scenario.query.open(path)?;
-            Profile::read(&name, reader, &scenario.reading, notes)?
+            Profile::read(&name, reader, &scenario.reading, shaping.time_unit, notes)?
         }
         _ => {
             Profile::constant(load.rate.unwrap_or_default().0, shaping.duration.unwrap_or(DEFAULT_DURATION).0)

@@ -10,6 +10,8 @@ pub struct Status {
     pub pulse: Option<Pulse>,
     /// Of the latest second that has closed.
     pub p95_ms: Option<f64>,
+    /// The seconds since that one ended. It closes only with its slowest request.
+    pub p95_age_s: f64,
     pub supply: Option<u32>,
     pub demand: Option<u32>,
 }

@@ -30,6 +30,8 @@ pub struct Started {
     recorder: Recorder,
     part: Option<part::Writer<Box<dyn Write>>>,
     status: Status,
+    /// The end of the latest second that has closed.
+    closed: u64,
 }
 
 fn lost_part(cause: std::io::Error) -> Error {
@@ -56,12 +58,13 @@ impl Sink for Recording<'_> {
             recorder: Recorder::start(info.clone(), self.folder.clone())?,
             part,
             status: Status::default(),
+            closed: 0,
         });
         self.demand.take().map_or(Ok(()), |demand| self.event(demand))
     }
 
     fn event(&mut self, event: Event) -> Result<()> {
-        let Some(Started { recorder, part, status }) = &mut self.started else { return Ok(()) };
+        let Some(Started { recorder, part, status, closed }) = &mut self.started else { return Ok(()) };
         part.iter_mut().try_for_each(|part| part.event(&event)).map_err(lost_part)?;
         match &event {
             Event::Second(tally) => {
@@ -69,6 +72,7 @@ impl Sink for Recording<'_> {
                 if self.folder.is_some() && middle < self.info.duration_s {
                     recorder.profile(middle, self.sent.rate(middle))?;
                 }
+                *closed = tally.to;
                 self.outputs.second(tally)?;
                 self.watcher
                     .iter_mut()
@@ -86,8 +90,9 @@ impl Sink for Recording<'_> {
     }
 
     fn pulse(&mut self, elapsed: f64, pulse: Option<Pulse>) {
-        let Some(Started { recorder, status, .. }) = &mut self.started else { return };
+        let Some(Started { recorder, status, closed, .. }) = &mut self.started else { return };
         (status.pulse, status.demand) = (pulse, recorder.facts().demand.at(elapsed - self.info.warmup_s));
+        status.p95_age_s = elapsed - self.info.warmup_s - *closed as f64;
         self.outputs.show(status);
         self.context.progress.advance(elapsed, status);
     }

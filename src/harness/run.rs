@@ -8,9 +8,9 @@ use super::outputs::Outputs;
 use super::recording::Recording;
 use super::rig::{Live, Play, Rig, Simulated};
 use super::watch::Watcher;
-use super::{Context, Plan, Simulator};
+use super::{Context, Plan, Scenario, Simulator};
 use crate::arrivals::Share;
-use crate::driver::Sizing;
+use crate::driver::{RequestOptions, Sizing};
 use crate::elasticity::{Calibration, Mapping, Series};
 use crate::error::Result;
 use crate::profile::{DEFAULT_NOISE_SEED, Profile};
@@ -54,14 +54,14 @@ pub fn run(
     context: &Context,
 ) -> Result<Summary> {
     let repriced = baseline.map(|baseline| baseline.check_terms(plan)).transpose()?.flatten();
-    let outputs = Outputs::open(&plan.scenario.output, context)?;
     let mut rig = rig(plan, destination.shard, destination.folder.as_ref(), context)?;
+    let outputs = Outputs::open(plan, context)?;
     let mut prepared = Prepared::new(plan, None, rig.as_mut(), destination.folder.as_ref(), context)?;
     prepared.warnings.extend(repriced);
     baseline
         .iter()
         .try_for_each(|baseline| baseline.check_load(&prepared.demand, &profile_id(&prepared.sent)))?;
-    let summary = Summary::of(&prepared.measure(
+    let mut summary = Summary::of(&prepared.measure(
         plan,
         plan.scenario.seed,
         rig.as_mut(),
@@ -72,7 +72,10 @@ pub fn run(
     drop(rig);
     let Some(baseline) = baseline.filter(|_| !summary.partial) else { return Ok(summary) };
     let simulator = (plan.mode == Mode::Simulated).then(|| Simulator { plan: plan.clone(), prepared });
-    let verdict = baseline.judge(&summary, simulator.as_ref(), &plan.scenario.regression, context)?;
+    let mut warnings = Vec::new();
+    let verdict =
+        baseline.judge(&summary, simulator.as_ref(), &plan.scenario.regression, &mut warnings, context)?;
+    summary.warnings.extend(warnings);
     Ok(summary.with_baseline(verdict))
 }
 
@@ -94,6 +97,16 @@ pub(super) fn profile_id(profile: &Profile) -> String {
     let samples: String =
         profile.samples(profile.duration() / 1000.0).map(|(_, rate)| format!("{rate:.5e}")).collect();
     format!("{:016x}", Stream::new(profile.duration().to_bits(), &samples).at(0).bits())
+}
+
+/// Values are left out: they may be credentials, and may differ between machines on purpose.
+fn request_id(scenario: &Scenario) -> String {
+    let RequestOptions { method, body, body_file, expect_status, expect_body, .. } = &scenario.request;
+    let named =
+        scenario.requests.iter().map(|named| (&named.method, &named.expect_status, &named.expect_body));
+    let rules: Vec<_> = named.chain([(method, expect_status, expect_body)]).collect();
+    let text = serde_json::json!([rules, body.is_some() || body_file.is_some()]).to_string();
+    format!("{:016x}", Stream::new(0, &text).at(0).bits())
 }
 
 impl Prepared {
@@ -151,6 +164,7 @@ impl Prepared {
             duration_s: self.sent.duration(),
             warmup_s: to_seconds(timeline.origin),
             profile_id: profile_id(&self.sent),
+            request_id: request_id(scenario),
             target: plan.target(),
             autoscaler: plan.has_autoscaler().then(|| scenario.policy_kind().to_owned()),
             slo: plan.slo(),

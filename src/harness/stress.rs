@@ -36,6 +36,7 @@ pub struct Stress {
     /// The files of that load, or of the profile itself if it breaks the SLO already.
     pub model: Option<String>,
     pub scenario: Option<String>,
+    pub warnings: Vec<String>,
 }
 
 /// Where the SLO gives way for one shape of spike.
@@ -86,7 +87,7 @@ pub fn stress(base: &Simulator, keys: &StressKeys, folder: &Folder, context: &Co
     let mut rises =
         listed(&keys.rises, &[0.3, 0.15, 0.07, 0.03, 0.01].map(|share| share * at / (0.4 * duration)));
     rises.sort_by(|a, b| b.total_cmp(a));
-    let spacings = listed(&keys.spacings, &[0.25]);
+    let spacings = listed(&keys.every, &[0.25]);
     let fits = |rise: f64, every: f64| rise + 1.5 * plateau <= every;
     scenario.require(
         "stress.",
@@ -100,8 +101,8 @@ pub fn stress(base: &Simulator, keys: &StressKeys, folder: &Folder, context: &Co
                 "each be above 0 and at most `at`",
             ),
             (
-                "spacings",
-                keys.spacings.is_none()
+                "every",
+                keys.every.is_none()
                     || spacings.iter().all(|&every| {
                         duration / every <= MAX_SPIKES && rises.iter().any(|&rise| fits(rise, every))
                     }),
@@ -147,6 +148,7 @@ pub fn stress(base: &Simulator, keys: &StressKeys, folder: &Folder, context: &Co
         mildest,
         model: breaking.map(|_| BREAKING_LOAD.into()),
         scenario: breaking.map(|_| BREAKING_SCENARIO.into()),
+        warnings: base.prepared.warnings.clone(),
     })
 }
 

@@ -12,7 +12,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 pub use decode::unmarked_utf16;
-pub use rows::{Row, csv_cell};
+pub use rows::{Row, SPREADSHEET_ERRORS, csv_cell};
 pub use secrets::{REDACTED, expand_environment, is_harmless_header, redact, redact_command, redact_url};
 pub use table::Table;
 
@@ -134,6 +134,11 @@ pub fn suggestion(word: &str, known: &[&str]) -> String {
         Some(_) => format!("use one of: {}", known.join(", ")),
         None => "remove it".into(),
     }
+}
+
+/// Whether both paths lead to one file or folder that exists.
+pub fn is_same_file(one: &Path, other: &Path) -> bool {
+    one.canonicalize().is_ok_and(|one| other.canonicalize().is_ok_and(|other| one == other))
 }
 
 #[cfg(test)]

@@ -2,7 +2,8 @@
 
 use super::Source;
 
-const SPREADSHEET_ERRORS: [&str; 7] = ["#REF!", "#N/A", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"];
+pub const SPREADSHEET_ERRORS: [&str; 7] =
+    ["#REF!", "#N/A", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"];
 
 /// One line of a table, with blanks and quotes taken off its cells.
 #[derive(Clone, Debug, PartialEq)]

@@ -17,7 +17,9 @@ pub use evaluate::Noise;
 pub use high_level::HighLevel;
 #[cfg(feature = "internals")]
 pub use tree::Clock;
-pub use tree::{BurstShape, Container, Formula, Function, Kind, Operator, Sequence, TrendShape};
+pub use tree::{
+    BurstShape, Container, DEFAULT_ORDER, Formula, Function, Kind, Operator, Sequence, TrendShape,
+};
 
 use crate::error::{Error, Result};
 use crate::input::Source;

@@ -1,4 +1,4 @@
-//! The statistics and small solvers that detectors, forecasters and burstiness measures share.
+//! The statistics and small solvers that the mathematical modules share.
 
 mod least_squares;
 mod minimise;
@@ -24,6 +24,27 @@ pub fn running_sums(values: &[f64]) -> Vec<f64> {
     let mut sums = vec![0.0];
     values.iter().for_each(|value| sums.push(sums[sums.len() - 1] + value));
     sums
+}
+
+/// The middle value, or the mean of the two middle ones.
+pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    let mut values: Vec<f64> = values.into_iter().collect();
+    let (count, middle) = (values.len(), values.len().checked_sub(1)? / 2);
+    let (_, &mut lower, above) = values.select_nth_unstable_by(middle, f64::total_cmp);
+    Some(if count % 2 == 1 {
+        lower
+    } else {
+        (lower + above.iter().copied().fold(f64::INFINITY, f64::min)) / 2.0
+    })
+}
+
+pub fn highest(values: &[f64]) -> f64 {
+    values.iter().copied().fold(f64::NEG_INFINITY, f64::max)
+}
+
+/// The index of the first highest value.
+pub fn highest_at(values: &[f64]) -> usize {
+    (0..values.len()).rev().max_by(|&a, &b| values[a].total_cmp(&values[b])).unwrap_or(0)
 }
 
 /// The lowest and the highest value.

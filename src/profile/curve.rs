@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::model::{Model, Noise};
 use crate::trace::{Trace, Values};
+use crate::units::tidy;
 
 #[derive(Clone, Debug)]
 pub enum Curve {
@@ -24,7 +25,7 @@ impl Curve {
         if trace.kind == Values::Count {
             return Self::Steps { step: trace.step, rates: rows.map(|row| trace.rate(row)).collect() };
         }
-        let lead = trace.lead();
+        let lead = trace.lead;
         let mut points: Vec<(f64, f64)> = match &trace.points {
             Some(points) => points.iter().map(|&(time, rate)| (lead + time, rate)).collect(),
             None => rows.map(|row| (trace.model_time(row), trace.rate(row))).collect(),
@@ -36,10 +37,21 @@ impl Curve {
         Self::Lines(points.into())
     }
 
+    /// Steps or lines in seconds, on an axis whose time and rates count in units of that many.
+    pub fn in_units_of(self, unit: f64) -> Self {
+        match self {
+            Self::Steps { step, rates } => {
+                Self::Steps { step: step / unit, rates: rates.iter().map(|rate| rate * unit).collect() }
+            }
+            Self::Lines(points) => {
+                Self::Lines(points.iter().map(|(time, rate)| (time / unit, rate * unit)).collect())
+            }
+            model => model,
+        }
+    }
+
     /// Steps or lines as a trace that reads back as this curve. Nothing for a model.
     pub fn to_csv(&self) -> String {
-        // Fifteen digits drop the rounding of the division that made a count a rate.
-        let tidy = |value: f64| format!("{value:.14e}").parse().unwrap_or(value);
         let (header, rows): (_, Vec<(f64, f64)>) = match self {
             Self::Model(_) => ("", Vec::new()),
             Self::Steps { step, rates } => (

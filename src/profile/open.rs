@@ -7,7 +7,7 @@ use super::{Curve, DEFAULT_NOISE_SEED, Profile};
 use crate::error::{Error, Place, Result};
 use crate::input::{self, Source};
 use crate::model::{Model, Noise};
-use crate::trace::{self, ReadOptions};
+use crate::trace::{self, ReadOptions, Shape};
 use crate::units::{MAX_SECONDS, Rate, Seconds, readable_duration};
 
 /// These are flags, and keys of `[load]`. They apply in this order.
@@ -75,14 +75,21 @@ impl Format {
 impl Profile {
     /// Opens a `.dlim` model, an hl-DLIM `.toml` file or a trace, unshaped. Warnings are added to `notes`.
     pub fn open(path: &Path, reading: &ReadOptions, notes: &mut Vec<String>) -> Result<Self> {
-        Self::read(path, input::open(path)?, reading, notes)
+        Self::read(path, input::open(path)?, reading, None, notes)
     }
 
-    /// As [`Self::open`], from a stream that `path` names.
+    pub fn open_shaped(path: &Path, options: &ProfileOptions, notes: &mut Vec<String>) -> Result<Self> {
+        Self::read(path, input::open(path)?, &ReadOptions::default(), options.time_unit, notes)?
+            .shaped(options, notes)
+    }
+
+    /// As [`Self::open`], from a stream that `path` names. `time_unit` is the one that it will be shaped with: a
+    /// trace's dates, and rates that name their unit, are to come out of that as they went in.
     pub fn read(
         path: &Path,
         mut reader: impl Read,
         reading: &ReadOptions,
+        time_unit: Option<Seconds>,
         notes: &mut Vec<String>,
     ) -> Result<Self> {
         let mut head = Vec::new();
@@ -92,7 +99,11 @@ impl Profile {
         let curve = match Format::of(path, &head) {
             Format::Dlim => Curve::Model(Model::from_xml(&source(whole)?)?),
             Format::HighLevel => Curve::Model(Model::from_high_level(&source(whole)?, notes)?),
-            Format::Trace => Curve::of_trace(&trace::read_from(path, whole, reading, notes)?),
+            Format::Trace => {
+                let shape = Shape { time_unit: time_unit.map(|unit| unit.0), ..Shape::default() };
+                let curve = Curve::of_trace(&trace::read_shaped(path, whole, reading, &shape, notes)?);
+                shape.time_unit.into_iter().fold(curve, Curve::in_units_of)
+            }
         };
         let profile = Self::new(input::display_name(path), curve);
         notes.extend(profile.model().iter().flat_map(|model| model.quirks()));

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
+use super::info::add_new;
 use super::part::Record;
 use super::{Ending, Event, Merger, RunInfo};
 use crate::arrivals::Share;
@@ -38,6 +39,7 @@ impl RunInfo {
     /// What differs from another shard's run, if anything does.
     pub fn differs_from(&self, other: &Self) -> Option<&'static str> {
         let count = |info: &Self| info.shard.as_ref().map(|shard| shard.share.count);
+        let timeout = |info: &Self| info.connections.as_ref().map(|policy| policy.timeout_s);
         let differences = [
             ("number of shards", count(self) != count(other)),
             ("seed", self.seed != other.seed),
@@ -46,6 +48,8 @@ impl RunInfo {
             ("warm-up", self.warmup_s != other.warmup_s),
             ("target", self.target != other.target),
             ("mix of requests", self.request_names != other.request_names),
+            ("method or rule for success", self.request_id != other.request_id),
+            ("timeout", timeout(self) != timeout(other)),
             ("SLO", self.slo != other.slo),
         ];
         differences.into_iter().find(|difference| difference.1).map(|difference| difference.0)
@@ -75,13 +79,8 @@ impl Assembly {
             if index < self.count {
                 self.shards.entry(index).and_modify(|shard| shard.repeated = true).or_insert(fresh);
             }
-            self.info.warnings.extend(
-                info.warnings
-                    .iter()
-                    .filter(|text| !self.info.warnings.contains(text))
-                    .cloned()
-                    .collect::<Vec<_>>(),
-            );
+            add_new(&mut self.info.warnings, info.warnings.iter().cloned());
+            add_new(&mut self.info.thresholds, info.thresholds.iter().cloned());
         }
         let Some(shard) =
             self.shards.get_mut(&index).filter(|shard| shard.input == input && shard.ending.is_none())

@@ -1,4 +1,4 @@
-//! The run folder: its files' names, making one, and reading one back however its run ended.
+//! The run folder: its files' names, and reading one back however its run ended.
 
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader, Read};
@@ -38,38 +38,9 @@ pub const COMPARISON: &str = "comparison.json";
 pub const STRESS: &str = "stress.json";
 pub const BREAKING_LOAD: &str = "breaking-load.dlim";
 pub const BREAKING_SCENARIO: &str = "breaking-load.toml";
-pub const RUNS: &str = "runs";
-/// Holds the earlier result until the one that replaces it has begun.
-const REPLACED: &str = ".replaced";
-
-/// Everything that replacing a result may delete.
-const OURS: [&str; 25] = [
-    RUN,
-    ENDING,
-    SUMMARY,
-    SCENARIO,
-    INPUTS,
-    INTERVALS,
-    HISTOGRAMS,
-    DEMAND,
-    SUPPLY,
-    BILLED,
-    GAPS,
-    MAPPING,
-    PROBES,
-    PROFILE,
-    DECISIONS,
-    ALARMS,
-    FORECASTS,
-    REPORT,
-    JUNIT,
-    MARKDOWN,
-    COMPARISON,
-    STRESS,
-    BREAKING_LOAD,
-    BREAKING_SCENARIO,
-    RUNS,
-];
+pub const VARIANTS: &str = "variants";
+/// Tells the variants of a comparison that never ended from a folder of the user's.
+pub const OF_A_COMPARISON: &str = "variants/.of-a-comparison";
 
 /// A tally with a thousand named requests still fits.
 pub const MAX_LINE_BYTES: u64 = 64 << 20;
@@ -79,87 +50,7 @@ pub struct Folder {
     pub path: PathBuf,
 }
 
-/// A file or a folder, if it is there.
-fn remove(path: &Path) {
-    let _ = if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) };
-}
-
 impl Folder {
-    /// Makes the folder and checks that it can be written. An earlier result in it is set aside only with
-    /// `replace`; files of other names are never touched.
-    pub fn create(path: &Path, replace: bool) -> Result<Self> {
-        let folder = Self { path: path.to_owned() };
-        fs::create_dir_all(path).map_err(|cause| Error::unwritable(path, &cause))?;
-        if folder.has(RESTORE) {
-            return Err(Error::input(format!(
-                "a run in {} resized a system and did not put it back",
-                path.display()
-            ))
-            .help(format!("run `loadtide restore {}` first", path.display())));
-        }
-        // A run that ended before its measurement has left only some of its files.
-        let is_result = [RUN, COMPARISON, STRESS, PROBES].iter().any(|name| folder.has(name))
-            || fs::read_dir(folder.file(RUNS))
-                .into_iter()
-                .flatten()
-                .flatten()
-                .any(|run| run.file_name().to_string_lossy().starts_with("1-"));
-        for name in OURS.iter().filter(|name| folder.has(name)) {
-            let file = folder.file(name);
-            if !(replace && is_result) {
-                let help = if is_result {
-                    "choose another --out, or add --force to replace it"
-                } else {
-                    "choose another --out"
-                };
-                return Err(Error::input(format!("{} already exists", file.display())).help(help));
-            }
-            let aside = folder.file(REPLACED).join(name);
-            remove(&aside);
-            fs::create_dir_all(folder.file(REPLACED))
-                .and_then(|()| fs::rename(&file, aside))
-                .map_err(|cause| Error::unwritable(&file, &cause))?;
-        }
-        folder.write(RUN, "")?;
-        fs::remove_file(folder.file(RUN)).map_err(|cause| Error::unwritable(path, &cause))?;
-        Ok(folder)
-    }
-
-    /// A new folder below `runs/`, named after the work and the time.
-    pub fn create_named(name: &str) -> Result<Self> {
-        let name: String = name.chars().map(|c| if c.is_alphanumeric() { c } else { '-' }).take(60).collect();
-        let stem = format!("{name}-{}", jiff::ZonedDateTime::now().strftime("%Y%m%d-%H%M%S"));
-        fs::create_dir_all(RUNS).map_err(|cause| Error::unwritable(Path::new(RUNS), &cause))?;
-        let mut path = Path::new(RUNS).join(&stem);
-        for attempt in 2.. {
-            match fs::create_dir(&path) {
-                Err(cause) if cause.kind() == std::io::ErrorKind::AlreadyExists => {
-                    path.set_file_name(format!("{stem}-{attempt}"))
-                }
-                Err(cause) => return Err(Error::unwritable(&path, &cause)),
-                Ok(()) => break,
-            }
-        }
-        Ok(Self { path })
-    }
-
-    /// Ends what [`Folder::create`] began, by deleting the result that was set aside. If the work failed before it
-    /// got to a result of its own, the earlier one comes back instead, or an empty folder goes.
-    pub fn settle(&self, succeeded: bool) {
-        if succeeded {
-            return remove(&self.file(REPLACED));
-        }
-        if self.has(REPLACED) && ![RUN, COMPARISON, STRESS].iter().any(|name| self.has(name)) {
-            for name in OURS {
-                remove(&self.file(name));
-                let _ = fs::rename(self.file(REPLACED).join(name), self.file(name));
-            }
-        }
-        remove(&self.file(REPLACED));
-        let inner = fs::read_dir(self.file(RUNS)).into_iter().flatten().flatten().map(|entry| entry.path());
-        inner.chain([self.file(RUNS), self.path.clone()]).for_each(|folder| _ = fs::remove_dir(folder));
-    }
-
     pub fn file(&self, name: &str) -> PathBuf {
         self.path.join(name)
     }
@@ -205,13 +96,13 @@ impl Folder {
         ))
     }
 
+    pub fn has_final_summary(&self) -> bool {
+        self.has(SUMMARY) && self.has(ENDING)
+    }
+
     /// The stored summary, or else one made from what a run that has not ended has written so far.
     pub fn summary(&self) -> Result<Summary> {
-        if self.has(SUMMARY) && self.has(ENDING) {
-            self.read_json(SUMMARY)
-        } else {
-            Ok(Summary::of(&self.facts()?))
-        }
+        if self.has_final_summary() { self.read_json(SUMMARY) } else { Ok(Summary::of(&self.facts()?)) }
     }
 
     pub fn facts(&self) -> Result<Facts> {

@@ -21,7 +21,7 @@ pub enum Mode {
 
 /// At least `percent` of the planned requests succeed within `latency`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
+#[serde(default)]
 pub struct Slo {
     pub percent: f64,
     pub latency: Seconds,
@@ -59,6 +59,8 @@ pub struct RunInfo {
     pub warmup_s: f64,
     /// The same for runs of the same profile, whatever their seeds.
     pub profile_id: String,
+    /// The same for runs with the same methods and rules for success.
+    pub request_id: String,
     /// The URL without its secrets, or a description of the built-in service.
     pub target: String,
     pub autoscaler: Option<String>,
@@ -115,19 +117,22 @@ pub struct Ending {
     pub clock_offset_s: Option<(f64, f64)>,
 }
 
+pub(super) fn add_new<T: PartialEq>(ours: &mut Vec<T>, theirs: impl IntoIterator<Item = T>) {
+    for item in theirs {
+        if !ours.contains(&item) {
+            ours.push(item);
+        }
+    }
+}
+
 impl Ending {
     /// Takes in the ending of another thread or shard.
     pub fn add(&mut self, other: Self) {
         self.partial |= other.partial;
         self.interrupted |= other.interrupted;
         self.warmup_requests = self.warmup_requests.saturating_add(other.warmup_requests);
-        for (ours, theirs) in [(&mut self.problems, other.problems), (&mut self.warnings, other.warnings)] {
-            for text in theirs {
-                if !ours.contains(&text) {
-                    ours.push(text);
-                }
-            }
-        }
+        add_new(&mut self.problems, other.problems);
+        add_new(&mut self.warnings, other.warnings);
         other
             .examples
             .into_iter()

@@ -29,6 +29,8 @@ pub struct Ledger {
     very_late: Nanos,
     /// The first second that is not closed.
     first: u64,
+    /// No second from this one on is kept.
+    limit: u64,
     open: VecDeque<Page>,
 }
 
@@ -45,6 +47,7 @@ impl Ledger {
             slo_latency: slo_latency.unwrap_or(Nanos::MAX),
             very_late: Nanos::MAX,
             first: 0,
+            limit: u64::MAX,
             open: VecDeque::new(),
         }
     }
@@ -64,8 +67,14 @@ impl Ledger {
 
     #[cold]
     fn open_through(&mut self, index: usize) {
-        let seconds = self.first + self.open.len() as u64..=self.first + index as u64;
+        let seconds = self.first + self.open.len() as u64..self.limit.min(self.first + index as u64 + 1);
         self.open.extend(seconds.map(|second| Page { tally: Tally::of_second(second), unfinished: 0 }));
+    }
+
+    /// For a run that stops before its profile does: the seconds in which it only drains would pass for silence.
+    pub fn stop_at(&mut self, end: Nanos) {
+        self.limit = end.saturating_sub(self.origin).div_ceil(SECOND);
+        self.open.truncate(self.limit.saturating_sub(self.first) as usize);
     }
 
     /// Keeps the request's second open until it is finished.
@@ -194,5 +203,15 @@ mod tests {
         let rest: Vec<_> =
             ledger.close_all(6 * SECOND).map(|tally| (tally.from, tally.by_clock.succeeded)).collect();
         assert_eq!(rest, [(1, 0), (2, 1), (3, 0)]);
+    }
+
+    #[test]
+    fn the_drain_of_a_stopped_run_adds_no_seconds() {
+        let mut ledger = Ledger::new(0, None);
+        ledger.plan(SECOND);
+        ledger.stop_at(SECOND + 1);
+        ledger.finish_simulated(SECOND, 4 * SECOND, Outcome::Succeeded);
+        let closed = std::iter::from_fn(|| ledger.close(5 * SECOND)).map(|tally| tally.requests().succeeded);
+        assert_eq!((closed.collect::<Vec<_>>(), ledger.close_all(SECOND + 1).count()), (vec![0, 1], 0));
     }
 }

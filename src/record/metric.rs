@@ -93,6 +93,24 @@ impl Metric {
         })
     }
 
+    /// For a percentile of latency, the share of the requests that take longer.
+    pub fn percent_above(name: &str) -> Option<f64> {
+        let shares = [
+            ("p50", 50.0),
+            ("p75", 25.0),
+            ("p90", 10.0),
+            ("p95", 5.0),
+            ("p99", 1.0),
+            ("p999", 0.1),
+            ("max", 0.0),
+        ];
+        shares.into_iter().find(|share| share.0 == name).map(|share| share.1)
+    }
+
+    pub fn needs_slo(name: &str) -> bool {
+        ["slo_violations", "time_to_repair"].contains(&name)
+    }
+
     /// A value with its unit, or "no data".
     pub fn show(&self, value: Option<f64>) -> String {
         value.map_or("no data".into(), |value| {

@@ -2,6 +2,7 @@
 
 pub mod allocations;
 mod assembly;
+mod claim;
 mod distribution;
 mod event;
 mod facts;

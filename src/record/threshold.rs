@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Metric, Summary};
+use super::{Metric, Requests, Summary};
 use crate::error::{Error, Result};
 use crate::units::Seconds;
 
@@ -20,6 +20,8 @@ pub struct Verdict {
     #[serde(flatten)]
     pub threshold: Threshold,
     pub value: Option<f64>,
+    /// The value falls among requests that were given up on, so the true one may be any higher.
+    pub is_lower_bound: bool,
     pub passed: bool,
 }
 
@@ -52,12 +54,17 @@ impl Threshold {
         })
     }
 
-    /// A metric without data fails.
+    /// A metric without data fails, and a lower bound passes only if any higher value would.
     pub fn judge(&self, summary: &Summary) -> Verdict {
         let rule = self.rule().ok();
         let value = rule.and_then(|(metric, ..)| (metric.value)(summary));
-        let passed = rule.zip(value).is_some_and(|((_, holds, bound), value)| holds(&value, &bound));
-        Verdict { threshold: self.clone(), value, passed }
+        let Requests { sent, timed_out, cancelled, .. } = summary.requests;
+        let given_up = 100.0 * (timed_out + cancelled) as f64 / sent.max(1) as f64;
+        let is_lower_bound = Metric::percent_above(&self.metric).is_some_and(|above| given_up > above);
+        let passed = rule.zip(value).is_some_and(|((_, holds, bound), value)| {
+            holds(&value, &bound) && (!is_lower_bound || holds(&f64::INFINITY, &bound))
+        });
+        Verdict { threshold: self.clone(), value, is_lower_bound, passed }
     }
 }
 
@@ -65,10 +72,9 @@ impl Verdict {
     /// Such as `p95 < 100ms: 112 ms`.
     pub fn describe(&self) -> String {
         let Threshold { metric, limit } = &self.threshold;
-        format!(
-            "{metric} {limit}: {}",
-            Metric::named(metric).map_or("unknown".into(), |metric| metric.show(self.value))
-        )
+        let value = Metric::named(metric).map_or("unknown".into(), |metric| metric.show(self.value));
+        let more = if self.is_lower_bound { " or more, since requests were given up on" } else { "" };
+        format!("{metric} {limit}: {value}{more}")
     }
 }
 
@@ -92,6 +98,16 @@ mod tests {
         for (text, passed) in
             [("p95 < 0.3s", true), ("p95<250", false), ("p95 <= 250ms", true), ("p99 > 0", false)]
         {
+            assert_eq!(text.parse::<Threshold>().unwrap().judge(&summary).passed, passed, "{text}");
+        }
+    }
+
+    #[test]
+    fn a_percentile_among_abandoned_requests_meets_no_upper_limit() {
+        let mut summary = Summary::default();
+        (summary.requests.sent, summary.requests.timed_out) = (100, 3);
+        (summary.latency_ms.p95, summary.latency_ms.p99) = (Some(5.0), Some(200.0));
+        for (text, passed) in [("p95 < 250", true), ("p99 < 250", false), ("p99 > 100", true)] {
             assert_eq!(text.parse::<Threshold>().unwrap().judge(&summary).passed, passed, "{text}");
         }
     }

@@ -29,7 +29,9 @@ pub fn doubts(facts: &Facts, summary: &Summary) -> (Vec<String>, Vec<String>) {
     }
 
     if let Some(percent) = summary.supply_gap_percent.filter(|&percent| percent > 0.0) {
-        let text = format!("the supply could not be read for {} % of the run", readable(percent));
+        let cause =
+            facts.ending.examples.get("supply").map(|cause| format!(" ({cause})")).unwrap_or_default();
+        let text = format!("the supply could not be read for {} % of the run{cause}", readable(percent));
         if percent > facts.info.max_gap_percent {
             problems.push(format!("{text}, more than the {} % allowed", facts.info.max_gap_percent));
         } else {
@@ -55,11 +57,15 @@ fn cause(facts: &Facts) -> String {
         _ if count(Outcome::NoResources) > 0 => "This machine ran out of file descriptors or local ports: raise \
              `ulimit -n`, widen net.ipv4.ip_local_port_range, or lower --max-in-flight"
             .into(),
-        Some(policy) if capped > count(Outcome::Behind) && 2 * capped > facts.total.very_late => format!(
-            "The wait was on our side, at the cap of {} requests in flight on {} connections: raise --max-in-flight \
-             and --max-connections, or lower the rate",
-            policy.max_in_flight, policy.max_connections
-        ),
+        Some(policy) if capped > count(Outcome::Behind) && 2 * capped > facts.total.very_late => {
+            let (most, connections) = (policy.max_in_flight, policy.max_connections);
+            let (cap, flags) = if connections < most {
+                (format!("{connections} connections"), "--max-connections")
+            } else {
+                (format!("{most} requests in flight"), "--max-in-flight, or a script's --users")
+            };
+            format!("The wait was on our side, at the cap of {cap}: raise {flags}, or lower the rate")
+        }
         _ => "The wait was on our side, for want of processor time: use more --threads, a quieter machine or several, \
               or lower the rate"
             .into(),

@@ -36,7 +36,10 @@ fn suite(name: &str, problems: &[String], baseline: Option<&BaselineVerdict>) ->
 }
 
 fn render(suites: impl IntoIterator<Item = TestSuite>) -> String {
-    Report::new("loadtide").add_test_suites(suites).to_string().expect("writing to memory cannot fail")
+    let xml =
+        Report::new("loadtide").add_test_suites(suites).to_string().expect("writing to memory cannot fail");
+    // XML forbids these two beside the control characters, which the writer drops.
+    xml.replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}")
 }
 
 pub fn of_run(summary: &Summary) -> String {

@@ -1,4 +1,6 @@
 //! Results for people and for CI. Every form is made from the same summary and the same tables.
+//!
+//! `publish` stores a result and renders it. `render` leaves a stored one alone, which may hold a later release's keys.
 
 pub mod html;
 mod junit;
@@ -16,6 +18,10 @@ use crate::record::{Folder, Summary};
 
 pub fn publish_run(folder: &Folder, summary: &Summary) -> Result<()> {
     folder.write_json(SUMMARY, summary)?;
+    render_run(folder, summary)
+}
+
+pub fn render_run(folder: &Folder, summary: &Summary) -> Result<()> {
     folder.write(MARKDOWN, markdown::render(&sections::of_run(summary)))?;
     folder.write(JUNIT, junit::of_run(summary))?;
     html::of_run(folder, summary)?.save(&folder.file(REPORT))
@@ -23,11 +29,15 @@ pub fn publish_run(folder: &Folder, summary: &Summary) -> Result<()> {
 
 pub fn publish_comparison(folder: &Folder, comparison: &Comparison) -> Result<()> {
     folder.write_json(COMPARISON, comparison)?;
+    render_comparison(folder, comparison)
+}
+
+pub fn render_comparison(folder: &Folder, comparison: &Comparison) -> Result<()> {
     for variant in
         comparison.variants.iter().filter(|variant| std::path::Path::new(&variant.folder).is_relative())
     {
         let own = Folder::open(&folder.file(&variant.folder))?;
-        publish_run(&own, &own.summary()?)?;
+        render_run(&own, &own.summary()?)?;
     }
     folder.write(MARKDOWN, markdown::render(&sections::of_comparison(comparison)))?;
     folder.write(JUNIT, junit::of_comparison(comparison))?;
@@ -36,6 +46,10 @@ pub fn publish_comparison(folder: &Folder, comparison: &Comparison) -> Result<()
 
 pub fn publish_stress(folder: &Folder, stress: &Stress) -> Result<()> {
     folder.write_json(STRESS, stress)?;
+    render_stress(folder, stress)
+}
+
+pub fn render_stress(folder: &Folder, stress: &Stress) -> Result<()> {
     folder.write(MARKDOWN, markdown::render(&sections::of_stress(stress)))?;
     html::of_stress(folder, stress)?.save(&folder.file(REPORT))
 }

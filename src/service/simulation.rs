@@ -77,6 +77,7 @@ impl Simulation<'_> {
             }
             if tick < end && stop.is_requested() {
                 (next, end, ending.partial, ending.interrupted) = (None, tick, true, true);
+                client.ledger.stop_at(tick);
             }
         }
         while client.open > 0 {

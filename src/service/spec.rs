@@ -116,7 +116,7 @@ impl Default for ServiceSpec {
 
 impl ServiceSpec {
     /// Each key with whether it holds, and the end of the sentence "It must …".
-    pub fn rules(&self) -> [(&'static str, bool, &'static str); 10] {
+    pub fn rules(&self) -> [(&'static str, bool, &'static str); 11] {
         let most = self.max_units.unwrap_or(MAX_UNITS);
         [
             ("unit_capacity", (1e-3..=1e7).contains(&self.unit_capacity), "lie between 0.001 and 10,000,000"),
@@ -133,6 +133,11 @@ impl ServiceSpec {
             ("max_units", (1..=MAX_UNITS).contains(&most), "lie between 1 and 10,000"),
             ("min_units", self.min_units <= Some(most), "be at most `max_units`"),
             ("initial_units", self.initial_units <= Some(most), "be at most `max_units`"),
+            (
+                "initial_units",
+                self.initial_units.is_none() || self.initial_units >= self.min_units,
+                "be at least `min_units`",
+            ),
         ]
     }
 

@@ -7,12 +7,11 @@ use rand_distr::{Distribution, Gamma, Poisson};
 
 pub use spikes::{Between, Spike, Spikes};
 
-use crate::accuracy::DAY;
 use crate::error::{Error, Result};
 use crate::model::{Container, Formula, Function, Model, Noise, Operator, Sequence};
 use crate::random::Stream;
 use crate::trace::{Trace, Values};
-use crate::units::{grouped, readable_duration};
+use crate::units::{DAY, grouped, readable_duration};
 
 /// Self-similar noise needs about 150 bytes a row.
 const MAX_ROWS: usize = 10_000_000;

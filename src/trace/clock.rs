@@ -5,16 +5,16 @@ use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 use jiff::{Timestamp, ZonedDateTime};
 
 use super::date::{self, Day, Spelled};
+use super::years::Years;
 use super::{DateOrder, DecimalMark, ReadOptions, number};
 use crate::error::{Error, Result};
+use crate::units::EPOCH_FROM;
 
 pub const SECOND: i64 = 1_000_000_000;
 const HOUR: i64 = 3_600 * SECOND;
 pub const DAY: i64 = 24 * HOUR;
 /// Times lie within this of 1970, which is from 1830 to 2110, so that their differences fit into an `i64`.
 const FARTHEST: i128 = 140 * 365 * DAY as i128;
-/// Seconds from here on, which is 1973, are taken to count from 1970.
-const EPOCH_FROM: f64 = 1e8;
 /// The serial number of 1 January 1970 in a spreadsheet.
 const SERIAL_1970: f64 = 25_569.0;
 /// Units by their names, and the power of ten that makes nanoseconds of them.
@@ -51,6 +51,7 @@ pub struct Clock {
     previous: Option<(i64, i64)>,
     /// Midnights passed by times of day that have no date.
     midnights: i64,
+    years: Years,
 }
 
 pub fn to_seconds(nanos: i64) -> f64 {
@@ -104,6 +105,7 @@ impl Clock {
             lacks_zone,
             previous: None,
             midnights: 0,
+            years: Years::default(),
         })
     }
 
@@ -157,7 +159,7 @@ impl Clock {
             Format::Spreadsheet => number::parse(cell, mark).and_then(serial),
             Format::Compact => date::compact(cell),
             Format::Date => date::parse(cell),
-            Format::Pattern(pattern) => by_pattern(pattern, cell),
+            Format::Pattern(pattern) => by_pattern(pattern, cell, &mut self.years),
         };
         let spelled = spelled.ok_or_else(|| self.no_time(cell))?;
         if spelled.day.is_some() != self.has_days && self.previous.is_some() {
@@ -297,12 +299,13 @@ impl Format {
         let words = super::columns::words(name);
         let says = |names: &[&str]| words.iter().any(|word| names.contains(&word.as_str()));
         let power = match numbers.get(numbers.len() / 2).unwrap_or(&0.0) / EPOCH_FROM {
+            _ if says(&["ns", "nanos", "nanoseconds"]) => 0,
+            _ if says(&["µs", "micros", "microseconds"]) || name.ends_with("_us") => 3,
             1e9.. => 0,
             1e6.. => 3,
             1e3.. => 6,
             _ if says(&["ms", "msec", "millis", "milliseconds"]) && !name.starts_with("msec") => 6,
-            _ if says(&["us", "µs", "micros", "microseconds"]) => 3,
-            _ if says(&["ns", "nanos", "nanoseconds"]) => 0,
+            _ if says(&["us"]) => 3,
             _ => 9,
         };
         Self::number(power, numbers)
@@ -330,7 +333,7 @@ fn serial(days: f64) -> Option<Spelled> {
     Some(spelled(Some(moment.date()), moment.time(), None))
 }
 
-fn by_pattern(pattern: &str, cell: &str) -> Option<Spelled> {
+fn by_pattern(pattern: &str, cell: &str, years: &mut Years) -> Option<Spelled> {
     let mut parts = jiff::fmt::strtime::parse(pattern, cell).ok()?;
     if let Ok(moment) = parts.to_timestamp() {
         let offset = parts.offset().unwrap_or(Offset::UTC);
@@ -338,11 +341,14 @@ fn by_pattern(pattern: &str, cell: &str) -> Option<Spelled> {
         return Some(spelled(Some(local.date()), local.time(), Some(offset.seconds())));
     }
     let has_day = parts.day().is_some() || parts.day_of_year().is_some();
-    if has_day && parts.year().is_none() {
-        // Syslog names no year. A leap year has every day that it may name.
-        parts.set_year(Some(2000)).ok()?;
-    }
-    let date = if has_day { Some(parts.to_date().ok()?) } else { None };
+    let date = if has_day && parts.year().is_none() {
+        parts.set_year(Some(Years::LEAP_YEAR)).ok()?;
+        Some(years.place(parts.to_date().ok()?)?)
+    } else if has_day {
+        Some(parts.to_date().ok()?)
+    } else {
+        None
+    };
     let time = if parts.hour().is_some() || !has_day { parts.to_time().ok()? } else { Time::midnight() };
     Some(spelled(date, time, parts.offset().map(Offset::seconds)))
 }

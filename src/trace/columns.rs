@@ -71,9 +71,14 @@ const OTHER_WORDS: &[&str] = &[
 ];
 
 /// A name's words in lower case: `requestCount (5m)` has `request`, `count` and `5m`, and `/` is `per`.
+/// A query's labels in braces and a URL's path say nothing of what is measured, and are left out.
 pub fn words(name: &str) -> Vec<String> {
+    let outside_braces = name.split('{').map(|part| part.rsplit_once('}').map_or(part, |(_, after)| after));
+    let is_path = |word: &&str| word.starts_with('/') && word[1..].contains('/');
+    let kept: Vec<&str> =
+        outside_braces.flat_map(str::split_whitespace).filter(|word| !is_path(word)).collect();
     let (mut spaced, mut after_lower) = (String::new(), false);
-    for c in name.chars() {
+    for c in kept.join(" ").chars() {
         match c {
             '/' => spaced.push_str(" per "),
             _ if c.is_uppercase() && after_lower => spaced.extend([' ', c]),
@@ -99,12 +104,16 @@ pub fn time_rank(name: &str) -> Option<usize> {
     whole.or(part.filter(|_| !excluded).map(|rank| rank + TIME_NAMES.len()))
 }
 
-/// The seconds of the unit, if the name is that of a rate: 1 for `rps`, 60 for `requests/min`.
+pub fn is_rate(name: &str) -> bool {
+    rate_unit(name).is_some() || mentions(name, RATE_WORDS)
+}
+
+/// The seconds of a rate's unit, if its name says: 1 for `rps`, 60 for `requests/min`, and nothing for `rate`.
 pub fn rate_unit(name: &str) -> Option<f64> {
     let words = words(name);
     let named = words.windows(2).find_map(|pair| number::seconds_in(&pair[1]).filter(|_| pair[0] == "per"));
     let per_minute = mentions(name, &["rpm", "qpm"]).then_some(60.0);
-    named.or(per_minute).or(mentions(name, RATE_WORDS).then_some(1.0))
+    named.or(per_minute).or(mentions(name, &["rps", "qps", "tps", "reqps"]).then_some(1.0))
 }
 
 /// How well a name suits a value column; the lower the better.
@@ -113,7 +122,7 @@ fn value_rank(name: &str) -> Option<usize> {
     if !is_query && (mentions(name, IDENTITY_WORDS) || mentions(name, OTHER_WORDS)) {
         return None;
     }
-    let strong = is_query || rate_unit(name).is_some() || mentions(name, COUNT_WORDS);
+    let strong = is_query || is_rate(name) || mentions(name, COUNT_WORDS);
     let rank = if strong { 0 } else { mentions(name, VAGUE_WORDS).then_some(2)? };
     Some(rank + usize::from(words(name).len() > 1))
 }
@@ -160,6 +169,16 @@ impl Head {
             .into_iter()
             .find(prevails)
             .unwrap_or(Content::Text)
+    }
+
+    /// Whether a column may tell one series from another: text, or whole numbers such as a status or a node that
+    /// neither measure anything nor number the rows.
+    pub fn is_label(&self, column: usize) -> bool {
+        let name = self.name(column);
+        let is_measure = name.is_empty() || value_rank(name).is_some() || mentions(name, OTHER_WORDS);
+        let numbers = || self.cells(column).map(|cell| cell.parse::<u64>().ok()).collect::<Option<Vec<_>>>();
+        self.content(column) == Content::Text
+            || (!is_measure && numbers().is_some_and(|numbers| !numbers.is_sorted_by(|a, b| a < b)))
     }
 
     fn find(&self, wanted: &str, flag: &str) -> Result<usize> {
@@ -311,7 +330,7 @@ impl Head {
             _ if has_values => self.only(numeric),
             _ if any_says(IDENTITY_WORDS) => Ok(Vec::new()),
             [only] if is_pair && self.names.is_empty() => Ok(vec![only]),
-            _ if evenly_spaced => self.only(numeric),
+            _ if spacing > Some(0.0) || (evenly_spaced && !unknown.is_empty()) => self.only(numeric),
             [only] if is_pair && !any_says(OTHER_WORDS) => Err(Error::input(format!(
                 "the times are not evenly spaced, so {} could hold the load or something about each request",
                 self.label(only)
@@ -343,7 +362,14 @@ mod tests {
     fn names_tell_rates_and_their_unit() {
         let names =
             ["RPS", "req/s", "sum(rate(http_requests_total[5m]))", "requestsPerMinute", "hits", "separate"];
-        assert_eq!(names.map(rate_unit), [Some(1.0), Some(1.0), Some(1.0), Some(60.0), None, None]);
+        assert_eq!(names.map(is_rate), [true, true, true, true, false, false]);
+        assert_eq!(names.map(rate_unit), [Some(1.0), Some(1.0), None, Some(60.0), None, None]);
+    }
+
+    #[test]
+    fn a_slash_in_a_path_is_no_unit() {
+        let names = ["sum(rate(total{handler=\"/d/:uid\"}[5m]))", "GET /m/home", "requests /min"];
+        assert_eq!(names.map(rate_unit), [None, None, Some(60.0)]);
     }
 
     #[test]

@@ -23,14 +23,24 @@ pub fn merge(
     let rule = rule.or((adds && rows.iter().all(|row| row.value == 1.0)).then_some(Duplicates::Sum));
     let before = rows.len();
     let groups = rows.chunk_by(|a, b| a.time == b.time);
-    *rows = groups.map(|group| Record { value: combine(group, rule, adds), ..group[0] }).collect();
+    let adds_series = matches!(rule, None | Some(Duplicates::Sum));
+    let other_series =
+        rows.windows(2).find(|pair| pair[0].time == pair[1].time && pair[0].series != pair[1].series);
+    if let Some(pair) = other_series.filter(|_| source.counter && adds_series) {
+        return Err(added_counters().at(source.place(pair[1].line)));
+    }
+    let value = |group: &[Record]| {
+        let is_gap = adds_series && !source.missing_is_zero && lacks_series(group);
+        if is_gap { f64::NAN } else { combine(group, rule, adds) }
+    };
+    *rows = groups.map(|group| Record { value: value(group), ..group[0] }).collect();
     let action = match rule {
         Some(Duplicates::Sum) => "they were added",
         Some(Duplicates::Mean) => "they were averaged",
         Some(Duplicates::First) => "the first was kept",
         Some(Duplicates::Last | Duplicates::Refuse) => "the last was kept",
         None if adds => "a repeated row counts once and the others were added",
-        None => "they were averaged, or added where their text differs",
+        None => "they were averaged, or added where their labels differ",
     };
     notes.push(format!(
         "{}: duplicate times in {} of its rows, first on line {}; {action} (--duplicates)",
@@ -47,7 +57,18 @@ pub fn refusal(source: &Records, line: u32) -> Error {
         .help("remove it, or give --duplicates sum, mean, first or last")
 }
 
-/// Without a rule, rows that differ in their text are separate series and add up. Within a series a repeated
+pub fn added_counters() -> Error {
+    Error::input("raw counters cannot be added, because each restarts on its own")
+        .help("keep one of them, or export the sum of their rates")
+}
+
+/// Whether some series has only missing values among these rows.
+fn lacks_series(group: &[Record]) -> bool {
+    let known = |series| group.iter().any(|row| row.series == series && !row.value.is_nan());
+    group.iter().find(|row| row.value.is_nan()).is_some_and(|row| !known(row.series))
+}
+
+/// Without a rule, rows that differ in their labels are separate series and add up. Within a series a repeated
 /// value counts once, and different ones add up if `adds` and are averaged otherwise.
 fn combine(group: &[Record], rule: Option<Duplicates>, adds: bool) -> f64 {
     if let [only] = group {

@@ -48,6 +48,18 @@ pub fn usual_distance(times: &[i64]) -> f64 {
     distances[(distances.len() - 1) / 2] as f64
 }
 
+/// A step that misses none of these rising times: one that divides every distance if that makes few rows, and
+/// otherwise the shortest distance.
+pub fn step_through(times: &[i64]) -> f64 {
+    const FEW_ROWS: i64 = 10_000;
+    fn divisor(a: i64, b: i64) -> i64 {
+        if b == 0 { a } else { divisor(b, a % b) }
+    }
+    let distances = sorted_distances(times);
+    let common = distances.iter().copied().fold(0, divisor);
+    (if distances.iter().sum::<i64>() / common <= FEW_ROWS { common } else { distances[0] }) as f64
+}
+
 fn sorted_distances(times: &[i64]) -> Vec<i64> {
     let mut distances: Vec<i64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
     distances.sort_unstable();

@@ -19,6 +19,7 @@ mod resample;
 mod series;
 mod stream;
 mod write;
+mod years;
 
 use jiff::ZonedDateTime;
 use serde::{Deserialize, Serialize};
@@ -55,11 +56,19 @@ pub struct Trace {
     /// Rates that the file gave at uneven times, as seconds after the first row and rate. `values` holds
     /// samples of the lines through them.
     pub points: Option<Vec<(f64, f64)>>,
+    /// Where the first row lies on the axis of a profile or model. That axis starts at the first row, except
+    /// that rates which start within one step of 0 keep their times, as LIMBO's mid-interval rows need.
+    pub lead: f64,
+    /// How far averaging has moved the rates' times, from the starts of their groups to the middles.
+    pub centring: f64,
+    /// The last count covers only a part of its interval.
+    pub ends_short: bool,
 }
 
 impl Trace {
     pub fn new(start: f64, step: f64, values: Vec<f64>, kind: Values) -> Self {
-        Self { start, step, values, kind, date: None, points: None }
+        let lead = if kind == Values::Rate && start > 0.0 && start <= step { start } else { 0.0 };
+        Self { start, step, values, kind, date: None, points: None, lead, centring: 0.0, ends_short: false }
     }
 
     pub fn time(&self, row: usize) -> f64 {
@@ -82,23 +91,16 @@ impl Trace {
         }
     }
 
-    /// Where the first row lies on the axis of a profile or model. That axis starts at the first row, except
-    /// that rates which start within one step of 0 keep their times, as LIMBO's mid-interval rows need.
-    pub fn lead(&self) -> f64 {
-        let keeps_times = self.kind == Values::Rate && self.start > 0.0 && self.start <= self.step;
-        if keeps_times { self.start } else { 0.0 }
-    }
-
     /// Whether the rows are rates in the middle of their intervals, as LIMBO writes them.
     pub fn has_midpoint_times(&self) -> bool {
-        (2.0 * self.lead() - self.step).abs() <= 1e-6 * self.step
+        (2.0 * self.lead - self.step).abs() <= 1e-6 * self.step
     }
 
     /// The moment on a model's axis that a row stands for: a rate's own time, or the middle of a count's
     /// interval.
     pub fn model_time(&self, row: usize) -> f64 {
         match self.kind {
-            Values::Rate => self.lead() + row as f64 * self.step,
+            Values::Rate => self.lead + row as f64 * self.step,
             Values::Count => (row as f64 + 0.5) * self.step,
         }
     }

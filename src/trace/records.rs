@@ -8,13 +8,13 @@ use std::path::Path;
 use jiff::ZonedDateTime;
 
 use super::clock::{self, Clock, Reading};
-use super::columns::{self, Content, TimeColumn};
+use super::columns::{self, TimeColumn};
 use super::formats::{Row, Table};
 use super::lines::Lines;
 use super::number::{self, Quantity};
-use super::{DateOrder, DecimalMark, ReadOptions, Values};
+use super::{DateOrder, DecimalMark, Gaps, ReadOptions, Values, duplicates};
 use crate::error::{Error, Place, Result};
-use crate::units::grouped;
+use crate::units::{Seconds, grouped};
 
 /// Rows that may wait for a date which shows whether the day or the month comes first.
 const MAX_WAITING: usize = 1_000_000;
@@ -28,7 +28,7 @@ pub struct Record {
     /// NaN if it is missing, and 1 for a request.
     pub value: f64,
     pub line: u32,
-    /// A hash of the row's text cells, which tell one host or service from another.
+    /// A hash of the row's labels, which tell one host or service from another.
     pub series: u32,
 }
 
@@ -42,6 +42,8 @@ pub struct Records<'a> {
     pub kind: Option<Values>,
     /// The values are a running total.
     pub counter: bool,
+    /// A missing part of a sum counts as 0. Otherwise it makes the whole sum a gap.
+    pub missing_is_zero: bool,
     /// Seconds in one unit of the file's time, and in the unit that its rates are per.
     time_unit: f64,
     rate_unit: f64,
@@ -99,8 +101,12 @@ impl<'a> Records<'a> {
             in_cell.or_else(|| columns::rate_unit(head.name(column)))
         });
         let is_limbo = head.names.is_empty() && clock.is_plain() && time != TimeColumn::RowNumber;
-        let by_name =
-            if (named_unit.is_some() || is_limbo) && !counter { Values::Rate } else { Values::Count };
+        let is_rate =
+            named_unit.is_some() || values.first().is_some_and(|&column| columns::is_rate(head.name(column)));
+        if counter && values.len() > 1 {
+            return Err(duplicates::added_counters());
+        }
+        let by_name = if (is_rate || is_limbo) && !counter { Values::Rate } else { Values::Count };
         let kind = values.first().map(|_| options.values.unwrap_or(by_name));
         if time_unit.is_some() && !clock.is_plain() {
             notes.push(format!("{}: its times are dates, so --time-unit does not apply", lines.name()));
@@ -116,16 +122,16 @@ impl<'a> Records<'a> {
             ));
         }
         let time_unit = time_unit.filter(|_| clock.is_plain()).unwrap_or(1.0);
-        let is_label = |column: &usize| {
-            !values.is_empty() && !values.contains(column) && head.content(*column) == Content::Text
-        };
+        let is_label =
+            |column: &usize| !values.is_empty() && !values.contains(column) && head.is_label(*column);
         let mut records = Self {
             labels: (0..head.width())
                 .filter(is_label)
                 .filter(|&column| time != TimeColumn::One(column))
                 .collect(),
-            rate_unit: named_unit.filter(|&unit| unit != 1.0).unwrap_or(time_unit),
+            rate_unit: named_unit.unwrap_or(time_unit),
             mark: options.decimal_mark,
+            missing_is_zero: options.gaps == Some(Gaps::Zero),
             lines,
             table,
             time,
@@ -193,6 +199,9 @@ impl<'a> Records<'a> {
         let values = match self.kind {
             None => "one request a row".into(),
             _ if self.counter => format!("the increases of {}", labels.join(" + ")),
+            Some(Values::Rate) if self.rate_unit != 1.0 => {
+                format!("rates per {} from {}", Seconds(self.rate_unit), labels.join(" + "))
+            }
             Some(Values::Rate) => format!("rates from {}", labels.join(" + ")),
             Some(Values::Count) => format!("counts from {}", labels.join(" + ")),
         };
@@ -334,13 +343,15 @@ impl<'a> Records<'a> {
                 .help("put quotes around numbers that hold a comma, or name every column"));
         }
         let mut sum = None;
-        for cell in self.values.iter().filter_map(|&column| row.cells.get(column)) {
+        let mut lacks_part = false;
+        for cell in self.values.iter().map(|&column| row.cells.get(column).map_or("", String::as_str)) {
             if number::is_missing(cell) {
+                lacks_part = true;
                 continue;
             }
             let mark = self.mark.unwrap_or(DecimalMark::Point);
             let value = Quantity::of(cell).and_then(|found| {
-                let per = found.per.filter(|&per| per != 1.0).unwrap_or(self.rate_unit);
+                let per = found.per.unwrap_or(self.rate_unit);
                 let per = if self.kind == Some(Values::Rate) { per } else { 1.0 };
                 Some(number::parse(found.digits, mark)? * found.factor / per)
             });
@@ -362,7 +373,7 @@ impl<'a> Records<'a> {
                 }
             }?;
         }
-        Ok(sum.unwrap_or(f64::NAN))
+        Ok(sum.filter(|_| !lacks_part || self.missing_is_zero).unwrap_or(f64::NAN))
     }
 
     /// The decimal mark of these rows, or `None` if they have neither point nor comma.

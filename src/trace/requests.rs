@@ -3,15 +3,17 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use super::clock::SECOND;
+use super::clock::{SECOND, to_seconds};
 use super::records::{Record, Records};
 use super::{MAX_INTERVALS, ReadOptions, Trace, Values, grid};
 use crate::error::{Error, Place, Result};
 use crate::input;
-use crate::units::{Nanos, grouped, to_nanos};
+use crate::units::{Nanos, grouped, readable_duration, to_nanos};
 
 /// The most requests that are kept one by one, at 8 bytes each.
 const MAX_REQUESTS: usize = 100_000_000;
+/// A time at a log's edge in which this many requests were due and none came lies outside the log.
+const UNLIKELY_SILENCE: f64 = 7.0;
 
 /// Intervals of one length that start on the clock: on full seconds, full minutes, or the log's own midnight.
 #[derive(Clone, Copy, Debug)]
@@ -49,7 +51,9 @@ pub fn count(
     let (intervals, mut next) = (Intervals::new(step, source, &opening), Some(opening));
     // For each interval that is not empty: its requests, and the line of the first.
     let mut counts: BTreeMap<i64, (u64, u32)> = BTreeMap::new();
+    let (mut earliest, mut latest) = (opening.time, opening.time);
     while let Some(record) = next {
+        (earliest, latest) = (earliest.min(record.time), latest.max(record.time));
         counts.entry(intervals.start(record.time)).or_insert((0, record.line)).0 += 1;
         next = if counts.len() > MAX_INTERVALS { None } else { source.next(notes)? };
     }
@@ -65,8 +69,24 @@ pub fn count(
         values[((start - first) / intervals.length) as usize] = count as f64;
     }
     let step = intervals.length as f64 / SECOND as f64;
+    let length = intervals.length;
+    let edges =
+        [("first", earliest - first, 1), ("last", last + length - latest, values.len().wrapping_sub(2))];
+    let [_, ends_short] = edges.map(|(edge, silence, neighbour)| {
+        // A log's times may be cut to whole seconds.
+        let share = (silence - SECOND) as f64 / length as f64;
+        let is_short =
+            share > 0.05 && values.get(neighbour).is_some_and(|count| count * share >= UNLIKELY_SILENCE);
+        let covered = readable_duration(to_seconds(length - silence));
+        notes.extend(
+            is_short
+                .then(|| format!("the {edge} interval is incomplete: it holds the requests of {covered}")),
+        );
+        is_short
+    });
     Ok(Trace {
         date: source.date(first),
+        ends_short,
         ..Trace::new(source.seconds(first, first), step, values, Values::Count)
     })
 }

@@ -21,6 +21,7 @@ impl Trace {
             ))
             .help("both count from the first row; if the file counts in samples, say so with --time-unit"));
         }
+        self.ends_short &= end == self.values.len();
         self.values.truncate(end);
         self.values.drain(..first);
         self.move_start(first as f64 * self.step);
@@ -39,22 +40,30 @@ impl Trace {
             return Err(Error::input(format!("this step makes more than the limit of {limit} intervals"))
                 .help("give a longer --step, or cut the trace with --from and --to"));
         }
+        if self.kind == Values::Count || ratio >= 2.0 || (ratio > 1.0 && self.points.is_none()) {
+            let values = self.gathered(ratio, notes);
+            return Ok(self.grouped(values, step));
+        }
         // LIMBO's rows stay in the middle of their intervals.
         let moved = if self.has_midpoint_times() { (step - self.step) / 2.0 } else { 0.0 };
         let even = || (0..).map(|row| f64::from(row) * self.step).zip(self.values.iter().copied()).collect();
-        let values = if self.kind == Values::Rate && (ratio < 1.0 || self.points.is_some()) && ratio < 2.0 {
-            let points: Vec<(f64, f64)> = self.points.clone().unwrap_or_else(even);
-            let count = ((points[points.len() - 1].0 - 2.0 * moved) / step + SLACK) as usize + 1;
-            (0..count).map(|row| on_lines(&points, moved + row as f64 * step)).collect()
-        } else {
-            self.gathered(ratio, notes)
-        };
+        let points: Vec<(f64, f64)> = self.points.clone().unwrap_or_else(even);
+        let count = ((points[points.len() - 1].0 - 2.0 * moved) / step + SLACK) as usize + 1;
+        let values = (0..count).map(|row| on_lines(&points, moved + row as f64 * step)).collect();
         self.move_start(moved);
-        Ok(Self { step, values, points: None, ..self })
+        Ok(Self { step, values, points: None, lead: self.lead + moved, ..self })
+    }
+
+    /// With one value for each group of rows of `step` seconds. A rate stands in the middle of its group.
+    pub fn grouped(mut self, values: Vec<f64>, step: f64) -> Self {
+        let moved = if self.kind == Values::Rate { (step - self.step) / 2.0 } else { 0.0 };
+        let centring = self.centring + if self.has_midpoint_times() { 0.0 } else { moved };
+        self.move_start(moved);
+        Self { step, values, points: None, lead: self.lead + moved, centring, ..self }
     }
 
     /// Each new row takes its share of the `ratio` old rows that it overlaps.
-    fn gathered(&self, ratio: f64, notes: &mut Vec<String>) -> Vec<f64> {
+    fn gathered(&mut self, ratio: f64, notes: &mut Vec<String>) -> Vec<f64> {
         let (length, counts) = (self.values.len() as f64, self.kind == Values::Count);
         let ratio = if (ratio - ratio.round()).abs() < 1e-9 && ratio > 1.0 { ratio.round() } else { ratio };
         let rows = (length / ratio - SLACK).ceil().max(1.0);
@@ -67,6 +76,7 @@ impl Trace {
         if counts && rows - length / ratio > SLACK {
             let covered = readable_duration((length - (rows - 1.0) * ratio) * self.step);
             notes.push(format!("the last interval is incomplete: it holds the requests of {covered}"));
+            self.ends_short = true;
         }
         let gather = |row: usize| {
             let (from, to) = (row as f64 * ratio, ((row + 1) as f64 * ratio).min(length));
@@ -77,7 +87,7 @@ impl Trace {
         (0..rows as usize).map(gather).collect()
     }
 
-    fn move_start(&mut self, seconds: f64) {
+    pub(super) fn move_start(&mut self, seconds: f64) {
         self.start += seconds;
         let shift = SignedDuration::try_from_secs_f64(seconds).ok();
         self.date = self.date.take().zip(shift).and_then(|(date, shift)| date.checked_add(shift).ok());

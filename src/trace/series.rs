@@ -10,6 +10,8 @@ use crate::units::{grouped, readable_duration};
 const FEW_POINTS: usize = 20;
 /// The most samples taken of the lines through such points.
 const SAMPLES_OF_LINES: f64 = 1e6;
+/// Uneven rows that lie this many usual distances apart have a gap between them.
+const GAP_STEPS: i64 = 3;
 
 /// `lone_step` is the length of the interval if there is only one row.
 pub fn read(
@@ -21,7 +23,15 @@ pub fn read(
 ) -> Result<Trace> {
     let mut rows = sorted_rows(source, notes)?;
     let jumps = (kind == Values::Rate && options.duplicates.is_none()).then(|| with_jumps(&rows)).flatten();
-    duplicates::merge(&mut rows, options.duplicates, source, notes)?;
+    if jumps.is_some() {
+        duplicates::merge(&mut rows, None, source, &mut Vec::new())?;
+        notes.push(format!(
+            "{}: duplicate times are jumps of the rate; a row there has the mean (--duplicates)",
+            source.name()
+        ));
+    } else {
+        duplicates::merge(&mut rows, options.duplicates, source, notes)?;
+    }
     if source.counter {
         increases(&mut rows, source, notes);
     }
@@ -39,7 +49,19 @@ pub fn read(
     };
     let span = (times[times.len() - 1] - times[0]) as f64;
     let by_hand = kind == Values::Rate && source.clock.is_plain() && rows.len() < FEW_POINTS && span < 1e17;
-    let on_grid = on_grid && !(by_hand && span / step > SAMPLES_OF_LINES);
+    let is_on_places = times
+        .iter()
+        .map(|&time| (time - times[0]) as f64 / step)
+        .all(|place| (place - place.round()).abs() < 1e-6);
+    // Points that fit a grid only loosely, or leave most of it empty, were not meant to lie on one.
+    let empty_places = (span / step).round() + 1.0 - rows.len() as f64;
+    let fits = empty_places <= if is_on_places { rows.len() as f64 } else { 0.0 };
+    let are_corners =
+        by_hand && ((options.gaps.is_none() && !(on_grid && fits)) || span / step > SAMPLES_OF_LINES);
+    let on_grid = on_grid && !are_corners;
+    if are_corners {
+        step = grid::step_through(&times);
+    }
     if kind == Values::Rate && !on_grid {
         // A whole number of steps, so that the last point is a row.
         step = span / (span / step).ceil().min(if by_hand { SAMPLES_OF_LINES } else { f64::MAX });
@@ -51,10 +73,9 @@ pub fn read(
     let offset = |row: &Record| (row.time - times[0]) as f64 / SECOND as f64;
     let mut trace = Trace::new(source.seconds(times[0], opening), step / SECOND as f64, Vec::new(), kind);
     trace.date = source.date(times[0]);
-    let mut is_exact = on_grid;
+    let is_exact = on_grid && is_on_places;
     if on_grid {
-        let places: Vec<f64> = times.iter().map(|&time| (time - times[0]) as f64 / step).collect();
-        is_exact = places.iter().all(|place| (place - place.round()).abs() < 1e-6);
+        let places = times.iter().map(|&time| ((time - times[0]) as f64 / step).round() as usize);
         if !is_exact {
             let step = readable_duration(trace.step);
             notes.push(format!(
@@ -62,8 +83,11 @@ pub fn read(
                 source.name()
             ));
         }
-        trace.values = fill(&rows, places.iter().map(|place| place.round() as usize), gaps, source, notes)?;
+        trace.values = fill(&rows, places, gaps, source, notes)?;
     } else {
+        if options.gaps.is_some() && !are_corners {
+            rows = with_missing_rows(&rows, step);
+        }
         let filled = fill(&rows, 0..rows.len(), gaps, source, notes)?;
         let points: Vec<(f64, f64)> = rows.iter().map(offset).zip(filled).collect();
         trace.values = resample::uneven(&points, kind, trace.step);
@@ -107,6 +131,19 @@ fn sorted_rows(source: &mut Records, notes: &mut Vec<String>) -> Result<Vec<Reco
         rows.sort_by_key(|row| row.time);
     }
     Ok(rows)
+}
+
+/// Uneven rows, with one without a value for each step of a distance that is too long to be unevenness.
+fn with_missing_rows(rows: &[Record], step: f64) -> Vec<Record> {
+    let mut all = vec![rows[0]];
+    for pair in rows.windows(2) {
+        let distance = pair[1].time - pair[0].time;
+        let parts =
+            Some((distance as f64 / step).round() as i64).filter(|&parts| parts >= GAP_STEPS).unwrap_or(1);
+        let times = (1..parts).map(|part| pair[0].time + distance / parts * part);
+        all.extend(times.map(|time| Record { time, value: f64::NAN, ..pair[0] }).chain([pair[1]]));
+    }
+    all
 }
 
 /// The rows as they are, if two successive lines give two rates for one time: a profile jumps there.

@@ -105,7 +105,9 @@ impl<'a> Samples<'a> {
                 }
             };
             if let Some((time, sum, rows)) = done {
-                let value = if self.kind() == Values::Rate { sum / rows } else { sum };
+                let middle = time + (self.spacing.unwrap_or(0) as f64 * (rows - 1.0) / 2.0) as i64;
+                let (time, value) =
+                    if self.kind() == Values::Rate { (middle, sum / rows) } else { (time, sum) };
                 return Ok(Some(Sample { time: self.source.seconds(time, first), value }));
             }
         }

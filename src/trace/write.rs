@@ -6,6 +6,7 @@ use jiff::SignedDuration;
 
 use super::clock::{scaled, seconds_text};
 use super::{Trace, Values};
+use crate::units::tidy;
 
 impl Trace {
     /// Writes `time,requests` for counts and `time,rate` for rates, with times in seconds.
@@ -40,14 +41,19 @@ impl Trace {
     }
 
     /// The same load with values of another kind.
-    pub fn into_kind(self, kind: Values) -> Self {
+    pub fn into_kind(mut self, kind: Values) -> Self {
         if kind == self.kind {
             return self;
         }
-        // Fifteen digits drop the rounding of a conversion there and back: 306 / 900 × 900 is 306.
-        let tidy = |value: f64| format!("{value:.14e}").parse().unwrap_or(value);
+        self.move_start(-self.centring);
         let convert = |row| tidy(if kind == Values::Rate { self.rate(row) } else { self.count(row) });
-        Self { values: (0..self.values.len()).map(convert).collect(), kind, points: None, ..self }
+        Self {
+            values: (0..self.values.len()).map(convert).collect(),
+            kind,
+            points: None,
+            centring: 0.0,
+            ..self
+        }
     }
 }
 

@@ -78,3 +78,13 @@ proptest! {
         prop_assert_eq!((swapped.accuracy_under, swapped.timeshare_over, swapped.jitter), (scores.accuracy_over, scores.timeshare_under, -scores.jitter));
     }
 }
+
+#[test]
+fn each_series_takes_the_column_of_its_name_and_a_warm_up_suits_times_since_1970() {
+    let sandbox = Sandbox::new();
+    sandbox.write("both.csv", "time,demand,supply\n1700000000,5,1\n1700000060,1,1\n1700000120,1,1\n");
+    let under = |flags| {
+        sandbox.run(&format!("metrics both.csv both.csv --json {flags}")).json()["accuracy_under"].clone()
+    };
+    assert_eq!([under(""), under("--warmup 1m")], [2.0, 0.0]);
+}

@@ -60,3 +60,17 @@ fn nesting_size_length_and_haste_past_their_limits_are_refused() {
     refused(dlim(&[(1e300, "Constant", "")]), &["100 years"]);
     refused(with_function("Sin", "min=\"0\" period=\"1e-9\""), &["a million times a second"]);
 }
+
+#[test]
+fn a_trace_is_not_replaced_by_its_model_and_a_tiny_model_is_shown() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("t.txt", "0.5,3;\n1.5,4;\n")
+        .run("model convert t.txt --out t.txt")
+        .refused(&["replace the trace"]);
+    sandbox
+        .write("tiny.toml", "period = 1e-320\nbase = 5")
+        .start_limited(CAPPED, "model show tiny.toml")
+        .finish()
+        .exits(0);
+}

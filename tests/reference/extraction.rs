@@ -1,9 +1,10 @@
 //! The extractors against LIMBO's measured errors. `--nocapture` prints the figures.
 
-use loadtide::internals::accuracy::{Comparison, DAY, Errors};
+use loadtide::internals::accuracy::{Comparison, Errors};
 use loadtide::internals::extract::{Method, Options, extract, find_period};
 use loadtide::internals::model::Noise;
 use loadtide::internals::trace::{ReadOptions, Trace, read_from};
+use loadtide::internals::units::DAY;
 
 use crate::data;
 

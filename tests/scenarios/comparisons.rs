@@ -31,7 +31,7 @@ fn variants_get_paired_intervals_speedups_and_a_rank() {
     );
     assert!(
         sandbox.read("out/summary.md").contains("±")
-            && sandbox.path("out/runs/3-ideal-startup-4s/report.html").exists()
+            && sandbox.path("out/variants/3-ideal-startup-4s/report.html").exists()
     );
     assert_eq!(sandbox.run("report out --json").json(), comparison);
 }
@@ -111,7 +111,10 @@ fn of_a_hundred_comparisons_few_cry_wolf_and_nearly_all_catch_a_doubled_start_up
         for (count, simulator) in regressions.iter_mut().zip([&unchanged, &slower]) {
             let summary = simulator.run(1000 * trial + 500, None, &context).unwrap();
             *count += u32::from(
-                baseline.judge(&summary, Some(simulator), &Default::default(), &context).unwrap().regressed,
+                baseline
+                    .judge(&summary, Some(simulator), &Default::default(), &mut Vec::new(), &context)
+                    .unwrap()
+                    .regressed,
             );
         }
     }
@@ -141,4 +144,38 @@ fn stress_finds_a_frontier_and_its_breaking_load_is_a_failing_test() {
         "it has no quirks"
     );
     assert_mentions(&sandbox.run("stress scenarios/flash-crowd.toml --json").json(), "\"base_breaks\":true");
+}
+
+#[test]
+fn a_stored_run_gives_no_margin_and_its_variants_are_named_in_warnings() {
+    let sandbox = staircase("");
+    simulate(&sandbox, "");
+    let words = "compare s.toml --simulate --baseline out --set system.unit_hour_price=0.1 --out both";
+    sandbox.run(words).exits(0).printing("s: a unit-hour costs 0.1");
+    let variants = &sandbox.json("both/comparison.json")["variants"];
+    let mean = |index: usize| figure(&variants[index], "metrics.p95.mean");
+    assert_eq!(
+        variants[1]["differences"]["p95"],
+        serde_json::json!({"mean": mean(1) - mean(0), "margin": null})
+    );
+}
+
+#[test]
+fn a_metric_without_data_never_passes_a_baseline_in_silence() {
+    let sandbox = staircase("[analysis]\ncapacities = [80, 160, 240, 320]");
+    sandbox.run("run s.toml --set load.duration=1s --out live").exits(0);
+    let judge = |baseline: &str, metrics: &str| {
+        let flags = format!("--baseline {baseline} --set 'regression.metrics=[{metrics}]'");
+        sandbox.run(&format!("run s.toml --simulate --set load.duration=1s {flags}"))
+    };
+    judge("live", r#""lateness_p99""#).refused(&["nothing can be judged"]);
+    judge("live", r#""lateness_p99", "dropped""#).exits(0).printing("`lateness_p99` was not judged");
+    simulate(&sandbox, "--set load.duration=1s");
+    judge("out", r#""lateness_p99", "dropped""#).refused(&["the baseline has no data"]);
+}
+
+#[test]
+fn a_stress_search_keeps_its_warnings() {
+    let stress = staircase("").run("stress s.toml --rise 1s --set load.peak=5 --json").json();
+    assert_mentions(&stress["warnings"], "change nothing here");
 }

@@ -62,6 +62,27 @@ fn a_later_format_is_refused_and_not_misread() {
 }
 
 #[test]
+fn a_key_that_a_later_release_added_survives_a_new_report() {
+    let sandbox = format_1();
+    for name in ["live/summary.json", "comparison/comparison.json", "stress/stress.json"] {
+        let stored = sandbox.read(name).replacen('{', "{\"later\": 1,", 1);
+        sandbox.write(name, &stored).run(&format!("report {}", name.split_once('/').unwrap().0)).exits(0);
+        assert_eq!(sandbox.read(name), stored);
+    }
+}
+
+#[test]
+fn a_stored_scenario_spells_out_the_defaults_that_decide_its_figures() {
+    let sandbox = Sandbox::new();
+    sandbox.write("s.toml", "name = \"\\uFFFE\"\n[load]\nrate = 300");
+    simulate(&sandbox, "");
+    for line in ["kind = \"threshold\"", "max_units = 8", "latency = \"500ms\""] {
+        assert!(sandbox.read("out/scenario.toml").contains(line), "{line}");
+    }
+    assert!(!sandbox.read("out/junit.xml").contains('\u{fffe}'), "XML forbids it");
+}
+
+#[test]
 fn real_summaries_follow_the_schema() {
     let schema =
         serde_json::from_str(&std::fs::read_to_string(format!("{ROOT}/docs/summary.schema.json")).unwrap())

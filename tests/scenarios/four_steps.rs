@@ -135,3 +135,12 @@ fn detectors_and_forecasters_watch_every_run() {
         figure(&summary, "forecasts.1.forecasts")
     );
 }
+
+#[test]
+fn a_capacity_that_is_only_the_generators_cap_gets_a_warning() {
+    // One request of 40 ms at a time is 25 a second, where a unit serves 100.
+    let sandbox = staircase("[analysis]\nprobe = '1s'\nprobe_warmup = '0s'\nstart = 60\nresolution = 100");
+    let ran =
+        sandbox.run("run s.toml --set load.max_in_flight=1 --set load.duration=1s --set calibration.units=1");
+    ran.noting("may be the generator's cap");
+}

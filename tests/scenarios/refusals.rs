@@ -100,3 +100,44 @@ fn a_forced_run_that_fails_leaves_the_earlier_result() {
     simulate(&sandbox, "--seed 2");
     assert!(sandbox.everything_in("out") != before && !sandbox.path("out/.replaced").exists());
 }
+
+#[test]
+fn force_replaces_only_what_an_earlier_result_wrote() {
+    let sandbox = staircase("");
+    sandbox.write("1-smoke.toml", sandbox.read("s.toml")).write("inputs/mine.csv", "x");
+    sandbox.run("run 1-smoke.toml --simulate").exits(0);
+    let (runs, here) = (sandbox.everything_in("runs"), "run s.toml --simulate --out . --force");
+    sandbox.run(here).refused(&["inputs already exists"]);
+    std::fs::remove_dir_all(sandbox.path("inputs")).unwrap();
+    (0..2).for_each(|_| _ = sandbox.run(here).exits(0));
+    sandbox.run("compare s.toml --simulate --policy fixed,ideal --seeds 1 --out . --force").exits(0);
+    sandbox.write("scenario.toml", "mine").run(here).refused(&["scenario.toml already exists"]);
+    assert!(sandbox.everything_in("runs") == runs && sandbox.path("comparison.json").exists());
+}
+
+#[test]
+fn a_change_that_would_have_no_effect_or_two_meanings_is_refused() {
+    let sandbox = staircase("[autoscalers.calm]\nkind = 'fixed'");
+    let real = "--set system.kind=http --set system.url=http://127.0.0.1:1/";
+    sandbox.run(&format!("run s.toml {real} --policy ideal")).refused(&["its own autoscaler"]);
+    sandbox.run(&format!("compare s.toml {real} --policy ideal,fixed")).refused(&["its own autoscaler"]);
+    sandbox.run("compare s.toml --simulate --vary autoscalers.calm.units=2,3").refused(&["--policy"]);
+    sandbox.run("run s.toml --set system.min_units=3 --set system.initial_units=1").refused(&["min_units"]);
+    sandbox.write("inner/s.toml", sandbox.read("s.toml")).write("inner/m.dlim", sandbox.read("m.dlim"));
+    sandbox.run("run inner/s.toml --simulate --set load.profile=m.dlim").refused(&["absolute path"]);
+    simulate(&sandbox, "");
+    sandbox.run("merge out").refused(&["no part"]);
+}
+
+#[test]
+fn a_request_log_is_overwritten_only_by_a_run_that_starts() {
+    let sandbox = staircase("");
+    sandbox.write("log.csv", "id\n1\n");
+    let load = "load http://127.0.0.1:1/ --rate 1 --request-log log.csv";
+    sandbox.run(&format!("{load} -H bad")).refused(&["malformed"]);
+    simulate(&sandbox, "--request-log log.csv");
+    for clash in ["--set request.body_file=log.csv", "--hlg-results log.csv"] {
+        sandbox.run(&format!("run s.toml --request-log log.csv {clash}")).refused(&["named twice"]);
+    }
+    assert_eq!(sandbox.read("log.csv"), "id\n1\n");
+}

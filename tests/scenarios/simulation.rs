@@ -128,3 +128,21 @@ fn a_long_trace_is_watched_by_its_rows_whose_edges_are_no_spikes() {
     assert_eq!(summary["alarms"].as_array().unwrap().len(), 1, "{}", summary["alarms"]);
     assert_within(&summary, "alarms.0.time", 120_060.0..=120_180.0);
 }
+
+#[test]
+fn a_real_system_that_is_slow_or_hardly_scales_is_simulated_at_its_capacity_too() {
+    for (capacities, capacity) in [("5, 10, 15", 15.0), ("12, 24, 36", 36.0), ("100, 110, 115", 115.0)] {
+        let sandbox = Sandbox::new();
+        sandbox.write(
+            "s.toml",
+            format!(
+                "[load]\nrate = 1\nduration = '1h'\n[system]\nkind = 'http'\nurl = 'http://shop.invalid/'\nstartup = '30s'\n\
+                 [analysis]\ncapacities = [{capacities}]\n[slo]\nlatency = '100ms'\n[autoscaler]\nkind = 'fixed'\nunits = 3\n\
+                 [watch]\nforecasters = []"
+            ),
+        );
+        let at = |share: f64| simulate(&sandbox, &format!("--set load.rate={}", share * capacity));
+        assert_within(&at(0.85), "slo.violations_percent", 0.0..=5.0);
+        assert_within(&at(1.15), "slo.violations_percent", 5.0..=100.0);
+    }
+}

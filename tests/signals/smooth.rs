@@ -21,7 +21,7 @@ fn a_sampled_trace_keeps_its_rates() {
         "time,requests\n0,120\n120,360\n240,480\n"
     );
     let rates = Folder::with("trace.csv", "time,rate\n0,1\n1,9\n2,2\n");
-    assert_eq!(rates.text("trace smooth trace.csv --sigma 0 --sample 3 --by median"), "time,rate\n0,2\n");
+    assert_eq!(rates.text("trace smooth trace.csv --sigma 0 --sample 3 --by median"), "time,rate\n1,2\n");
 }
 
 #[test]

@@ -92,5 +92,12 @@ fn what_a_pod_would_lack_is_packed_or_refused() {
     assert!(pod.read("scenario/scenario.toml").contains("cacert = \"files/0-ca.pem\""));
     print("kind = 'command'\ncommand = ['echo', '1']").refused(&["system.supply.directory", "in the image"]);
     print("kind = 'header'\nname = 'a'\n[request]\nheaders = ['X-Key: s3cr3t']").refused(&["--secret"]);
+    let asking = "kind = 'json'\nurl = 'http://127.0.0.1:1/'\nheaders = ['@h.txt']";
+    sandbox.write("h.txt", "Authorization: Bearer s3cr3t");
+    print(asking).refused(&["--secret"]);
+    print("kind = 'header'\nname = 'a'\n[request]\nheaders = ['@h.txt']").refused(&["--secret"]);
+    sandbox.write("h.txt", "Accept: application/json");
+    let (pod, _) = mount(&print(asking).exits(0).noting("h.txt as it is").out);
+    assert!(pod.read("scenario/scenario.toml").contains("@files/0-h.txt"));
     print("kind = 'header'\nname = 'a'\n[request]\nmethod = 'A B'").refused(&["s.toml:", "A B"]);
 }

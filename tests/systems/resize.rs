@@ -144,3 +144,13 @@ fn without_a_way_to_resize_the_capacity_is_asked_for_or_shared_among_the_present
     crate::support::assert_within(&summary, "capacity.0", 20.0..=21.0);
     assert_put_back(&sandbox, "");
 }
+
+#[test]
+fn a_comparison_notes_the_way_back_where_restore_looks() {
+    let (_mock, sandbox) = system("test $1 = 3 -a ! -f mended && exit 1");
+    let compare = "compare s.toml --vary load.timeout=5s,6s --set system.max_units=1 --out out --force";
+    sandbox.run(compare).exits(3).noting("`loadtide restore out`");
+    sandbox.run(compare).refused(&["loadtide restore out"]);
+    sandbox.write("mended", "").run("restore out").exits(0);
+    assert_put_back(&sandbox, "1 3");
+}

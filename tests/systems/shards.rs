@@ -6,7 +6,7 @@ use loadtide::internals::record::part::seal;
 
 use crate::support::mock::{Answer, Mock, Protocol};
 use crate::support::{
-    PATIENT, Sandbox, assert_mentions, assert_within, dlim, epoch_in, figure, outcomes, run,
+    PATIENT, Running, Sandbox, assert_mentions, assert_within, dlim, epoch_in, figure, outcomes, run,
 };
 use crate::{assert_problems, scenario, side_by_side};
 
@@ -214,4 +214,31 @@ fn a_share_or_a_start_that_cannot_be_meant_is_refused() {
         mock.load(&format!("--rate 10 {flags}")).refused(&[words]);
     }
     assert_eq!(mock.count(), 0);
+}
+
+#[test]
+fn every_shards_thresholds_count_and_other_requests_are_foreign() {
+    let (mock, at) = (Mock::ok(Protocol::Http1), epoch_in(LEAD_S));
+    let words = format!("load {} --rate 10 --duration 1s --start-at {at} {PATIENT}", mock.url());
+    let own = ["0/2", "1/2 --threshold 'p50 < 0'", "1/2 -X DELETE", "1/2 --timeout 9s"];
+    let [first, strict, deleting, hasty] =
+        own.map(|own| mock.sandbox.start(&format!("{words} --shard {own}"))).map(|shard| shard.finish().out);
+    let merge = |parts: [&str; 2]| run("merge - --out whole", parts.concat());
+    merge([&first, &strict]).exits(1);
+    merge([&strict, &first]).exits(1);
+    merge([&first, &deleting]).exits(3).printing("another method");
+    merge([&first, &hasty]).exits(3).printing("another timeout");
+}
+
+#[test]
+fn workers_that_a_launcher_numbers_each_write_their_own_log() {
+    let (mock, at) = (Mock::ok(Protocol::Http1), epoch_in(LEAD_S));
+    let load = "--rate 10 --duration 1s --spacing even --request-log log.csv --out parts";
+    let workers = ["0", "1"].map(|rank| {
+        let mut command =
+            mock.sandbox.command(&format!("load {} {load} --start-at {at} {PATIENT}", mock.url()));
+        Running::of(command.env("OMPI_COMM_WORLD_RANK", rank).env("OMPI_COMM_WORLD_SIZE", "2"))
+    });
+    workers.into_iter().for_each(|worker| _ = worker.finish().exits(0));
+    assert_eq!(["log-0.csv", "log-1.csv"].map(|log| mock.sandbox.column(log, "planned_s").len()), [5, 5]);
 }

@@ -91,7 +91,7 @@ pub fn build(table: &mut Table, context: &Context) -> Result<Box<dyn Policy>> {
     };
     let lag: Seconds = table.value("lag")?.unwrap_or_default();
     table.finish()?;
-    table.require(&[("lag", lag.0.fract() == 0.0 && lag.0 <= 3600.0, "be whole seconds, at most 1h")])?;
+    table.require(&[super::lag_rule(lag)])?;
     Ok(Box::new(Knative {
         lens: Lens { window: 1, lag: lag.0 as usize },
         cadence: Cadence::every(decider::TICK_S),

@@ -71,7 +71,7 @@ pub fn read(path: &Path, trace: &Trace, time_unit: f64) -> Result<Vec<Label>> {
     if labels.is_empty() {
         let error = Error::input(format!("no label lies in {span}"));
         return Err(at_file(
-            error.help("write times as the trace has them, or as seconds from its first date"),
+            error.help("write times in seconds, as `trace convert` prints them, or as dates"),
         ));
     }
     if labels.len() < given {

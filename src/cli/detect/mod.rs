@@ -22,7 +22,7 @@ use crate::profile::{Profile, ProfileOptions};
 use crate::report::html::plots;
 use crate::report::table;
 use crate::spec::Spec;
-use crate::trace::{ReadOptions, Trace, Values};
+use crate::trace::{Trace, Values};
 use crate::units::{Seconds, readable_duration};
 
 #[derive(clap::Args)]
@@ -104,7 +104,7 @@ impl Args {
         output::noting(|notes| {
             let options =
                 ProfileOptions { time_unit: self.model_time_unit, no_noise: true, ..Default::default() };
-            let profile = Profile::open(path, &ReadOptions::default(), notes)?.shaped(&options, notes)?;
+            let profile = Profile::open_shaped(path, &options, notes)?;
             // This refuses a model that is empty, or not finite somewhere.
             profile.survey_for_load(notes)?;
             notes.push(profile.time_unit_note().replace("(time-unit)", "(--model-time-unit)"));

@@ -1,7 +1,7 @@
 //! `loadtide model arrivals`.
 
 use super::Format;
-use crate::arrivals::{Schedule, Share, Spacing};
+use crate::arrivals::{Schedule, Share, Spacing, spacing_parser};
 use crate::cli::output;
 use crate::cli::profile::ProfileArgs;
 use crate::error::Result;
@@ -13,7 +13,7 @@ use crate::units::to_seconds;
   loadtide model arrivals models/steps.dlim --format limbo > stepsTimeStamps.txt")]
 pub struct Args {
     /// How arrivals are spread
-    #[arg(long, value_enum, default_value_t)]
+    #[arg(long, value_parser = spacing_parser(), default_value = "poisson")]
     spacing: Spacing,
     /// The seed of Poisson arrivals
     #[arg(long, value_name = "N", default_value_t = 1)]

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde_json::{Value, json};
 
-use crate::accuracy::{Comparison, DAY, Drift, Errors, Stretch};
+use crate::accuracy::{Comparison, Drift, Errors, Stretch};
 use crate::cli::output;
 use crate::cli::trace_args::TraceArgs;
 use crate::error::{Error, Result};
@@ -12,8 +12,8 @@ use crate::extract::find_period;
 use crate::input::is_standard_input;
 use crate::profile::{Profile, ProfileOptions};
 use crate::report::table;
-use crate::trace::{ReadOptions, Trace};
-use crate::units::{Seconds, grouped, readable, readable_duration};
+use crate::trace::Trace;
+use crate::units::{DAY, Seconds, grouped, readable, readable_duration};
 
 const STRETCHES_SHOWN: usize = 12;
 
@@ -71,8 +71,7 @@ impl Args {
                 no_noise: true,
                 ..ProfileOptions::default()
             };
-            let profile =
-                Profile::open(&self.profile, &ReadOptions::default(), notes)?.shaped(&options, notes)?;
+            let profile = Profile::open_shaped(&self.profile, &options, notes)?;
             notes.push(profile.time_unit_note().replace("(time-unit)", "(--model-time-unit)"));
             Ok(profile)
         })?;

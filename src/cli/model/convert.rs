@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use crate::cli::output;
 use crate::cli::profile::ProfileArgs;
 use crate::error::{Error, Result};
-use crate::input::is_standard_input;
+use crate::input::{is_same_file, is_standard_input};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -27,6 +27,10 @@ impl Args {
             ));
         }
         let profile = self.profile.open()?;
+        if profile.model().is_none() && is_same_file(&self.out, &self.profile.path) {
+            return Err(Error::input("the model would replace the trace that it is made from")
+                .help("choose another --out"));
+        }
         let options = &self.profile.options;
         let noisy = profile.model().is_some_and(|model| model.has_noise());
         // A file cannot say that its noise is off or has a certain seed, so the values are written out.

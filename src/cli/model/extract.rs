@@ -13,7 +13,7 @@ use crate::cli::shape::Shape;
 use crate::cli::trace_args::TraceArgs;
 use crate::error::{Error, Place, Result};
 use crate::extract::{self, Extracted, Method, NoiseMode, Options, PaperOptions};
-use crate::input::is_standard_input;
+use crate::input::{is_same_file, is_standard_input};
 use crate::model::{BurstShape, Kind, Model, Noise, Operator};
 use crate::report::html::plots;
 use crate::report::table;
@@ -152,11 +152,7 @@ impl Args {
             return Err(Error::input("only the high-level method writes hl-DLIM's TOML")
                 .help("end the name in .dlim, or give --method high-level"));
         }
-        let is_trace = self
-            .out
-            .canonicalize()
-            .is_ok_and(|out| self.trace.path.canonicalize().is_ok_and(|trace| trace == out));
-        if is_trace || self.out_is("csv") {
+        if is_same_file(&self.out, &self.trace.path) || self.out_is("csv") {
             return Err(Error::input(format!(
                 "{} is the name of a trace, not of a model",
                 self.out.display()

@@ -77,7 +77,8 @@ impl Args {
 /// The highest rate seen in each of `columns` equal parts.
 fn highest_rates(profile: &Profile, columns: usize) -> Vec<f64> {
     const SAMPLES_A_COLUMN: usize = 1024;
+    let count = columns * SAMPLES_A_COLUMN;
     let rates: Vec<f64> =
-        profile.samples(profile.duration() / (columns * SAMPLES_A_COLUMN) as f64).map(|s| s.1).collect();
+        profile.samples(profile.duration() / count as f64).take(count).map(|s| s.1).collect();
     rates.chunks(SAMPLES_A_COLUMN).map(|part| part.iter().copied().fold(0.0, f64::max)).collect()
 }

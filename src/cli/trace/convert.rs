@@ -2,9 +2,9 @@
 
 use serde_json::json;
 
-use crate::cli::output;
 use crate::cli::trace_args::TraceArgs;
-use crate::error::{Error, Result};
+use crate::cli::{output, rows};
+use crate::error::Result;
 use crate::trace::{Trace, Values};
 use crate::units::{grouped, readable, readable_duration};
 
@@ -30,9 +30,7 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result<()> {
         let trace = self.trace.open()?;
-        if self.dates && trace.date.is_none() {
-            return Err(Error::input("the trace has no dates").help("leave out --dates"));
-        }
+        rows::check_dates(&trace, self.dates)?;
         output::note(&summary(&trace));
         if trace.kind == Values::Rate && !self.rates {
             output::note("each rate is printed as the requests of one interval; --rates keeps the rates");
@@ -41,7 +39,9 @@ impl Args {
         if self.json {
             let key = if self.rates { "rate" } else { "requests" };
             let rows = trace.values.iter().enumerate();
-            return output::json_array(rows.map(|(row, value)| json!({"time": trace.time(row), key: value})));
+            return output::json_array(
+                rows.map(|(row, value)| json!({"time": rows::time(&trace, row), key: value})),
+            );
         }
         output::stream(|out| if self.dates { trace.write_dated_csv(out) } else { trace.write_csv(out) })
     }

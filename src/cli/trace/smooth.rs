@@ -59,7 +59,7 @@ impl Args {
             trace.values = filter.apply(&trace.values)?;
         }
         if let Some(length) = self.sample {
-            sample(&mut trace, length, self.by)?;
+            trace = sample(trace, length, self.by)?;
         }
         if let Some(original) = &original {
             self.plot.save(&self.trace.path, |name| plots::of_smoothing(name, original, &trace))?;
@@ -74,10 +74,10 @@ impl Args {
 }
 
 /// A count is that of its whole interval, so a picked one is scaled up. The trace then still has the right rates.
-fn sample(trace: &mut Trace, length: Length, by: Sampling) -> Result<()> {
+fn sample(trace: Trace, length: Length, by: Sampling) -> Result<Trace> {
     let size = length.whole_rows(trace.step, 1..=trace.values.len(), "--sample")?;
-    trace.values = by.apply(&trace.values, size);
-    trace.step *= size as f64;
+    let (values, step) = (by.apply(&trace.values, size), trace.step * size as f64);
+    let mut trace = trace.grouped(values, step);
     if trace.kind == Values::Count && size > 1 {
         trace.values.iter_mut().for_each(|count| *count *= size as f64);
         let step = readable_duration(trace.step);
@@ -85,5 +85,5 @@ fn sample(trace: &mut Trace, length: Length, by: Sampling) -> Result<()> {
             "each value picked is multiplied by {size}, to be the requests of {step} at its rate"
         ));
     }
-    Ok(())
+    Ok(trace)
 }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
-use crate::accuracy::DAY;
+use crate::cli::bounds::within;
 use crate::cli::output;
 use crate::cli::shape::Shape;
 use crate::error::{Error, Result};
@@ -14,8 +14,7 @@ use crate::input::is_standard_input;
 use crate::model::Noise;
 use crate::profile::{Profile, ProfileOptions};
 use crate::synth::{Base, Between, Burstiness, Recipe, Scatter, Spikes, Synthetic};
-use crate::trace::ReadOptions;
-use crate::units::{Rate, Seconds, grouped, readable, readable_duration};
+use crate::units::{DAY, Rate, Seconds, grouped, readable, readable_duration};
 
 const DEFAULT_RATE: f64 = 100.0;
 
@@ -115,15 +114,6 @@ enum NoiseKind {
 }
 
 type Parsed<T> = Result<T, String>;
-
-fn within(least: f64, most: f64) -> impl Fn(&str) -> Parsed<f64> + Clone + Send + Sync {
-    move |text| {
-        text.parse()
-            .ok()
-            .filter(|number| (least..=most).contains(number))
-            .ok_or(format!("give a number from {least} to {most}"))
-    }
-}
 
 fn whole(text: &str) -> Parsed<f64> {
     text.parse::<u32>().map(f64::from).map_err(|_| "give a whole number, 0 or more".into())
@@ -252,9 +242,7 @@ impl Args {
             duration: self.duration,
             ..ProfileOptions::default()
         };
-        let profile = Profile::open(&self.base, &ReadOptions::default(), notes)?
-            .shaped(&options, notes)?
-            .with_noise(Noise::Mean);
+        let profile = Profile::open_shaped(&self.base, &options, notes)?.with_noise(Noise::Mean);
         notes.push(profile.time_unit_note());
         let mean = profile.survey_for_load(&mut Vec::new())?.requests / profile.duration();
         if mean <= 0.0 {

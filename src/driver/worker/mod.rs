@@ -282,6 +282,10 @@ impl Worker {
         if stops > 0 && !self.books.ending.interrupted {
             self.books.ending.interrupted = true;
             self.books.ending.partial = now < self.rules.end;
+            if self.books.ending.partial {
+                // An arrival may have been planned for this very moment.
+                self.books.ledger.stop_at(now + 1);
+            }
             self.rules.drain =
                 self.rules.drain.min(now.saturating_sub(self.rules.end) + DRAIN_AFTER_INTERRUPT);
             (self.state.next, self.rules.end) = (None, self.rules.end.min(now));

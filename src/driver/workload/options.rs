@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use crate::input::{REDACTED, is_harmless_header, redact, redact_url};
+use crate::error::Result;
+use crate::input::{REDACTED, Source, is_harmless_header, redact, redact_url};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, clap::Args)]
 #[serde(default)]
@@ -142,6 +143,25 @@ impl RequestOptions {
     pub fn redact(&mut self) {
         redact_parts(&mut self.headers, &mut self.body);
         self.user = self.user.as_deref().map(redact);
+    }
+
+    /// With those from files and those that other options imply.
+    pub fn header_lines(&self) -> Result<Vec<String>> {
+        let mut lines = Vec::new();
+        for given in &self.headers {
+            match given.strip_prefix('@') {
+                Some(path) => lines.extend(
+                    Source::read(path.as_ref())?
+                        .lines()
+                        .map(|line| line.1.to_owned())
+                        .filter(|line| !line.starts_with('#')),
+                ),
+                None => lines.push(given.clone()),
+            }
+        }
+        lines.extend(self.host.iter().map(|host| format!("Host: {host}")));
+        lines.extend(self.compressed.then(|| "Accept-Encoding: gzip".into()));
+        Ok(lines)
     }
 
     /// Passes each path to `locate`.

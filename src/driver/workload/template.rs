@@ -11,7 +11,7 @@ use super::rows::Rows;
 use super::{Expectation, RequestOptions};
 use crate::driver::request::{Request, Wanted, basic_credentials, header_value, parse_url};
 use crate::error::{Error, Result};
-use crate::input::{self, Source, expand_environment, suggestion};
+use crate::input::{self, expand_environment, suggestion};
 
 /// A value stays within its part of a URL, except that it may hold a path.
 const URL_VALUE: &AsciiSet =
@@ -105,8 +105,11 @@ impl Template {
                 Error::input(format!("{method:?} is no method that can be sent"))
                     .help("write one like GET or POST")
             })?;
-        let mut headers =
-            header_lines(options)?.iter().map(|line| parse_header(line, rows)).collect::<Result<Vec<_>>>()?;
+        let mut headers = options
+            .header_lines()?
+            .iter()
+            .map(|line| parse_header(line, rows))
+            .collect::<Result<Vec<_>>>()?;
         let has =
             |name: HeaderName, headers: &[(HeaderName, Text)]| headers.iter().any(|header| header.0 == name);
         if options.body.is_some() && !has(header::CONTENT_TYPE, &headers) {
@@ -186,24 +189,6 @@ fn body_text(given: &str) -> Result<String> {
             .help("send its bytes as they are with --body-file")
     })?;
     Ok(text.trim_start_matches('\u{feff}').to_owned())
-}
-
-fn header_lines(options: &RequestOptions) -> Result<Vec<String>> {
-    let mut lines = Vec::new();
-    for given in &options.headers {
-        match given.strip_prefix('@') {
-            Some(path) => lines.extend(
-                Source::read(path.as_ref())?
-                    .lines()
-                    .map(|line| line.1.to_owned())
-                    .filter(|line| !line.starts_with('#')),
-            ),
-            None => lines.push(given.clone()),
-        }
-    }
-    lines.extend(options.host.iter().map(|host| format!("Host: {host}")));
-    lines.extend(options.compressed.then(|| "Accept-Encoding: gzip".into()));
-    Ok(lines)
 }
 
 /// No message quotes the value, which may be a credential.

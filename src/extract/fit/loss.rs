@@ -12,8 +12,9 @@
 
 use super::outages::Outage;
 
-use crate::accuracy::{highest_at, median, peak_errors, peak_window};
+use crate::accuracy::{peak_errors, peak_window};
 use crate::extract::series::Series;
+use crate::numeric::{highest_at, median};
 
 /// The emphasis of a row at or below the mean load.
 const EMPHASIS: f64 = 0.3;

@@ -16,8 +16,8 @@ mod write;
 
 use super::series::Series;
 use super::{NoiseMode, Options};
-use crate::accuracy::DAY;
 use crate::model::{Model, Noise};
+use crate::units::DAY;
 
 /// A longer trace is averaged down to this many rows.
 const MAX_ROWS: usize = 1 << 17;

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use crate::accuracy::median;
 use crate::extract::series::Series;
+use crate::numeric::median;
 
 /// A row is out if it has less than this share of its usual load.
 const REMAINDER: f64 = 0.02;

@@ -7,8 +7,8 @@
 use super::bursts::{self, Burst};
 use super::layer::{Change, Layer};
 use super::loss::Loss;
-use crate::accuracy::median;
 use crate::extract::series::Series;
+use crate::numeric::median;
 use crate::random::Stream;
 
 const ROUNDS: u64 = 24;

@@ -7,10 +7,12 @@ use std::ops::Range;
 use super::bursts::Burst;
 use super::layer::Layer;
 use super::search::Parts;
-use crate::accuracy::median;
 use crate::extract::names::{Moments, rounded};
 use crate::extract::series::Series;
-use crate::model::{BurstShape, Container, Formula, Function, Kind, Model, Operator, Sequence, TrendShape};
+use crate::model::{
+    BurstShape, Container, DEFAULT_ORDER, Formula, Function, Kind, Model, Operator, Sequence, TrendShape,
+};
+use crate::numeric::median;
 
 pub struct Writer<'a> {
     series: &'a Series,
@@ -99,7 +101,7 @@ fn burst_event(burst: &Burst, series: &Series, moments: &Moments) -> (f64, Conta
         base: 1.0,
         peak: rounded(burst.height.exp()),
         peak_time: peak - start,
-        order: 4.0,
+        order: DEFAULT_ORDER,
     };
     (start, Container::new(format!("burst at {}", moments.overall(peak)), end - start, function))
 }

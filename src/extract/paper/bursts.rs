@@ -2,7 +2,7 @@
 
 use super::Analysis;
 use crate::extract::names::Moments;
-use crate::model::{BurstShape, Container, Formula, Model, Noise, Sequence};
+use crate::model::{BurstShape, Container, DEFAULT_ORDER, Formula, Model, Noise, Sequence};
 
 /// The paper's factor c.
 const FACTOR: f64 = 1.2;
@@ -57,8 +57,13 @@ pub fn sequence(analysis: &Analysis, bursts: &[Burst]) -> Option<Sequence> {
     let event = |burst: &Burst| {
         let (start, end) = ((burst.time - half).max(0.0), (burst.time + half).min(analysis.series.duration));
         let base = if shape == BurstShape::Linear { 0.0 } else { FOOT * burst.excess };
-        let function =
-            Formula::Burst { shape, base, peak: burst.excess, peak_time: burst.time - start, order: 4.0 };
+        let function = Formula::Burst {
+            shape,
+            base,
+            peak: burst.excess,
+            peak_time: burst.time - start,
+            order: DEFAULT_ORDER,
+        };
         (start, Container::new(format!("burst at {}", moments.overall(burst.time)), end - start, function))
     };
     Sequence::of_events("bursts", bursts.iter().map(event))

@@ -5,10 +5,10 @@
 
 use super::noise::Removed;
 use super::{Analysis, bursts};
-use crate::accuracy::{highest, median};
 use crate::error::Result;
 use crate::extract::names::rounded;
 use crate::model::{HighLevel, Model, Noise, Operator};
+use crate::numeric::{highest, median};
 
 const MAX_PEAKS: u32 = 4;
 /// The median period is taken at this many phases, and the interval of the peaks tried at this many lengths.

@@ -1,9 +1,9 @@
 //! p-DLIM's trends: lists of segments that repeat, such as a week of three days and four.
 
 use super::Analysis;
-use crate::accuracy::median;
 use crate::error::{Error, Result};
 use crate::model::{Container, Function, Noise, Operator, Sequence};
+use crate::numeric::median;
 
 /// The paper's weekly, fortnightly and four-weekly lists, and the periods that a trace needs for each.
 const DEFAULT_LISTS: [([u32; 2], usize); 3] = [([3, 4], 0), ([7, 7], 16), ([14, 14], 30)];

@@ -1,10 +1,10 @@
 //! The seasonal part: the median peaks and lows of a period (the paper's algorithm 1).
 
 use super::extrema::{Extrema, Point};
-use crate::accuracy::median;
 use crate::error::{Error, Result};
 use crate::extract::series::Series;
-use crate::model::{Container, Function, Sequence, TrendShape};
+use crate::model::{Container, DEFAULT_ORDER, Function, Sequence, TrendShape};
+use crate::numeric::median;
 
 #[derive(Debug)]
 pub struct Season {
@@ -107,7 +107,7 @@ impl Season {
             from.rate,
             to.rate,
             ((cut - from.time) / (to.time - from.time)).clamp(0.0, 1.0),
-            4.0,
+            DEFAULT_ORDER,
         );
         let lead_in = [&[Point { time: cut, rate: rate.max(0.0) }], &self.knots[next..]].concat();
         let mut containers: Vec<Container> =

@@ -52,11 +52,7 @@ impl<'a> Analysis<'a> {
 
     /// The system is put back as it was, however this ends.
     pub fn run(&mut self) -> Result<Mapping> {
-        let found = if self.plan.method() == Method::Simple {
-            self.simple()
-        } else {
-            self.detailed(self.plan.max_units)
-        };
+        let found = if self.plan.method() == Method::Simple { self.simple() } else { self.detailed() };
         let released = self.rig.release(self.context);
         let capacities = if released.as_ref().is_err_and(|error| error.kind() != ErrorKind::Interrupted) {
             released.and(found)
@@ -93,21 +89,22 @@ impl<'a> Analysis<'a> {
         Ok((1..=self.plan.max_units).map(|size| f64::from(size) * per_unit).collect())
     }
 
+    /// The size to probe after those up to `known`.
+    fn next_size(&self, known: u32, largest: u32) -> Option<u32> {
+        let stride =
+            if self.plan.mode == Mode::Simulated && known >= EVERY_SIZE_UP_TO { known / 4 } else { 1 };
+        (known < largest).then(|| (known + stride).min(largest))
+    }
+
     /// Sizes found before a stop are kept.
-    fn detailed(&mut self, largest: u32) -> Result<Vec<f64>> {
+    fn detailed(&mut self) -> Result<Vec<f64>> {
         let mut capacities: Vec<f64> = Vec::new();
-        while let Some(known) = Some(capacities.len() as u32).filter(|&known| known < largest) {
-            let stride =
-                if self.plan.mode == Mode::Simulated && known >= EVERY_SIZE_UP_TO { known / 4 } else { 1 };
-            let (units, previous) =
-                ((known + stride).min(largest), capacities.last().copied().unwrap_or(0.0));
+        while let Some(units) = self.next_size(capacities.len() as u32, self.plan.max_units) {
+            let (known, previous) = (capacities.len(), capacities.last().copied().unwrap_or(0.0));
             let stop =
                 match self.rig.hold(units, self.context).and_then(|_| self.capacity(units, &capacities)) {
                     Ok(capacity) if capacity > previous => {
-                        let steps = units - known;
-                        capacities.extend((1..=steps).map(|step| {
-                            previous + (capacity - previous) * f64::from(step) / f64::from(steps)
-                        }));
+                        extend_in_line(&mut capacities, units, capacity);
                         self.save(&capacities)?;
                         continue;
                     }
@@ -145,16 +142,13 @@ impl<'a> Analysis<'a> {
         let (first, previous) = (smaller.first().copied(), smaller.last().copied());
         let search = if self.plan.has_autoscaler() {
             // A queue cannot keep up with the rate that saturates it, though a short probe may not show that.
-            let speed = self.service.speeds.get(units as usize - 1).unwrap_or(&1.0);
-            let saturation = f64::from(units) * self.service.unit_capacity * speed;
+            let saturation = f64::from(units) * self.service.unit_capacity;
             let (start, miss) = (
                 saturation - 0.2 * self.service.unit_capacity,
                 ((saturation / step - 1e-6).ceil() as u64).min(ceiling.saturating_add(1)),
             );
             let start = keys.start.filter(|_| units == 1).map_or(start, |rate| rate.0);
-            let known_pass = previous
-                .map(steps)
-                .filter(|&pass| is_simulated && self.service.speeds.is_empty() && pass + 1 < miss);
+            let known_pass = previous.map(steps).filter(|&pass| is_simulated && pass + 1 < miss);
             Search::new(steps(start), ceiling).above(known_pass.unwrap_or(0)).below(miss)
         } else {
             let usual = if self.plan.method() == Method::Simple { 40.0 } else { 20.0 };
@@ -187,21 +181,41 @@ impl<'a> Analysis<'a> {
     }
 }
 
-/// The speed at each size with which the simulated service has a real system's capacities.
+/// The speed at each size with which the simulated service has a real system's capacities. For each size, the
+/// search is for the highest utilisation at which that capacity still meets the SLO.
 pub fn fit_speeds(plan: &Plan, mapping: &Mapping, context: &Context) -> Result<Vec<f64>> {
+    /// Utilisation is searched in steps of one over this.
+    const STEPS: u64 = 10_000;
     let mut rig = Simulated;
     let mut analysis = Analysis::new(plan, &mut rig, context, None);
-    let nominal =
-        |(size, capacity): (u32, &f64)| capacity / (0.9 * f64::from(size) * plan.service.unit_capacity);
-    analysis.service.speeds = (1..).zip(mapping.capacities()).map(nominal).collect();
-    // A change of speed also changes the service time against the SLO, so one correction is not enough.
-    for _ in 0..3 {
-        let found = analysis.detailed(mapping.largest_size())?;
-        for ((speed, wanted), found) in
-            analysis.service.speeds.iter_mut().zip(mapping.capacities()).zip(found)
-        {
-            *speed *= wanted / found;
-        }
+    let speed = |units: u32, utilisation: f64| {
+        mapping.capacities()[units as usize - 1]
+            / (utilisation * f64::from(units) * plan.service.unit_capacity)
+    };
+    let mut utilisations = Vec::new();
+    while let Some(units) = analysis.next_size(utilisations.len() as u32, mapping.largest_size()) {
+        let capacity = mapping.capacities()[units as usize - 1];
+        let search = Search::new(STEPS * 9 / 10, STEPS).below(STEPS).with_resolution(1, 0.003);
+        let found = search.run(|steps| {
+            analysis.service.speeds = vec![speed(units, steps as f64 / STEPS as f64)];
+            analysis.passes(units, capacity)
+        })?;
+        let (Capacity::Found(steps) | Capacity::AtLeast(steps)) = found else {
+            let error = Error::input(format!(
+                "no model of {units} units serves {}/s within the SLO",
+                readable(capacity)
+            ));
+            return Err(plan
+                .scenario
+                .at("analysis.mapping", error.help("check `slo.latency` and `system.workers`")));
+        };
+        extend_in_line(&mut utilisations, units, steps as f64 / STEPS as f64);
     }
-    Ok(analysis.service.speeds)
+    Ok((1..).zip(utilisations).map(|(units, utilisation)| speed(units, utilisation)).collect())
+}
+
+/// Adds the values of the sizes up to `units`, on a line that ends at `value`.
+fn extend_in_line(values: &mut Vec<f64>, units: u32, value: f64) {
+    let (steps, previous) = (units - values.len() as u32, values.last().copied().unwrap_or(0.0));
+    values.extend((1..=steps).map(|step| previous + (value - previous) * f64::from(step) / f64::from(steps)));
 }

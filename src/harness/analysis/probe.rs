@@ -19,6 +19,8 @@ use crate::units::{Rate, Seconds, readable, to_seconds};
 
 const ATTEMPTS: u32 = 3;
 const SIMULATED_REQUESTS: f64 = 40_000.0;
+const CAPPED: &str = "a probe missed the SLO while requests waited on our side and the system answered in time, so the \
+    capacity found may be the generator's cap: raise `max_in_flight`, `max_connections` or a script's `users`";
 
 /// A row of `probes.csv`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -165,7 +167,7 @@ impl Analysis<'_> {
         let ending = self.rig.play(play, &mut probe, self.context)?;
         self.context.stop.check()?;
         // A header shows only the units that answer, which under overload need not be all.
-        if probe.resized && scenario.text("system.supply.kind") != Some("header") {
+        if probe.resized && !scenario.counts_by_header() {
             return Err(Error::environment(format!("the system left its size of {units} during a probe"))
                 .help(
                     "hold its size with [system.resize], pause its autoscaler, or give `analysis.mapping`",
@@ -177,6 +179,17 @@ impl Analysis<'_> {
             .is_some_and(|p95| p95 > scenario.client.max_lateness.0 * 1e3)
             && total.held_back == 0;
         let starved = total.outcomes.of(Outcome::Behind) + total.outcomes.of(Outcome::NoResources) > 0;
+        let passed = requests.planned > 0
+            && ending.problems.is_empty()
+            && self.slo.is_met(total.within_slo, requests.planned);
+        let was_quick = total
+            .from_send
+            .percentiles([self.slo.percent])
+            .is_some_and(|[took]| took <= self.slo.latency.nanos());
+        let waited = total.held_back + total.outcomes.of(Outcome::OverCap) > 0;
+        if !passed && waited && was_quick && !self.warnings.iter().any(|text| text == CAPPED) {
+            self.warnings.push(CAPPED.into());
+        }
         Ok(ProbeRow {
             units,
             rate,
@@ -184,9 +197,7 @@ impl Analysis<'_> {
             within_slo_percent: 100.0 * total.within_slo as f64 / requests.planned.max(1) as f64,
             p95_ms: Percentiles::of(&total.latency()).p95,
             on_schedule: !(late || starved) && ending.problems.is_empty(),
-            passed: requests.planned > 0
-                && ending.problems.is_empty()
-                && self.slo.is_met(total.within_slo, requests.planned),
+            passed,
         })
     }
 }

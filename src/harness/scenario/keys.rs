@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use crate::arrivals::Spacing;
+use crate::arrivals::{Spacing, spacing_parser};
 use crate::units::{Rate, Seconds};
 
 /// What load there is: flags of `load`, and keys of `[load]`.
@@ -28,7 +28,7 @@ pub struct LoadKeys {
     #[arg(long, value_name = "FILE", group = "amount", help_heading = "Load")]
     pub replay: Option<PathBuf>,
     /// How arrivals are spread
-    #[arg(long, value_enum, default_value_t, help_heading = "Load")]
+    #[arg(long, value_parser = spacing_parser(), default_value = "poisson", help_heading = "Load")]
     pub spacing: Spacing,
     /// Load beforehand that is left out of every figure
     #[arg(long, value_name = "D", default_value_t, help_heading = "Load")]
@@ -64,6 +64,18 @@ pub struct OutputKeys {
     /// Serve Prometheus metrics on this port of 127.0.0.1; 0 takes a free one
     #[arg(long, value_name = "PORT", help_heading = "Output")]
     pub metrics_port: Option<u16>,
+}
+
+impl OutputKeys {
+    /// Workers that share a command line must not share its files, so `log.csv` becomes `log-3.csv`.
+    pub fn number_files(&mut self, rank: u64) {
+        for path in self.request_log.iter_mut().chain(&mut self.hlg_results) {
+            let (mut name, extension) = (path.file_stem().unwrap_or_default().to_owned(), path.extension());
+            name.push(format!("-{rank}"));
+            extension.into_iter().for_each(|extension| name.extend([".".as_ref(), extension]));
+            path.set_file_name(name);
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -159,8 +171,8 @@ pub struct StressKeys {
     #[arg(long = "rise", value_name = "D", value_delimiter = ',')]
     pub rises: Option<Vec<Seconds>>,
     /// Times from one spike's peak to the next to try, beside a single spike [default: a quarter of the run]
-    #[arg(long = "every", value_name = "D", value_delimiter = ',')]
-    pub spacings: Option<Vec<Seconds>>,
+    #[arg(long, value_name = "D", value_delimiter = ',')]
+    pub every: Option<Vec<Seconds>>,
     /// The highest factor on the load to try [default: 20]
     #[arg(long, value_name = "K")]
     pub max_height: Option<f64>,

@@ -15,7 +15,7 @@ use crate::driver::{ClientOptions, NamedRequest, RequestOptions};
 use crate::error::{Error, Result};
 use crate::input::{self, Source, Table, suggestion};
 use crate::profile::ProfileOptions;
-use crate::record::{Metric, Slo, Threshold};
+use crate::record::{Metric, Mode, Slo, Threshold};
 use crate::service::{ServiceSpec, external};
 use crate::supply::kubernetes::Workload;
 use crate::supply::prometheus::RangeQuery;
@@ -112,7 +112,7 @@ impl Scenario {
             requests: root.value("requests")?.unwrap_or_default(),
             system: system.take()?,
             service: system.take()?,
-            slo: root.value("slo")?,
+            slo: root.has("slo").then(|| root.table("slo")?.take_all()).transpose()?,
             analysis: root.table("analysis")?.take_all()?,
             calibration: root
                 .has("calibration")
@@ -127,7 +127,7 @@ impl Scenario {
             source: source.clone(),
         };
         ["supply", "resize"].into_iter().try_for_each(|name| system.table(name).map(drop))?;
-        ["autoscaler", "autoscalers", "calibration"]
+        ["autoscaler", "autoscalers", "calibration", "slo"]
             .into_iter()
             .try_for_each(|name| root.table(name).map(drop))?;
         system.finish().and(root.finish())?;
@@ -262,7 +262,13 @@ impl Scenario {
         } else {
             key.clone()
         };
-        let verb = if self.has(&key) || self.is_of_flags() { "change" } else { "set" };
+        let verb = if rule.starts_with("not be set") {
+            "remove"
+        } else if self.has(&key) || self.is_of_flags() {
+            "change"
+        } else {
+            "set"
+        };
         Err(self.at(&key, Error::input(format!("`{name}` must {rule}")).help(format!("{verb} `{name}`"))))
     }
 
@@ -301,6 +307,29 @@ impl Scenario {
             .and_then(toml::Value::as_table)
             .map(|all| all.keys().cloned().collect())
             .unwrap_or_default()
+    }
+
+    /// Refuses changes to a policy that would not run, since the figures would bear its name.
+    pub fn refuse_idle_changes(&self, changes: &[Override], mode: Mode) -> Result<()> {
+        let is_chosen = |key: &str| {
+            changes
+                .iter()
+                .any(|each| matches!(each, Override::Policy(name) if key.starts_with(&format!("{name}."))))
+        };
+        for change in changes {
+            let key = if let Override::Set { key, .. } = change { key } else { "autoscaler" };
+            if key.starts_with("autoscaler") && self.system.kind == SystemKind::Http && mode == Mode::Live {
+                return Err(Error::input("a real system brings its own autoscaler, so no policy would run")
+                    .help("add --simulate to try policies on a model of it"));
+            }
+            if key.strip_prefix("autoscalers.").is_some_and(|rest| !is_chosen(rest)) {
+                return Err(Error::input(format!(
+                    "`{key}` belongs to a policy that is not the one compared"
+                ))
+                .help("choose that policy alone with --policy"));
+            }
+        }
+        Ok(())
     }
 
     pub fn read_beside(&self, name: &str) -> Result<Source> {

@@ -39,11 +39,14 @@ pub fn apply(source: Source, overrides: &[Override]) -> Result<Source> {
     // For the better message about a malformed file.
     source.parse_toml::<toml::Table>()?;
     let mut document: DocumentMut = source.text.parse().map_err(|fault| Error::input(format!("{fault}")))?;
-    // A change of policy comes first, since it drops the keys of the old one.
-    let changes_policy =
-        |each: &&Override| !matches!(each, Override::Set { key, .. } if key != "autoscaler.kind");
-    let (first, rest): (Vec<_>, Vec<_>) = overrides.iter().partition(changes_policy);
-    for each in first.into_iter().chain(rest) {
+    // A change of policy copies a named one as it then is, and drops the keys of the old one.
+    let mut ordered = Vec::from_iter(overrides);
+    ordered.sort_by_key(|each| match each {
+        Override::Set { key, .. } if key.starts_with("autoscalers") => 0,
+        Override::Set { key, .. } if key != "autoscaler.kind" => 2,
+        _ => 1,
+    });
+    for each in ordered {
         match each {
             Override::Policy(name) => {
                 match document.get("autoscalers").and_then(|all| all.get(name)).cloned() {
@@ -72,12 +75,17 @@ fn set(document: &mut DocumentMut, dotted: &str, text: &str, folder: &Path) -> R
         text.parse::<Value>().ok().filter(|value| !value.is_datetime()).unwrap_or_else(|| text.into());
     // Whoever types a path means it from where they stand.
     let names_file = ["profile", "replay", "mapping", "manifest", "script", "rows"].contains(&key);
-    if let Some(file) = value
-        .as_str()
-        .map(Path::new)
-        .filter(|file| names_file && file.exists() && !folder.join(file).exists())
-    {
-        value = input::absolute(file).to_string_lossy().as_ref().into();
+    if let Some(file) = value.as_str().map(Path::new).filter(|file| names_file && file.exists()) {
+        match folder.join(file) {
+            beside if !beside.exists() => value = input::absolute(file).to_string_lossy().as_ref().into(),
+            beside if input::is_same_file(file, &beside) => {}
+            _ => {
+                return Err(Error::input(format!(
+                    "`{dotted}={text}` names one file here and another beside the scenario"
+                ))
+                .help("give an absolute path"));
+            }
+        }
     }
     if dotted == "autoscaler.kind"
         && table.get(key).and_then(Item::as_str).unwrap_or(super::DEFAULT_POLICY)
@@ -118,5 +126,11 @@ mod tests {
             changed(&[Override::set("autoscaler.units", 2), Override::set("autoscaler.kind", "fixed")]);
         assert_eq!(by_kind["autoscaler"].to_string(), r#"{ kind = "fixed", units = 2 }"#);
         assert_eq!(changed(&[Override::Policy("calm".into())])["autoscaler"]["units"].as_integer(), Some(3));
+    }
+
+    #[test]
+    fn a_named_policy_is_changed_before_it_is_chosen() {
+        let table = changed(&[Override::Policy("calm".into()), Override::set("autoscalers.calm.units", 5)]);
+        assert_eq!(table["autoscaler"]["units"].as_integer(), Some(5));
     }
 }

@@ -1,4 +1,4 @@
-//! A scenario written out again with every setting resolved: for a run folder, or for a launcher's workers.
+//! A scenario written out again with its defaults: for a run folder, or for a launcher's workers.
 
 use std::cell::RefCell;
 use std::path::{Path, PathBuf};
@@ -114,6 +114,9 @@ impl Scenario {
             |path: &str| Value::String(input::absolute(&folder.join(path)).to_string_lossy().into());
         for name in ["supply", "resize"] {
             let Some(table) = copy.raw_table(&["system", name]) else { continue };
+            if let Some(headers) = table.get_mut("headers").filter(|_| name == "supply") {
+                *headers = self.supply_request().headers.into();
+            }
             if table.contains_key("command") {
                 table.entry("directory").or_insert(".".into());
             }
@@ -129,6 +132,22 @@ impl Scenario {
 
     fn raw_table(&mut self, path: &[&str]) -> Option<&mut Table> {
         path.iter().try_fold(&mut self.raw, |table, name| table.get_mut(*name)?.as_table_mut())
+    }
+
+    /// Writes out the policy's kind where it is the default.
+    pub fn name_policy(&mut self) {
+        let kind = Value::from(self.policy_kind());
+        let table = self.raw.entry("autoscaler").or_insert(Table::new().into()).as_table_mut();
+        table.into_iter().for_each(|table| _ = table.insert("kind".into(), kind.clone()));
+    }
+
+    /// The headers with which the supply is asked for.
+    fn supply_request(&self) -> RequestOptions {
+        let headers = self.raw("system.supply.headers").and_then(|headers| headers.clone().try_into().ok());
+        let mut request =
+            RequestOptions { headers: headers.unwrap_or_default(), ..RequestOptions::default() };
+        request.relocate(&|path| *path = input::absolute(&self.source.folder().join(&path)));
+        request
     }
 
     /// What a launcher's workers need. They read the supply only if it is in the replies.
@@ -231,6 +250,7 @@ impl Scenario {
         let (files, mut copy) = (RefCell::new(Vec::from_iter(self.client.cacert.clone())), self.clone());
         let note = |path: &mut PathBuf| files.borrow_mut().push(path.clone());
         copy.request.relocate(&note);
+        self.supply_request().relocate(&note);
         for request in &mut copy.requests {
             request.weight = None;
             request.relocate(&note);
@@ -238,11 +258,16 @@ impl Scenario {
         files.into_inner()
     }
 
-    /// Whether the requests hold anything that may be a credential.
-    pub fn has_literal_secrets(&self) -> bool {
-        let mut redacted = self.clone();
+    /// Whether the requests, or their files of headers, hold anything that may be a credential.
+    pub fn has_literal_secrets(&self) -> Result<bool> {
+        let (mut redacted, mut all) = (self.clone(), self.supply_request());
         redacted.redact();
-        redacted.to_job(true).contains(REDACTED)
+        all.headers.extend(
+            self.requests.iter().flat_map(|named| &named.headers).chain(&self.request.headers).cloned(),
+        );
+        all.headers = all.header_lines()?;
+        all.redact();
+        Ok(redacted.to_job(true).contains(REDACTED) || all.headers.concat().contains(REDACTED))
     }
 
     /// A stored scenario cannot be sent live until its secrets are put back.

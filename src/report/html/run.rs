@@ -76,7 +76,11 @@ pub fn of_run(folder: &Folder, summary: &Summary) -> Result<Page> {
         let simulate = if summary.mode == Mode::Simulated { " --simulate" } else { "" };
         let command =
             format!("loadtide run {} --seed {}{simulate}", shell_word(&folder.file(SCENARIO)), summary.seed);
-        page.command("Repeat this run", &command, "The folder holds the scenario with every setting resolved, and its inputs. Values that may be credentials are left out.");
+        page.command(
+            "Repeat this run",
+            &command,
+            "The folder holds the scenario and its inputs. Values that may be credentials are left out.",
+        );
     }
     Ok(page)
 }

@@ -72,7 +72,7 @@ pub fn of_comparison(comparison: &Comparison) -> Document {
         ranking,
         means.remarking(["Means over the seeds, with 95 % confidence intervals.".into()]),
         differences.remarking([format!(
-            "Each variant less {first}, paired by seed, with 95 % confidence intervals."
+            "Each variant less {first}. Where both ran on the same seeds they are paired, with 95 % confidence intervals."
         )]),
     ];
     let judged = variants.iter().filter_map(|variant| Some((variant, variant.baseline.as_ref()?)));
@@ -91,7 +91,14 @@ pub fn of_comparison(comparison: &Comparison) -> Document {
     let problems = variants
         .iter()
         .flat_map(|variant| variant.problems.iter().map(|problem| format!("{}, {problem}", variant.name)));
-    let mut warnings: Vec<String> = variants.iter().flat_map(|variant| variant.warnings.clone()).collect();
+    let attributed = |variant: &Variant, text: &String| {
+        let is_shared = variants.iter().all(|other| other.warnings.contains(text));
+        if is_shared { text.clone() } else { format!("{}: {text}", variant.name) }
+    };
+    let mut warnings: Vec<String> = variants
+        .iter()
+        .flat_map(|variant| variant.warnings.iter().map(|text| attributed(variant, text)))
+        .collect();
     warnings.sort();
     warnings.dedup();
     let (tone, verdict) = match comparison {

@@ -72,9 +72,7 @@ pub fn describe_change(change: &Change) -> String {
 }
 
 fn elasticity(summary: &Summary) -> Section {
-    let shown = METRICS
-        .iter()
-        .filter(|metric| metric.needs_supply || ["slo_violations", "time_to_repair"].contains(&metric.name));
+    let shown = METRICS.iter().filter(|metric| metric.needs_supply || Metric::needs_slo(metric.name));
     let rows = shown.filter_map(|metric| {
         Some(vec![
             metric.name.into(),

@@ -49,7 +49,7 @@ pub fn of_stress(stress: &Stress) -> Document {
         tone,
         verdict,
         reasons: Vec::new(),
-        warnings: Vec::new(),
+        warnings: stress.warnings.clone(),
         sections: [frontier].into_iter().filter(Section::has_rows).collect(),
     }
 }

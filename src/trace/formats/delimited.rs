@@ -192,7 +192,8 @@ impl Rows for Delimited {
                 line.text = format!("{} {}", line.text, more.text);
                 (cells, open) = split(&line.text, self.separator);
             }
-            if is_row(&line.text) && cells != self.header {
+            let is_lone_dash = self.separator == NO_SEPARATOR && ["-", "–", "—"].contains(&line.text.trim());
+            if (is_row(&line.text) || is_lone_dash) && cells != self.header {
                 return Ok(Some(Row { line, cells }));
             }
         }

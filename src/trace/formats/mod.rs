@@ -10,6 +10,7 @@ use super::ReadOptions;
 use super::columns::Head;
 use super::lines::{Line, Lines};
 use crate::error::{Error, Place, Result};
+use crate::input::SPREADSHEET_ERRORS;
 
 /// Lines that are looked at to find the format and the columns, and the most bytes in them.
 const HEAD_LINES: usize = 2_000;
@@ -92,8 +93,7 @@ impl Table {
 fn is_comment(text: &str) -> bool {
     let text = text.trim_start();
     // A row may start with a spreadsheet's error value.
-    let is_error =
-        ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?"].iter().any(|e| text.starts_with(e));
+    let is_error = SPREADSHEET_ERRORS.iter().any(|error| text.starts_with(error));
     (text.starts_with('#') && !is_error) || text.starts_with("```") || text.starts_with("//")
 }
 

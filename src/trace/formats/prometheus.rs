@@ -4,9 +4,9 @@ use serde_json::Value;
 
 use super::{HEAD_LINES, Row, Table};
 use crate::error::{Error, Result};
-use crate::trace::ReadOptions;
 use crate::trace::columns::Head;
 use crate::trace::lines::Line;
+use crate::trace::{ReadOptions, duplicates};
 
 pub fn is_answer(document: &Value) -> bool {
     let has = |pointer| document.pointer(pointer).is_some();
@@ -44,8 +44,9 @@ pub fn open(answer: &Value, options: &ReadOptions, notes: &mut Vec<String>) -> R
     let name = chosen[0]["metric"]["__name__"].as_str().unwrap_or("");
     let is_counter = (name.ends_with("_total") || name.ends_with("_count")) && options.values.is_none();
     if (is_counter || options.counter) && chosen.len() > 1 {
-        return Err(Error::input("raw counters cannot be added, because each restarts on its own")
-            .help("query sum(rate(…)), or choose one with --value-column"));
+        return Err(
+            duplicates::added_counters().help("query sum(rate(…)), or choose one with --value-column")
+        );
     }
     let names = vec!["time".into(), if is_counter { name } else { "rate" }.into()];
     let head = Head {
@@ -56,7 +57,7 @@ pub fn open(answer: &Value, options: &ReadOptions, notes: &mut Vec<String>) -> R
     Ok(Table { chose_values: true, is_counter, ..Table::new("a Prometheus answer", head, rows.into_iter()) })
 }
 
-/// The series that `--value-column` names by number or by a part of its labels. Several need `--duplicates`.
+/// The series that `--value-column` names by number, by a whole label or by any part of one. Several need `--duplicates`.
 fn choose<'a>(all: &'a [Value], options: &ReadOptions) -> Result<Vec<&'a Value>> {
     let label = |series: &Value| {
         let pairs = series["metric"].as_object().into_iter().flatten();
@@ -66,8 +67,10 @@ fn choose<'a>(all: &'a [Value], options: &ReadOptions) -> Result<Vec<&'a Value>>
             .join(",")
     };
     let wanted = options.value_column.as_deref().unwrap_or("").replace('"', "");
+    let has_pairs = |series: &&Value| format!(",{},", label(series)).contains(&format!(",{wanted},"));
     let chosen: Vec<&Value> = match wanted.parse::<usize>() {
         Ok(number) if (1..=all.len()).contains(&number) => vec![&all[number - 1]],
+        _ if wanted.contains('=') => all.iter().filter(has_pairs).collect(),
         _ => all.iter().filter(|series| label(series).contains(&wanted)).collect(),
     };
     if all.is_empty() || chosen.len() == 1 || (chosen.len() > 1 && options.duplicates.is_some()) {
