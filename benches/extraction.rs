@@ -8,7 +8,7 @@ use std::time::Instant;
 use loadtide::internals::extract::{Method, Options, extract};
 use loadtide::internals::model::TrendShape;
 use loadtide::internals::synth::{Base, Between, Burstiness, Recipe, Scatter, Spikes};
-use loadtide::internals::trace::{ReadOptions, Trace, read_from};
+use loadtide::internals::trace::{ReadOptions, Trace, read_shaped};
 use loadtide::internals::units::DAY;
 
 /// Ten times the rows may take this many times as long. Quadratic growth would take 100.
@@ -53,7 +53,14 @@ fn main() {
         trace.write_csv(&mut csv).unwrap();
         time(|| {
             drop(black_box(
-                read_from(Path::new("t"), &csv[..], &ReadOptions::default(), &mut Vec::new()).unwrap(),
+                read_shaped(
+                    Path::new("t"),
+                    &csv[..],
+                    &ReadOptions::default(),
+                    &Default::default(),
+                    &mut Vec::new(),
+                )
+                .unwrap(),
             ))
         })
     });

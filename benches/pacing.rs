@@ -56,11 +56,12 @@ fn highest_paced(peer: f64, seen_at: impl Fn(f64) -> f64) -> f64 {
     rates.find(|&rate| seen_at(rate) >= REACHED * rate).unwrap_or(0.0)
 }
 
-/// A round is the unpaced rate of each peer, and then our highest paced one.
-fn report(protocol: &str, peers: [&str; 2], rounds: &[[f64; 3]]) {
-    println!("{protocol}, loadtide: {:.0}/s", median(rounds.iter().map(|round| round[2])));
+/// A round is the rate of each peer, and then our highest paced one.
+fn report(protocol: &str, peers: &[&str], rounds: &[Vec<f64>]) {
+    let ours = peers.len();
+    println!("{protocol}, loadtide: {:.0}/s", median(rounds.iter().map(|round| round[ours])));
     for (index, peer) in peers.iter().enumerate() {
-        let ratios: Vec<f64> = rounds.iter().map(|round| round[2] / round[index]).collect();
+        let ratios: Vec<f64> = rounds.iter().map(|round| round[ours] / round[index]).collect();
         let rate = median(rounds.iter().map(|round| round[index]));
         println!(
             "{protocol}, {peer}: {rate:.0}/s; loadtide reaches {:.2} of it {ratios:.2?}",
@@ -77,9 +78,9 @@ fn throughput() {
             let seen = judge(&loadtide("{url}", rate, SECONDS, ""));
             figure(&seen, "rate").min(figure(&seen, "requests") / SECONDS)
         };
-        [wrk, oha, highest_paced(wrk, seen_at)]
+        vec![wrk, oha, highest_paced(wrk, seen_at)]
     };
-    report("HTTP/1.1", ["wrk", "oha"], &(0..ROUNDS).map(round).collect::<Vec<_>>());
+    report("HTTP/1.1", &["wrk, unpaced", "oha, unpaced"], &(0..ROUNDS).map(round).collect::<Vec<_>>());
 }
 
 /// The requests that nginx has had.
@@ -113,10 +114,21 @@ fn http2() {
     };
     let round = |_| {
         let h2load = seen(format!("h2load -c 8 -m 64 -D {SECONDS} {url}"));
-        let oha = seen(format!("oha --no-tui --http2 -c 8 -p 64 -z {SECONDS}s {url}"));
-        [oha, h2load, highest_paced(oha, |rate| seen(loadtide(&url, rate, SECONDS, "--http2")))]
+        let oha = |flags: &str| seen(format!("oha --no-tui --http2 -c 8 -p 64 -z {SECONDS}s {flags} {url}"));
+        let unpaced = oha("");
+        let paced = highest_paced(unpaced, |rate| oha(&format!("-q {rate:.0}")));
+        vec![
+            paced,
+            unpaced,
+            h2load,
+            highest_paced(unpaced, |rate| seen(loadtide(&url, rate, SECONDS, "--http2"))),
+        ]
     };
-    report("HTTP/2", ["oha", "h2load"], &(0..ROUNDS).map(round).collect::<Vec<_>>());
+    report(
+        "HTTP/2",
+        &["oha, paced", "oha, unpaced", "h2load, unpaced"],
+        &(0..ROUNDS).map(round).collect::<Vec<_>>(),
+    );
 }
 
 fn memory() {

@@ -128,7 +128,13 @@ fn traces() {
         br#"{"status":"success","data":{"resultType":"matrix","result":[{"metric":{},"values":[[1700000000,"1"],[1700000015,"2.5"],[1700000030,"4"]]}]}}"#.into(),
     ];
     fuzz(originals, 2000, |input| {
-        let trace = trace::read_from(Path::new("t"), input, &Default::default(), &mut Vec::new());
+        let trace = trace::read_shaped(
+            Path::new("t"),
+            input,
+            &Default::default(),
+            &Default::default(),
+            &mut Vec::new(),
+        );
         trace
             .inspect(|trace| {
                 assert!(

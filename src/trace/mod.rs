@@ -25,7 +25,7 @@ use jiff::ZonedDateTime;
 use serde::{Deserialize, Serialize};
 
 pub use options::{DateOrder, DecimalMark, Duplicates, Gaps, ReadOptions, Shape};
-pub use read::{read_from, read_shaped};
+pub use read::read_shaped;
 pub use requests::read_request_times;
 pub use stream::Samples;
 

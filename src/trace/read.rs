@@ -8,16 +8,7 @@ use super::{ReadOptions, Shape, Trace, requests, series};
 use crate::error::{Error, Place, Result};
 
 /// `path` names the stream in messages. What was understood, assumed or repaired is added to `notes`.
-pub fn read_from(
-    path: &Path,
-    reader: impl Read,
-    options: &ReadOptions,
-    notes: &mut Vec<String>,
-) -> Result<Trace> {
-    read_shaped(path, reader, options, &Shape::default(), notes)
-}
-
-/// As [`read_from`], cut and resampled. Single requests are counted at the wanted step straight away.
+/// Single requests are counted at the wanted step straight away.
 pub fn read_shaped(
     path: &Path,
     reader: impl Read,

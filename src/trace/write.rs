@@ -64,7 +64,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::trace::{ReadOptions, read_from};
+    use crate::trace::{ReadOptions, read_shaped};
 
     proptest! {
         #[test]
@@ -76,7 +76,7 @@ mod tests {
         ) {
             let (trace, mut text) = (Trace::new(start, step, values, kind), Vec::new());
             trace.write_csv(&mut text).unwrap();
-            let back = read_from(Path::new("t"), &text[..], &ReadOptions::default(), &mut Vec::new()).unwrap();
+            let back = read_shaped(Path::new("t"), &text[..], &ReadOptions::default(), &Default::default(), &mut Vec::new()).unwrap();
             prop_assert_eq!(Trace { date: None, ..back }, trace);
         }
     }

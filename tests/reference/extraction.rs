@@ -3,7 +3,7 @@
 use loadtide::internals::accuracy::{Comparison, Errors};
 use loadtide::internals::extract::{Method, Options, extract, find_period};
 use loadtide::internals::model::Noise;
-use loadtide::internals::trace::{ReadOptions, Trace, read_from};
+use loadtide::internals::trace::{ReadOptions, Trace, read_shaped};
 use loadtide::internals::units::DAY;
 
 use crate::data;
@@ -22,7 +22,14 @@ const LIMBO: [(&str, usize, f64, Option<f64>, f64); 7] = [
 
 fn trace(name: &str) -> Trace {
     let path = data(&format!("traces/{name}"));
-    read_from(&path, std::fs::File::open(&path).unwrap(), &ReadOptions::default(), &mut Vec::new()).unwrap()
+    read_shaped(
+        &path,
+        std::fs::File::open(&path).unwrap(),
+        &ReadOptions::default(),
+        &Default::default(),
+        &mut Vec::new(),
+    )
+    .unwrap()
 }
 
 /// The errors of a model that is valid and of the size allowed.

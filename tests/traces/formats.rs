@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use loadtide::internals::trace::{ReadOptions, read_from, read_request_times};
+use loadtide::internals::trace::{ReadOptions, read_request_times, read_shaped};
 
 use crate::{convert, run};
 
@@ -45,8 +45,11 @@ fn other_files_with_a_row_per_request() {
 #[test]
 fn a_pattern_with_spaces_reads_syslog() {
     let options = ReadOptions { time_format: Some("%b %d %H:%M:%S".into()), ..ReadOptions::default() };
-    let values =
-        |text: &str| read_from(Path::new("log"), text.as_bytes(), &options, &mut Vec::new()).unwrap().values;
+    let values = |text: &str| {
+        read_shaped(Path::new("log"), text.as_bytes(), &options, &Default::default(), &mut Vec::new())
+            .unwrap()
+            .values
+    };
     assert_eq!(
         values("Mar  1 10:00:00 web app: 7 GET\nMar  1 10:00:00 web app: x\nMar  1 10:00:02 web app: y\n"),
         [2.0, 0.0, 1.0]

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use loadtide::internals::trace::{ReadOptions, Samples, Shape, read_from};
+use loadtide::internals::trace::{ReadOptions, Samples, Shape, read_shaped};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -73,7 +73,7 @@ proptest! {
     ) {
         let (text, options) = (pieces.concat(), ReadOptions { counter, ..ReadOptions::default() });
         let (name, notes) = (Path::new("-"), &mut Vec::new());
-        if let Ok(trace) = read_from(name, text.as_bytes(), &options, notes) {
+        if let Ok(trace) = read_shaped(name, text.as_bytes(), &options, &Default::default(), notes) {
             prop_assert!(trace.step > 0.0 && !trace.values.is_empty());
             prop_assert!(trace.values.iter().all(|value| value.is_finite() && *value >= 0.0));
         }
