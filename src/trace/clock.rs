@@ -87,7 +87,7 @@ impl Clock {
                     .help("give --time-zone a name such as UTC, Europe/Berlin or America/New_York")
             })?,
         };
-        let mut numbers: Vec<f64> = cells.iter().filter_map(|cell| loose_number(cell)).collect();
+        let mut numbers: Vec<f64> = cells.iter().filter_map(|cell| number::loosely(cell)).collect();
         numbers.sort_by(f64::total_cmp);
         let format = match options.time_format.as_deref() {
             Some(given) => Format::given(given, &numbers)?,
@@ -310,11 +310,6 @@ impl Format {
         };
         Self::number(power, numbers)
     }
-}
-
-/// Near enough to tell the magnitude, before the file's decimal mark is known.
-fn loose_number(cell: &str) -> Option<f64> {
-    number::parse(cell, DecimalMark::Point).or_else(|| number::parse(cell, DecimalMark::Comma))
 }
 
 pub fn within_reach(time: i128, cell: &str) -> Result<i64> {

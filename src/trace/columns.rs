@@ -176,9 +176,10 @@ impl Head {
     pub fn is_label(&self, column: usize) -> bool {
         let name = self.name(column);
         let is_measure = name.is_empty() || value_rank(name).is_some() || mentions(name, OTHER_WORDS);
-        let numbers = || self.cells(column).map(|cell| cell.parse::<u64>().ok()).collect::<Option<Vec<_>>>();
-        self.content(column) == Content::Text
-            || (!is_measure && numbers().is_some_and(|numbers| !numbers.is_sorted_by(|a, b| a < b)))
+        let numbers: Vec<f64> = self.cells(column).filter_map(number::loosely).collect();
+        let are_labels =
+            numbers.iter().all(|number| number.fract() == 0.0) && !numbers.is_sorted_by(|a, b| a < b);
+        self.content(column) == Content::Text || (are_labels && !is_measure)
     }
 
     fn find(&self, wanted: &str, flag: &str) -> Result<usize> {

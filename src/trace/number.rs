@@ -49,6 +49,11 @@ pub fn seconds_in(unit: &str) -> Option<f64> {
     }
 }
 
+/// Near enough to tell the magnitude, before the file's decimal mark is known.
+pub fn loosely(cell: &str) -> Option<f64> {
+    parse(cell, DecimalMark::Point).or_else(|| parse(cell, DecimalMark::Comma))
+}
+
 /// Whether a cell is a number under either decimal mark.
 pub fn is_number(cell: &str) -> bool {
     let marks = [DecimalMark::Point, DecimalMark::Comma];

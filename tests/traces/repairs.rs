@@ -60,7 +60,7 @@ fn cuts_count_from_the_first_row_and_come_before_resampling() {
 fn numbers_that_label_rows_tell_series_apart_and_a_row_number_does_not() {
     let statuses = "time,status,requests\n0,200,50\n0,404,50\n60,200,50\n60,404,51\n";
     assert_eq!(convert("", statuses).values(), [100.0, 101.0]);
-    let nodes = "time,node,rps\n0,1,100\n0,2,300\n60,1,100\n60,2,300\n";
+    let nodes = "time,node,rps\n0,1.0,100\n0,2.0,300\n60,1.0,100\n60,2.0,300\n";
     assert_eq!(run("model sample - --step 30s", nodes).values(), [400.0, 400.0]);
     assert_eq!(convert("", "id,time,requests\n1,0,50\n2,0,50\n3,60,7\n").values(), [50.0, 7.0]);
 }
