@@ -213,6 +213,11 @@ impl Policy for Keda {
         (Some(self.idle.unwrap_or(self.least_active)), self.hpa.bounds().1)
     }
 
+    /// Under load it is never between its idle size and its minimum.
+    fn initial(&self, needed: u32) -> u32 {
+        needed.max(self.least_active)
+    }
+
     fn memory(&self) -> usize {
         self.hpa.memory()
     }

@@ -77,6 +77,9 @@ impl Series {
                 layout = Columns::of_header(&row, name).unwrap_or(layout);
                 continue;
             }
+            if layout.is_guess {
+                return Err(fault("several columns could hold the units").help("name the right one `units`"));
+            }
             if layout.width.is_some_and(|width| row.cells.iter().skip(width).any(|cell| !cell.is_empty())) {
                 return Err(
                     fault("this row has more cells than the header").help("write decimals with a point")
@@ -112,11 +115,13 @@ struct Columns {
     units: usize,
     ticks_a_second: f64,
     width: Option<usize>,
+    /// No column has a known name, and there are several.
+    is_guess: bool,
 }
 
 impl Default for Columns {
     fn default() -> Self {
-        Self { time: 0, units: 1, ticks_a_second: 1.0, width: None }
+        Self { time: 0, units: 1, ticks_a_second: 1.0, width: None, is_guess: false }
     }
 }
 
@@ -124,14 +129,15 @@ impl Columns {
     fn of_header(row: &Row, name: &str) -> Option<Self> {
         let find = |names: &[&str]| row.column_named(names);
         let time = find(&["time", "seconds", "timestamp", "t"])?;
-        let units =
-            find(&[name, "units", "amount", "replicas", "instances", "demand", "supply"]).unwrap_or(time + 1);
+        let named = find(&[name, "units", "amount", "replicas", "instances", "demand", "supply"]);
+        let units = named.unwrap_or(time + 1);
         let is_bungee = find(&["timestamp"]) == Some(time) && find(&["amount"]) == Some(units);
         Some(Self {
             time,
             units,
             ticks_a_second: if is_bungee { 1e3 } else { 1.0 },
             width: Some(row.cells.len()),
+            is_guess: named.is_none() && row.cells.iter().filter(|cell| !cell.is_empty()).count() > 2,
         })
     }
 }
@@ -165,6 +171,11 @@ mod tests {
         ] {
             assert!(parse(text).unwrap_err().to_string().contains("s.csv:3"), "{text}");
         }
+    }
+
+    #[test]
+    fn no_column_is_picked_by_chance() {
+        assert!(parse("time,desired,ready\n0,3,1").unwrap_err().to_string().contains("several columns"));
     }
 
     #[test]

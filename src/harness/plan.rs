@@ -146,15 +146,17 @@ impl Plan {
         }
         let placeholder =
             Mapping::linear(self.service.unit_capacity, 1).expect("the unit capacity is above 0");
-        let own_most = self
+        let (own_least, own_most) = self
             .has_autoscaler()
             .then(|| self.policy(&placeholder, &Series::default()))
             .transpose()?
-            .and_then(|policy| policy.bounds().1);
+            .map_or((None, None), |policy| policy.bounds());
         let calibrated = scenario.calibration.map_or(1, |keys| keys.units);
         let mapped = self.given_mapping.as_ref().map(Mapping::largest_size).filter(|_| self.is_real());
-        let least =
-            calibrated.max(self.service.min_units.unwrap_or(1)).max(self.service.initial_units.unwrap_or(1));
+        let least = [self.service.min_units, self.service.initial_units, own_least]
+            .into_iter()
+            .flatten()
+            .fold(calibrated, u32::max);
         // A fixed size is no limit on demand.
         let implied = own_most.map(|most| {
             if scenario.policy_kind() == "fixed" { most.max(DEFAULT_MAX_UNITS) } else { most.min(1000) }

@@ -31,7 +31,10 @@ impl Source {
         let mut found: Vec<Value> = self.objects()?.into_iter().filter(is_wanted).collect();
         let (kind, place) = (kinds[0], Place::file(self.name()));
         match found.len() {
-            1 => Ok(found.remove(0)),
+            1 => {
+                self.only_keys(&found[0], &["apiVersion", "kind", "metadata", "spec", "status"])?;
+                Ok(found.remove(0))
+            }
             0 => {
                 let named = name.map(|name| format!(" named {name:?}")).unwrap_or_default();
                 let error = Error::input(format!("the file holds no {kind}{named} of {api_group}"));
@@ -41,6 +44,15 @@ impl Source {
                 .at(place)
                 .help("choose one by its name with `autoscaler.name`")),
         }
+    }
+
+    /// Any other key is most likely indented wrongly, and would be ignored.
+    pub fn only_keys(&self, part: &Value, known: &[&str]) -> Result<()> {
+        let mut keys = part.as_object().into_iter().flat_map(|entries| entries.keys());
+        let Some(key) = keys.find(|key| !known.contains(&key.as_str())) else { return Ok(()) };
+        Err(Error::input(format!("`{key}` does not belong beside {}", known.join(", ")))
+            .at(self.word_place(key))
+            .help("check its indentation"))
     }
 
     /// Reads part of an object into a type that lists every field we honour.

@@ -93,7 +93,7 @@ impl Metric {
         })
     }
 
-    /// For a percentile of latency, the share of the requests that take longer.
+    /// For a figure of latency, the share of the requests that may take any time without moving it.
     pub fn percent_above(name: &str) -> Option<f64> {
         let shares = [
             ("p50", 50.0),
@@ -103,6 +103,7 @@ impl Metric {
             ("p99", 1.0),
             ("p999", 0.1),
             ("max", 0.0),
+            ("mean", 0.0),
         ];
         shares.into_iter().find(|share| share.0 == name).map(|share| share.1)
     }

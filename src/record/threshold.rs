@@ -107,7 +107,10 @@ mod tests {
         let mut summary = Summary::default();
         (summary.requests.sent, summary.requests.timed_out) = (100, 3);
         (summary.latency_ms.p95, summary.latency_ms.p99) = (Some(5.0), Some(200.0));
-        for (text, passed) in [("p95 < 250", true), ("p99 < 250", false), ("p99 > 100", true)] {
+        summary.latency_ms.mean = Some(9.0);
+        for (text, passed) in
+            [("p95 < 250", true), ("p99 < 250", false), ("p99 > 100", true), ("mean < 99", false)]
+        {
             assert_eq!(text.parse::<Threshold>().unwrap().judge(&summary).passed, passed, "{text}");
         }
     }

@@ -129,3 +129,22 @@ fn files_and_programs_need_the_users_leave() {
     play(&mock, &format!("io.open('made', 'w'){rest}"), 1, "--allow-script-io").noting("to the log").json();
     assert!(mock.sandbox.path("made").exists());
 }
+
+#[test]
+fn a_given_cookie_shares_one_header_with_the_jar_also_after_a_redirect() {
+    let mock = Mock::new(Protocol::Http1, shop);
+    let script = "function onCall(n) return base .. '/login?id=' .. string.format('%d', 123456789012345) end";
+    play(&mock, script, 1, "--users 1 -H 'Cookie: auth=1'").exits(0);
+    assert_eq!(calls(&mock), ["GET /login?id=123456789012345 auth=1", "GET /home auth=1; session=7"]);
+}
+
+#[test]
+fn a_full_jar_still_takes_a_new_cookie() {
+    let mock = Mock::new(Protocol::Http1, |seen| {
+        let names = 40 * seen.index..40 * (seen.index + 1);
+        names.fold(Answer::ok(), |answer, name| answer.with("set-cookie", &format!("c{name}=1")))
+    });
+    play(&mock, "function onCall(n) return base end", 10, "--users 1").exits(0);
+    let last = calls(&mock).pop().unwrap();
+    assert!(last.contains("c359=1") && last.matches('=').count() == 300, "{last}");
+}

@@ -136,3 +136,44 @@ fn an_external_program_that_crashes_stalls_or_talks_nonsense_ends_the_run() {
         }
     });
 }
+
+/// A minute of 200 a second under a manifest.
+fn under(kind: &str, manifest: &str, keys: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    let scenario =
+        "[load]\nrate = 200\nduration = '1m'\n[analysis]\nmethod = 'simple'\n[system]\nunit_capacity = 50";
+    sandbox
+        .write("m.yaml", manifest)
+        .write("s.toml", format!("{scenario}\n[autoscaler]\nkind = '{kind}'\nmanifest = 'm.yaml'\n{keys}"));
+    sandbox
+}
+
+const SERVICE: &str = "apiVersion: serving.knative.dev/v1\nkind: Service\nspec:\n  template:\n";
+
+#[test]
+fn a_manifests_minimum_holds_from_the_start_and_no_maximum_is_no_cap() {
+    let annotated = |annotations| format!("{SERVICE}    metadata:\n      annotations: {{{annotations}}}");
+    let scaled = "apiVersion: keda.sh/v1alpha1\nkind: ScaledObject\nspec:\n  minReplicaCount: 12\n  idleReplicaCount: 0\n  \
+        triggers: [{type: prometheus, metadata: {threshold: '25'}}]";
+    let sizes = |sandbox: Sandbox| {
+        simulate(&sandbox, "");
+        sandbox.column("out/supply.csv", "units")
+    };
+    assert_eq!(sizes(under("knative", &annotated("autoscaling.knative.dev/min-scale: '12'"), "")), [12.0; 2]);
+    assert_eq!(sizes(under("keda", scaled, "signals = { prometheus = 'rps' }")), [12.0; 2]);
+    let eager = annotated("autoscaling.knative.dev/metric: rps, autoscaling.knative.dev/target: '10'");
+    assert!(sizes(under("knative", &eager, "")).iter().any(|&units| units > 25.0));
+}
+
+#[test]
+fn a_field_that_is_indented_wrongly_is_refused() {
+    let hpa =
+        "apiVersion: autoscaling/v2\nkind: HorizontalPodAutoscaler\nspec:\n  maxReplicas: 9\nbehavior: {}";
+    for (kind, manifest) in [
+        ("hpa", hpa.to_owned()),
+        ("knative", format!("{SERVICE}    annotations: {{}}")),
+        ("knative", format!("{SERVICE}    metadata:\n      autoscaling.knative.dev/target: '5'")),
+    ] {
+        under(kind, &manifest, "").run("run s.toml --simulate").refused(&["m.yaml:", "indentation"]);
+    }
+}

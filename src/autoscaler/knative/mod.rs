@@ -54,6 +54,18 @@ pub fn build(table: &mut Table, context: &Context) -> Result<Box<dyn Policy>> {
         keys.name.as_deref(),
     )?;
     let revision = if object["kind"] == "Revision" { &object } else { &object["spec"]["template"] };
+    if object["kind"] != "Revision" {
+        source.only_keys(&object["spec"], &["template", "traffic"])?;
+        source.only_keys(revision, &["metadata", "spec"])?;
+    }
+    if let Some(key) = revision["metadata"]
+        .as_object()
+        .into_iter()
+        .flat_map(|all| all.keys())
+        .find(|key| key.starts_with("autoscaling."))
+    {
+        return Err(fault(&source, key, "stands outside `annotations`").help("check its indentation"));
+    }
     let outer = object["metadata"]["annotations"].as_object().filter(|_| object["kind"] != "Revision");
     if let Some(key) =
         outer.into_iter().flat_map(|all| all.keys()).find(|key| key.starts_with("autoscaling.knative.dev/"))
@@ -185,7 +197,7 @@ impl Policy for Knative {
     }
 
     fn bounds(&self) -> (Option<u32>, Option<u32>) {
-        (Some(self.settings.min), self.settings.max)
+        (Some(self.settings.min), Some(self.settings.max.unwrap_or(u32::MAX)))
     }
 
     fn memory(&self) -> usize {

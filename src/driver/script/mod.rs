@@ -6,6 +6,7 @@ mod random;
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
+use std::convert::Infallible;
 use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -152,7 +153,7 @@ impl Crowd {
             redirect::for_other_host(&self.recipe.headers)
         };
         headers.entry(header::ACCEPT_ENCODING).or_insert(HeaderValue::from_static("gzip"));
-        self.users[user].add_cookies(&url, &mut headers);
+        self.users[user].set_cookies(&url, at_home.then_some(&self.recipe.headers), &mut headers);
         Request::new(method, url, headers, Default::default(), Wanted::EVERYTHING)
     }
 }
@@ -169,10 +170,25 @@ impl User {
         self.lua.on_call(1)
     }
 
-    fn add_cookies(&self, url: &Url, headers: &mut HeaderMap) {
+    /// As a browser does, it forgets those that have expired, or else any one.
+    fn make_room_for_a_cookie(&mut self) {
+        let kept: Vec<_> = self.cookies.iter_unexpired().take(MAX_COOKIES - 1).cloned().collect();
+        let Ok(store) = CookieStore::from_cookies(kept.into_iter().map(Ok::<_, Infallible>), false);
+        self.cookies = store;
+    }
+
+    /// `given` holds the cookies of the flags, if they are meant for this URL.
+    fn set_cookies(&self, url: &Url, given: Option<&HeaderMap>, headers: &mut HeaderMap) {
         let mut pairs: Vec<String> =
             self.cookies.get_request_values(url).map(|(name, value)| format!("{name}={value}")).collect();
         pairs.sort();
+        // A request may have only one Cookie header.
+        let given = given
+            .into_iter()
+            .flat_map(|given| given.get_all(header::COOKIE))
+            .filter_map(|value| value.to_str().ok());
+        pairs.splice(..0, given.map(str::to_owned));
+        headers.remove(header::COOKIE);
         headers.extend(
             HeaderValue::try_from(pairs.join("; "))
                 .ok()
@@ -204,14 +220,14 @@ impl Workload for Crowd {
         let user = &mut self.users[call.owner as usize];
         for cookie in reply.header_values("set-cookie") {
             if user.cookies.iter_any().count() >= MAX_COOKIES {
-                break;
+                user.make_room_for_a_cookie();
             }
             // Browsers ignore a cookie that is malformed or meant for another site.
             let _ = user.cookies.parse(cookie, &call.request.url);
         }
         let renew_cookies = |url: &Url, headers: &mut HeaderMap| {
-            headers.remove(header::COOKIE);
-            user.add_cookies(url, headers);
+            let at_home = self.home.as_ref().is_some_and(|home| home.serves(url));
+            user.set_cookies(url, at_home.then_some(&self.recipe.headers), headers);
         };
         if let Some(next) = redirect::follow(call, reply, renew_cookies) {
             return next.map_or_else(Verdict::Failure, |next| Verdict::Follow(next.into()));
