@@ -7,7 +7,7 @@ use super::{Exit, output, signals};
 use crate::error::{Error, Result};
 use crate::harness::Context;
 use crate::input::is_same_file;
-use crate::record::folder::{DEMAND, REPORT, SUPPLY};
+use crate::record::folder::{DEMAND, INPUTS, REPORT, SUPPLY, VARIANTS};
 use crate::record::{Folder, Summary};
 use crate::report::{self, terminal};
 use crate::stop::Stop;
@@ -28,6 +28,14 @@ pub struct ResultArgs {
     pub quiet: bool,
 }
 
+/// Whether an input is the folder, or lies in a part of it that --force would delete.
+fn is_replaced_with(input: &Path, out: &Path) -> bool {
+    let inner = [VARIANTS, INPUTS].map(|name| out.join(name));
+    let whole = input.canonicalize().unwrap_or_default();
+    is_same_file(input, out)
+        || whole.ancestors().any(|above| inner.iter().any(|inner| is_same_file(above, inner)))
+}
+
 impl ResultArgs {
     pub fn folder(&self, name: &str) -> Result<Folder> {
         self.out.as_ref().map_or_else(|| Folder::create_named(name), |path| Folder::create(path, self.force))
@@ -35,7 +43,7 @@ impl ResultArgs {
 
     /// Refuses to write into the run folder that an input is.
     pub fn spare(&self, what: &str, input: Option<&Path>) -> Result<()> {
-        if input.zip(self.out.as_deref()).is_some_and(|(input, out)| is_same_file(input, out)) {
+        if input.zip(self.out.as_deref()).is_some_and(|(input, out)| is_replaced_with(input, out)) {
             return Err(
                 Error::input(format!("the run would replace its own {what}")).help("choose another --out")
             );

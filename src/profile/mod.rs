@@ -26,6 +26,8 @@ pub struct Profile {
     curve: Curve,
     /// Seconds in one unit of the curve's time.
     time_unit: f64,
+    /// Its file has dates, so the unit only scales the axis on which they are kept.
+    is_dated: bool,
     /// Seconds cut from the front, before stretching.
     skipped: f64,
     stretch: f64,
@@ -45,6 +47,7 @@ impl Profile {
             duration: curve.duration().max(0.0),
             curve,
             time_unit: 1.0,
+            is_dated: false,
             skipped: 0.0,
             stretch: 1.0,
             scale: 1.0,
@@ -79,7 +82,7 @@ impl Profile {
     }
 
     pub fn time_unit(&self) -> f64 {
-        self.time_unit
+        if self.is_dated { 1.0 } else { self.time_unit }
     }
 
     pub fn curve(&self) -> &Curve {

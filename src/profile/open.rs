@@ -96,16 +96,18 @@ impl Profile {
         reader.by_ref().take(4096).read_to_end(&mut head).map_err(|cause| Error::unreadable(path, &cause))?;
         let whole = head.as_slice().chain(reader);
         let source = |whole| input::read_limited(path, whole).map(|bytes| Source::from_bytes(path, &bytes));
+        let mut is_dated = false;
         let curve = match Format::of(path, &head) {
             Format::Dlim => Curve::Model(Model::from_xml(&source(whole)?)?),
             Format::HighLevel => Curve::Model(Model::from_high_level(&source(whole)?, notes)?),
             Format::Trace => {
                 let shape = Shape { time_unit: time_unit.map(|unit| unit.0), ..Shape::default() };
-                let curve = Curve::of_trace(&trace::read_shaped(path, whole, reading, &shape, notes)?);
-                shape.time_unit.into_iter().fold(curve, Curve::in_units_of)
+                let trace = trace::read_shaped(path, whole, reading, &shape, notes)?;
+                is_dated = trace.date.is_some();
+                shape.time_unit.into_iter().fold(Curve::of_trace(&trace), Curve::in_units_of)
             }
         };
-        let profile = Self::new(input::display_name(path), curve);
+        let profile = Self { is_dated, ..Self::new(input::display_name(path), curve) };
         notes.extend(profile.model().iter().flat_map(|model| model.quirks()));
         Ok(profile)
     }
@@ -138,7 +140,7 @@ impl Profile {
 
     /// LIMBO's files often count in samples, and nothing in them says so.
     pub fn time_unit_note(&self) -> String {
-        let (unit, length) = (Seconds(self.time_unit), readable_duration(self.duration));
+        let (unit, length) = (Seconds(self.time_unit()), readable_duration(self.duration));
         format!(
             "one unit of time in {} is taken as {unit} (time-unit); the profile lasts {length}",
             self.name

@@ -1,6 +1,7 @@
 //! Which column of a table holds the time, and which the values.
 
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 
 use super::{ReadOptions, date, number};
 use crate::error::{Error, Result};
@@ -63,6 +64,12 @@ const VAGUE_WORDS: &[&str] = &["value", "values", "val", "load", "traffic", "tot
 /// What only a single request has.
 const IDENTITY_WORDS: &[&str] =
     &["id", "status", "code", "method", "path", "url", "uri", "ip", "port", "pid", "user", "client"];
+/// What tells one series from another.
+#[rustfmt::skip]
+const SERIES_WORDS: &[&str] = &[
+    "status", "code", "port", "pid", "node", "host", "server", "instance", "pod", "replica", "shard", "partition",
+    "worker", "thread", "zone", "region", "tenant",
+];
 /// Measures of something other than how many requests came.
 #[rustfmt::skip]
 const OTHER_WORDS: &[&str] = &[
@@ -171,15 +178,20 @@ impl Head {
             .unwrap_or(Content::Text)
     }
 
-    /// Whether a column may tell one series from another: text, or whole numbers such as a status or a node that
-    /// neither measure anything nor number the rows.
-    pub fn is_label(&self, column: usize) -> bool {
+    /// Whether a column tells one series from another. Text does. So do whole numbers that do not just count the
+    /// rows, if their name says so or if they differ among rows that mostly share their `times`.
+    pub fn is_label(&self, column: usize, times: &[&str]) -> bool {
         let name = self.name(column);
-        let is_measure = name.is_empty() || value_rank(name).is_some() || mentions(name, OTHER_WORDS);
         let numbers: Vec<f64> = self.cells(column).filter_map(number::loosely).collect();
-        let are_labels =
+        let may_be =
             numbers.iter().all(|number| number.fract() == 0.0) && !numbers.is_sorted_by(|a, b| a < b);
-        self.content(column) == Content::Text || (are_labels && !is_measure)
+        let is_measure = value_rank(name).is_some() || mentions(name, OTHER_WORDS);
+        let is_named = words(name)
+            .iter()
+            .all(|word| word == "id" || word == "http" || SERIES_WORDS.contains(&word.as_str()))
+            && mentions(name, SERIES_WORDS);
+        let is_shared = 2 * BTreeSet::from_iter(times).len() <= times.len() && !numbers.is_sorted();
+        self.content(column) == Content::Text || (may_be && (is_named || (is_shared && !is_measure)))
     }
 
     fn find(&self, wanted: &str, flag: &str) -> Result<usize> {

@@ -1,5 +1,7 @@
 //! Rows that have the same time.
 
+use std::collections::BTreeSet;
+
 use super::records::{Record, Records};
 use super::{Duplicates, Values};
 use crate::error::{Error, Result};
@@ -64,8 +66,9 @@ pub fn added_counters() -> Error {
 
 /// Whether some series has only missing values among these rows.
 fn lacks_series(group: &[Record]) -> bool {
-    let known = |series| group.iter().any(|row| row.series == series && !row.value.is_nan());
-    group.iter().find(|row| row.value.is_nan()).is_some_and(|row| !known(row.series))
+    let series =
+        |missing: bool| group.iter().filter(move |row| row.value.is_nan() == missing).map(|row| row.series);
+    series(true).next().is_some() && !BTreeSet::from_iter(series(true)).is_subset(&series(false).collect())
 }
 
 /// Without a rule, rows that differ in their labels are separate series and add up. Within a series a repeated

@@ -123,7 +123,7 @@ impl<'a> Records<'a> {
         }
         let time_unit = time_unit.filter(|_| clock.is_plain()).unwrap_or(1.0);
         let is_label =
-            |column: &usize| !values.is_empty() && !values.contains(column) && head.is_label(*column);
+            |column: &usize| !values.is_empty() && !values.contains(column) && head.is_label(*column, &texts);
         let mut records = Self {
             labels: (0..head.width())
                 .filter(is_label)

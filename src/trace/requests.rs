@@ -52,8 +52,13 @@ pub fn count(
     // For each interval that is not empty: its requests, and the line of the first.
     let mut counts: BTreeMap<i64, (u64, u32)> = BTreeMap::new();
     let (mut earliest, mut latest) = (opening.time, opening.time);
+    // A log's times may be cut to whole hours, minutes or seconds.
+    let mut grain = 3600 * SECOND;
     while let Some(record) = next {
         (earliest, latest) = (earliest.min(record.time), latest.max(record.time));
+        while grain > SECOND && (record.time - opening.time) % grain != 0 {
+            grain /= 60;
+        }
         counts.entry(intervals.start(record.time)).or_insert((0, record.line)).0 += 1;
         next = if counts.len() > MAX_INTERVALS { None } else { source.next(notes)? };
     }
@@ -73,8 +78,7 @@ pub fn count(
     let edges =
         [("first", earliest - first, 1), ("last", last + length - latest, values.len().wrapping_sub(2))];
     let [_, ends_short] = edges.map(|(edge, silence, neighbour)| {
-        // A log's times may be cut to whole seconds.
-        let share = (silence - SECOND) as f64 / length as f64;
+        let share = (silence - grain) as f64 / length as f64;
         let is_short =
             share > 0.05 && values.get(neighbour).is_some_and(|count| count * share >= UNLIKELY_SILENCE);
         let covered = readable_duration(to_seconds(length - silence));

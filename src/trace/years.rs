@@ -16,6 +16,8 @@ pub struct Years {
     last_day: Option<i64>,
     /// Those in which a row named 29 February. The others are taken to have none.
     leap: BTreeSet<i64>,
+    /// Leap days met on the way back, after their March had been placed.
+    made_room: i64,
 }
 
 impl Years {
@@ -27,10 +29,12 @@ impl Years {
         let day = i64::from(named.day_of_year()) - 1;
         let moved = day - self.last_day.replace(day).unwrap_or(day);
         self.year -= moved / NEW_YEAR;
-        self.leap.extend((day == LEAP_DAY).then_some(self.year));
+        if day == LEAP_DAY && self.leap.insert(self.year) && moved < 0 {
+            self.made_room += 1;
+        }
         let is_past_leap_day = i64::from(day > LEAP_DAY);
         let leap_days = self.leap.range(..self.year + is_past_leap_day).count() as i64;
-        let days = 365 * self.year + day - is_past_leap_day + leap_days;
+        let days = 365 * self.year + day - is_past_leap_day + leap_days - self.made_room;
         date(2001, 1, 1).checked_add(jiff::SignedDuration::from_hours(24 * days)).ok()
     }
 }
@@ -47,5 +51,13 @@ mod tests {
             let placed: Vec<Date> = placed.collect();
             assert!(placed.windows(2).all(|pair| pair[0].tomorrow().unwrap() == pair[1]), "{placed:?}");
         }
+    }
+
+    #[test]
+    fn so_do_they_with_the_newest_first() {
+        let mut years = Years::default();
+        let placed =
+            [(3, 1), (2, 29), (2, 28)].map(|(month, day)| years.place(date(2000, month, day)).unwrap());
+        assert!(placed.windows(2).all(|pair| pair[1].tomorrow().unwrap() == pair[0]), "{placed:?}");
     }
 }

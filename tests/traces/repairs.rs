@@ -63,6 +63,11 @@ fn numbers_that_label_rows_tell_series_apart_and_a_row_number_does_not() {
     let nodes = "time,node,rps\n0,1.0,100\n0,2.0,300\n60,1.0,100\n60,2.0,300\n";
     assert_eq!(run("model sample - --step 30s", nodes).values(), [400.0, 400.0]);
     assert_eq!(convert("", "id,time,requests\n1,0,50\n2,0,50\n3,60,7\n").values(), [50.0, 7.0]);
+    let overlapping = "row,time,requests\n1,0,10\n2,60,11\n3,120,12\n1,120,12\n2,180,13\n";
+    assert_eq!(convert("", overlapping).values(), [10.0, 11.0, 12.0, 13.0]);
+    let phases = "time,rate,phase\n0,10,1\n60,10,1\n60,100,2\n120,100,2\n";
+    assert_eq!(run("model sample - --step 1m", phases).values(), [10.0, 100.0]);
+    assert_eq!(convert("", "time,lane,requests\n0,1,5\n0,2,5\n60,1,6\n60,2,6\n").values(), [10.0, 12.0]);
 }
 
 #[test]
@@ -116,6 +121,8 @@ fn a_log_that_ends_within_an_interval_says_so_and_is_forecast_without_it() {
     assert_eq!(convert("--step 5m", &log).noting("last interval is incomplete").values()[12], 20.0);
     let forecast = run("forecast - --step 5m --horizon 1 --method naive --json", &log).json();
     assert_eq!(forecast["forecasts"][0]["forecast"], 300.0);
+    let by_the_minute: String = (0..3_000).map(|row| format!("2024-03-01 14:{:02}\n", row / 100)).collect();
+    assert!(!convert("--step 5m --per-request", by_the_minute).exits(0).notes.contains("incomplete"));
 }
 
 #[test]
@@ -138,6 +145,13 @@ fn a_time_unit_leaves_alone_what_names_its_own_in_a_trace_and_in_a_profile() {
 fn a_pipe_reads_a_measure_of_each_request_as_a_file_does() {
     let rows = "timestamp,latency_ms\n1700000000.1,35\n1700000000.4,90\n1700000001.9,12\n1700000002.0,7\n";
     run("detect -", rows).exits(0).noting("one request a row");
+}
+
+#[test]
+fn a_sum_of_prometheus_series_that_lacks_one_is_a_gap() {
+    let series = |middle| format!(r#"{{"metric":{{}},"values":[[0,"5"],[60,"{middle}"],[120,"5"]]}}"#);
+    let answer = format!(r#"{{"resultType":"matrix","result":[{},{}]}}"#, series("5"), series("NaN"));
+    assert_eq!(convert("--rates --duplicates sum", answer).noting("missing").values(), [10.0; 3]);
 }
 
 #[test]

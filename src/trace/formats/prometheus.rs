@@ -29,10 +29,13 @@ pub fn open(answer: &Value, options: &ReadOptions, notes: &mut Vec<String>) -> R
     let chosen = choose(data["result"].as_array().map_or(&[], Vec::as_slice), options)?;
     let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), String::from);
     let mut rows = Vec::new();
-    for series in &chosen {
+    for (number, series) in chosen.iter().enumerate() {
         for point in series["values"].as_array().into_iter().flatten() {
             let line = Line { number: 1, text: point.to_string() };
-            rows.push(Row { line, cells: vec![text(&point[0]), text(&point[1])] });
+            rows.push(Row {
+                line,
+                cells: vec![text(&point[0]), text(&point[1]), format!("series {number}")],
+            });
         }
     }
     if rows.is_empty() {
@@ -48,7 +51,7 @@ pub fn open(answer: &Value, options: &ReadOptions, notes: &mut Vec<String>) -> R
             duplicates::added_counters().help("query sum(rate(…)), or choose one with --value-column")
         );
     }
-    let names = vec!["time".into(), if is_counter { name } else { "rate" }.into()];
+    let names = vec!["time".into(), if is_counter { name } else { "rate" }.into(), "series".into()];
     let head = Head {
         names,
         rows: rows.iter().take(HEAD_LINES).map(|row| row.cells.clone()).collect(),
