@@ -142,7 +142,7 @@ fn a_given_cookie_shares_one_header_with_the_jar_also_after_a_redirect() {
 fn a_full_jar_still_takes_a_new_cookie() {
     let mock = Mock::new(Protocol::Http1, |seen| {
         let names = 40 * seen.index..40 * (seen.index + 1);
-        names.fold(Answer::ok(), |answer, name| answer.with("set-cookie", &format!("c{name}=1")))
+        names.fold(Answer::ok(), |answer, name| answer.with("set-cookie", format!("c{name}=1")))
     });
     play(&mock, "function onCall(n) return base end", 10, "--users 1").exits(0);
     let last = calls(&mock).pop().unwrap();
