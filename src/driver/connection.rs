@@ -72,7 +72,7 @@ pub enum Status {
     Closing {
         busy: usize,
     },
-    /// It never got as far as taking requests.
+    /// It failed without a request on it.
     Refused(Fault),
 }
 

@@ -16,6 +16,8 @@ pub struct Http1 {
     wire: Wire,
     current: Option<Current>,
     reusable: bool,
+    /// An error that came between requests. TLS 1.3 turns a client away only after the handshake, and says why.
+    idle_fault: Option<Fault>,
 }
 
 struct Current {
@@ -27,7 +29,7 @@ struct Current {
 
 impl Http1 {
     pub fn new(wire: Wire) -> Self {
-        Self { wire, current: None, reusable: true }
+        Self { wire, current: None, reusable: true, idle_fault: None }
     }
 
     fn end(&mut self, end: End, reusable: bool, exchange: &mut Exchange) {
@@ -56,7 +58,10 @@ impl Http1 {
             let length = match self.wire.read(&mut exchange.scratch) {
                 Ok(length) => length,
                 Err(cause) if cause.kind() == ErrorKind::WouldBlock => return,
-                Err(cause) => return self.end(End::Failed(broken(&cause)), false, exchange),
+                Err(cause) => {
+                    self.idle_fault = self.current.is_none().then(|| broken(&cause));
+                    return self.end(End::Failed(broken(&cause)), false, exchange);
+                }
             };
             let Some(Current { parser, request, written, .. }) = &mut self.current else {
                 // Closed while idle, or talking out of turn.
@@ -86,7 +91,7 @@ impl Connection for Http1 {
         if self.reusable {
             Status::Open { busy: self.current.is_some().into(), limit: 1 }
         } else {
-            Status::Closing { busy: 0 }
+            self.idle_fault.clone().map_or(Status::Closing { busy: 0 }, Status::Refused)
         }
     }
 

@@ -254,6 +254,7 @@ impl Pool {
         let (status, site) = (connection.status(), &mut self.sites[link.site]);
         let (busy, limit) = match status {
             Status::Greeting => return,
+            Status::Refused(_) if link.established => (0, None),
             Status::Refused(fault) => return self.fail_to_open(key, &fault, now),
             Status::Closing { .. } if !link.established => {
                 return self.fail_to_open(
