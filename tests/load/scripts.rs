@@ -148,3 +148,10 @@ fn a_full_jar_still_takes_a_new_cookie() {
     let last = calls(&mock).pop().unwrap();
     assert!(last.contains("c359=1") && last.matches('=').count() == 300, "{last}");
 }
+
+#[test]
+fn a_given_cookie_that_is_not_ascii_is_sent() {
+    let mock = Mock::ok(Protocol::Http1);
+    play(&mock, "function onCall(n) return base end", 1, "-H 'Cookie: who=Zoë'").exits(0);
+    assert_eq!(mock.seen()[0].headers["cookie"].as_bytes(), "who=Zoë".as_bytes());
+}

@@ -186,11 +186,11 @@ impl User {
         let given = given
             .into_iter()
             .flat_map(|given| given.get_all(header::COOKIE))
-            .filter_map(|value| value.to_str().ok());
-        pairs.splice(..0, given.map(str::to_owned));
+            .map(|value| String::from_utf8_lossy(value.as_bytes()).into_owned());
+        pairs.splice(..0, given);
         headers.remove(header::COOKIE);
         headers.extend(
-            HeaderValue::try_from(pairs.join("; "))
+            HeaderValue::from_bytes(pairs.join("; ").as_bytes())
                 .ok()
                 .filter(|value| !value.is_empty())
                 .map(|value| (header::COOKIE, value)),
