@@ -41,7 +41,7 @@ impl ResultArgs {
         self.out.as_ref().map_or_else(|| Folder::create_named(name), |path| Folder::create(path, self.force))
     }
 
-    /// Refuses to write into the run folder that an input is.
+    /// Refuses an --out that would replace an input.
     pub fn spare(&self, what: &str, input: Option<&Path>) -> Result<()> {
         if input.zip(self.out.as_deref()).is_some_and(|(input, out)| is_replaced_with(input, out)) {
             return Err(

@@ -85,12 +85,14 @@ pub fn compare(
     folder: &Folder,
     context: &Context,
 ) -> Result<Comparison> {
-    if let (true, Some((_, Entrant::Stored(baseline)))) = (judges, entrants.first()) {
-        entrants
-            .iter()
-            .filter_map(|(_, entrant)| entrant.plan())
-            .try_for_each(|plan| baseline.check_terms(plan).map(drop))?;
-    }
+    let baseline = match entrants.first() {
+        Some((_, Entrant::Stored(baseline))) if judges => Some(baseline),
+        _ => None,
+    };
+    let terms = entrants.iter().map(|(_, entrant)| {
+        baseline.zip(entrant.plan()).map_or(Ok(None), |(baseline, plan)| baseline.check_terms(plan))
+    });
+    let repriced = terms.collect::<Result<Vec<_>>>()?;
     let mut columns = prepare(&entrants, folder, context)?;
     // Seed by seed, so that a live system's drift touches every variant alike.
     let turns = seeds.iter().flat_map(|&seed| {
@@ -124,7 +126,8 @@ pub fn compare(
     results.into_iter().for_each(|(index, summary)| columns[index].runs.push(summary));
 
     let mut comparison = tabulate(&columns);
-    if let (true, Some((_, Entrant::Stored(baseline)))) = (judges, entrants.first()) {
+    comparison.variants.iter_mut().zip(repriced).for_each(|(variant, text)| variant.warnings.extend(text));
+    if let Some(baseline) = baseline {
         for ((variant, column), (_, entrant)) in
             comparison.variants.iter_mut().zip(&columns).zip(&entrants).skip(1)
         {
@@ -135,9 +138,6 @@ pub fn compare(
                     plan.scenario.regression.clone(),
                 ),
             };
-            if let Some(plan) = entrant.plan() {
-                variant.warnings.extend(baseline.check_terms(plan)?);
-            }
             let verdict =
                 baseline.judge(&column.runs[0], repeat.as_ref(), &keys, &mut variant.warnings, context)?;
             comparison.regressed |= verdict.regressed;

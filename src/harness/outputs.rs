@@ -15,7 +15,7 @@ use prometheus_client::registry::Registry;
 use super::{Context, Plan, Scenario, Status};
 use crate::driver::LOG_HEADER;
 use crate::error::{Error, Result};
-use crate::input::is_same_file;
+use crate::input::named_twice;
 use crate::record::{Mode, Outcome, Tally};
 use crate::service::{Server, listen, serve_http};
 
@@ -54,14 +54,11 @@ fn refuse_clashes(scenario: &Scenario) -> Result<()> {
             .chain([&scenario.source.path])
             .cloned(),
     );
-    for path in scenario.output.request_log.iter().chain(&scenario.output.hlg_results) {
-        if named.iter().any(|other| other == path || is_same_file(other, path)) {
-            return Err(Error::input(format!("{} is named twice, and would be overwritten", path.display()))
-                .help("give each output a file of its own"));
-        }
-        named.push(path.clone());
-    }
-    Ok(())
+    let written = Vec::from_iter(scenario.output.request_log.iter().chain(&scenario.output.hlg_results));
+    named_twice(&written, &named).map_or(Ok(()), |path| {
+        Err(Error::input(format!("{} is named twice, and would be overwritten", path.display()))
+            .help("give each output a file of its own"))
+    })
 }
 
 impl Outputs {

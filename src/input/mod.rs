@@ -141,6 +141,14 @@ pub fn is_same_file(one: &Path, other: &Path) -> bool {
     one.canonicalize().is_ok_and(|one| other.canonicalize().is_ok_and(|other| one == other))
 }
 
+/// The first of `paths` that names the same file as an earlier one or as one of `taken`. It need not exist yet.
+pub fn named_twice<'a>(paths: &[&'a PathBuf], taken: &[PathBuf]) -> Option<&'a PathBuf> {
+    let clashes = |&(index, path): &(usize, &&PathBuf)| {
+        paths[..index].iter().copied().chain(taken).any(|other| other == *path || is_same_file(other, path))
+    };
+    paths.iter().enumerate().find(clashes).map(|(_, path)| *path)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

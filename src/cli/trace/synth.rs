@@ -10,7 +10,7 @@ use crate::cli::bounds::within;
 use crate::cli::output;
 use crate::cli::shape::Shape;
 use crate::error::{Error, Result};
-use crate::input::is_standard_input;
+use crate::input::{is_standard_input, named_twice};
 use crate::model::Noise;
 use crate::profile::{Profile, ProfileOptions};
 use crate::synth::{Base, Between, Burstiness, Recipe, Scatter, Spikes, Synthetic};
@@ -189,11 +189,8 @@ impl Args {
             .into_iter()
             .flatten()
             .collect();
-        let identity = |path: &Path| path.canonicalize().unwrap_or_else(|_| path.to_owned());
-        match (1..paths.len())
-            .find(|&index| paths[..index].iter().any(|other| identity(other) == identity(paths[index])))
-        {
-            Some(index) => Err(Error::input(format!("{} is named twice", paths[index].display()))
+        match named_twice(&paths, &[]) {
+            Some(path) => Err(Error::input(format!("{} is named twice", path.display()))
                 .help("give --out, --labels, --model and --base different files")),
             None => Ok(()),
         }
