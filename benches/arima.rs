@@ -6,8 +6,8 @@ use std::io::Write;
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
-use loadtide::internals::forecast;
-use loadtide::internals::random::Stream;
+use loadtide::internals::base::random::Stream;
+use loadtide::internals::signals::forecast;
 use rand_distr::{Distribution, Poisson};
 
 const WINDOWS: u64 = 150;

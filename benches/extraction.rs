@@ -5,11 +5,11 @@ use std::hint::black_box;
 use std::path::Path;
 use std::time::Instant;
 
-use loadtide::internals::extract::{Method, Options, extract};
-use loadtide::internals::model::TrendShape;
-use loadtide::internals::synth::{Base, Between, Burstiness, Recipe, Scatter, Spikes};
-use loadtide::internals::trace::{ReadOptions, Trace, read_shaped};
-use loadtide::internals::units::DAY;
+use loadtide::internals::base::units::DAY;
+use loadtide::internals::load::extract::{Method, Options, extract};
+use loadtide::internals::load::model::TrendShape;
+use loadtide::internals::load::synth::{Base, Between, Burstiness, Recipe, Scatter, Spikes};
+use loadtide::internals::load::trace::{ReadOptions, Trace, read_shaped};
 
 /// Ten times the rows may take this many times as long. Quadratic growth would take 100.
 const LIMIT: f64 = 20.0;

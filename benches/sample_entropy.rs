@@ -6,9 +6,9 @@ use std::f64::consts::TAU;
 use std::hint::black_box;
 use std::time::Instant;
 
-use loadtide::internals::burstiness::pairs::Pairs;
-use loadtide::internals::numeric::quantile;
-use loadtide::internals::random::Stream;
+use loadtide::internals::base::numeric::quantile;
+use loadtide::internals::base::random::Stream;
+use loadtide::internals::signals::burstiness::pairs::Pairs;
 use rand_distr::{Distribution, Poisson};
 
 const PATTERN: usize = 60;

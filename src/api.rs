@@ -3,14 +3,14 @@
 use std::path::Path;
 use std::time::Duration;
 
-use crate::arrivals::{Schedule, Share, Spacing};
-use crate::elasticity::{Elasticity, Series};
-use crate::error::{Error, Result};
-use crate::harness::{self, Context, Destination, Override, Plan, Silent};
-use crate::profile::{self, ProfileOptions};
+use crate::base::error::{Error, Result};
+use crate::base::stop::Stop;
+use crate::load::arrivals::{Schedule, Share, Spacing};
+use crate::load::profile::{self, ProfileOptions};
 use crate::record::{self, Folder, Metric, Mode, Requests};
 use crate::report;
-use crate::stop::Stop;
+use crate::scaling::elasticity::{Elasticity, Series};
+use crate::study::{self, Context, Destination, Override, Plan, Silent};
 
 /// Requests a second over time: a `.dlim` model, an hl-DLIM `.toml` file or a trace.
 #[derive(Clone, Debug)]
@@ -76,12 +76,12 @@ impl Elasticity {
 
 /// A scenario file, to be simulated or run live.
 #[derive(Clone, Debug)]
-pub struct Scenario(harness::Scenario);
+pub struct Scenario(study::Scenario);
 
 impl Scenario {
     /// Reads and checks the file.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        harness::Scenario::open(path.as_ref(), &[]).map(Self)
+        study::Scenario::open(path.as_ref(), &[]).map(Self)
     }
 
     /// The scenario with one key changed, as by `--set`. The value is TOML, or else text.
@@ -108,7 +108,7 @@ impl Scenario {
         let plan = Plan::new(self.0.clone(), mode, &mut Vec::new())?;
         let folder = folder.map(|path| Folder::create(path, false)).transpose()?;
         let destination = Destination { folder: folder.clone(), ..Destination::default() };
-        let summary = harness::run(&plan, destination, None, &Context::new(&Silent, Stop::default()))?;
+        let summary = study::run(&plan, destination, None, &Context::new(&Silent, Stop::default()))?;
         folder.iter().try_for_each(|folder| report::publish_run(folder, &summary)).map(|()| Summary(summary))
     }
 }

@@ -14,42 +14,24 @@
 
 #![cfg_attr(not(feature = "internals"), deny(missing_docs))]
 
-pub(crate) mod accuracy;
 pub(crate) mod api;
-pub(crate) mod arrivals;
-pub(crate) mod autoscaler;
-pub(crate) mod burstiness;
+pub(crate) mod base;
 pub(crate) mod cli;
-pub(crate) mod detect;
-pub(crate) mod driver;
-pub(crate) mod elasticity;
-pub(crate) mod error;
-pub(crate) mod extract;
-pub(crate) mod forecast;
-pub(crate) mod harness;
-pub(crate) mod input;
-pub(crate) mod model;
-pub(crate) mod numeric;
-pub(crate) mod profile;
-pub(crate) mod program;
-pub(crate) mod random;
+pub(crate) mod live;
+pub(crate) mod load;
 pub(crate) mod record;
 pub(crate) mod report;
-pub(crate) mod service;
-pub(crate) mod smooth;
-pub(crate) mod spec;
-pub(crate) mod stop;
-pub(crate) mod supply;
-pub(crate) mod synth;
-pub(crate) mod trace;
-pub(crate) mod units;
+pub(crate) mod scaling;
+pub(crate) mod signals;
+pub(crate) mod sim;
+pub(crate) mod study;
 
 pub use api::{Profile, Scenario, Summary};
-pub use arrivals::Spacing;
+pub use base::error::{Error, ErrorKind, Result};
 pub use cli::main;
-pub use elasticity::Elasticity;
-pub use error::{Error, ErrorKind, Result};
+pub use load::arrivals::Spacing;
 pub use record::Requests;
+pub use scaling::elasticity::Elasticity;
 
 /// The private modules, for this package's own tests and benchmarks. Anything here may change.
 #[cfg(feature = "internals")]
@@ -58,8 +40,5 @@ pub mod internals {
     macro_rules! expose {
         ($($module:ident),* $(,)?) => { $(pub mod $module { pub use crate::$module::*; })* };
     }
-    expose!(arrivals, input, model, profile, random, trace, units);
-    expose!(burstiness, detect, forecast, numeric, smooth, spec);
-    expose!(accuracy, extract, synth);
-    expose!(harness, supply, autoscaler, driver, elasticity, record, service, stop);
+    expose!(base, load, signals, scaling, record, sim, live, study);
 }

@@ -6,10 +6,10 @@ mod support;
 use std::path::Path;
 use std::time::Instant;
 
-use loadtide::internals::driver::{ReplyParser, Wanted};
-use loadtide::internals::profile::Profile;
+use loadtide::internals::live::generator::{ReplyParser, Wanted};
+use loadtide::internals::load::profile::Profile;
+use loadtide::internals::load::trace;
 use loadtide::internals::record::part::seal;
-use loadtide::internals::trace;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::{Config, RngSeed, TestRunner};

@@ -1,6 +1,6 @@
 //! A flag's number, within bounds.
 
-use crate::units::readable;
+use crate::base::units::readable;
 
 pub fn within(least: f64, most: f64) -> impl Fn(&str) -> Result<f64, String> + Clone + Send + Sync {
     move |text| {

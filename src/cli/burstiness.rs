@@ -5,12 +5,12 @@ use serde_json::{Value, json};
 use super::bounds::within;
 use super::trace_args::TraceArgs;
 use super::{Exit, output};
-use crate::burstiness::{Figure, MEASURES, Measure, Options, Outcome, Undefined};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::base::spec::Length;
+use crate::base::units::readable;
+use crate::load::trace::MAX_INTERVALS;
 use crate::report::table;
-use crate::spec::Length;
-use crate::trace::MAX_INTERVALS;
-use crate::units::readable;
+use crate::signals::burstiness::{Figure, MEASURES, Measure, Options, Outcome, Undefined};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

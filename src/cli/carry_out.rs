@@ -5,15 +5,15 @@ use std::path::Path;
 
 use super::results::ResultArgs;
 use super::{Exit, exchange, output};
-use crate::arrivals::Share;
-use crate::error::{Error, Result};
-use crate::harness::baseline::Baseline;
-use crate::harness::dry_run::{self, Outlook};
-use crate::harness::{self, Destination, Plan, Scenario, Shard, rank};
-use crate::input::is_standard_input;
+use crate::base::error::{Error, Result};
+use crate::base::input::is_standard_input;
+use crate::base::units::{readable, readable_duration};
+use crate::load::arrivals::Share;
 use crate::record::{Folder, Mode};
 use crate::report::table;
-use crate::units::{readable, readable_duration};
+use crate::study::baseline::Baseline;
+use crate::study::dry_run::{self, Outlook};
+use crate::study::{self, Destination, Plan, Scenario, Shard, rank};
 
 #[derive(clap::Args)]
 pub struct CarryOutArgs {
@@ -53,9 +53,8 @@ impl CarryOutArgs {
         let baseline = baseline.map(Baseline::open).transpose()?;
         let destination = self.destination(&mut plan)?;
         let folder = destination.folder.clone();
-        let (summary, stop) = results.working(folder.as_ref(), |context| {
-            harness::run(&plan, destination, baseline.as_ref(), context)
-        })?;
+        let (summary, stop) = results
+            .working(folder.as_ref(), |context| study::run(&plan, destination, baseline.as_ref(), context))?;
         let exit = match &folder {
             Some(folder) => results.conclude_run(&summary, folder)?,
             // Its part says what went wrong. A launcher would answer an exit code by killing the other workers.

@@ -4,11 +4,11 @@ use std::path::{Path, PathBuf};
 
 use super::Exit;
 use super::results::ResultArgs;
-use crate::error::{Error, Result};
-use crate::harness::baseline::Baseline;
-use crate::harness::compare::{Entrant, compare};
-use crate::harness::{Override, Plan, Scenario};
+use crate::base::error::{Error, Result};
 use crate::report::{self, terminal};
+use crate::study::baseline::Baseline;
+use crate::study::compare::{Entrant, compare};
+use crate::study::{Override, Plan, Scenario};
 
 const MAX_VARIANTS: usize = 100;
 

@@ -7,9 +7,9 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::output;
-use crate::harness::{Progress, Status};
+use crate::base::units::{grouped, readable};
 use crate::record::Outcome;
-use crate::units::{grouped, readable};
+use crate::study::{Progress, Status};
 
 /// The bar counts in whole steps.
 const STEPS: f64 = 1000.0;

@@ -1,13 +1,13 @@
 //! `--once`: one request and its reply, as curl's verbose mode shows them, less the credentials.
 
 use super::{Exit, output};
-use crate::driver::{Reply, Request};
-use crate::error::Result;
-use crate::harness::{Context, Plan, Silent, dry_run};
-use crate::input::{REDACTED, is_harmless_header, redact_url};
+use crate::base::error::Result;
+use crate::base::input::{REDACTED, is_harmless_header, redact_url};
+use crate::base::stop::Stop;
+use crate::live::generator::{Reply, Request};
 use crate::record::Outcome;
 use crate::report::terminal::printable;
-use crate::stop::Stop;
+use crate::study::{Context, Plan, Silent, dry_run};
 
 const BODY_SHOWN: usize = 4096;
 

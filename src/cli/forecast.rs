@@ -7,14 +7,14 @@ use super::display::Display;
 use super::plot::PlotArgs;
 use super::trace_args::TraceArgs;
 use super::{Exit, output, rows};
-use crate::error::{Error, Result};
-use crate::forecast::backtest::{Accuracy, Plan, Scoring, backtest};
-use crate::forecast::{Forecaster, MAX_HORIZON, MEMBERS, Member, Pipeline, Prediction};
+use crate::base::error::{Error, Result};
+use crate::base::spec::{Length, Spec};
+use crate::base::units::{grouped, readable, readable_duration};
+use crate::load::trace::{MAX_INTERVALS, Trace};
 use crate::report::html::plots;
 use crate::report::table;
-use crate::spec::{Length, Spec};
-use crate::trace::{MAX_INTERVALS, Trace};
-use crate::units::{grouped, readable, readable_duration};
+use crate::signals::forecast::backtest::{Accuracy, Plan, Scoring, backtest};
+use crate::signals::forecast::{Forecaster, MAX_HORIZON, MEMBERS, Member, Pipeline, Prediction};
 
 #[derive(clap::Args)]
 #[command(after_help = after_help())]

@@ -2,12 +2,12 @@
 
 use super::run::ScenarioArgs;
 use super::{Exit, output};
-use crate::arrivals::Share;
-use crate::error::{Error, Result};
-use crate::harness::Plan;
-use crate::harness::job::{self, JobOptions};
+use crate::base::error::{Error, Result};
+use crate::base::units::Seconds;
+use crate::load::arrivals::Share;
 use crate::record::Mode;
-use crate::units::Seconds;
+use crate::study::Plan;
+use crate::study::job::{self, JobOptions};
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:

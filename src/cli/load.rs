@@ -6,16 +6,16 @@ use serde::Deserialize;
 
 use super::Exit;
 use super::carry_out::CarryOutArgs;
-use crate::driver::{ClientOptions, NamedRequest, RequestOptions};
-use crate::error::{Error, Result};
-use crate::harness::Scenario;
-use crate::harness::scenario::{LaunchKeys, LoadKeys, OutputKeys};
-use crate::input::Source;
-use crate::profile::ProfileOptions;
+use crate::base::error::{Error, Result};
+use crate::base::input::Source;
+use crate::base::units::{Rate, Seconds};
+use crate::live::generator::{ClientOptions, NamedRequest, RequestOptions};
+use crate::live::supply::prometheus::RangeQuery;
+use crate::load::profile::ProfileOptions;
+use crate::load::trace::ReadOptions;
 use crate::record::{Mode, Slo};
-use crate::supply::prometheus::RangeQuery;
-use crate::trace::ReadOptions;
-use crate::units::{Rate, Seconds};
+use crate::study::Scenario;
+use crate::study::scenario::{LaunchKeys, LoadKeys, OutputKeys};
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("amount"), after_help = "Examples:

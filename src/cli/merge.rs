@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use super::Exit;
 use super::results::ResultArgs;
-use crate::error::Result;
-use crate::harness::merge::Parts;
+use crate::base::error::Result;
 use crate::record::Threshold;
+use crate::study::merge::Parts;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 
 use super::{Exit, output};
-use crate::elasticity::{Elasticity, Series};
-use crate::error::{Error, Place, Result};
-use crate::input::{Source, display_name, suggestion};
+use crate::base::error::{Error, Place, Result};
+use crate::base::input::{Source, display_name, suggestion};
+use crate::base::units::{EPOCH_FROM, Seconds, readable};
 use crate::record::allocations::{self, Allocations};
 use crate::record::{METRICS, Summary};
 use crate::report::{table, terminal};
-use crate::units::{EPOCH_FROM, Seconds, readable};
+use crate::scaling::elasticity::{Elasticity, Series};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, Write};
 use console::style;
 use serde::Serialize;
 
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 /// Writes a result through a buffer. A reader that has gone away, as `head` does, is no error.
 pub fn stream(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {

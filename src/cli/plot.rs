@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use super::output;
-use crate::error::Result;
-use crate::input::display_name;
+use crate::base::error::Result;
+use crate::base::input::display_name;
 use crate::report::html::Page;
 
 #[derive(clap::Args)]

@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use super::output;
-use crate::error::Result;
-use crate::profile::{Profile, ProfileOptions};
-use crate::supply::prometheus::RangeQuery;
-use crate::trace::ReadOptions;
+use crate::base::error::Result;
+use crate::live::supply::prometheus::RangeQuery;
+use crate::load::profile::{Profile, ProfileOptions};
+use crate::load::trace::ReadOptions;
 
 #[derive(clap::Args)]
 pub struct ProfileArgs {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::Exit;
 use super::results::ResultArgs;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::record::Folder;
 use crate::record::folder::{COMPARISON, DEMAND, STRESS, SUPPLY};
 use crate::report::{self, terminal};

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use super::{Exit, output};
-use crate::error::Result;
-use crate::supply;
+use crate::base::error::Result;
+use crate::live::supply;
 
 #[derive(clap::Args)]
 #[command(after_help = "It carries out what the folder's restore.json says, which may be to run a command.

@@ -4,13 +4,13 @@ use std::path::{Path, PathBuf};
 
 use super::display::Display;
 use super::{Exit, output, signals};
-use crate::error::{Error, Result};
-use crate::harness::Context;
-use crate::input::is_same_file;
+use crate::base::error::{Error, Result};
+use crate::base::input::is_same_file;
+use crate::base::stop::Stop;
 use crate::record::folder::{DEMAND, INPUTS, REPORT, SUPPLY, VARIANTS};
 use crate::record::{Folder, Summary};
 use crate::report::{self, terminal};
-use crate::stop::Stop;
+use crate::study::Context;
 
 #[derive(clap::Args)]
 pub struct ResultArgs {

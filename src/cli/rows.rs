@@ -2,9 +2,9 @@
 
 use jiff::SignedDuration;
 
-use crate::error::{Error, Result};
-use crate::trace::Trace;
-use crate::units::tidy;
+use crate::base::error::{Error, Result};
+use crate::base::units::tidy;
+use crate::load::trace::Trace;
 
 pub fn time(trace: &Trace, row: usize) -> f64 {
     tidy(trace.time(row))

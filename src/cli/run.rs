@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use super::Exit;
 use super::carry_out::CarryOutArgs;
-use crate::error::Result;
-use crate::harness::scenario::{LaunchKeys, OutputKeys};
-use crate::harness::{Override, Scenario};
+use crate::base::error::Result;
 use crate::record::Mode;
+use crate::study::scenario::{LaunchKeys, OutputKeys};
+use crate::study::{Override, Scenario};
 
 /// A scenario file with changes.
 #[derive(clap::Args)]

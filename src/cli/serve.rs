@@ -6,12 +6,13 @@ use std::sync::mpsc::RecvTimeoutError;
 use std::time::{Duration, Instant};
 
 use super::{Exit, output, signals};
-use crate::elasticity::{Mapping, Series};
-use crate::error::{Error, Result};
-use crate::harness::{Override, Plan, Scenario};
-use crate::input::Source;
+use crate::base::error::{Error, Result};
+use crate::base::input::Source;
+use crate::live::builtin::{LiveService, listen};
 use crate::record::{Event, Mode};
-use crate::service::{LiveService, ServiceSpec, listen};
+use crate::scaling::elasticity::{Mapping, Series};
+use crate::sim::ServiceSpec;
+use crate::study::{Override, Plan, Scenario};
 
 /// About the share of its saturating rate that a unit serves within a usual SLO.
 const USABLE_SHARE: f64 = 0.9;

@@ -1,6 +1,6 @@
 //! DLIM's trend shapes as values of a flag.
 
-use crate::model::TrendShape;
+use crate::load::model::TrendShape;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub enum Shape {

@@ -4,8 +4,8 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
 use super::Exit;
-use crate::error::{Error, Result};
-use crate::stop::Stop;
+use crate::base::error::{Error, Result};
+use crate::base::stop::Stop;
 
 /// The first signal stops arrivals and drains, the second ends the drain, and the third ends the process.
 pub fn listen() -> Result<Stop> {

@@ -3,12 +3,12 @@
 use super::results::ResultArgs;
 use super::run::ScenarioArgs;
 use super::{Exit, output};
-use crate::error::Result;
-use crate::harness::scenario::StressKeys;
-use crate::harness::stress::stress;
-use crate::harness::{Plan, Simulator};
+use crate::base::error::Result;
 use crate::record::Mode;
 use crate::report::{self, terminal};
+use crate::study::scenario::StressKeys;
+use crate::study::stress::stress;
+use crate::study::{Plan, Simulator};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

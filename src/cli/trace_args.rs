@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use super::output;
-use crate::error::Result;
-use crate::input;
-use crate::numeric::highest;
-use crate::supply::prometheus::RangeQuery;
-use crate::trace::{self, ReadOptions, Samples, Shape, Trace};
-use crate::units::{Seconds, readable};
+use crate::base::error::Result;
+use crate::base::input;
+use crate::base::numeric::highest;
+use crate::base::units::{Seconds, readable};
+use crate::live::supply::prometheus::RangeQuery;
+use crate::load::trace::{self, ReadOptions, Samples, Shape, Trace};
 
 #[derive(clap::Args)]
 pub struct TraceArgs {

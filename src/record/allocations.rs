@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use crate::elasticity::Series;
-use crate::error::{Error, Place, Result};
-use crate::input::Source;
+use crate::base::error::{Error, Place, Result};
+use crate::base::input::Source;
+use crate::scaling::elasticity::Series;
 
 /// BUNGEE's order of preference for its headline figures.
 const PREFERRED: [&str; 4] = ["LB_RULE_ADAPTION", "MONITORED", "VM_SCHEDULED", "VM_COMPLETED"];

@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, VecDeque};
 use super::info::add_new;
 use super::part::Record;
 use super::{Ending, Event, Merger, RunInfo};
-use crate::arrivals::Share;
-use crate::units::readable;
+use crate::base::units::readable;
+use crate::load::arrivals::Share;
 
 /// Starts further apart than this no longer make one schedule.
 const START_TOLERANCE_S: f64 = 0.05;

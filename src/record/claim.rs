@@ -5,7 +5,7 @@ use std::fs;
 use std::path::Path;
 
 use super::folder::*;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 /// Where results go by default.
 const RUNS: &str = "runs";

@@ -6,7 +6,7 @@ use hdrhistogram::Histogram;
 use hdrhistogram::serialization::{Deserializer, Serializer, V2Serializer};
 use serde::{Deserialize, Serialize};
 
-use crate::units::Nanos;
+use crate::base::units::Nanos;
 
 /// Up to this many values are kept as they are. A quiet second then costs no histogram, which matters in a
 /// simulation of millions of seconds.

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Tally;
-use crate::autoscaler::Decision;
+use crate::scaling::policy::Decision;
 
 /// Times are seconds from the start of the warm-up.
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Ending, RunInfo, Slo, Tally};
-use crate::elasticity::{Mapping, Series};
+use crate::scaling::elasticity::{Mapping, Series};
 
 #[derive(Clone, Debug, Default)]
 pub struct Facts {

@@ -9,9 +9,9 @@ use serde::de::DeserializeOwned;
 
 use super::intervals::{self, Row};
 use super::{FORMAT, Facts, RunInfo, Summary, Tally};
-use crate::elasticity::{Mapping, Series};
-use crate::error::{Error, Place, Result};
-use crate::input::Source;
+use crate::base::error::{Error, Place, Result};
+use crate::base::input::Source;
+use crate::scaling::elasticity::{Mapping, Series};
 
 pub const RUN: &str = "run.json";
 pub const ENDING: &str = "ending.json";
@@ -145,7 +145,7 @@ impl Folder {
         })
     }
 
-    pub fn decisions(&self, mut each: impl FnMut(crate::autoscaler::Decision)) -> Result<()> {
+    pub fn decisions(&self, mut each: impl FnMut(crate::scaling::policy::Decision)) -> Result<()> {
         whole_lines(&self.file(DECISIONS), |_, line| serde_json::from_str(line).ok().map(&mut each))
     }
 

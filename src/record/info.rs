@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::Threshold;
-use crate::arrivals::{Share, Spacing};
-use crate::units::Seconds;
+use crate::base::units::Seconds;
+use crate::load::arrivals::{Share, Spacing};
 
 /// The version of the run folder and of a shard's output.
 pub const FORMAT: u32 = 1;

@@ -5,8 +5,8 @@ use std::path::Path;
 
 use super::folder::whole_lines;
 use super::{Outcome, Tally};
-use crate::error::Result;
-use crate::units::Nanos;
+use crate::base::error::Result;
+use crate::base::units::Nanos;
 
 /// The counts and latencies are those of the requests planned for the second; the two rates are by the clock.
 /// The last columns split `failed` by kind.

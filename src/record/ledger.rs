@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 
 use super::tally::Named;
 use super::{Outcome, Tally};
-use crate::units::{Nanos, SECOND};
+use crate::base::units::{Nanos, SECOND};
 
 /// A request that has ended. Times count from the start of the warm-up.
 #[derive(Clone, Copy, Debug)]

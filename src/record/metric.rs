@@ -1,8 +1,8 @@
 //! The figures of a summary that thresholds, comparisons and reports refer to by name.
 
 use super::Summary;
-use crate::error::{Error, Result};
-use crate::input::suggestion;
+use crate::base::error::{Error, Result};
+use crate::base::input::suggestion;
 
 #[derive(Debug)]
 pub struct Metric {
@@ -115,7 +115,7 @@ impl Metric {
     /// A value with its unit, or "no data".
     pub fn show(&self, value: Option<f64>) -> String {
         value.map_or("no data".into(), |value| {
-            format!("{} {}", crate::units::readable(value), self.unit).trim_end().into()
+            format!("{} {}", crate::base::units::readable(value), self.unit).trim_end().into()
         })
     }
 }

@@ -12,8 +12,8 @@ use serde::Serialize;
 
 use super::folder::{MAX_LINE_BYTES, check_format};
 use super::{Ending, Event, RunInfo};
-use crate::arrivals::Share;
-use crate::error::{Error, Place, Result};
+use crate::base::error::{Error, Place, Result};
+use crate::load::arrivals::Share;
 
 const MARK: &str = "loadtide-part ";
 /// A pipe takes such a line in one piece, and all its copies fit in the 4,096 bytes that MPI forwards at once.

@@ -8,9 +8,9 @@ use serde::Serialize;
 
 use super::folder::{self, Folder};
 use super::{Alarm, Ending, Event, Facts, Forecast, Mode, RunInfo, Tally, intervals};
-use crate::autoscaler::Decision;
-use crate::elasticity::{Mapping, Series};
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
+use crate::scaling::elasticity::{Mapping, Series};
+use crate::scaling::policy::Decision;
 
 /// A simulated run stores about this many sets of histograms, a live one a set each second.
 const SIMULATED_BATCHES: f64 = 500.0;

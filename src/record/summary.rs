@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 
 pub use super::threshold::Verdict;
 use super::{ConnectionPolicy, Distribution, FORMAT, Facts, Forecast, Mode, Outcome, Requests, validity};
-use crate::arrivals::{Share, Spacing};
-use crate::elasticity::{Elasticity, stretches};
+use crate::load::arrivals::{Share, Spacing};
+use crate::scaling::elasticity::{Elasticity, stretches};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -299,8 +299,8 @@ fn forecast_scores(forecasts: &[Forecast]) -> Vec<ForecastScore> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::elasticity::Series;
     use crate::record::Alarm;
+    use crate::scaling::elasticity::Series;
 
     #[test]
     fn a_run_without_requests_has_nulls_and_not_zeros() {

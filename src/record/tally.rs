@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{Distribution, Outcomes, Requests};
-use crate::units::Nanos;
+use crate::base::units::Nanos;
 
 /// No stored count is believed above this, so that sums cannot overflow.
 pub(super) const MAX_COUNT: u64 = 1 << 44;

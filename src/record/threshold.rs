@@ -5,8 +5,8 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use super::{Metric, Requests, Summary};
-use crate::error::{Error, Result};
-use crate::units::Seconds;
+use crate::base::error::{Error, Result};
+use crate::base::units::Seconds;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Threshold {

@@ -1,7 +1,7 @@
 //! Reasons to distrust a run: problems, which make it invalid, and warnings.
 
 use super::{Facts, Outcome, Summary, Tally};
-use crate::units::{grouped, readable};
+use crate::base::units::{grouped, readable};
 
 /// The share of requests that may be dropped or very late in a valid run.
 const TOLERATED_SHORTFALL: f64 = 0.01;

@@ -3,9 +3,9 @@
 use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
 
 use super::sections::describe_change;
-use crate::harness::compare::Comparison;
 use crate::record::Summary;
 use crate::record::summary::BaselineVerdict;
+use crate::study::compare::Comparison;
 
 fn case(suite: &str, name: String, fault: Option<(NonSuccessKind, String)>) -> TestCase {
     let status = fault.map_or_else(TestCaseStatus::success, |(kind, message)| {

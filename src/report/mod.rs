@@ -10,11 +10,11 @@ mod sections;
 pub mod table;
 pub mod terminal;
 
-use crate::error::Result;
-use crate::harness::compare::Comparison;
-use crate::harness::stress::Stress;
+use crate::base::error::Result;
 use crate::record::folder::{COMPARISON, JUNIT, MARKDOWN, REPORT, STRESS, SUMMARY};
 use crate::record::{Folder, Summary};
+use crate::study::compare::Comparison;
+use crate::study::stress::Stress;
 
 pub fn publish_run(folder: &Folder, summary: &Summary) -> Result<()> {
     folder.write_json(SUMMARY, summary)?;

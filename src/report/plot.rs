@@ -1,6 +1,6 @@
 //! Small plots for a terminal.
 
-use crate::units::{readable, readable_duration};
+use crate::base::units::{readable, readable_duration};
 
 /// Columns of a plot, which with its axis fits a terminal of 80.
 pub const WIDTH: usize = 64;

@@ -4,10 +4,10 @@ use console::{Style, measure_text_width, pad_str, style};
 
 use super::sections::{self, Document, Section, Tone};
 use super::{plot, table};
-use crate::elasticity::{Series, stretches};
-use crate::harness::compare::Comparison;
-use crate::harness::stress::Stress;
 use crate::record::Summary;
+use crate::scaling::elasticity::{Series, stretches};
+use crate::study::compare::Comparison;
+use crate::study::stress::Stress;
 
 const PLOT_WIDTH: usize = 40;
 const PLOT_HEIGHT: u32 = 8;
@@ -80,7 +80,7 @@ pub fn demand_and_supply(demand: &Series, supply: &Series) -> Option<String> {
         let (start, end) = (first + index as f64 * width, first + (index + 1) as f64 * width);
         let inside =
             all[all.partition_point(|each| each.end <= start)..].iter().take_while(|each| each.start < end);
-        let overlap = |each: &&crate::elasticity::Stretch| each.end.min(end) - each.start.max(start);
+        let overlap = |each: &&crate::scaling::elasticity::Stretch| each.end.min(end) - each.start.max(start);
         inside.max_by(|a, b| overlap(a).total_cmp(&overlap(b))).map(|each| (each.demand, each.supply))
     };
     let columns: Vec<(u32, u32)> = (0..PLOT_WIDTH).map(column).collect::<Option<_>>()?;

@@ -6,7 +6,7 @@ use std::net::{Shutdown, SocketAddr, TcpStream};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
-use loadtide::internals::driver::Network;
+use loadtide::internals::live::generator::Network;
 
 use crate::run_with;
 use crate::support::mock::{ALL, Answer, HTTP2, Mock, Protocol, Setup, over};

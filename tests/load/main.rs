@@ -14,11 +14,11 @@ mod scripts;
 mod support;
 mod watching;
 
-use loadtide::internals::driver::Network;
-use loadtide::internals::harness::{Context, Destination, Plan, Scenario, Silent, run};
-use loadtide::internals::input::Source;
+use loadtide::internals::base::input::Source;
+use loadtide::internals::base::stop::Stop;
+use loadtide::internals::live::generator::Network;
 use loadtide::internals::record::Mode;
-use loadtide::internals::stop::Stop;
+use loadtide::internals::study::{Context, Destination, Plan, Scenario, Silent, run};
 
 /// A run in this process, where the way to the network can be replaced. Returns its summary.
 fn run_with(

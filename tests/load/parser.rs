@@ -2,7 +2,7 @@
 
 use http_body_util::{BodyExt, Empty};
 use hyper_util::rt::TokioIo;
-use loadtide::internals::driver::{ReplyParser, Wanted};
+use loadtide::internals::live::generator::{ReplyParser, Wanted};
 use proptest::prelude::*;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use loadtide::internals::driver::Network;
+use loadtide::internals::live::generator::Network;
 use rustix::io::Errno;
 
 use crate::run_with;

@@ -1,9 +1,11 @@
 //! Arrivals follow the integral of the rate, and shares make up the whole.
 
 use loadtide::Spacing;
-use loadtide::internals::arrivals::{Arrival, Schedule, Share};
-use loadtide::internals::model::{BurstShape, Container, Formula, Function, Model, Sequence, TrendShape};
-use loadtide::internals::profile::Profile;
+use loadtide::internals::load::arrivals::{Arrival, Schedule, Share};
+use loadtide::internals::load::model::{
+    BurstShape, Container, Formula, Function, Model, Sequence, TrendShape,
+};
+use loadtide::internals::load::profile::Profile;
 use proptest::prelude::*;
 
 use crate::assert_close;

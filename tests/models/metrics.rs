@@ -1,7 +1,7 @@
 //! Elasticity metrics against BUNGEE's values and against counting tick by tick.
 
 use loadtide::Elasticity;
-use loadtide::internals::elasticity::Series;
+use loadtide::internals::scaling::elasticity::Series;
 use proptest::prelude::*;
 use serde_json::Value;
 

@@ -1,7 +1,7 @@
 //! Any tree survives being written and read.
 
-use loadtide::internals::input::Source;
-use loadtide::internals::model::{
+use loadtide::internals::base::input::Source;
+use loadtide::internals::load::model::{
     BurstShape, Clock, Container, Formula, Function, Kind, Model, Noise, Operator, Sequence, TrendShape,
 };
 use proptest::prelude::*;

@@ -1,10 +1,10 @@
 //! Decisions of Kubernetes' HPA and of Knative's autoscaler.
 
-use loadtide::internals::autoscaler::hpa::{
+use loadtide::internals::scaling::policy::hpa::{
     Behavior, Hpa, Limit, LimitKind, MetricSource, MetricSpec, Phase, Pod, Reading, Rules, Select, Spec,
     Target,
 };
-use loadtide::internals::autoscaler::knative::{Decider, Tuning, Window};
+use loadtide::internals::scaling::policy::knative::{Decider, Tuning, Window};
 use serde_json::Value;
 
 use crate::{files, json};

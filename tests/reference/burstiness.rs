@@ -1,7 +1,7 @@
 //! Sample entropy against EntropyHub's pair counts.
 
-use loadtide::internals::burstiness::{Figure, MEASURES, Options};
-use loadtide::internals::trace::Trace;
+use loadtide::internals::load::trace::Trace;
+use loadtide::internals::signals::burstiness::{Figure, MEASURES, Options};
 
 use crate::assert_close;
 use crate::signal_cases::{cases, number, reference, rows_of, whole};

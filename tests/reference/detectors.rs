@@ -1,7 +1,7 @@
 //! Spike detectors on real traces with labels.
 
-use loadtide::internals::detect::score::{Label, Labelled, Score};
-use loadtide::internals::detect::{alarms, build};
+use loadtide::internals::signals::detect::score::{Label, Labelled, Score};
+use loadtide::internals::signals::detect::{alarms, build};
 
 use crate::{data, pairs};
 

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use loadtide::Result;
-use loadtide::internals::model::{Model, Noise};
-use loadtide::internals::profile::Profile;
+use loadtide::internals::load::model::{Model, Noise};
+use loadtide::internals::load::profile::Profile;
 
 use crate::{assert_close, data, files, pairs};
 

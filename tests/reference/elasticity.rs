@@ -3,11 +3,11 @@
 use std::path::Path;
 
 use loadtide::Elasticity;
-use loadtide::internals::elasticity::{Calibration, Capacity, Mapping, Search, Series};
-use loadtide::internals::input::Source;
-use loadtide::internals::profile::{Profile, ProfileOptions};
+use loadtide::internals::base::input::Source;
+use loadtide::internals::base::units::Seconds;
+use loadtide::internals::load::profile::{Profile, ProfileOptions};
 use loadtide::internals::record::allocations;
-use loadtide::internals::units::Seconds;
+use loadtide::internals::scaling::elasticity::{Calibration, Capacity, Mapping, Search, Series};
 use serde_json::Value;
 
 use crate::{assert_close, data, files, json, pairs};

@@ -1,10 +1,10 @@
 //! The extractors against LIMBO's measured errors. `--nocapture` prints the figures.
 
-use loadtide::internals::accuracy::{Comparison, Errors};
-use loadtide::internals::extract::{Method, Options, extract, find_period};
-use loadtide::internals::model::Noise;
-use loadtide::internals::trace::{ReadOptions, Trace, read_shaped};
-use loadtide::internals::units::DAY;
+use loadtide::internals::base::units::DAY;
+use loadtide::internals::load::accuracy::{Comparison, Errors};
+use loadtide::internals::load::extract::{Method, Options, extract, find_period};
+use loadtide::internals::load::model::Noise;
+use loadtide::internals::load::trace::{ReadOptions, Trace, read_shaped};
 
 use crate::data;
 

@@ -1,7 +1,7 @@
 //! Filters against SciPy.
 
-use loadtide::internals::detect::diff::Butterworth;
-use loadtide::internals::smooth::{Edges, ScaleSpace};
+use loadtide::internals::signals::detect::diff::Butterworth;
+use loadtide::internals::signals::smooth::{Edges, ScaleSpace};
 
 use crate::signal_cases::{assert_all_close, cases, number, numbers, reference};
 

@@ -1,11 +1,11 @@
 //! Forecasters against R's forecast package and scikit-learn, on single windows and in backtests.
 
-use loadtide::internals::forecast::arima::fit::{Fit, Order};
-use loadtide::internals::forecast::arima::search::{Wanted, search};
-use loadtide::internals::forecast::backtest::{Accuracy, Plan, Scoring, backtest};
-use loadtide::internals::forecast::svr::{Parameters, Regression};
-use loadtide::internals::numeric::{mean, variance};
-use loadtide::internals::spec::Spec;
+use loadtide::internals::base::numeric::{mean, variance};
+use loadtide::internals::base::spec::Spec;
+use loadtide::internals::signals::forecast::arima::fit::{Fit, Order};
+use loadtide::internals::signals::forecast::arima::search::{Wanted, search};
+use loadtide::internals::signals::forecast::backtest::{Accuracy, Plan, Scoring, backtest};
+use loadtide::internals::signals::forecast::svr::{Parameters, Regression};
 use serde_json::Value;
 
 use crate::assert_close;

@@ -1,6 +1,6 @@
 //! Reading the cases for filters, burstiness measures and forecasters.
 
-use loadtide::internals::trace::{Trace, Values};
+use loadtide::internals::load::trace::{Trace, Values};
 use serde_json::Value;
 
 use crate::{assert_close, data, pairs};

@@ -1,6 +1,6 @@
 //! Traces as their owners saved them, against the cleaned copies.
 
-use loadtide::internals::trace::{ReadOptions, Shape, Trace, Values, read_shaped};
+use loadtide::internals::load::trace::{ReadOptions, Shape, Trace, Values, read_shaped};
 
 use crate::{data, files, pairs};
 

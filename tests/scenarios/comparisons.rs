@@ -1,10 +1,10 @@
 //! `compare`, `run --baseline` and `stress`.
 
-use loadtide::internals::harness::baseline::Baseline;
-use loadtide::internals::harness::{Context, Override, Plan, Scenario, Silent, Simulator};
+use loadtide::internals::base::stop::Stop;
 use loadtide::internals::record::folder::SUMMARY;
 use loadtide::internals::record::{Folder, Mode};
-use loadtide::internals::stop::Stop;
+use loadtide::internals::study::baseline::Baseline;
+use loadtide::internals::study::{Context, Override, Plan, Scenario, Silent, Simulator};
 
 use crate::support::{Sandbox, assert_mentions, figure};
 use crate::{simulate, staircase};

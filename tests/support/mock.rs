@@ -206,7 +206,7 @@ impl Mock {
 
     /// Listens, on the same port as before if it has been closed.
     pub fn open(&mut self) {
-        let listener = loadtide::internals::service::listen(self.setup.address).unwrap();
+        let listener = loadtide::internals::live::builtin::listen(self.setup.address).unwrap();
         self.setup.address = listener.local_addr().unwrap();
         let (shared, (stop, stopped)) = (self.shared.clone(), oneshot::channel());
         let accept = async move {

@@ -1,8 +1,8 @@
 //! `model extract` with the default method.
 
-use loadtide::internals::extract::{Extracted, Method, Options, extract};
-use loadtide::internals::model::{Model, Noise};
-use loadtide::internals::trace::{Trace, Values};
+use loadtide::internals::load::extract::{Extracted, Method, Options, extract};
+use loadtide::internals::load::model::{Model, Noise};
+use loadtide::internals::load::trace::{Trace, Values};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use serde_json::Value;

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use loadtide::internals::trace::{ReadOptions, read_request_times, read_shaped};
+use loadtide::internals::load::trace::{ReadOptions, read_request_times, read_shaped};
 
 use crate::{convert, run};
 

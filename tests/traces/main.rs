@@ -13,9 +13,9 @@ mod synth;
 
 use std::f64::consts::TAU;
 
-use loadtide::internals::input::Source;
-use loadtide::internals::model::{Model, Noise};
-use loadtide::internals::random::Stream;
+use loadtide::internals::base::input::Source;
+use loadtide::internals::base::random::Stream;
+use loadtide::internals::load::model::{Model, Noise};
 use serde_json::Value;
 use support::{Ran, Sandbox, figure, pairs, run};
 

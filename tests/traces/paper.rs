@@ -1,6 +1,6 @@
 //! `model extract` with the paper's three methods.
 
-use loadtide::internals::model::Noise;
+use loadtide::internals::load::model::Noise;
 
 use crate::{DAY, HOUR, Sandbox, assert_near, daily, figure, run, trace_of};
 

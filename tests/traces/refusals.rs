@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use loadtide::internals::trace::{ReadOptions, Samples, Shape, read_shaped};
+use loadtide::internals::load::trace::{ReadOptions, Samples, Shape, read_shaped};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 

@@ -1,6 +1,6 @@
 //! `trace synth`.
 
-use loadtide::internals::model::Noise;
+use loadtide::internals::load::model::Noise;
 
 use crate::{Sandbox, assert_near, pairs, run};
 

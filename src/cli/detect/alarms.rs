@@ -3,12 +3,12 @@
 use serde::Serialize;
 use serde_json::json;
 
+use crate::base::error::Result;
+use crate::base::units::{grouped, readable, readable_duration};
 use crate::cli::{output, rows};
-use crate::detect::score::{Labelled, Outcome, Score};
-use crate::error::Result;
+use crate::load::trace::{Trace, Values};
 use crate::report::table;
-use crate::trace::{Trace, Values};
-use crate::units::{grouped, readable, readable_duration};
+use crate::signals::detect::score::{Labelled, Outcome, Score};
 
 #[derive(Clone, Serialize)]
 pub struct Alarm {

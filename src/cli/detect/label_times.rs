@@ -3,10 +3,10 @@
 use jiff::Timestamp;
 use jiff::civil::DateTime;
 
-use crate::error::{Error, Result};
-use crate::input::{Row, Source};
-use crate::trace::Trace;
-use crate::units::Seconds;
+use crate::base::error::{Error, Result};
+use crate::base::input::{Row, Source};
+use crate::base::units::Seconds;
+use crate::load::trace::Trace;
 
 const THOUSANDS_MARKS: [char; 6] = [',', '.', ' ', '\'', '\u{a0}', '\u{202f}'];
 

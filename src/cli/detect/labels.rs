@@ -4,11 +4,11 @@ use std::path::Path;
 
 use super::label_times::Times;
 
+use crate::base::error::{Error, Place, Result};
+use crate::base::input::{Row, Source};
 use crate::cli::output;
-use crate::detect::score::Label;
-use crate::error::{Error, Place, Result};
-use crate::input::{Row, Source};
-use crate::trace::Trace;
+use crate::load::trace::Trace;
+use crate::signals::detect::score::Label;
 
 /// Rounding must not move a time off the row it names.
 const SLACK: f64 = 1e-6;

@@ -13,17 +13,17 @@ use super::display::Display;
 use super::plot::PlotArgs;
 use super::trace_args::TraceArgs;
 use super::{Exit, output};
-use crate::detect::score::Labelled;
-use crate::detect::tune::{Sweep, tune};
-use crate::detect::{self, Configured, Detector, Expected, MEMBERS};
-use crate::error::{Error, Result};
-use crate::input::is_standard_input;
-use crate::profile::{Profile, ProfileOptions};
+use crate::base::error::{Error, Result};
+use crate::base::input::is_standard_input;
+use crate::base::spec::Spec;
+use crate::base::units::{Seconds, readable_duration};
+use crate::load::profile::{Profile, ProfileOptions};
+use crate::load::trace::{Trace, Values};
 use crate::report::html::plots;
 use crate::report::table;
-use crate::spec::Spec;
-use crate::trace::{Trace, Values};
-use crate::units::{Seconds, readable_duration};
+use crate::signals::detect::score::Labelled;
+use crate::signals::detect::tune::{Sweep, tune};
+use crate::signals::detect::{self, Configured, Detector, Expected, MEMBERS};
 
 #[derive(clap::Args)]
 #[command(after_help = after_help())]

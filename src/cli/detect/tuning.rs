@@ -1,9 +1,9 @@
 //! The result of a sweep, for people.
 
 use super::alarms::{lead_time, score_fields};
-use crate::detect::tune::{Candidate, Tuning};
+use crate::base::units::grouped;
 use crate::report::table;
-use crate::units::grouped;
+use crate::signals::detect::tune::{Candidate, Tuning};
 
 /// The trade-off ends in settings that alarm all the time, so only its start is of use.
 const TRADE_OFFS_SHOWN: usize = 12;

@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use super::{Exit, output};
-use crate::autoscaler::hpa;
-use crate::error::{Error, Result};
-use crate::input::{Source, redact_url};
+use crate::base::error::{Error, Result};
+use crate::base::input::{Source, redact_url};
+use crate::scaling::policy::hpa;
 
 /// The paths and contents of the files below `models/` and `scenarios/`.
 const SHIPPED: &[(&str, &[u8])] = &include!(concat!(env!("OUT_DIR"), "/shipped.rs"));
@@ -39,7 +39,7 @@ fn starter(subject: Option<&str>) -> Result<(String, &'static str, &'static str)
     match subject {
         None => Ok((include_str!("builtin.toml").into(), "flash-crowd.dlim", "")),
         Some(url) if url.contains("://") => {
-            crate::driver::Request::single(url, &Default::default())?;
+            crate::live::generator::Request::single(url, &Default::default())?;
             if redact_url(url).contains('@') && !url.contains("${") {
                 output::note(
                     "the URL holds a credential; consider writing it as ${NAME}, to be taken from the environment",

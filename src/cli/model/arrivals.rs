@@ -1,11 +1,11 @@
 //! `loadtide model arrivals`.
 
 use super::Format;
-use crate::arrivals::{Schedule, Share, Spacing, spacing_parser};
+use crate::base::error::Result;
+use crate::base::units::to_seconds;
 use crate::cli::output;
 use crate::cli::profile::ProfileArgs;
-use crate::error::Result;
-use crate::units::to_seconds;
+use crate::load::arrivals::{Schedule, Share, Spacing, spacing_parser};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

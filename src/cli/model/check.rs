@@ -4,16 +4,16 @@ use std::path::PathBuf;
 
 use serde_json::{Value, json};
 
-use crate::accuracy::{Comparison, Drift, Errors, Stretch};
+use crate::base::error::{Error, Result};
+use crate::base::input::is_standard_input;
+use crate::base::units::{DAY, Seconds, grouped, readable, readable_duration};
 use crate::cli::output;
 use crate::cli::trace_args::TraceArgs;
-use crate::error::{Error, Result};
-use crate::extract::find_period;
-use crate::input::is_standard_input;
-use crate::profile::{Profile, ProfileOptions};
+use crate::load::accuracy::{Comparison, Drift, Errors, Stretch};
+use crate::load::extract::find_period;
+use crate::load::profile::{Profile, ProfileOptions};
+use crate::load::trace::Trace;
 use crate::report::table;
-use crate::trace::Trace;
-use crate::units::{DAY, Seconds, grouped, readable, readable_duration};
 
 const STRETCHES_SHOWN: usize = 12;
 

@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
+use crate::base::error::{Error, Result};
+use crate::base::input::{is_same_file, is_standard_input};
 use crate::cli::output;
 use crate::cli::profile::ProfileArgs;
-use crate::error::{Error, Result};
-use crate::input::{is_same_file, is_standard_input};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

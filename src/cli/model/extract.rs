@@ -6,18 +6,18 @@ use clap::ValueEnum;
 use serde_json::json;
 
 use super::check::{error_fields, with_errors};
-use crate::accuracy::{Comparison, Errors};
+use crate::base::error::{Error, Place, Result};
+use crate::base::input::{is_same_file, is_standard_input};
+use crate::base::units::{Seconds, readable, readable_duration};
 use crate::cli::output;
 use crate::cli::plot::PlotArgs;
 use crate::cli::shape::Shape;
 use crate::cli::trace_args::TraceArgs;
-use crate::error::{Error, Place, Result};
-use crate::extract::{self, Extracted, Method, NoiseMode, Options, PaperOptions};
-use crate::input::{is_same_file, is_standard_input};
-use crate::model::{BurstShape, Kind, Model, Noise, Operator};
+use crate::load::accuracy::{Comparison, Errors};
+use crate::load::extract::{self, Extracted, Method, NoiseMode, Options, PaperOptions};
+use crate::load::model::{BurstShape, Kind, Model, Noise, Operator};
 use crate::report::html::plots;
 use crate::report::table;
-use crate::units::{Seconds, readable, readable_duration};
 
 const PAPER: &str = "The paper's methods";
 /// Past these figures, in percent, the user is told that the model misses peaks or requests.

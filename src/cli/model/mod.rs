@@ -8,7 +8,7 @@ mod sample;
 mod show;
 
 use super::Exit;
-use crate::error::Result;
+use crate::base::error::Result;
 
 #[derive(clap::Subcommand)]
 pub enum Command {

@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 use serde_json::json;
 
 use super::Format;
+use crate::base::error::{Error, Place, Result};
+use crate::base::input::Source;
+use crate::base::units::Seconds;
 use crate::cli::output;
 use crate::cli::profile::ProfileArgs;
-use crate::error::{Error, Place, Result};
-use crate::input::Source;
-use crate::units::Seconds;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

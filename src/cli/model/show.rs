@@ -2,14 +2,14 @@
 
 use serde_json::json;
 
+use crate::base::error::Result;
+use crate::base::units::{Seconds, readable, readable_duration};
 use crate::cli::output;
 use crate::cli::plot::PlotArgs;
 use crate::cli::profile::ProfileArgs;
-use crate::error::Result;
-use crate::profile::Profile;
+use crate::load::profile::Profile;
 use crate::report::html::plots;
 use crate::report::{plot, table};
-use crate::units::{Seconds, readable, readable_duration};
 
 const CONTAINERS_SHOWN: usize = 12;
 

@@ -2,11 +2,11 @@
 
 use serde_json::json;
 
+use crate::base::error::Result;
+use crate::base::units::{grouped, readable, readable_duration};
 use crate::cli::trace_args::TraceArgs;
 use crate::cli::{output, rows};
-use crate::error::Result;
-use crate::trace::{Trace, Values};
-use crate::units::{grouped, readable, readable_duration};
+use crate::load::trace::{Trace, Values};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

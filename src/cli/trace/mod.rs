@@ -5,7 +5,7 @@ mod smooth;
 mod synth;
 
 use super::Exit;
-use crate::error::Result;
+use crate::base::error::Result;
 
 #[derive(clap::Subcommand)]
 pub enum Command {

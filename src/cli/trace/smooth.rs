@@ -2,15 +2,15 @@
 
 use serde_json::json;
 
+use crate::base::error::Result;
+use crate::base::spec::Length;
+use crate::base::units::readable_duration;
 use crate::cli::plot::PlotArgs;
 use crate::cli::trace_args::TraceArgs;
 use crate::cli::{output, rows};
-use crate::error::Result;
+use crate::load::trace::{Trace, Values};
 use crate::report::html::plots;
-use crate::smooth::{Edges, Sampling, ScaleSpace};
-use crate::spec::Length;
-use crate::trace::{Trace, Values};
-use crate::units::readable_duration;
+use crate::signals::smooth::{Edges, Sampling, ScaleSpace};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

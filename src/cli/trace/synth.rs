@@ -6,15 +6,15 @@ use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
+use crate::base::error::{Error, Result};
+use crate::base::input::{is_standard_input, named_twice};
+use crate::base::units::{DAY, Rate, Seconds, grouped, readable, readable_duration};
 use crate::cli::bounds::within;
 use crate::cli::output;
 use crate::cli::shape::Shape;
-use crate::error::{Error, Result};
-use crate::input::{is_standard_input, named_twice};
-use crate::model::Noise;
-use crate::profile::{Profile, ProfileOptions};
-use crate::synth::{Base, Between, Burstiness, Recipe, Scatter, Spikes, Synthetic};
-use crate::units::{DAY, Rate, Seconds, grouped, readable, readable_duration};
+use crate::load::model::Noise;
+use crate::load::profile::{Profile, ProfileOptions};
+use crate::load::synth::{Base, Between, Burstiness, Recipe, Scatter, Spikes, Synthetic};
 
 const DEFAULT_RATE: f64 = 100.0;
 

@@ -2,12 +2,12 @@
 
 use super::run::{ZOOM_HINT, columns, latency_chart, step_points, thinned_stretches};
 use super::{Chart, Page, TimeAxis, colour};
-use crate::elasticity::stretches;
-use crate::error::Result;
-use crate::harness::compare::Comparison;
+use crate::base::error::Result;
 use crate::record::Folder;
 use crate::record::folder::{DEMAND, SUPPLY};
 use crate::report::sections;
+use crate::scaling::elasticity::stretches;
+use crate::study::compare::Comparison;
 
 /// Only the upper edge of a long, restless series, so that the last one drawn does not hide the others.
 fn highs(points: &[(f64, f64)]) -> Vec<(f64, f64)> {

@@ -19,7 +19,7 @@ pub use stress::of_stress;
 use thinning::thinned;
 
 use super::sections::{Document, Section, Tone};
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 const PLOTLY: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/plotly.js.gz"));
 /// The browser itself refuses any request to the network.

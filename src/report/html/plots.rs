@@ -1,12 +1,12 @@
 //! The pages that `--plot` writes for models, traces, alarms and forecasts.
 
 use super::{Chart, Page, TimeAxis, colour, thinned};
-use crate::detect::score::Label;
-use crate::forecast::Prediction;
-use crate::model::{Model, Noise};
-use crate::profile::Profile;
-use crate::trace::{Trace, Values};
-use crate::units::{readable, readable_duration};
+use crate::base::units::{readable, readable_duration};
+use crate::load::model::{Model, Noise};
+use crate::load::profile::Profile;
+use crate::load::trace::{Trace, Values};
+use crate::signals::detect::score::Label;
+use crate::signals::forecast::Prediction;
 
 const SAMPLES: f64 = 200_000.0;
 const ZOOM: &str = "Drag across the chart to zoom, and double-click to go back.";

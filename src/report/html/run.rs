@@ -4,15 +4,15 @@ use std::collections::BTreeMap;
 
 use super::thinning::{BUCKETS, Thinner, thinned};
 use super::{Chart, Page, TimeAxis, colour, shell_word};
-use crate::autoscaler::Decision;
-use crate::elasticity::{Stretch, stretches};
-use crate::error::Result;
-use crate::harness::ProbeRow;
+use crate::base::error::Result;
+use crate::base::units::{grouped, readable};
 use crate::record::folder::{DEMAND, FORECASTS, GAPS, INTERVALS, PROBES, SCENARIO, SUPPLY};
 use crate::record::intervals::{self, Row};
 use crate::record::{Folder, Forecast, Metric, Mode, Outcome, Summary};
 use crate::report::sections;
-use crate::units::{grouped, readable};
+use crate::scaling::elasticity::{Stretch, stretches};
+use crate::scaling::policy::Decision;
+use crate::study::ProbeRow;
 
 pub(super) const ZOOM_HINT: &str =
     "Drag across a chart to zoom all of them, and double-click to see everything again.";

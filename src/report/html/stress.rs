@@ -1,12 +1,12 @@
 //! The report of a stress search: its frontier, and the load that breaks the SLO.
 
 use super::{Chart, Page, TimeAxis, colour, shell_word, thinned};
-use crate::error::Result;
-use crate::harness::stress::Stress;
-use crate::profile::Profile;
+use crate::base::error::Result;
+use crate::base::units::readable_duration;
+use crate::load::profile::Profile;
 use crate::record::Folder;
 use crate::report::sections;
-use crate::units::readable_duration;
+use crate::study::stress::Stress;
 
 pub fn of_stress(folder: &Folder, stress: &Stress) -> Result<Page> {
     let document = sections::of_stress(stress);

@@ -1,9 +1,9 @@
 //! The tables of a comparison.
 
 use super::{Document, Section, Tone, describe_change, figure, run};
-use crate::harness::compare::{Comparison, Estimate, Variant};
+use crate::base::units::readable;
 use crate::record::METRICS;
-use crate::units::readable;
+use crate::study::compare::{Comparison, Estimate, Variant};
 
 /// The margin has two digits, and the mean as many decimals.
 fn estimate(value: Option<&Estimate>, sign: &str) -> String {

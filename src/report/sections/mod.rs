@@ -64,5 +64,5 @@ impl Section {
 
 /// A figure, or a dash where there are no data.
 fn figure(value: Option<f64>) -> String {
-    value.map_or("-".into(), crate::units::readable)
+    value.map_or("-".into(), crate::base::units::readable)
 }

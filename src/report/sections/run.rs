@@ -1,9 +1,9 @@
 //! The tables of one run.
 
 use super::{Document, Section, Tone, figure};
+use crate::base::units::{Seconds, grouped, readable, readable_duration};
 use crate::record::summary::{BaselineVerdict, Change, Percentiles};
 use crate::record::{METRICS, Metric, Mode, Summary};
-use crate::units::{Seconds, grouped, readable, readable_duration};
 
 const ALARMS_LISTED: usize = 12;
 

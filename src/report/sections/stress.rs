@@ -1,8 +1,8 @@
 //! The table of a stress search.
 
 use super::{Document, Section, Tone, figure};
-use crate::harness::stress::{Edge, Stress};
-use crate::units::{readable, readable_duration};
+use crate::base::units::{readable, readable_duration};
+use crate::study::stress::{Edge, Stress};
 
 /// Whether a shape differs from another only by a slower rise, or only by coming more rarely.
 fn is_milder(shape: &Edge, other: &Edge) -> bool {

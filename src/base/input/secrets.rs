@@ -1,0 +1,139 @@
+//! Secrets: taking them from the environment, and keeping them out of what is stored or shown.
+
+use crate::base::error::{Error, Result};
+
+/// Stands in a stored scenario for something that may have been a credential.
+pub const REDACTED: &str = "REDACTED";
+
+/// Headers whose values are never credentials. Any other may be one.
+const HARMLESS_HEADERS: [&str; 9] = [
+    "accept",
+    "accept-encoding",
+    "accept-language",
+    "cache-control",
+    "connection",
+    "content-length",
+    "content-type",
+    "host",
+    "user-agent",
+];
+
+/// Replaces each `${NAME}` by that variable's value. `$${` stands for `${` itself.
+pub fn expand_environment(text: &str) -> Result<String> {
+    let (mut expanded, mut rest) = (String::new(), text);
+    while let Some((before, after)) = rest.split_once("${") {
+        let is_name =
+            |name: &str| !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+        expanded += before;
+        rest = after;
+        match after.split_once('}').filter(|(name, _)| is_name(name)) {
+            _ if before.ends_with('$') => expanded += "{",
+            None => expanded += "${",
+            Some((name, tail)) => {
+                expanded += &std::env::var(name).map_err(|_| {
+                    Error::input(format!("the environment variable {name} is not set"))
+                        .help(format!("export it, or write $${{{name}}} for the text itself"))
+                })?;
+                rest = tail;
+            }
+        }
+    }
+    Ok(expanded + rest)
+}
+
+pub fn is_harmless_header(name: &str) -> bool {
+    HARMLESS_HEADERS.iter().any(|harmless| harmless.eq_ignore_ascii_case(name.trim()))
+}
+
+/// The value if it only refers to the environment or to a column, perhaps after a scheme such as `Bearer`.
+pub fn redact(value: &str) -> String {
+    let is_reference = |part: &str| {
+        let name = part.strip_prefix("${").and_then(|rest| rest.strip_suffix('}'));
+        let name = name.or_else(|| part.strip_prefix("{{")?.strip_suffix("}}"));
+        name.is_some_and(|name| !name.contains(['{', '}']))
+    };
+    let credential = ["Bearer ", "Basic ", "Token "].iter().find_map(|scheme| value.strip_prefix(scheme));
+    let keeps = value.is_empty() || credential.unwrap_or(value).split(':').all(is_reference);
+    if keeps { value.into() } else { REDACTED.into() }
+}
+
+/// A URL, which need not be well-formed, with its user and its query's values redacted.
+pub fn redact_url(url: &str) -> String {
+    let url = url.split('#').next().unwrap_or(url);
+    let (address, query) = url.split_once('?').map_or((url, None), |(address, query)| (address, Some(query)));
+    let host_start = address.find("://").map_or(0, |scheme| scheme + 3);
+    let (scheme, rest) = address.split_at(host_start);
+    // A password may hold an unescaped slash, but a colon comes before it.
+    let user = rest.rfind('@').filter(|&at| {
+        rest[..at].split_once('/').is_none_or(|(first, _)| {
+            first.split_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_err())
+        })
+    });
+    let address = user.map_or(address.into(), |at| format!("{scheme}{}{}", redact(&rest[..at]), &rest[at..]));
+    let pair = |pair: &str| {
+        pair.split_once('=').map_or_else(|| redact(pair), |(key, value)| format!("{key}={}", redact(value)))
+    };
+    query.map_or(address.clone(), |query| {
+        format!("{address}?{}", query.split('&').map(pair).collect::<Vec<_>>().join("&"))
+    })
+}
+
+/// A command with the words that look like credentials redacted.
+pub fn redact_command(words: &[String]) -> Vec<String> {
+    let is_sensitive = |word: &str| {
+        let word = word.to_lowercase();
+        ["-u", "--user", "-a"].contains(&word.as_str())
+            || ["token", "secret", "passw", "key", "auth", "bearer", "cookie", "credential"]
+                .iter()
+                .any(|hint| word.contains(hint))
+    };
+    let redacted = words.iter().enumerate().map(|(index, word)| {
+        let follows_flag = index > 0
+            && words[index - 1].starts_with('-')
+            && !words[index - 1].contains('=')
+            && is_sensitive(&words[index - 1]);
+        match word.split_once(['=', ':']) {
+            _ if follows_flag => redact(word),
+            Some((name, value)) if is_sensitive(name) => {
+                format!("{}{}", &word[..=name.len()], redact(value.trim()))
+            }
+            _ if word.contains(char::is_whitespace) && is_sensitive(word) => REDACTED.into(),
+            _ if word.contains("://") => redact_url(word),
+            _ => word.clone(),
+        }
+    });
+    redacted.collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn variables_expand_and_a_missing_one_is_named() {
+        assert_eq!(
+            expand_environment("${CARGO_PKG_NAME} $${HOME} ${a.b} $5").unwrap(),
+            "loadtide ${HOME} ${a.b} $5"
+        );
+        assert!(expand_environment("${LOADTIDE_UNSET}").unwrap_err().to_string().contains("LOADTIDE_UNSET"));
+    }
+
+    #[test]
+    fn urls_lose_their_user_and_query_values() {
+        assert_eq!(
+            redact_url("http://me:p/w@h:80/a?key=k&id={{id}}#f"),
+            "http://REDACTED@h:80/a?key=REDACTED&id={{id}}"
+        );
+        assert_eq!(redact_url("http://h:80/@me"), "http://h:80/@me");
+    }
+
+    #[test]
+    fn commands_lose_what_looks_like_a_credential() {
+        let words = ["curl", "--token", "t", "--api-key=k", "-H", "Authorization: Bearer ${T}", "-s"]
+            .map(String::from);
+        assert_eq!(
+            redact_command(&words).join(" "),
+            "curl --token REDACTED --api-key=REDACTED -H Authorization:Bearer ${T} -s"
+        );
+    }
+}

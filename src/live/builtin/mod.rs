@@ -1,0 +1,7 @@
+//! The built-in service on real sockets.
+
+mod server;
+mod service;
+
+pub use server::{Server, listen, serve_http};
+pub use service::LiveService;

@@ -1,0 +1,165 @@
+//! What one sending thread writes down, and passes on a few times a second.
+
+use std::collections::HashMap;
+use std::io::Write;
+use std::sync::mpsc::SyncSender;
+
+use super::request::{Fault, Reply};
+use crate::base::units::{Nanos, SECOND, to_seconds};
+use crate::record::{Ending, Finished, Ledger, Outcome, Outcomes, Tally};
+
+pub const LOG_HEADER: &str = "planned_s,lateness_ms,latency_ms,outcome,status,name\n";
+
+/// Running totals for a live display, warm-up included.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Pulse {
+    pub planned: u64,
+    pub sent: u64,
+    pub outcomes: Outcomes,
+    pub in_flight: u64,
+    pub waiting: u64,
+}
+
+/// Values of the watched header, each with the first and last time that it was seen since the last report.
+pub type Sightings = HashMap<String, (Nanos, Nanos)>;
+
+pub enum Report {
+    /// Its workload is made, and it waits for the start.
+    Ready,
+    Pulse(Box<Pulse>),
+    Second(Box<Tally>),
+    /// Rows of the request log.
+    Log(Vec<u8>),
+    Sightings(Sightings),
+    Ended(crate::base::error::Result<Box<Ending>>),
+}
+
+pub struct Bookkeeper {
+    pub ledger: Ledger,
+    pub pulse: Pulse,
+    pub ending: Ending,
+    origin: Nanos,
+    sightings: Sightings,
+    thread: usize,
+    reports: SyncSender<(usize, Report)>,
+    /// The rows not yet passed on, and each request's name as a CSV cell.
+    log: Option<(Vec<u8>, Vec<String>)>,
+}
+
+impl Bookkeeper {
+    pub fn new(
+        origin: Nanos,
+        ledger: Ledger,
+        logged_names: Option<Vec<String>>,
+        thread: usize,
+        reports: SyncSender<(usize, Report)>,
+    ) -> Self {
+        let log = logged_names
+            .map(|names| (Vec::new(), names.iter().map(|name| crate::base::input::csv_cell(name)).collect()));
+        Self {
+            ledger,
+            pulse: Pulse::default(),
+            ending: Ending::default(),
+            origin,
+            sightings: Sightings::new(),
+            thread,
+            reports,
+            log,
+        }
+    }
+
+    #[inline]
+    pub fn plan(&mut self, planned: Nanos) {
+        self.ledger.plan(planned);
+        self.pulse.planned += 1;
+        self.ending.warmup_requests += u64::from(planned < self.origin);
+    }
+
+    #[inline]
+    pub fn note_send(&mut self, now: Nanos) {
+        self.ledger.note_send(now);
+        self.pulse.sent += 1;
+    }
+
+    #[inline]
+    pub fn finish(&mut self, request: &Finished) {
+        self.ledger.finish(request);
+        self.pulse.outcomes.0[request.outcome as usize] += 1;
+        if let (Some((rows, names)), Some(planned)) =
+            (&mut self.log, request.planned.checked_sub(self.origin))
+        {
+            let millis = |time: Nanos| format!("{:.4}", time.saturating_sub(request.planned) as f64 / 1e6);
+            let (lateness, latency) =
+                request.sent.map(|sent| (millis(sent), millis(request.ended))).unwrap_or_default();
+            let status = request.status.map(|status| status.to_string()).unwrap_or_default();
+            let (outcome, name) =
+                (request.outcome.name(), request.name.map_or("", |name| &names[name as usize]));
+            let _ = writeln!(
+                rows,
+                "{}.{:09},{lateness},{latency},{outcome},{status},{name}",
+                planned / SECOND,
+                planned % SECOND
+            );
+        }
+    }
+
+    /// Keeps the first message of each kind, so that a flood of errors makes no flood of text.
+    pub fn note_fault(&mut self, fault: &Fault, status: Option<u16>) {
+        if !self.ending.examples.contains_key(fault.outcome.name()) {
+            let status = status
+                .filter(|_| fault.outcome == Outcome::BadStatus)
+                .map(|status| format!("{status} "))
+                .unwrap_or_default();
+            self.ending.examples.insert(fault.outcome.name().into(), format!("{status}{}", fault.detail));
+        }
+    }
+
+    pub fn note_sighting(&mut self, value: &str, time: Nanos) {
+        let value = &value[..value.floor_char_boundary(256)];
+        match self.sightings.get_mut(value) {
+            Some(times) => times.1 = time,
+            None => _ = self.sightings.insert(value.to_owned(), (time, time)),
+        }
+    }
+
+    /// Narrows the bounds on the target's clock less ours. `Date` is cut to seconds, and may be a second old.
+    pub fn note_date(&mut self, reply: &Reply, sent: Nanos, now: Nanos) {
+        let date = reply.header_values("date").next().filter(|_| reply.header_values("age").next().is_none());
+        let Some(date) =
+            date.and_then(|date| jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(date).ok())
+        else {
+            return;
+        };
+        let ahead = date.duration_since(jiff::Timestamp::now()).as_secs_f64();
+        let (low, high) = self.ending.clock_offset_s.unwrap_or((f64::MIN, f64::MAX));
+        self.ending.clock_offset_s =
+            Some((low.max(ahead), high.min(ahead + 2.0 + to_seconds(now.saturating_sub(sent)))));
+    }
+
+    /// Returns false if nobody listens any more.
+    pub fn pass_on(&mut self, settled: Nanos) -> bool {
+        let mut reports = vec![Report::Pulse(Box::new(self.pulse))];
+        reports.extend(
+            std::iter::from_fn(|| self.ledger.close(settled)).map(|tally| Report::Second(Box::new(tally))),
+        );
+        reports.extend(
+            self.log
+                .as_mut()
+                .filter(|log| !log.0.is_empty())
+                .map(|log| Report::Log(std::mem::take(&mut log.0))),
+        );
+        reports.extend(
+            (!self.sightings.is_empty()).then(|| Report::Sightings(std::mem::take(&mut self.sightings))),
+        );
+        reports.into_iter().all(|report| self.reports.send((self.thread, report)).is_ok())
+    }
+
+    pub fn close(mut self, end: Nanos) -> Ending {
+        self.pass_on(0);
+        let _ = self
+            .ledger
+            .close_all(end)
+            .try_for_each(|tally| self.reports.send((self.thread, Report::Second(Box::new(tally)))));
+        self.ending
+    }
+}

@@ -1,0 +1,211 @@
+//! An HTTP/1.1 reply, parsed in place from pieces of any size, in bounded memory (RFC 9112).
+
+use std::mem::MaybeUninit;
+
+use crate::live::generator::request::{Reply, Wanted};
+
+/// For all heads of a reply together, interim ones included; and again for a chunk's size line or the trailers.
+const MAX_HEAD_BYTES: usize = 128 << 10;
+const MAX_HEADERS: usize = 256;
+
+type Malformed = &'static str;
+
+#[derive(Debug)]
+pub struct Parsed {
+    pub reply: Reply,
+    /// The connection may carry another request.
+    pub keep_alive: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum State {
+    Head,
+    Sized(u64),
+    UntilClose,
+    ChunkSize,
+    Chunk(u64),
+    ChunkEnd,
+    Trailers,
+    Done,
+}
+
+#[derive(Debug)]
+pub struct ReplyParser {
+    state: State,
+    bodiless: bool,
+    keep_headers: bool,
+    keep_alive: bool,
+    /// The start of a head or line that came in pieces.
+    partial: Vec<u8>,
+    /// Bytes of heads or trailers so far.
+    overhead: usize,
+    reply: Reply,
+}
+
+impl ReplyParser {
+    /// `bodiless` is for the reply to HEAD.
+    pub fn new(bodiless: bool, keep_headers: bool) -> Self {
+        Self {
+            state: State::Head,
+            bodiless,
+            keep_headers,
+            keep_alive: false,
+            partial: Vec::new(),
+            overhead: 0,
+            reply: Reply::default(),
+        }
+    }
+
+    pub fn feed(&mut self, mut bytes: &[u8], wanted: &Wanted) -> Result<Option<Parsed>, Malformed> {
+        while !bytes.is_empty() && self.state != State::Done {
+            let mut body = |limit: u64| {
+                let length = limit.min(bytes.len() as u64);
+                self.reply.take_in(&bytes[..length as usize], wanted);
+                (length as usize, limit - length)
+            };
+            let used;
+            (used, self.state) = match self.state {
+                State::UntilClose => (body(u64::MAX).0, State::UntilClose),
+                State::Sized(left) => match body(left) {
+                    (used, 0) => (used, State::Done),
+                    (used, left) => (used, State::Sized(left)),
+                },
+                State::Chunk(left) => match body(left) {
+                    (used, 0) => (used, State::ChunkEnd),
+                    (used, left) => (used, State::Chunk(left)),
+                },
+                State::Head => self.head(bytes)?,
+                _ => self.line(bytes)?,
+            };
+            bytes = &bytes[used..];
+        }
+        // Bytes after the reply belong to no request, so the connection cannot be trusted with another.
+        let keep_alive = self.keep_alive && bytes.is_empty();
+        Ok((self.state == State::Done).then(|| Parsed { reply: std::mem::take(&mut self.reply), keep_alive }))
+    }
+
+    /// The reply, if the end of the connection is its proper end.
+    pub fn finish(&mut self) -> Option<Reply> {
+        (self.state == State::UntilClose).then(|| std::mem::take(&mut self.reply))
+    }
+
+    fn spend(&mut self, bytes: usize) -> Result<(), Malformed> {
+        self.overhead += bytes;
+        if self.overhead > MAX_HEAD_BYTES {
+            Err("the reply's headers are longer than 128 KiB")
+        } else {
+            Ok(())
+        }
+    }
+
+    fn head(&mut self, bytes: &[u8]) -> Result<(usize, State), Malformed> {
+        let mut partial = std::mem::take(&mut self.partial);
+        let earlier = partial.len();
+        let parsed = if earlier == 0 {
+            self.parse_head(bytes)?
+        } else {
+            partial.extend(bytes);
+            // Parsing again at every piece would take quadratic time. The first bytes show what is not HTTP.
+            let fresh = &partial[earlier.saturating_sub(2)..];
+            let may_end = fresh.windows(2).any(|pair| pair == b"\n\n" || pair == b"\n\r");
+            if may_end || earlier < 16 { self.parse_head(&partial)? } else { None }
+        };
+        let (length, state) = parsed.unwrap_or_else(|| {
+            self.partial = if earlier == 0 { bytes.to_vec() } else { partial };
+            (earlier + bytes.len(), State::Head)
+        });
+        self.spend(length - earlier)?;
+        Ok((length - earlier, state))
+    }
+
+    /// The head's length and what follows it, if it is whole.
+    fn parse_head(&mut self, bytes: &[u8]) -> Result<Option<(usize, State)>, Malformed> {
+        let mut headers = [const { MaybeUninit::uninit() }; MAX_HEADERS];
+        let mut head = httparse::Response::new(&mut []);
+        let length = match httparse::ParserConfig::default().parse_response_with_uninit_headers(
+            &mut head,
+            bytes,
+            &mut headers,
+        ) {
+            Ok(httparse::Status::Complete(length)) => length,
+            Ok(httparse::Status::Partial) => return Ok(None),
+            Err(httparse::Error::TooManyHeaders) => return Err("the reply has more than 256 headers"),
+            Err(httparse::Error::Version) => return Err("the reply is not HTTP/1.1"),
+            Err(_) => return Err("the reply's status line or a header is malformed"),
+        };
+        let status = match head.code.unwrap_or(0) {
+            0..100 => return Err("the reply's status is below 100"),
+            101 => return Err("the server switched protocols"),
+            100..200 => return Ok(Some((length, State::Head))),
+            status => status,
+        };
+        let (mut size, mut coding, mut closes, mut stays) = (Ok(None), None, false, head.version == Some(1));
+        for header in head.headers.iter() {
+            let items = || header.value.split(|&byte| byte == b',').map(<[u8]>::trim_ascii);
+            if header.name.eq_ignore_ascii_case("content-length") {
+                size = size.and_then(|known| items().try_fold(known, agreeing_length));
+            } else if header.name.eq_ignore_ascii_case("transfer-encoding") {
+                coding = items().next_back();
+            } else if header.name.eq_ignore_ascii_case("connection") {
+                closes |= items().any(|option| option.eq_ignore_ascii_case(b"close"));
+                stays |= items().any(|option| option.eq_ignore_ascii_case(b"keep-alive"));
+            }
+            if self.keep_headers {
+                self.reply.keep_header(header.name, header.value);
+            }
+        }
+        (self.reply.status, self.keep_alive) =
+            (status, stays && !closes && (coding.is_none() || size == Ok(None)));
+        let state = match coding {
+            _ if self.bodiless || status == 204 || status == 304 => State::Done,
+            Some(_) if head.version == Some(0) => return Err("an HTTP/1.0 reply has a Transfer-Encoding"),
+            Some(coding) if coding.eq_ignore_ascii_case(b"chunked") => State::ChunkSize,
+            Some(_) => State::UntilClose,
+            None => size?
+                .map_or(State::UntilClose, |size| if size == 0 { State::Done } else { State::Sized(size) }),
+        };
+        Ok(Some((length, state)))
+    }
+
+    /// A chunk's size, the line end after its data, or a trailer.
+    fn line(&mut self, bytes: &[u8]) -> Result<(usize, State), Malformed> {
+        let end = memchr::memchr(b'\n', bytes);
+        let used = end.map_or(bytes.len(), |end| end + 1);
+        self.spend(used)?;
+        if end.is_none() || !self.partial.is_empty() {
+            self.partial.extend(&bytes[..used]);
+        }
+        let line = if self.partial.is_empty() { &bytes[..used] } else { &self.partial };
+        let next = match (self.state, line) {
+            (State::ChunkEnd, b"\r\n") => State::ChunkSize,
+            (State::ChunkEnd, line) if line != b"\r" => return Err("a chunk is longer than its size"),
+            (State::ChunkSize, [first, ..]) if !first.is_ascii_hexdigit() => {
+                return Err("a chunk's size is malformed");
+            }
+            _ if end.is_none() => return Ok((used, self.state)),
+            (State::ChunkSize, line) => match httparse::parse_chunk_size(line) {
+                Ok(httparse::Status::Complete((_, 0))) => State::Trailers,
+                Ok(httparse::Status::Complete((_, size))) => State::Chunk(size),
+                _ => return Err("a chunk's size is malformed"),
+            },
+            (_, b"\r\n") => State::Done,
+            (_, [.., b'\r', b'\n']) => State::Trailers,
+            _ => return Err("a trailer is malformed"),
+        };
+        self.partial.clear();
+        if self.state != State::Trailers {
+            self.overhead = 0;
+        }
+        Ok((used, next))
+    }
+}
+
+fn agreeing_length(known: Option<u64>, digits: &[u8]) -> Result<Option<u64>, Malformed> {
+    let add_digit =
+        |sum: u64, digit: &u8| sum.checked_mul(10)?.checked_add(char::from(*digit).to_digit(10)?.into());
+    let length = digits
+        .iter()
+        .try_fold(0, add_digit)
+        .filter(|length| !digits.is_empty() && known.is_none_or(|known| known == *length));
+    length.map(Some).ok_or("the reply's Content-Length is malformed, or there are two")
+}

@@ -1,0 +1,250 @@
+//! The HTTP load generator: an open workload from threads that share nothing.
+
+mod bookkeeper;
+mod connection;
+mod dialer;
+mod http1;
+mod http2;
+mod options;
+mod pool;
+mod request;
+mod resolver;
+mod script;
+mod single;
+mod sizing;
+mod timer;
+mod tls;
+mod wire;
+mod worker;
+mod workload;
+
+use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, SyncSender};
+use std::time::{Duration, Instant};
+
+pub use bookkeeper::{LOG_HEADER, Pulse, Sightings};
+pub use dialer::{Dialer, Network};
+#[cfg(feature = "internals")]
+pub use http1::ReplyParser;
+pub use options::ClientOptions;
+pub use request::{Fault, Reply, Request, Wanted};
+pub use single::Client;
+pub use sizing::Sizing;
+pub use workload::{NamedRequest, RequestOptions, Seat, Traffic, Verdict, Weight};
+
+use crate::base::error::{Error, Result};
+use crate::base::random::Stream;
+use crate::base::stop::Stop;
+use crate::base::units::Nanos;
+use crate::load::arrivals::{Share, Timeline};
+use crate::record::{Ending, Ledger, Merger, Tally};
+use bookkeeper::{Bookkeeper, Report};
+use pool::{Limits, Pool};
+use timer::{Clock, Timer};
+use worker::{Rules, Worker};
+
+/// One stretch of load.
+pub struct Load {
+    pub timeline: Timeline,
+    pub share: Share,
+    pub seed: u64,
+    pub traffic: Traffic,
+    pub options: ClientOptions,
+    pub sizing: Sizing,
+    pub dialer: Dialer,
+    pub slo_latency: Option<Nanos>,
+    pub logs_requests: bool,
+    /// A reply header, in lower case, whose values are reported.
+    pub watched_header: Option<String>,
+    /// Time before the start in which connections are opened.
+    pub lead: Duration,
+    pub stop: Stop,
+}
+
+pub enum Update {
+    Second(Box<Tally>),
+    /// Rows of the request log.
+    Log(Vec<u8>),
+    Sightings(Sightings),
+    /// Nothing new within the time given.
+    Quiet,
+    Ended(Ending),
+}
+
+/// The sending threads of one [`Load`]. Dropping it stops them.
+pub struct Driver {
+    load: Arc<Load>,
+    starts: Vec<Sender<Instant>>,
+    reports: Receiver<(usize, Report)>,
+    abort: Stop,
+    merger: Merger,
+    pulses: Vec<Pulse>,
+    running: usize,
+    ending: Ending,
+}
+
+fn no_poller(cause: std::io::Error) -> Error {
+    Error::environment(format!("cannot wait for sockets: {cause}"))
+        .help("raise `ulimit -n`, or use fewer --threads")
+}
+
+impl Driver {
+    /// Returns once every thread is ready to start.
+    pub fn prepare(load: Load) -> Result<Self> {
+        let (load, abort, (reporter, reports)) = (Arc::new(load), Stop::default(), mpsc::sync_channel(4096));
+        let threads = load.sizing.threads;
+        let spawn = |thread: usize| {
+            let (load, abort, reporter, (start, started)) =
+                (load.clone(), abort.clone(), reporter.clone(), mpsc::channel());
+            let work = move || {
+                let ending = load.work(thread, abort, &reporter, &started).map(Box::new);
+                let _ = reporter.send((thread, Report::Ended(ending)));
+            };
+            let spawned = std::thread::Builder::new().name(format!("sender-{thread}")).spawn(work);
+            spawned.map(|_| start).map_err(|cause| {
+                Error::environment(format!("cannot start a thread: {cause}")).help("use fewer --threads")
+            })
+        };
+        let starts = (0..threads).map(spawn).collect::<Result<_>>()?;
+        for (_, report) in reports.iter().take(threads) {
+            if let Report::Ended(Err(error)) = report {
+                return Err(error);
+            }
+        }
+        let (merger, pulses) = (Merger::new(threads), vec![Pulse::default(); threads]);
+        Ok(Self { load, starts, reports, abort, merger, pulses, running: threads, ending: Ending::default() })
+    }
+
+    /// The earliest start that leaves time to open connections.
+    pub fn earliest_start(&self) -> Instant {
+        Instant::now() + self.load.lead
+    }
+
+    pub fn start(&self, at: Instant) {
+        self.starts.iter().for_each(|start| _ = start.send(at));
+    }
+
+    /// Ends the load at once, with no drain.
+    pub fn abort(&self) {
+        (0..2).for_each(|_| _ = self.abort.request());
+    }
+
+    pub fn pulse(&self) -> Pulse {
+        self.pulses.iter().fold(Pulse::default(), |mut sum, pulse| {
+            sum.outcomes.add(&pulse.outcomes);
+            Pulse {
+                planned: sum.planned + pulse.planned,
+                sent: sum.sent + pulse.sent,
+                in_flight: sum.in_flight + pulse.in_flight,
+                waiting: sum.waiting + pulse.waiting,
+                ..sum
+            }
+        })
+    }
+
+    /// Seconds come in order, each with the requests of all threads.
+    pub fn next(&mut self, patience: Duration) -> Result<Update> {
+        let deadline = Instant::now() + patience;
+        loop {
+            if let Some(tally) = self.merger.pop() {
+                return Ok(Update::Second(Box::new(tally)));
+            }
+            if self.running == 0 {
+                self.ending.warnings.extend(self.load.dialer.resolver.warnings());
+                return Ok(Update::Ended(std::mem::take(&mut self.ending)));
+            }
+            match self.reports.recv_timeout(deadline.saturating_duration_since(Instant::now())) {
+                Ok((_, Report::Ready)) => {}
+                Ok((thread, Report::Pulse(pulse))) => self.pulses[thread] = *pulse,
+                Ok((thread, Report::Second(tally))) => self.merger.add(thread, *tally),
+                Ok((_, Report::Log(rows))) => return Ok(Update::Log(rows)),
+                Ok((_, Report::Sightings(seen))) => return Ok(Update::Sightings(seen)),
+                Ok((thread, Report::Ended(ending))) => {
+                    self.ending.add(*ending?);
+                    self.merger.end(thread);
+                    self.running -= 1;
+                }
+                Err(RecvTimeoutError::Timeout) => return Ok(Update::Quiet),
+                Err(RecvTimeoutError::Disconnected) => {
+                    return Err(Error::environment("a sending thread ended unexpectedly"));
+                }
+            }
+        }
+    }
+}
+
+impl Drop for Driver {
+    fn drop(&mut self) {
+        self.abort();
+    }
+}
+
+impl Load {
+    fn work(
+        &self,
+        thread: usize,
+        abort: Stop,
+        reporter: &SyncSender<(usize, Report)>,
+        started: &Receiver<Instant>,
+    ) -> Result<Ending> {
+        let (options, sizing) = (&self.options, &self.sizing);
+        let part = |total: usize| (total + sizing.threads - 1 - thread) / sizing.threads;
+        let share = self.share.split(thread as u64, sizing.threads as u64);
+        let workload =
+            self.traffic.workload(Seat { seed: self.seed, share, in_flight: part(sizing.max_in_flight) })?;
+        let timer = Timer::new(options.spin).map_err(no_poller)?;
+        let limits = Limits {
+            min: part(sizing.min_connections),
+            max: part(sizing.max_connections),
+            descriptors: part(sizing.descriptors),
+            connect_timeout: options.timeout.nanos(),
+            lifetime: options.connection_lifetime.nanos(),
+            requests: options.connection_requests,
+        };
+        let registry = timer.poll.registry().try_clone().map_err(no_poller)?;
+        let pool = Pool::new(
+            self.dialer.clone(),
+            registry,
+            limits,
+            Stream::new(self.seed, "connections").at(share.index),
+        );
+        let _ = reporter.send((thread, Report::Ready));
+
+        let at = started.recv().map_err(|_| Error::interrupted())?;
+        let zero = at.checked_sub(self.lead).unwrap_or(at);
+        self.stop.sleep(zero.saturating_duration_since(Instant::now()))?;
+        let start = (at - zero).as_nanos() as Nanos;
+        let (origin, names) = (start + self.timeline.origin, self.traffic.names());
+        let rules = Rules {
+            start,
+            origin,
+            end: start + self.timeline.end(),
+            timeout: options.timeout.nanos(),
+            drain: options.drain.map_or(Nanos::MAX / 2, |drain| drain.nanos()),
+            catch_up: options.catch_up.nanos(),
+            max_in_flight: part(sizing.max_in_flight),
+            max_queue: part(options.max_queue),
+            has_names: !names.is_empty(),
+            watches_clock: self.share.count > 1 && thread == 0,
+            watched_header: self.watched_header.clone(),
+            spares: std::iter::repeat_n(self.traffic.origins(), limits.min).flatten().cloned().collect(),
+            stops: [self.stop.clone(), abort],
+        };
+        let ledger = Ledger::new(origin, self.slo_latency).allowing_lateness(options.max_lateness.nanos());
+        let books =
+            Bookkeeper::new(origin, ledger, self.logs_requests.then_some(names), thread, reporter.clone());
+        let arrivals = self.timeline.arrivals(share);
+        Worker {
+            rules,
+            clock: Clock(zero),
+            timer,
+            pool,
+            workload,
+            books,
+            arrivals,
+            state: Default::default(),
+        }
+        .run()
+        .map_err(no_poller)
+    }
+}

@@ -1,0 +1,249 @@
+//! User journeys: Lua scripts written for HTTP-Load-Generator. An arrival is one request by one idle user.
+
+mod html;
+mod interpreter;
+mod random;
+
+use std::cell::RefCell;
+use std::collections::VecDeque;
+use std::convert::Infallible;
+use std::path::Path;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use cookie_store::CookieStore;
+use http::{HeaderMap, HeaderValue, Method, header};
+use url::Url;
+
+use super::request::{Fault, Origin, Reply, Request, Wanted, parse_url};
+use super::workload::template::Template;
+use super::workload::{Call, Expectation, RequestOptions, Seat, Verdict, Workload, redirect};
+use crate::base::error::{Error, Place, Result};
+use crate::base::input::Source;
+use crate::base::random::{Generator, Stream};
+use crate::load::arrivals::Share;
+use crate::record::Outcome;
+use interpreter::{Interpreter, Setup};
+
+const MAX_USERS: usize = 100_000;
+const MAX_COOKIES: usize = 300;
+/// HTTP-Load-Generator's, in every user.
+const SHARED_SEED: u64 = 5;
+
+pub struct Script {
+    recipe: Arc<Recipe>,
+    pub users: usize,
+    pub first_origin: Origin,
+}
+
+struct Recipe {
+    source: Source,
+    options: RequestOptions,
+    headers: HeaderMap,
+    expectation: Expectation,
+}
+
+impl Script {
+    /// Runs the script as far as its first URL, so that its faults show before any load is sent.
+    pub fn open(path: &Path, url: Option<&str>, options: &RequestOptions) -> Result<Self> {
+        if options.method.is_some()
+            || options.body.is_some()
+            || options.body_file.is_some()
+            || options.rows.is_some()
+        {
+            return Err(Error::input("a script chooses its own methods, and sends no bodies or rows")
+                .help("leave those options out"));
+        }
+        let users = options.users.unwrap_or(128);
+        if !(1..=MAX_USERS).contains(&users) {
+            return Err(Error::input(format!("there are {users} users")).help("give between 1 and 100,000"));
+        }
+        let template = Template::new("", options, None)?;
+        let headers = template
+            .headers(&csv::StringRecord::new())
+            .map_err(|why| Error::input(why).help("keep a header on one line"))?;
+        let recipe = Arc::new(Recipe {
+            source: Source::read(path)?,
+            options: options.clone(),
+            headers,
+            expectation: template.expectation,
+        });
+        let mut trial = Crowd::new(&recipe, Seat { seed: 0, share: Share::WHOLE, in_flight: 1 }, None)?;
+        let first_origin =
+            trial.begin(0.0, 0).map_err(|fault| recipe.fault(&fault.detail))?.request.origin.clone();
+        let given =
+            url.map(crate::base::input::expand_environment).transpose()?.and_then(|url| parse_url(&url).ok());
+        if given.is_some_and(|url| !first_origin.serves(&url)) {
+            let error =
+                recipe.fault(&format!("its first request goes to {first_origin}, not to the URL given"));
+            return Err(error.help("a script names its own URLs: change them there, or leave the URL out"));
+        }
+        Ok(Self { recipe, users, first_origin })
+    }
+
+    pub fn workload(&self, seat: Seat) -> Result<Box<dyn Workload>> {
+        Ok(Box::new(Crowd::new(&self.recipe, seat, Some(self.first_origin.clone()))?))
+    }
+}
+
+impl Recipe {
+    fn fault(&self, what: &str) -> Error {
+        Error::input(format!("the script fails: {what}"))
+            .at(Place::file(self.source.name()))
+            .help("it needs a function onCall(n) that returns an absolute URL, or nil at the end of a cycle")
+    }
+}
+
+/// Lua's message without its stack trace.
+fn brief(error: &mlua::Error) -> String {
+    error.to_string().split("\nstack traceback").next().unwrap_or_default().chars().take(300).collect()
+}
+
+struct User {
+    lua: Interpreter,
+    cookies: CookieStore,
+    /// The call to make next; 0 before a cycle.
+    call: u32,
+}
+
+struct Crowd {
+    recipe: Arc<Recipe>,
+    /// The one origin that is sent the headers of the command line, which may be credentials.
+    home: Option<Origin>,
+    users: Vec<User>,
+    idle: VecDeque<u32>,
+    shuffle: Option<Generator>,
+}
+
+impl Crowd {
+    fn new(recipe: &Arc<Recipe>, seat: Seat, home: Option<Origin>) -> Result<Self> {
+        let (patterns, name, options) = (Rc::<RefCell<_>>::default(), recipe.source.name(), &recipe.options);
+        let stream = Stream::new(seat.seed, "users").branch(seat.share.index);
+        let user = |index: u64| {
+            let seed = if options.distinct_users { stream.at(index).bits() } else { SHARED_SEED };
+            let setup = Setup {
+                name: &name,
+                text: &recipe.source.text,
+                allow_io: options.allow_script_io,
+                seed,
+                patterns: &patterns,
+            };
+            match Interpreter::new(&setup) {
+                Ok(lua) if lua.has("onCall") => Ok(User { lua, cookies: CookieStore::new(), call: 0 }),
+                Ok(_) => Err(recipe.fault("it has no onCall")),
+                Err(error) => Err(recipe.fault(&brief(&error))),
+            }
+        };
+        let users = (0..seat.in_flight as u64).map(user).collect::<Result<_>>()?;
+        let shuffle = options.randomize_users.then(|| stream.at(u64::MAX));
+        Ok(Self { recipe: recipe.clone(), home, users, idle: (0..seat.in_flight as u32).collect(), shuffle })
+    }
+
+    fn request(&mut self, user: usize) -> Result<Request, String> {
+        let text =
+            self.users[user].next_url().map_err(|error| brief(&error))?.ok_or("onCall(1) returns nil")?;
+        let tagged = text.trim().strip_prefix('[').and_then(|rest| rest.split_once(']'));
+        let (tag, address) = tagged.unwrap_or(("", &text));
+        let (method, url) =
+            (if tag == "POST" { Method::POST } else { Method::GET }, parse_url(address.trim())?);
+        let at_home = self.home.as_ref().is_none_or(|home| home.serves(&url));
+        let mut headers = if at_home {
+            self.recipe.headers.clone()
+        } else {
+            redirect::for_other_host(&self.recipe.headers)
+        };
+        headers.entry(header::ACCEPT_ENCODING).or_insert(HeaderValue::from_static("gzip"));
+        self.users[user].set_cookies(&url, at_home.then_some(&self.recipe.headers), &mut headers);
+        Request::new(method, url, headers, Default::default(), Wanted::EVERYTHING)
+    }
+}
+
+impl User {
+    /// The end of a cycle uses up no arrival: the next one starts at once.
+    fn next_url(&mut self) -> mlua::Result<Option<String>> {
+        if let Some(url) = (self.call > 0).then(|| self.lua.on_call(self.call)).transpose()?.flatten() {
+            return Ok(Some(url));
+        }
+        self.cookies.clear();
+        self.lua.on_cycle()?;
+        self.call = 1;
+        self.lua.on_call(1)
+    }
+
+    /// As a browser does, it forgets those that have expired, or else any one.
+    fn make_room_for_a_cookie(&mut self) {
+        let kept: Vec<_> = self.cookies.iter_unexpired().take(MAX_COOKIES - 1).cloned().collect();
+        let Ok(store) = CookieStore::from_cookies(kept.into_iter().map(Ok::<_, Infallible>), false);
+        self.cookies = store;
+    }
+
+    /// `given` holds the cookies of the flags, if they are meant for this URL.
+    fn set_cookies(&self, url: &Url, given: Option<&HeaderMap>, headers: &mut HeaderMap) {
+        let mut pairs: Vec<String> =
+            self.cookies.get_request_values(url).map(|(name, value)| format!("{name}={value}")).collect();
+        pairs.sort();
+        // A request may have only one Cookie header.
+        let given = given
+            .into_iter()
+            .flat_map(|given| given.get_all(header::COOKIE))
+            .map(|value| String::from_utf8_lossy(value.as_bytes()).into_owned());
+        pairs.splice(..0, given);
+        headers.remove(header::COOKIE);
+        headers.extend(
+            HeaderValue::from_bytes(pairs.join("; ").as_bytes())
+                .ok()
+                .filter(|value| !value.is_empty())
+                .map(|value| (header::COOKIE, value)),
+        );
+    }
+}
+
+impl Workload for Crowd {
+    /// A script's error fails one request, and its user starts a new cycle.
+    fn begin(&mut self, _: f64, _: u64) -> Result<Call, Fault> {
+        let place =
+            self.shuffle.as_mut().map_or(0, |random| (random.uniform() * self.idle.len() as f64) as usize);
+        let user = self
+            .idle
+            .swap_remove_front(place)
+            .ok_or_else(|| Fault::new(Outcome::OverCap, "no user is idle"))?;
+        self.request(user as usize)
+            .map(|request| Call { request: Rc::new(request), owner: user, redirects: 0 })
+            .map_err(|why| {
+                self.users[user as usize].call = 0;
+                self.idle.push_back(user);
+                Fault::new(Outcome::Script, why)
+            })
+    }
+
+    fn judge(&mut self, call: &Call, reply: &mut Reply) -> Verdict {
+        let user = &mut self.users[call.owner as usize];
+        for cookie in reply.header_values("set-cookie") {
+            if user.cookies.iter_any().count() >= MAX_COOKIES {
+                user.make_room_for_a_cookie();
+            }
+            // Browsers ignore a cookie that is malformed or meant for another site.
+            let _ = user.cookies.parse(cookie, &call.request.url);
+        }
+        let renew_cookies = |url: &Url, headers: &mut HeaderMap| {
+            let at_home = self.home.as_ref().is_some_and(|home| home.serves(url));
+            user.set_cookies(url, at_home.then_some(&self.recipe.headers), headers);
+        };
+        if let Some(next) = redirect::follow(call, reply, renew_cookies) {
+            return next.map_or_else(Verdict::Failure, |next| Verdict::Follow(next.into()));
+        }
+        let checked = reply
+            .content()
+            .and_then(|content| self.recipe.expectation.check(reply, Some(&content)).map(|()| content));
+        checked.map_or_else(Verdict::Failure, |content| {
+            user.lua.page.replace(String::from_utf8_lossy(&content).into_owned());
+            Verdict::Success
+        })
+    }
+
+    /// After a failure the user makes the same call again.
+    fn end(&mut self, call: &Call, succeeded: bool) {
+        self.users[call.owner as usize].call += u32::from(succeeded);
+        self.idle.push_back(call.owner);
+    }
+}

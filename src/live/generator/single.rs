@@ -1,0 +1,110 @@
+//! One connection or one request at a time: the check before a run, `--once`, and reading a system's size.
+
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use mio::Events;
+
+use super::connection::{End, Readiness, Ticket};
+use super::dialer::Dialer;
+use super::pool::{Limits, Pool, Whereabouts};
+use super::request::{Fault, Origin, Reply, Request};
+use super::timer::{Clock, TIMER, Timer};
+use crate::base::error::{Error, Result};
+use crate::base::random::Stream;
+use crate::base::units::{MILLISECOND, Nanos};
+use crate::record::Outcome;
+
+const TICKET: Ticket = Ticket { slot: 0, serial: 0 };
+
+/// A blocking client on the same pool and protocols as the load.
+pub struct Client {
+    timer: Timer,
+    clock: Clock,
+    pool: Pool,
+    timeout: Nanos,
+}
+
+impl Client {
+    pub fn new(dialer: &Dialer, timeout: Duration) -> Result<Self> {
+        let (timer, timeout) = (Timer::new(false).map_err(super::no_poller)?, timeout.as_nanos() as Nanos);
+        let limits =
+            Limits { min: 0, max: 8, descriptors: 8, connect_timeout: timeout, lifetime: 0, requests: 0 };
+        let registry = timer.poll.registry().try_clone().map_err(super::no_poller)?;
+        let pool = Pool::new(dialer.clone(), registry, limits, Stream::new(0, "single").at(0));
+        Ok(Self { timer, clock: Clock(Instant::now()), pool, timeout })
+    }
+
+    fn wait<T>(&mut self, within: Nanos, mut done: impl FnMut(&mut Pool) -> Option<T>) -> Result<T, Fault> {
+        let (mut events, deadline) = (Events::with_capacity(8), self.clock.now() + within);
+        loop {
+            let now = self.clock.now();
+            self.pool.tend(now);
+            self.pool.drive_due(now);
+            if let Some(result) = done(&mut self.pool) {
+                return Ok(result);
+            }
+            let pause = if self.pool.has_due() {
+                0
+            } else if self.pool.awaiting_name {
+                MILLISECOND
+            } else {
+                50 * MILLISECOND
+            };
+            let waited = self.timer.wait(&mut events, self.clock, deadline.min(now + pause), false);
+            waited.map_err(|cause| Fault::new(Outcome::NoResources, cause.to_string()))?;
+            for event in events.iter().filter(|event| event.token() != TIMER) {
+                self.pool.drive(event.token().0, Readiness::of(event), self.clock.now());
+            }
+            if now >= deadline {
+                return Err(Fault::new(
+                    Outcome::TimedOut,
+                    format!("no answer within {:?}", Duration::from_nanos(within)),
+                ));
+            }
+        }
+    }
+
+    pub fn fetch(&mut self, request: &Rc<Request>) -> Result<Reply, Fault> {
+        // An idle connection may have been closed since it was last looked at.
+        let _ = self.wait(0, |_| None::<()>);
+        for _ in 0..3 {
+            let mut whereabouts = self.pool.submit(TICKET, request, self.clock.now());
+            let ended = self.wait(self.timeout, |pool| {
+                pool.started.drain(..).for_each(|start| whereabouts = Whereabouts::On { link: start.link });
+                pool.exchange.ended.pop()
+            });
+            match ended {
+                Ok((_, End::Reply(reply))) => return Ok(reply),
+                Ok((_, End::Failed(fault))) => return Err(fault),
+                Ok((_, End::Unprocessed)) => {}
+                Err(fault) => {
+                    self.pool.cancel(TICKET, whereabouts);
+                    self.pool.exchange.ended.clear();
+                    return Err(fault);
+                }
+            }
+        }
+        Err(Fault::new(Outcome::Closed, "the server turned the request away"))
+    }
+
+    /// Connects, through TLS and HTTP/2's greeting where they apply, and sends no request. Returns how long it took.
+    pub fn check(mut self, origin: &Origin) -> Result<Duration> {
+        let connected = self.wait(self.timeout, |pool| pool.reach(origin, 0)).flatten();
+        connected.map(|()| self.clock.0.elapsed()).map_err(|fault| {
+            let help = match fault.outcome {
+                Outcome::Dns => "check the host's name",
+                Outcome::Tls => {
+                    "trust a private authority with --cacert, name the host with --host, give --cert if the \
+                    server wants one, or skip verification with --insecure"
+                }
+                Outcome::Protocol | Outcome::Closed => {
+                    "check that the server speaks this protocol on this port"
+                }
+                Outcome::NoResources => "raise `ulimit -n`",
+                _ => "check the URL, and that the server is running",
+            };
+            Error::environment(format!("cannot reach {origin}: {}", fault.detail)).help(help)
+        })
+    }
+}

@@ -1,0 +1,311 @@
+//! One sending thread: a single loop that admits arrivals when they are due, takes in replies, and sleeps.
+//! It shares nothing with the other threads.
+
+mod endings;
+
+use std::collections::VecDeque;
+use std::io;
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use mio::Events;
+use slab::Slab;
+
+use super::bookkeeper::Bookkeeper;
+use super::connection::{End, Readiness, Ticket};
+use super::pool::{Pool, Whereabouts};
+use super::request::Origin;
+use super::timer::{Clock, TIMER, Timer};
+use super::workload::{Call, Workload};
+use crate::base::stop::Stop;
+use crate::base::units::{MILLISECOND, Nanos, SECOND, to_seconds};
+use crate::load::arrivals::{Arrival, TimelineArrivals};
+use crate::record::{Ending, Finished, Outcome};
+
+const CHORES_EVERY: Nanos = 100 * MILLISECOND;
+/// Overdue arrivals are sent for this long, or this many are put off, before the replies get a look.
+const SENDING_TURN: Nanos = 200_000;
+const ARRIVALS_A_TURN: usize = 4096;
+/// The shortest pause that a sleep can keep, and the longest that is of use, for replies to gather in.
+const GATHERING: RangeInclusive<Nanos> = 100_000..=500_000;
+/// An arrival that is this late gains nothing by going ahead of the replies.
+const BEHIND: Nanos = 20_000;
+/// Requests a second that no thread exceeds.
+const HIGHEST_RATE: u64 = 200_000;
+const DRAIN_AFTER_INTERRUPT: Nanos = 3 * SECOND;
+
+/// Times are on the thread's clock.
+pub struct Rules {
+    /// Where the timeline's 0 and its measured part lie, and where it ends.
+    pub start: Nanos,
+    pub origin: Nanos,
+    pub end: Nanos,
+    pub timeout: Nanos,
+    pub drain: Nanos,
+    pub catch_up: Nanos,
+    pub max_in_flight: usize,
+    pub max_queue: usize,
+    pub has_names: bool,
+    pub watches_clock: bool,
+    /// A reply header whose values are reported.
+    pub watched_header: Option<String>,
+    /// Connections to open before the start, a millisecond apart so that a short accept queue is not overrun.
+    pub spares: Vec<Origin>,
+    pub stops: [Stop; 2],
+}
+
+struct Flight {
+    serial: u32,
+    planned: Nanos,
+    /// When it was written, or began to wait for a connection that was opening.
+    sent: Nanos,
+    held_back: bool,
+    /// It has been on a connection.
+    left: bool,
+    moves: u8,
+    whereabouts: Whereabouts,
+    call: Call,
+}
+
+pub struct Worker {
+    pub rules: Rules,
+    pub clock: Clock,
+    pub timer: Timer,
+    pub pool: Pool,
+    pub workload: Box<dyn Workload>,
+    pub books: Bookkeeper,
+    pub arrivals: TimelineArrivals,
+    pub state: State,
+}
+
+#[derive(Default)]
+pub struct State {
+    next: Option<Arrival>,
+    /// Due, but over the cap on requests in flight.
+    backlog: VecDeque<Arrival>,
+    flights: Slab<Flight>,
+    serial: u32,
+    next_expiry: Nanos,
+    next_chores: Nanos,
+    /// Swapped with the pool's list, so that neither is allocated again.
+    ended: Vec<(Ticket, End)>,
+}
+
+impl Worker {
+    pub fn run(mut self) -> io::Result<Ending> {
+        let mut events = Events::with_capacity(512);
+        self.pool.exchange.keep_headers = self.rules.watched_header.is_some();
+        self.plan_next();
+        loop {
+            let now = self.admit(self.clock.now(), !self.pool.has_free());
+            if now >= self.state.next_expiry {
+                self.expire(now);
+            }
+            if self.pool.has_due() {
+                self.pool.drive_due(now);
+                self.settle(self.clock.now());
+            }
+            let is_over = self.state.next.is_none() && now >= self.rules.end;
+            if (now >= self.state.next_chores && !self.do_chores(now)) || (is_over && self.wind_down(now)) {
+                break;
+            }
+            if !(self.state.backlog.is_empty() || self.has_room()) {
+                self.let_replies_gather();
+            }
+            let (deadline, exact) = self.deadline(now);
+            self.timer.wait(&mut events, self.clock, deadline, exact)?;
+            for event in events.iter().filter(|event| event.token() != TIMER) {
+                // A due request goes first: its timing is what must be exact, and a reply's end only moves by a write.
+                let now = self.clock.now();
+                let now = if self.is_behind(now) { now } else { self.admit(now, false) };
+                self.pool.drive(event.token().0, Readiness::of(event), now);
+                self.settle(self.clock.now());
+            }
+        }
+        self.books.ending.problems.extend(
+            self.arrivals
+                .measured
+                .take_fault()
+                .map(|fault| format!("the profile broke off: {}", fault.message())),
+        );
+        Ok(self.books.close(self.rules.end))
+    }
+
+    /// Reading each reply as it comes makes both sides pay for a packet each, which lowers what a saturated target
+    /// serves. So while requests wait at the cap, replies gather for at most 1 % of their mean time: by Little's
+    /// law, that time is no less than the requests in flight over the highest rate.
+    #[cold]
+    fn let_replies_gather(&self) {
+        let pause = self.state.flights.len() as Nanos * (SECOND / HIGHEST_RATE) / 100;
+        if pause >= *GATHERING.start() {
+            std::thread::sleep(Duration::from_nanos(pause.min(*GATHERING.end())));
+        }
+    }
+
+    fn deadline(&self, now: Nanos) -> (Nanos, bool) {
+        if self.pool.has_due() || (!self.state.backlog.is_empty() && self.has_room()) {
+            return (now, false);
+        }
+        let end = if now < self.rules.end { self.rules.end } else { Nanos::MAX };
+        let other = self.state.next_chores.min(self.state.next_expiry).min(end);
+        match self.state.next {
+            // Housekeeping is not worth a wake-up of its own just before a send.
+            Some(arrival) if arrival.time < other.saturating_add(MILLISECOND * 2) => (arrival.time, true),
+            _ => (other, false),
+        }
+    }
+
+    #[inline]
+    fn plan_next(&mut self) {
+        self.state.next =
+            self.arrivals.next().map(|arrival| Arrival { time: self.rules.start + arrival.time, ..arrival });
+    }
+
+    /// Then replies are read in one go and requests sent in one go, which wakes the target far less often.
+    #[inline]
+    fn is_behind(&self, now: Nanos) -> bool {
+        self.state.next.is_some_and(|next| next.time + BEHIND < now) || !self.state.backlog.is_empty()
+    }
+
+    #[inline]
+    fn has_room(&self) -> bool {
+        self.state.flights.len() < self.rules.max_in_flight
+    }
+
+    /// Sends what is due, and returns the time afterwards. Unless it `may_connect`, it stops where no connection
+    /// is free: replies that are waiting to be read will free some.
+    #[inline]
+    fn admit(&mut self, mut now: Nanos, may_connect: bool) -> Nanos {
+        let turn_ends = now + SENDING_TURN;
+        for _ in 0..ARRIVALS_A_TURN {
+            if now >= turn_ends || !(may_connect || self.pool.has_free() || !self.has_room()) {
+                break;
+            }
+            let (arrival, held_back) = match (self.state.backlog.front(), self.state.next) {
+                (Some(&waiting), _) if self.has_room() => {
+                    self.state.backlog.pop_front();
+                    (waiting, true)
+                }
+                (_, Some(due)) if due.time <= now => {
+                    self.books.plan(due.time);
+                    if now - due.time > self.rules.catch_up || !self.has_room() {
+                        self.put_off(due, now);
+                        self.plan_next();
+                        continue;
+                    }
+                    (due, false)
+                }
+                _ => break,
+            };
+            let found_connection = self.launch(arrival, held_back);
+            if !held_back {
+                self.plan_next();
+            }
+            now = self.clock.now();
+            self.settle(now);
+            if !found_connection {
+                break;
+            }
+        }
+        now
+    }
+
+    #[cold]
+    fn put_off(&mut self, arrival: Arrival, now: Nanos) {
+        if now - arrival.time > self.rules.catch_up {
+            self.never_sent(arrival, Outcome::Behind, now);
+        } else if self.state.backlog.len() < self.rules.max_queue {
+            self.state.backlog.push_back(arrival);
+            self.state.next_expiry = self.state.next_expiry.min(arrival.time + self.rules.timeout);
+        } else {
+            self.never_sent(arrival, Outcome::OverCap, now);
+        }
+    }
+
+    fn never_sent(&mut self, arrival: Arrival, outcome: Outcome, now: Nanos) {
+        let name = self
+            .rules
+            .has_names
+            .then(|| self.workload.name_of(self.profile_time(arrival), arrival.key))
+            .flatten();
+        self.books.finish(&Finished {
+            planned: arrival.time,
+            sent: None,
+            ended: now,
+            outcome,
+            status: None,
+            name,
+            held_back: false,
+        });
+    }
+
+    #[inline]
+    fn profile_time(&self, arrival: Arrival) -> f64 {
+        to_seconds(arrival.time.saturating_sub(self.rules.origin))
+    }
+
+    /// Returns false if the request has to wait for a connection.
+    #[inline]
+    fn launch(&mut self, arrival: Arrival, held_back: bool) -> bool {
+        let call = match self.workload.begin(self.profile_time(arrival), arrival.key) {
+            Ok(call) => call,
+            Err(fault) => {
+                self.books.note_fault(&fault, None);
+                self.never_sent(arrival, fault.outcome, self.clock.now());
+                return true;
+            }
+        };
+        self.state.serial = self.state.serial.wrapping_add(1);
+        let (serial, entry, sent) = (self.state.serial, self.state.flights.vacant_entry(), self.clock.now());
+        let whereabouts = self.pool.submit(Ticket { slot: entry.key() as u32, serial }, &call.request, sent);
+        let left = matches!(whereabouts, Whereabouts::On { .. });
+        entry.insert(Flight {
+            serial,
+            planned: arrival.time,
+            sent,
+            held_back,
+            left,
+            moves: 0,
+            whereabouts,
+            call,
+        });
+        self.state.next_expiry = self.state.next_expiry.min(sent + self.rules.timeout);
+        if left {
+            self.books.note_send(sent);
+        }
+        left
+    }
+
+    /// Returns false if the thread must end at once.
+    fn do_chores(&mut self, now: Nanos) -> bool {
+        let stops = self.rules.stops.iter().map(Stop::requests).max().unwrap_or(0);
+        if stops > 0 && !self.books.ending.interrupted {
+            self.books.ending.interrupted = true;
+            self.books.ending.partial = now < self.rules.end;
+            if self.books.ending.partial {
+                // An arrival may have been planned for this very moment.
+                self.books.ledger.stop_at(now + 1);
+            }
+            self.rules.drain =
+                self.rules.drain.min(now.saturating_sub(self.rules.end) + DRAIN_AFTER_INTERRUPT);
+            (self.state.next, self.rules.end) = (None, self.rules.end.min(now));
+            std::mem::take(&mut self.state.backlog)
+                .into_iter()
+                .for_each(|arrival| self.never_sent(arrival, Outcome::Cancelled, now));
+        }
+        if stops > 1 {
+            self.rules.drain = 0;
+        }
+        let spare = self.rules.spares.pop().filter(|_| now < self.rules.start);
+        spare.iter().for_each(|origin| self.pool.open_spare(origin, now));
+        self.pool.tend(now);
+        self.settle(now);
+        (0..std::mem::take(&mut self.pool.established)).for_each(|_| self.books.ledger.note_connection(now));
+        self.pool.exchange.sample_headers = self.rules.watches_clock;
+        self.state.next_chores =
+            now + if spare.is_some() || self.pool.awaiting_name { MILLISECOND } else { CHORES_EVERY };
+        (self.books.pulse.in_flight, self.books.pulse.waiting) =
+            (self.state.flights.len() as u64, self.state.backlog.len() as u64);
+        self.books.pass_on(self.state.next.map_or(now, |arrival| arrival.time.min(now)))
+    }
+}

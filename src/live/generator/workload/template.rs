@@ -1,0 +1,209 @@
+//! A request with blanks: `${NAME}` is filled once from the environment, and `{{column}}` from each row.
+
+use std::path::Path;
+
+use bytes::Bytes;
+use csv::StringRecord;
+use http::{HeaderMap, HeaderName, Method, header};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+
+use super::rows::Rows;
+use super::{Expectation, RequestOptions};
+use crate::base::error::{Error, Result};
+use crate::base::input::{self, expand_environment, suggestion};
+use crate::live::generator::request::{Request, Wanted, basic_credentials, header_value, parse_url};
+
+/// A value stays within its part of a URL, except that it may hold a path.
+const URL_VALUE: &AsciiSet =
+    &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~').remove(b'/');
+
+#[derive(Debug)]
+struct Text {
+    /// Each literal with the column that follows it.
+    blanks: Vec<(String, usize)>,
+    tail: String,
+}
+
+impl Text {
+    fn new(text: &str, rows: Option<&Rows>) -> Result<Self> {
+        let text = expand_environment(text)?;
+        let (mut blanks, mut literal, mut rest) = (Vec::new(), String::new(), text.as_str());
+        while let Some((before, after)) = rest.split_once("{{") {
+            let is_name = |name: &str| !name.trim().is_empty() && !name.contains(['{', '}', '"', ':', '\n']);
+            literal += before;
+            let Some((name, tail)) = after.split_once("}}").filter(|(name, _)| is_name(name)) else {
+                literal.push('{');
+                rest = &rest[before.len() + 1..];
+                continue;
+            };
+            let columns: Vec<&str> = rows.iter().flat_map(|rows| &rows.columns).map(String::as_str).collect();
+            let column = columns
+                .iter()
+                .position(|column| column.eq_ignore_ascii_case(name.trim()))
+                .ok_or_else(|| {
+                    let help = if rows.is_some() {
+                        suggestion(name, &columns)
+                    } else {
+                        "give a CSV file with --rows".into()
+                    };
+                    Error::input(format!("there is no column for {{{{{name}}}}}")).help(help)
+                })?;
+            blanks.push((std::mem::take(&mut literal), column));
+            rest = tail;
+        }
+        Ok(Self { blanks, tail: literal + rest })
+    }
+
+    fn fill(&self, row: &StringRecord, in_url: bool) -> String {
+        let mut text = String::new();
+        for (literal, column) in &self.blanks {
+            text += literal;
+            if in_url {
+                text.extend(utf8_percent_encode(&row[*column], URL_VALUE))
+            } else {
+                text += &row[*column]
+            }
+        }
+        text + &self.tail
+    }
+}
+
+#[derive(Debug)]
+enum Body {
+    Text(Text),
+    Bytes(Bytes),
+}
+
+#[derive(Debug)]
+pub struct Template {
+    method: Method,
+    url: Text,
+    headers: Vec<(HeaderName, Text)>,
+    user: Option<Text>,
+    body: Body,
+    pub expectation: Expectation,
+    pub follows: bool,
+    wanted: Wanted,
+}
+
+impl Template {
+    pub fn new(url: &str, options: &RequestOptions, rows: Option<&Rows>) -> Result<Self> {
+        let body = match (&options.body, &options.body_file) {
+            (Some(_), Some(_)) => {
+                return Err(Error::input("both `body` and `body_file` are given").help("keep one of them"));
+            }
+            (_, Some(path)) => Body::Bytes(input::read_bytes(path)?.into()),
+            (Some(text), _) => Body::Text(Text::new(&body_text(text)?, rows)?),
+            (None, None) => Body::Bytes(Bytes::new()),
+        };
+        let has_body = options.body.is_some() || options.body_file.is_some();
+        let method = options.method.as_deref().unwrap_or(if has_body { "POST" } else { "GET" });
+        let method = Method::from_bytes(method.to_ascii_uppercase().as_bytes())
+            .ok()
+            .filter(|method| method != Method::CONNECT)
+            .ok_or_else(|| {
+                Error::input(format!("{method:?} is no method that can be sent"))
+                    .help("write one like GET or POST")
+            })?;
+        let mut headers = options
+            .header_lines()?
+            .iter()
+            .map(|line| parse_header(line, rows))
+            .collect::<Result<Vec<_>>>()?;
+        let has =
+            |name: HeaderName, headers: &[(HeaderName, Text)]| headers.iter().any(|header| header.0 == name);
+        if options.body.is_some() && !has(header::CONTENT_TYPE, &headers) {
+            // As curl does.
+            headers.push((header::CONTENT_TYPE, Text::new("application/x-www-form-urlencoded", None)?));
+        }
+        let expectation = Expectation::new(options.expect_status.as_deref(), options.expect_body.as_deref())?;
+        let mut wanted = expectation.wanted(has(header::ACCEPT_ENCODING, &headers));
+        wanted.headers |= options.location;
+        let user = options.user.as_deref().map(|user| Text::new(user, rows)).transpose()?;
+        Ok(Self {
+            method,
+            url: Text::new(url, rows)?,
+            headers,
+            user,
+            body,
+            expectation,
+            follows: options.location,
+            wanted,
+        })
+    }
+
+    pub fn uses_rows(&self) -> bool {
+        let body = if let Body::Text(text) = &self.body { Some(text) } else { None };
+        let mut texts =
+            self.headers.iter().map(|header| &header.1).chain([&self.url]).chain(&self.user).chain(body);
+        texts.any(|text| !text.blanks.is_empty())
+    }
+
+    pub fn headers(&self, row: &StringRecord) -> Result<HeaderMap, String> {
+        let mut headers = HeaderMap::new();
+        for (name, text) in &self.headers {
+            headers
+                .try_append(name, header_value(name, &text.fill(row, false))?)
+                .map_err(|_| "there are too many headers")?;
+        }
+        headers.extend(
+            self.user
+                .as_ref()
+                .map(|user| (header::AUTHORIZATION, basic_credentials(user.fill(row, false).as_bytes()))),
+        );
+        Ok(headers)
+    }
+
+    pub fn fill(&self, row: &StringRecord) -> Result<Request, String> {
+        let body = match &self.body {
+            Body::Text(text) => text.fill(row, false).into(),
+            Body::Bytes(bytes) => bytes.clone(),
+        };
+        Request::new(
+            self.method.clone(),
+            parse_url(&self.url.fill(row, true))?,
+            self.headers(row)?,
+            body,
+            self.wanted.clone(),
+        )
+    }
+}
+
+impl Request {
+    /// A request without blanks whose whole reply is kept.
+    pub fn single(url: &str, options: &RequestOptions) -> Result<Self> {
+        let request = Template::new(url, options, None)?.fill(&StringRecord::new()).map_err(refusal)?;
+        Ok(Self { wanted: Wanted::EVERYTHING, ..request })
+    }
+}
+
+/// Why a template could not be filled, as an error.
+pub fn refusal(why: String) -> Error {
+    Error::input(why).help("a URL looks like http://host:port/path, and a header stays on one line")
+}
+
+fn body_text(given: &str) -> Result<String> {
+    let Some(path) = given.strip_prefix('@').map(Path::new) else { return Ok(given.to_owned()) };
+    let text = String::from_utf8(input::read_bytes(path)?).map_err(|_| {
+        Error::input(format!("{} is not UTF-8 text", path.display()))
+            .help("send its bytes as they are with --body-file")
+    })?;
+    Ok(text.trim_start_matches('\u{feff}').to_owned())
+}
+
+/// No message quotes the value, which may be a credential.
+fn parse_header(line: &str, rows: Option<&Rows>) -> Result<(HeaderName, Text)> {
+    let parsed =
+        line.split_once(':').and_then(|(name, value)| Some((HeaderName::try_from(name.trim()).ok()?, value)));
+    let (name, value) = parsed.ok_or_else(|| {
+        let start: String =
+            line.chars().take_while(|c| c.is_ascii_alphabetic() || *c == '-').take(13).collect();
+        Error::input(format!("the header that starts {start:?} is malformed"))
+            .help("write it as `Name: value`")
+    })?;
+    if name == header::CONTENT_LENGTH || name == header::TRANSFER_ENCODING {
+        return Err(Error::input(format!("the header `{name}` cannot be set"))
+            .help("leave it out: the body's length is always sent"));
+    }
+    Ok((name, Text::new(value, rows)?))
+}

@@ -1,0 +1,115 @@
+//! Holding a workload at a size: its HPA's bounds are both set to it, and its scale is written too.
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::Workload;
+use super::api::Api;
+use crate::base::error::{Error, Result};
+
+const HPAS: &str = "horizontalpodautoscalers";
+
+pub struct Scaler {
+    workload: Workload,
+    /// By default the one that targets the workload, if any does.
+    hpa: Option<String>,
+}
+
+/// A workload and its HPA as they were found.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Pin {
+    workload: Workload,
+    replicas: u32,
+    hpa: Option<Bounds>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Bounds {
+    name: String,
+    min: Option<u64>,
+    max: Option<u64>,
+}
+
+fn scale_path(api: &Api, workload: &Workload) -> String {
+    let (resource, _, name) = workload.identity();
+    api.path("apps/v1", &format!("{resource}/{name}/scale"))
+}
+
+impl Scaler {
+    pub fn new(workload: Workload, hpa: Option<String>) -> Self {
+        Self { workload, hpa }
+    }
+
+    fn find(&self) -> Result<Pin> {
+        let (api, (_, kind, name)) = (Api::connect(&self.workload)?, self.workload.identity());
+        let replicas = api.call(&scale_path(&api, &self.workload), None)?["spec"]["replicas"]
+            .as_u64()
+            .unwrap_or(0) as u32;
+        let list = api.call(&api.path("autoscaling/v2", HPAS), None)?;
+        let is_meant = |hpa: &&Value| match &self.hpa {
+            Some(named) => hpa["metadata"]["name"] == **named,
+            None => {
+                hpa["spec"]["scaleTargetRef"]["kind"] == kind && hpa["spec"]["scaleTargetRef"]["name"] == name
+            }
+        };
+        let hpa = list["items"].as_array().into_iter().flatten().find(is_meant);
+        if let (Some(named), None) = (&self.hpa, hpa) {
+            return Err(
+                Error::input(format!("there is no HPA named {named}")).help("check `system.resize.hpa`")
+            );
+        }
+        if let Some(owner) = hpa.and_then(|hpa| hpa["metadata"]["ownerReferences"][0]["kind"].as_str()) {
+            return Err(Error::input(format!("the HPA belongs to a {owner}, which would undo the pin"))
+                .help("resize by a command, such as one that sets KEDA's annotation autoscaling.keda.sh/paused-replicas"));
+        }
+        let bounds = |hpa: &Value| Bounds {
+            name: hpa["metadata"]["name"].as_str().unwrap_or_default().to_owned(),
+            min: hpa["spec"]["minReplicas"].as_u64(),
+            max: hpa["spec"]["maxReplicas"].as_u64(),
+        };
+        let workload =
+            Workload { namespace: Some(api.namespace.clone()), ..self.workload.clone() }.pinned_to_cluster();
+        Ok(Pin { workload, replicas, hpa: hpa.map(bounds) })
+    }
+
+    /// Finds how things stand, and has the server judge each write without carrying it out. A missing right
+    /// would otherwise show only when half is changed and cannot be put back.
+    pub fn survey(&self) -> Result<Pin> {
+        let pin = self.find()?;
+        pin.write(pin.hpa.clone(), pin.replicas, "?dryRun=All").map(|()| pin)
+    }
+}
+
+impl Workload {
+    /// With the context that is current now, so that a later `restore` cannot reach another cluster.
+    fn pinned_to_cluster(self) -> Self {
+        use kube::config::Kubeconfig;
+        let from_environment =
+            std::env::var_os("KUBECONFIG").map(std::path::PathBuf::from).filter(|path| path.is_file());
+        let kubeconfig = self.kubeconfig.or(from_environment).map(|path| crate::base::input::absolute(&path));
+        let file = kubeconfig.as_ref().map_or_else(Kubeconfig::read, Kubeconfig::read_from);
+        Self { context: self.context.or(file.ok().and_then(|file| file.current_context)), kubeconfig, ..self }
+    }
+}
+
+impl Pin {
+    pub fn hold(&self, units: u32) -> Result<()> {
+        let size = Some(u64::from(units));
+        self.write(self.hpa.clone().map(|hpa| Bounds { min: size, max: size, ..hpa }), units, "")
+    }
+
+    pub fn release(&self) -> Result<()> {
+        self.write(self.hpa.clone(), self.replicas, "")
+    }
+
+    /// A write to the scale alone would be undone at the HPA's next sync.
+    fn write(&self, hpa: Option<Bounds>, replicas: u32, query: &str) -> Result<()> {
+        let api = Api::connect(&self.workload)?;
+        if let Some(Bounds { name, min, max }) = hpa {
+            let patch = json!({"spec": {"minReplicas": min, "maxReplicas": max}});
+            api.call(&api.path("autoscaling/v2", &format!("{HPAS}/{name}{query}")), Some(&patch))?;
+        }
+        api.call(&(scale_path(&api, &self.workload) + query), Some(&json!({"spec": {"replicas": replicas}})))
+            .map(drop)
+    }
+}

@@ -1,0 +1,115 @@
+//! The Descartes Load Intensity Model (DLIM): its tree, its high-level form, its values and its XML.
+
+mod evaluate;
+mod events;
+mod formula;
+mod high_level;
+mod outline;
+mod quirks;
+mod rescale;
+mod tree;
+mod xml;
+
+use std::path::Path;
+use std::sync::Arc;
+
+pub use evaluate::Noise;
+pub use high_level::HighLevel;
+#[cfg(feature = "internals")]
+pub use tree::Clock;
+pub use tree::{
+    BurstShape, Container, DEFAULT_ORDER, Formula, Function, Kind, Operator, Sequence, TrendShape,
+};
+
+use crate::base::error::{Error, Result};
+use crate::base::input::Source;
+use evaluate::Evaluator;
+
+/// A load model: a root sequence with its combinators, ready to be evaluated. Cheap to clone.
+#[derive(Clone, Debug)]
+pub struct Model {
+    root: Arc<Function>,
+    evaluator: Arc<Evaluator>,
+    /// What the model is for: the comment at the top of its file.
+    pub description: String,
+}
+
+impl Model {
+    pub fn new(sequence: Sequence, combinators: Vec<(Operator, Function)>) -> Self {
+        let duration = sequence.final_duration();
+        let root = Function { kind: Kind::Sequence(sequence), combinators };
+        let evaluator = Arc::new(Evaluator::new(&root, duration));
+        Self { root: Arc::new(root), evaluator, description: String::new() }
+    }
+
+    pub fn described(self, description: impl Into<String>) -> Self {
+        Self { description: description.into(), ..self }
+    }
+
+    /// Reads LIMBO's XML. Rate files are looked for beside the source.
+    pub fn from_xml(source: &Source) -> Result<Self> {
+        xml::read(source)
+    }
+
+    /// Writes XML that LIMBO loads, with a copy of each rate file beside it.
+    pub fn save(&self, path: &Path) -> Result<()> {
+        let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+        let written = xml::write(self, &stem);
+        let rate_files = written.rate_files.iter().map(|(name, rows)| (path.with_file_name(name), rows));
+        for (path, text) in std::iter::once((path.to_owned(), &written.xml)).chain(rate_files) {
+            std::fs::write(&path, text).map_err(|cause| Error::unwritable(&path, &cause))?;
+        }
+        Ok(())
+    }
+
+    /// The XML alone, which names its rate files but does not hold them.
+    pub fn to_xml(&self) -> String {
+        xml::write(self, "model").xml
+    }
+
+    pub fn root(&self) -> &Function {
+        &self.root
+    }
+
+    pub fn sequence(&self) -> &Sequence {
+        match &self.root.kind {
+            Kind::Sequence(sequence) => sequence,
+            _ => unreachable!("`Model::new` makes the root a sequence"),
+        }
+    }
+
+    /// The root's duration, or one loop of an endless root.
+    pub fn duration(&self) -> f64 {
+        let root = self.sequence();
+        if root.is_endless() { root.loop_length() } else { root.final_duration() }
+    }
+
+    /// The rate per unit of model time. It is not clamped, and need not be 0 outside the duration.
+    pub fn rate(&self, time: f64, noise: Noise) -> f64 {
+        self.evaluator.value(time, noise)
+    }
+
+    /// The distance from `time` to the next corner or jump of the rate.
+    pub fn smooth_for(&self, time: f64, noise: Noise) -> f64 {
+        self.evaluator.smooth_for(time, noise)
+    }
+
+    /// The number of `sequenceFunctionContainers` elements, at any depth.
+    pub fn container_count(&self) -> usize {
+        self.count(|kind| if let Kind::Sequence(sequence) = kind { sequence.containers.len() } else { 0 })
+    }
+
+    pub fn has_noise(&self) -> bool {
+        self.count(|kind| matches!(kind, Kind::UniformNoise { .. } | Kind::NormalNoise { .. }).into()) > 0
+    }
+
+    pub fn has_rate_files(&self) -> bool {
+        self.count(|kind| matches!(kind, Kind::Formula(Formula::RatesFromFile { .. })).into()) > 0
+    }
+
+    fn count(&self, in_function: impl Fn(&Kind) -> usize) -> usize {
+        let mut total = 0;
+        self.root.visit(&mut |function| total += in_function(&function.kind));
+        total
+    }
+}

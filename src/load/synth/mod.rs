@@ -1,0 +1,162 @@
+//! Made-up traces with known spikes, and the model that they were drawn from.
+
+mod fractal;
+mod spikes;
+
+use rand_distr::{Distribution, Gamma, Poisson};
+
+pub use spikes::{Between, Spike, Spikes};
+
+use crate::base::error::{Error, Result};
+use crate::base::random::Stream;
+use crate::base::units::{DAY, grouped, readable_duration};
+use crate::load::model::{Container, Formula, Function, Model, Noise, Operator, Sequence};
+use crate::load::trace::{Trace, Values};
+
+/// Self-similar noise needs about 150 bytes a row.
+const MAX_ROWS: usize = 10_000_000;
+const MAX_FRACTAL_ROWS: usize = 4_000_000;
+/// Counts stay whole numbers in a double.
+const MAX_COUNT: f64 = 1e15;
+/// A row's requests are integrated over at most this many smooth pieces of the model.
+const MAX_PIECES_A_ROW: f64 = 256.0;
+
+/// The load between the spikes, in seconds and requests a second.
+#[derive(Clone, Debug)]
+pub enum Base {
+    Constant(f64),
+    /// mean · (1 − amplitude · cos(2πt / day)): lowest at midnight, highest at noon.
+    Daily {
+        mean: f64,
+        amplitude: f64,
+    },
+    Model(Model),
+}
+
+/// How a row's count scatters around its expected value μ.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Scatter {
+    None,
+    Poisson,
+    /// Negative binomial, with a variance of this many times μ.
+    Overdispersed(f64),
+}
+
+/// A factor of mean 1 on the load, which wanders on every time scale.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Burstiness {
+    pub hurst: f64,
+    /// Its standard deviation.
+    pub strength: f64,
+}
+
+#[derive(Clone, Debug)]
+pub struct Recipe {
+    pub base: Base,
+    pub duration: f64,
+    pub step: f64,
+    pub spikes: Spikes,
+    pub scatter: Scatter,
+    pub burstiness: Option<Burstiness>,
+    pub seed: u64,
+}
+
+pub struct Synthetic {
+    pub trace: Trace,
+    pub spikes: Vec<Spike>,
+    /// The base with the spikes. Scatter and burstiness are in the trace only.
+    pub model: Model,
+}
+
+impl Recipe {
+    pub fn make(&self, notes: &mut Vec<String>) -> Result<Synthetic> {
+        let rows = self.rows()?;
+        let base = self.base.model(self.duration);
+        let spikes = self.spikes.place(rows, self.step, Stream::new(self.seed, "spikes"))?;
+        let mut combinators = base.root().combinators.clone();
+        combinators.extend(spikes::sequence(&spikes, &base).map(|spikes| (Operator::Add, spikes.into())));
+        let model = Model::new(base.sequence().clone(), combinators);
+
+        let factors = self
+            .burstiness
+            .map(|burstiness| fractal::factors(rows, burstiness, Stream::new(self.seed, "burstiness")));
+        let (random, mut is_negative) = (Stream::new(self.seed, "counts"), false);
+        let count = |row: usize| {
+            let expected = requests(&model, row as f64 * self.step, self.step, &mut is_negative);
+            let expected = expected * factors.as_ref().map_or(1.0, |factors| factors[row]);
+            if !(0.0..=MAX_COUNT).contains(&expected) {
+                let time = readable_duration(row as f64 * self.step);
+                return Err(Error::input(format!(
+                    "the load at {time} is not a number, or above 10¹⁵ requests a row"
+                ))
+                .help("lower --rate or --height, or correct the base"));
+            }
+            Ok(self.scatter.draw(expected, random, row as u64))
+        };
+        let values = (0..rows).map(count).collect::<Result<_>>()?;
+        notes.extend(
+            is_negative.then(|| "the base is negative in places; there are no requests there".into()),
+        );
+        Ok(Synthetic { trace: Trace::new(0.0, self.step, values, Values::Count), spikes, model })
+    }
+
+    fn rows(&self) -> Result<usize> {
+        let rows = (self.duration / self.step * (1.0 + 1e-12)).floor();
+        let most = if self.burstiness.is_some() { MAX_FRACTAL_ROWS } else { MAX_ROWS };
+        if (2.0..=most as f64).contains(&rows) {
+            return Ok(rows as usize);
+        }
+        let (duration, step) = (readable_duration(self.duration), readable_duration(self.step));
+        Err(Error::input(format!("{duration} in steps of {step} makes {} rows", grouped(rows as u64)))
+            .help(format!("choose --duration and --step for 2 to {} rows", grouped(most as u64))))
+    }
+}
+
+impl Base {
+    fn model(&self, duration: f64) -> Model {
+        let (name, function) = match *self {
+            Self::Model(ref model) => return model.clone(),
+            Self::Constant(rate) => ("base", Function::constant(rate)),
+            Self::Daily { mean, amplitude } => {
+                let (min, max) = (mean * (1.0 - amplitude), mean * (1.0 + amplitude));
+                (
+                    "daily cycle",
+                    Formula::Sin { min, max, period: DAY, phase: -DAY / 4.0, absolute: false }.into(),
+                )
+            }
+        };
+        Model::new(Sequence::once("synthetic", vec![Container::new(name, duration, function)]), Vec::new())
+    }
+}
+
+impl Scatter {
+    fn draw(self, expected: f64, random: Stream, row: u64) -> f64 {
+        let mut random = random.at(row);
+        let mean = match self {
+            // Twelve digits hide the rounding of the integral.
+            Self::None => return format!("{expected:.11e}").parse().unwrap_or(expected),
+            Self::Poisson => expected,
+            // A Poisson count whose mean is gamma with shape μ/θ and scale θ has the variance μ(1 + θ).
+            Self::Overdispersed(ratio) => Gamma::new(expected / (ratio - 1.0), ratio - 1.0)
+                .map_or(expected, |gamma| gamma.sample(&mut random)),
+        };
+        Poisson::new(mean).map_or(0.0, |poisson| poisson.sample(&mut random))
+    }
+}
+
+/// The integral of the model over one row, by three-point Gauss–Legendre quadrature on each smooth piece.
+fn requests(model: &Model, from: f64, length: f64, is_negative: &mut bool) -> f64 {
+    let nodes = [(-(0.6f64.sqrt()), 5.0 / 18.0), (0.0, 8.0 / 18.0), (0.6f64.sqrt(), 5.0 / 18.0)];
+    let (mut done, mut sum, nudge) = (0.0, 0.0, length * 1e-7);
+    while done < length - nudge {
+        let smooth = nudge + model.smooth_for(from + done + nudge, Noise::Mean);
+        let piece = smooth.max(length / MAX_PIECES_A_ROW).min(length - done);
+        for (node, weight) in nodes {
+            let rate = model.rate(from + done + piece * (1.0 + node) / 2.0, Noise::Mean);
+            *is_negative |= rate < -1e-9;
+            sum += if rate < 0.0 { 0.0 } else { rate * weight * piece };
+        }
+        done += piece;
+    }
+    sum
+}

@@ -1,0 +1,130 @@
+//! Spikes: a rise, a plateau and a decay, on top of the base.
+
+use serde::Serialize;
+
+use crate::base::error::{Error, Result};
+use crate::base::random::{Generator, Stream};
+use crate::base::units::readable_duration;
+use crate::load::model::{Container, Function, Model, Noise, Sequence, TrendShape};
+
+/// Keeps the model within what loadtide reads back.
+const MAX_SPIKES: f64 = 10_000.0;
+/// Drawn spikes leave this share of the trace calm at its start, where a detector learns what is normal.
+const CALM_START: f64 = 0.1;
+
+/// A value drawn evenly between two. If they are the same, it is given.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Between(pub f64, pub f64);
+
+impl Between {
+    fn draw(self, random: &mut Generator) -> f64 {
+        self.0 + (self.1 - self.0) * random.uniform()
+    }
+}
+
+/// What spikes to make. Lengths are in seconds; those not given suit the room that each spike has.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Spikes {
+    pub count: Between,
+    /// Start times. If there are any, they take the place of `count`.
+    pub starts: Vec<f64>,
+    pub height: Between,
+    pub rise: Option<Between>,
+    pub plateau: Option<Between>,
+    pub decay: Option<Between>,
+    pub shape: TrendShape,
+}
+
+/// Times are in seconds and lie on the edges of rows.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct Spike {
+    pub start: f64,
+    /// Where the rise ends and the plateau starts.
+    pub peak: f64,
+    pub plateau_end: f64,
+    pub end: f64,
+    /// The load at the peak over the base's there.
+    pub height: f64,
+    #[serde(skip)]
+    shape: TrendShape,
+}
+
+impl Spikes {
+    /// Drawn spikes each get an equal share of the trace, and lie anywhere in the middle of theirs.
+    pub fn place(&self, rows: usize, step: f64, random: Stream) -> Result<Vec<Spike>> {
+        let mut starts = self.starts.clone();
+        starts.sort_by(f64::total_cmp);
+        let drawn = Between(self.count.0, self.count.1 + 1.0).draw(&mut random.at(0)).floor();
+        if self.count.1.max(starts.len() as f64) > MAX_SPIKES {
+            return Err(Error::input("there are more than the limit of 10,000 spikes").help("lower --spikes"));
+        }
+        let count = if starts.is_empty() { drawn as usize } else { starts.len() };
+        // From here on, time is in rows.
+        let (rows, calm) = (rows as f64, (rows as f64 * CALM_START).floor());
+        let share = ((rows - calm) / count as f64).floor();
+        let mut spikes = Vec::new();
+        for index in 0..count {
+            let given = |index: usize| starts.get(index).map(|start| (start / step).round());
+            let room = given(index).map_or(share, |start| given(index + 1).unwrap_or(rows).min(rows) - start);
+            // Left to itself a spike takes up to an hour and a half, or 90 long rows, and under half its
+            // room.
+            let unit = (room / 200.0).min((60.0 / step).max(1.0));
+            let mut random = random.branch(1).at(index as u64);
+            let mut length = |asked: Option<Between>, usual: Between, least: f64| {
+                let rows = asked.map_or(Between(usual.0 * unit, usual.1 * unit), |asked| {
+                    Between(asked.0 / step, asked.1 / step)
+                });
+                rows.draw(&mut random).round().max(if asked.is_some_and(|asked| asked.1 == 0.0) {
+                    0.0
+                } else {
+                    least
+                })
+            };
+            let rise = length(self.rise, Between(10.0, 25.0), 1.0);
+            let plateau = length(self.plateau, Between(5.0, 20.0), 1.0);
+            let decay = length(self.decay, Between(20.0, 45.0), 1.0);
+            let whole = rise + plateau + decay;
+            if whole > room || whole == 0.0 {
+                let (whole, room) =
+                    (readable_duration(whole * step), readable_duration(room.max(0.0) * step));
+                return Err(Error::input(format!(
+                    "spike {} lasts {whole}, and has room for {room}",
+                    index + 1
+                ))
+                .help("give a longer --duration or fewer spikes, or change --rise, --plateau and --decay"));
+            }
+            let height = self.height.draw(&mut random);
+            let offset = (Between(0.1, 0.9).draw(&mut random) * (room - whole)).round();
+            let start = given(index).unwrap_or(calm + index as f64 * share + offset);
+            // Whole nanoseconds, so that 3 × 0.1 s is 0.3 s.
+            let [start, peak, plateau_end, end] =
+                [0.0, rise, rise + plateau, whole].map(|rows| ((start + rows) * step * 1e9).round() / 1e9);
+            spikes.push(Spike { start, peak, plateau_end, end, height, shape: self.shape });
+        }
+        Ok(spikes)
+    }
+}
+
+/// What the spikes add to the base. Where the base is 0 at a peak, the height counts from its mean.
+pub fn sequence(spikes: &[Spike], base: &Model) -> Option<Sequence> {
+    const SAMPLES: u32 = 1_000;
+    let rate = |time: f64| base.rate(time, Noise::Mean).max(0.0);
+    let times = (0..SAMPLES).map(|sample| base.duration() * (f64::from(sample) + 0.5) / f64::from(SAMPLES));
+    let mean = times.map(rate).sum::<f64>() / f64::from(SAMPLES);
+    let phases = |(number, spike): (usize, &Spike)| {
+        let top = (spike.height - 1.0) * Some(rate(spike.peak)).filter(|&rate| rate > 0.0).unwrap_or(mean);
+        // An exponential flank needs a foot above 0, or its shape would depend on the unit of the rate.
+        let foot = if spike.shape == TrendShape::Exponential { top / 100.0 } else { 0.0 };
+        [
+            ("rise", spike.start, spike.peak, Function::trend(spike.shape, foot, top)),
+            ("plateau", spike.peak, spike.plateau_end, Function::constant(top)),
+            ("decay", spike.plateau_end, spike.end, Function::trend(spike.shape, top, foot)),
+        ]
+        .into_iter()
+        .filter(|(_, from, to, _)| to > from)
+        .map(move |(phase, from, to, function)| {
+            (from, Container::new(format!("spike {number} {phase}"), to - from, function))
+        })
+    };
+    Sequence::of_events("spikes", (1..).zip(spikes).flat_map(phases))
+}

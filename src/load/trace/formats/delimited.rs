@@ -1,0 +1,243 @@
+//! CSV, TSV and their relatives: finding the separator and the header, and cutting lines into cells.
+
+use super::{Row, Rows, Table, is_comment, next_content};
+use crate::base::error::{Error, Result};
+use crate::load::trace::columns::{Content, Head, content, time_rank};
+use crate::load::trace::lines::{Line, Lines};
+
+/// A comma may also be a decimal mark and a space part of a date, so these come last.
+const SEPARATORS: [char; 5] = ['\t', ';', '|', ',', ' '];
+/// Stands for the separator of a single column, as no line holds it.
+const NO_SEPARATOR: char = '\n';
+/// A quoted cell may span this many lines. More means that a quote was left open.
+const MAX_LINES_A_ROW: usize = 100;
+const MAX_COLUMNS: usize = 2_000;
+
+struct Delimited {
+    separator: char,
+    /// The header's cells, which joined files repeat.
+    header: Vec<String>,
+}
+
+pub fn open(first: Vec<Line>, lines: &mut Lines, notes: &mut Vec<String>) -> Result<Table> {
+    let separator = separator(&first);
+    let mut reader = Delimited { separator, header: Vec::new() };
+    let comments: Vec<Line> = first.iter().filter(|line| is_comment(&line.text)).cloned().collect();
+    let opening = lines.place(&first[0]);
+    lines.put_back(first);
+    let mut rows = Vec::new();
+    while lines.has_returned(|text| !is_row(text)) {
+        let Some(row) = reader.next(lines)? else { break };
+        rows.push(row);
+    }
+    let (header, data) = find_header(&rows).ok_or_else(|| {
+        Error::input("the file has no rows of times or numbers").at(opening).help(
+            "a trace is CSV with a time and a count or rate, one row per request, an access log, JSON lines or \
+             a Prometheus answer",
+        )
+    })?;
+    if rows[..data]
+        .iter()
+        .enumerate()
+        .any(|(at, row)| Some(at) != header && !row.line.text.starts_with("sep="))
+    {
+        let (name, from) = (lines.name(), rows[data].line.number);
+        notes.push(format!("{name}: the data starts on line {from}; titles and units above it are ignored"));
+    }
+    let mut names = match header {
+        Some(header) => rows[header].cells.clone(),
+        None => commented_header(&comments, &rows[data], separator),
+    };
+    reader.header.clone_from(&names);
+    let rows = rows.split_off(data);
+    let cells = &rows[0].cells;
+    // With spaces for separators, one name stands over both a date and its time of day.
+    if separator == ' ' && !names.is_empty() && names.len() + 1 == cells.len() {
+        let clock = cells.iter().position(|cell| content(cell) == Content::TimeOfDay);
+        clock.into_iter().for_each(|column| names.insert(column, String::new()));
+    }
+    let terminated = separator != ';' && rows[0].line.text.trim_end().ends_with(';');
+    let (sample, again) = rows.into_iter().map(|row| (row.cells, row.line)).unzip();
+    lines.put_back(again);
+    let format = match separator {
+        '\t' => "TSV",
+        ' ' | NO_SEPARATOR => "text",
+        _ => "CSV",
+    };
+    let head = Head { names, rows: sample, terminated };
+    Ok(Table { separator: Some(separator), ..Table::new(format, head, reader) })
+}
+
+/// Whether the last of these lines is a row of data, and tells enough to go on.
+pub fn ends_in_data(lines: &[Line]) -> bool {
+    let Some((last, above)) = lines.split_last().filter(|(last, _)| is_row(&last.text)) else { return false };
+    let separator = separator(std::slice::from_ref(last));
+    let cells = split(&last.text, separator).0;
+    let is_typed = |cell: &String| content(cell) != Content::Text;
+    let under_time_name = above.iter().rev().take(3).any(|line| {
+        split(&line.text, separator)
+            .0
+            .iter()
+            .zip(&cells)
+            .any(|(name, cell)| time_rank(name).is_some() && is_typed(cell))
+    });
+    // A lone 0 opens both a list of counts and a list of times.
+    under_time_name || (cells.first().is_some_and(is_typed) && (cells != ["0"] || !above.is_empty()))
+}
+
+/// Rules, and rows of bare separators, hold nothing.
+fn is_row(text: &str) -> bool {
+    !is_comment(text) && text.contains(char::is_alphanumeric)
+}
+
+/// The first separator that cuts most lines into several cells, one of them a number or a time.
+fn separator(lines: &[Line]) -> char {
+    let has_digits = |text: &&str| is_row(text) && text.contains(char::is_numeric);
+    let mut body: Vec<&str> = lines.iter().rev().map(|line| line.text.as_str()).filter(has_digits).collect();
+    body.truncate(100);
+    let mostly =
+        |test: &dyn Fn(&str) -> bool| body.iter().filter(|text| test(text)).count() * 2 >= body.len();
+    // Dates hold spaces and commas too. But in `10:00:00,35` the comma is likelier to start a count.
+    let has_more = |text: &str| {
+        text.split(',').skip(1).any(|cell| cell.trim().is_empty() || content(cell.trim()) == Content::Number)
+    };
+    if mostly(&|text| content(text.trim().trim_matches('"')) == Content::Date && !has_more(text)) {
+        return NO_SEPARATOR;
+    }
+    let cuts = |text: &str, separator: char| {
+        let cells = split(text.trim_end().trim_end_matches(';'), separator).0;
+        cells.len() > 1 && cells.iter().any(|cell| content(cell) != Content::Text)
+    };
+    let found = SEPARATORS.into_iter().find(|&separator| mostly(&|text| cuts(text, separator)));
+    // Where no row has a value yet, the header still shows the separator.
+    let in_header = || {
+        SEPARATORS[..4].iter().copied().find(|&mark| {
+            lines.iter().filter(|line| is_row(&line.text)).all(|line| line.text.contains(mark))
+                && lines.iter().any(|line| line.text.trim_end().trim_end_matches(';').contains(mark))
+        })
+    };
+    found.or_else(in_header).unwrap_or(NO_SEPARATOR)
+}
+
+/// The header, if there is one, and the first row of data.
+fn find_header(rows: &[Row]) -> Option<(Option<usize>, usize)> {
+    let typed =
+        |row: &Row, column: usize| row.cells.get(column).is_some_and(|cell| content(cell) != Content::Text);
+    let any_typed = |row: &Row| (0..row.cells.len()).any(|column| typed(row, column));
+    let body: Vec<&Row> = rows.iter().rev().filter(|row| any_typed(row)).take(50).collect();
+    let width = body.iter().map(|row| row.cells.len()).max()?;
+    let share = |column: usize| body.iter().filter(|row| typed(row, column)).count();
+    let most = (0..width).map(share).max()?;
+    let anchor = (0..width).find(|&column| share(column) * 3 > most * 2)?;
+    let filled = |row: &Row| row.cells.iter().filter(|cell| !cell.is_empty()).count();
+    let needed = body.iter().map(|row| filled(row)).max()?.min(2);
+    // A title may be a year or a date, but then it stands alone or a header follows it.
+    let is_header = |row: &Row| {
+        filled(row) >= needed && !typed(row, anchor) && row.cells.iter().any(|cell| time_rank(cell).is_some())
+    };
+    let is_title = |at: usize| rows[at + 1..].iter().take(3).any(is_header) && filled(&rows[at]) < needed;
+    let data = (0..rows.len()).find(|&at| typed(&rows[at], anchor) && !is_title(at))?;
+    let above = || (0..data).rev().filter(|&at| !rows[at].line.text.starts_with("sep="));
+    // A row of units, such as `s,1/s`, stands below the names and is shorter than they are.
+    let length = |at: &usize| rows[*at].line.text.len();
+    let named = above().take(3).filter(|&at| is_header(&rows[at])).min_by_key(|&at| {
+        (
+            any_typed(&rows[at]),
+            rows[at].cells.iter().filter_map(|cell| time_rank(cell)).min(),
+            usize::MAX - filled(&rows[at]),
+        )
+    });
+    let unnamed = || {
+        above().take(2).filter(|&at| filled(&rows[at]) >= needed && !any_typed(&rows[at])).max_by_key(length)
+    };
+    // pandas heads a series without a name with `,0`. Any other row with numbers has a spoilt time.
+    let last_above =
+        above().next().filter(|&at| any_typed(&rows[at]) && rows[at].cells.len() == rows[data].cells.len());
+    let header = named
+        .or_else(unnamed)
+        .or(last_above.filter(|&at| rows[at].cells.last().is_some_and(|cell| cell == "0")));
+    Some(match header {
+        Some(header) => (Some(header), (header + 1..data).find(|&at| any_typed(&rows[at])).unwrap_or(data)),
+        None => (
+            None,
+            last_above.filter(|&at| filled(&rows[at]) >= needed || typed(&rows[at], 1)).unwrap_or(data),
+        ),
+    })
+}
+
+/// gnuplot's files and IIS logs have their header in the last comment above the data.
+fn commented_header(comments: &[Line], first: &Row, separator: char) -> Vec<String> {
+    let Some(comment) = comments.iter().rfind(|line| line.number < first.line.number) else {
+        return Vec::new();
+    };
+    let names = split(comment.text.trim_start_matches(['#', ' ']).trim_start_matches("Fields:"), separator).0;
+    let fits = names.len() == first.cells.len() && names.iter().any(|name| time_rank(name).is_some());
+    if fits { names } else { Vec::new() }
+}
+
+impl Rows for Delimited {
+    fn next(&mut self, lines: &mut Lines) -> Result<Option<Row>> {
+        while let Some(mut line) = next_content(lines)? {
+            let (mut cells, mut open) = split(&line.text, self.separator);
+            // Lines of a log are whole even where a quote was cut off.
+            for joined in (1..).take_while(|_| self.separator != ' ') {
+                if !open {
+                    break;
+                }
+                let within_limits = joined < MAX_LINES_A_ROW && line.text.len() < 1 << 20;
+                let Some(more) = lines.next()?.filter(|_| within_limits) else {
+                    let error = Error::input("a quote opens in this row and never closes");
+                    return Err(error.at(lines.place(&line)).help("close it, or remove it"));
+                };
+                line.text = format!("{} {}", line.text, more.text);
+                (cells, open) = split(&line.text, self.separator);
+            }
+            let is_lone_dash = self.separator == NO_SEPARATOR && ["-", "–", "—"].contains(&line.text.trim());
+            if (is_row(&line.text) || is_lone_dash) && cells != self.header {
+                return Ok(Some(Row { line, cells }));
+            }
+        }
+        Ok(None)
+    }
+}
+
+/// The cells without blanks and quotes, and whether the line ends inside a quote.
+fn split(text: &str, separator: char) -> (Vec<String>, bool) {
+    let mut rest = if separator == ';' { text } else { text.trim_end_matches([';', ' ']) };
+    let mut cells = Vec::new();
+    while cells.len() < MAX_COLUMNS {
+        rest = rest.trim_start_matches(|c: char| c.is_whitespace() && (c != separator || c == ' '));
+        let mut cell = String::new();
+        while let Some(inside) = rest.strip_prefix('"') {
+            let Some((part, after)) = inside.split_once('"') else {
+                cells.push(inside.to_owned());
+                return (cells, true);
+            };
+            cell += part;
+            cell.extend(after.starts_with('"').then_some('"'));
+            rest = after;
+        }
+        let (plain, after) =
+            rest.split_once(separator).map_or((rest, None), |(plain, after)| (plain, Some(after)));
+        // LIMBO's closing `;` ends up inside the last cell when a spreadsheet saves the file.
+        cell += plain;
+        cells.push(cell.trim().trim_end_matches(';').to_owned());
+        match after {
+            Some(after) => rest = after,
+            None => break,
+        }
+    }
+    (cells, false)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quotes_protect_separators_and_themselves() {
+        let (cells, open) = split(r#"a, "b,""c""",,5" disk"#, ',');
+        assert_eq!((cells, open), (["a", r#"b,"c""#, "", r#"5" disk"#].map(String::from).to_vec(), false));
+        assert!(split(r#"a,"b"#, ',').1);
+    }
+}

@@ -1,0 +1,140 @@
+//! Files with one row per request: counted by interval, or kept as single times.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use super::clock::{SECOND, to_seconds};
+use super::records::{Record, Records};
+use super::{MAX_INTERVALS, ReadOptions, Trace, Values, grid};
+use crate::base::error::{Error, Place, Result};
+use crate::base::input;
+use crate::base::units::{Nanos, grouped, readable_duration, to_nanos};
+
+/// The most requests that are kept one by one, at 8 bytes each.
+const MAX_REQUESTS: usize = 100_000_000;
+/// A time at a log's edge in which this many requests were due and none came lies outside the log.
+const UNLIKELY_SILENCE: f64 = 7.0;
+
+/// Intervals of one length that start on the clock: on full seconds, full minutes, or the log's own midnight.
+#[derive(Clone, Copy, Debug)]
+pub struct Intervals {
+    pub length: i64,
+    zone_offset: i64,
+}
+
+impl Intervals {
+    pub fn new(step: Option<f64>, source: &Records, first: &Record) -> Self {
+        let zone_offset =
+            source.date(first.time).map_or(0, |date| i64::from(date.offset().seconds()) * SECOND);
+        Self { length: step.map_or(SECOND, |step| to_nanos(step).max(1) as i64), zone_offset }
+    }
+
+    /// The start of the interval that holds a time.
+    pub fn start(self, time: i64) -> i64 {
+        time - (time + self.zone_offset).rem_euclid(self.length)
+    }
+}
+
+/// Whether times count from the start of a run, so that the wait for the first request belongs to it.
+pub fn counts_from_zero(source: &Records, first: i64, last: i64) -> bool {
+    source.clock.is_plain() && (0..=(last - first).max(60 * SECOND)).contains(&first)
+}
+
+/// Counts the requests in each interval. Memory follows the number of intervals.
+pub fn count(
+    source: &mut Records,
+    step: Option<f64>,
+    options: &ReadOptions,
+    notes: &mut Vec<String>,
+) -> Result<Trace> {
+    let opening = source.next(notes)?.ok_or_else(|| no_requests(source))?;
+    let (intervals, mut next) = (Intervals::new(step, source, &opening), Some(opening));
+    // For each interval that is not empty: its requests, and the line of the first.
+    let mut counts: BTreeMap<i64, (u64, u32)> = BTreeMap::new();
+    let (mut earliest, mut latest) = (opening.time, opening.time);
+    // A log's times may be cut to whole hours, minutes or seconds.
+    let mut grain = 3600 * SECOND;
+    while let Some(record) = next {
+        (earliest, latest) = (earliest.min(record.time), latest.max(record.time));
+        while grain > SECOND && (record.time - opening.time) % grain != 0 {
+            grain /= 60;
+        }
+        counts.entry(intervals.start(record.time)).or_insert((0, record.line)).0 += 1;
+        next = if counts.len() > MAX_INTERVALS { None } else { source.next(notes)? };
+    }
+    let starts: Vec<i64> = counts.keys().copied().collect();
+    grid::check_span(&starts, intervals.length as f64, options.gaps.is_some())
+        .map_err(|(index, error)| error.at(source.place(counts[&starts[index]].1)))?;
+    let last = starts[starts.len() - 1];
+    let from_zero =
+        counts_from_zero(source, starts[0], last) && last / intervals.length < MAX_INTERVALS as i64;
+    let first = if from_zero { 0 } else { starts[0] };
+    let mut values = vec![0.0; ((last - first) / intervals.length) as usize + 1];
+    for (start, (count, _)) in counts {
+        values[((start - first) / intervals.length) as usize] = count as f64;
+    }
+    let step = intervals.length as f64 / SECOND as f64;
+    let length = intervals.length;
+    let edges =
+        [("first", earliest - first, 1), ("last", last + length - latest, values.len().wrapping_sub(2))];
+    let [_, ends_short] = edges.map(|(edge, silence, neighbour)| {
+        let share = (silence - grain) as f64 / length as f64;
+        let is_short =
+            share > 0.05 && values.get(neighbour).is_some_and(|count| count * share >= UNLIKELY_SILENCE);
+        let covered = readable_duration(to_seconds(length - silence));
+        notes.extend(
+            is_short
+                .then(|| format!("the {edge} interval is incomplete: it holds the requests of {covered}")),
+        );
+        is_short
+    });
+    Ok(Trace {
+        date: source.date(first),
+        ends_short,
+        ..Trace::new(source.seconds(first, first), step, values, Values::Count)
+    })
+}
+
+/// The time of each request in a log, a time-stamp file or a table with a row per request, in rising order.
+/// They count from the first request, except that plain numbers from 0 are kept as given.
+pub fn read_request_times(path: &Path, options: &ReadOptions, notes: &mut Vec<String>) -> Result<Vec<Nanos>> {
+    let mut source = Records::open(path, input::open(path)?, options, None, false, notes)?;
+    if source.kind.is_some() {
+        return Err(Error::input("the file holds counts or rates, not single requests")
+            .at(Place::file(source.name()))
+            .help("use it as a profile, or give --per-request if each row is one request"));
+    }
+    let mut times = Vec::new();
+    // A stray time is the earliest or the latest, so only their lines are kept.
+    let (mut earliest, mut latest) = ((i64::MAX, 0), (i64::MIN, 0));
+    while let Some(Record { time, line, .. }) = source.next(notes)? {
+        if times.len() == MAX_REQUESTS {
+            return Err(Error::input(format!(
+                "the file has more than the limit of {} requests",
+                grouped(MAX_REQUESTS as u64)
+            ))
+            .at(source.place(line))
+            .help("cut it into parts, or use it as a profile"));
+        }
+        (earliest, latest) = (earliest.min((time, line)), latest.max((time, line)));
+        times.push(time);
+    }
+    if times.is_empty() {
+        return Err(no_requests(&source));
+    }
+    times.sort_unstable();
+    // No intervals are made here, so their limit must not apply.
+    let step = ((latest.0 - earliest.0) as f64 / (MAX_INTERVALS - 2) as f64).max(SECOND as f64);
+    grid::check_span(&times, step, options.gaps.is_some()).map_err(|(index, error)| {
+        error.at(source.place(if index * 2 < times.len() { earliest.1 } else { latest.1 }))
+    })?;
+    notes.push(source.describe());
+    let origin = if counts_from_zero(&source, earliest.0, latest.0) { 0 } else { earliest.0 };
+    Ok(times.into_iter().map(|time| (time - origin) as Nanos).collect())
+}
+
+fn no_requests(source: &Records) -> Error {
+    Error::input("the file holds no requests")
+        .at(Place::file(source.name()))
+        .help("check that the export is complete")
+}

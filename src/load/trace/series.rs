@@ -1,0 +1,245 @@
+//! Rows of values, in any order and with any holes, as an evenly spaced trace.
+
+use super::clock::{SECOND, to_seconds};
+use super::records::{Record, Records};
+use super::{Gaps, MAX_INTERVALS, ReadOptions, Trace, Values, duplicates, grid, resample};
+use crate::base::error::{Error, Place, Result};
+use crate::base::units::{grouped, readable_duration};
+
+/// A few rate points were written by hand as the corners of a profile, and may lie any distance apart.
+const FEW_POINTS: usize = 20;
+/// The most samples taken of the lines through such points.
+const SAMPLES_OF_LINES: f64 = 1e6;
+/// Uneven rows that lie this many usual distances apart have a gap between them.
+const GAP_STEPS: i64 = 3;
+
+/// `lone_step` is the length of the interval if there is only one row.
+pub fn read(
+    source: &mut Records,
+    kind: Values,
+    options: &ReadOptions,
+    lone_step: Option<f64>,
+    notes: &mut Vec<String>,
+) -> Result<Trace> {
+    let mut rows = sorted_rows(source, notes)?;
+    let jumps = (kind == Values::Rate && options.duplicates.is_none()).then(|| with_jumps(&rows)).flatten();
+    if jumps.is_some() {
+        duplicates::merge(&mut rows, None, source, &mut Vec::new())?;
+        notes.push(format!(
+            "{}: duplicate times are jumps of the rate; a row there has the mean (--duplicates)",
+            source.name()
+        ));
+    } else {
+        duplicates::merge(&mut rows, options.duplicates, source, notes)?;
+    }
+    if source.counter {
+        increases(&mut rows, source, notes);
+    }
+    let opening = rows.first().map_or(0, |row| row.time);
+    drop_missing_ends(&mut rows, source, notes)?;
+    let times: Vec<i64> = rows.iter().map(|row| row.time).collect();
+    let (on_grid, mut step) = match (times.len(), lone_step) {
+        (1, Some(step)) => (true, step * SECOND as f64),
+        (1, None) => {
+            return Err(Error::input("a trace needs two rows or more, to show how long an interval is")
+                .at(source.place(rows[0].line))
+                .help("add rows, or give the length with --step"));
+        }
+        _ => grid::step(&times).map_or_else(|| (false, grid::usual_distance(&times)), |step| (true, step)),
+    };
+    let span = (times[times.len() - 1] - times[0]) as f64;
+    let by_hand = kind == Values::Rate && source.clock.is_plain() && rows.len() < FEW_POINTS && span < 1e17;
+    let is_on_places = times
+        .iter()
+        .map(|&time| (time - times[0]) as f64 / step)
+        .all(|place| (place - place.round()).abs() < 1e-6);
+    // Points that fit a grid only loosely, or leave most of it empty, were not meant to lie on one.
+    let empty_places = (span / step).round() + 1.0 - rows.len() as f64;
+    let fits = empty_places <= if is_on_places { rows.len() as f64 } else { 0.0 };
+    let are_corners =
+        by_hand && ((options.gaps.is_none() && !(on_grid && fits)) || span / step > SAMPLES_OF_LINES);
+    let on_grid = on_grid && !are_corners;
+    if are_corners {
+        step = grid::step_through(&times);
+    }
+    if kind == Values::Rate && !on_grid {
+        // A whole number of steps, so that the last point is a row.
+        step = span / (span / step).ceil().min(if by_hand { SAMPLES_OF_LINES } else { f64::MAX });
+    }
+    grid::check_span(&times, step, by_hand || options.gaps.is_some())
+        .map_err(|(index, error)| error.at(source.place(rows[index].line)))?;
+
+    let gaps = options.gaps.unwrap_or_default();
+    let offset = |row: &Record| (row.time - times[0]) as f64 / SECOND as f64;
+    let mut trace = Trace::new(source.seconds(times[0], opening), step / SECOND as f64, Vec::new(), kind);
+    trace.date = source.date(times[0]);
+    let is_exact = on_grid && is_on_places;
+    if on_grid {
+        let places = times.iter().map(|&time| ((time - times[0]) as f64 / step).round() as usize);
+        if !is_exact {
+            let step = readable_duration(trace.step);
+            notes.push(format!(
+                "{}: rows are nearly {step} apart and were moved to even times",
+                source.name()
+            ));
+        }
+        trace.values = fill(&rows, places, gaps, source, notes)?;
+    } else {
+        if options.gaps.is_some() && !are_corners {
+            rows = with_missing_rows(&rows, step);
+        }
+        let filled = fill(&rows, 0..rows.len(), gaps, source, notes)?;
+        let points: Vec<(f64, f64)> = rows.iter().map(offset).zip(filled).collect();
+        trace.values = resample::uneven(&points, kind, trace.step);
+        let action = if kind == Values::Rate {
+            "the rates are joined by lines"
+        } else {
+            "each count is spread up to the next row"
+        };
+        let step = readable_duration(trace.step);
+        notes.push(format!(
+            "{}: rows are unevenly spaced; {action}, with a value every {step}",
+            source.name()
+        ));
+    }
+    if kind == Values::Rate && gaps == Gaps::Interpolate && (!is_exact || jumps.is_some()) {
+        let known = jumps.as_ref().unwrap_or(&rows).iter().filter(|row| !row.value.is_nan());
+        trace.points = Some(known.map(|row| (offset(row), row.value)).collect());
+    }
+    Ok(trace)
+}
+
+fn sorted_rows(source: &mut Records, notes: &mut Vec<String>) -> Result<Vec<Record>> {
+    let mut rows = Vec::new();
+    while let Some(record) = source.next(notes)? {
+        if rows.len() == MAX_INTERVALS {
+            return Err(Error::input(format!(
+                "the file has more than the limit of {} rows",
+                grouped(rows.len() as u64)
+            ))
+            .at(source.place(record.line))
+            .help("cut it into parts, or give --per-request if each row is one request"));
+        }
+        rows.push(record);
+    }
+    if let Some(pair) = rows.windows(2).find(|pair| pair[1].time < pair[0].time) {
+        notes.push(format!(
+            "{}: rows are out of order, first on line {}, and were sorted",
+            source.name(),
+            pair[1].line
+        ));
+        rows.sort_by_key(|row| row.time);
+    }
+    Ok(rows)
+}
+
+/// Uneven rows, with one without a value for each step of a distance that is too long to be unevenness.
+fn with_missing_rows(rows: &[Record], step: f64) -> Vec<Record> {
+    let mut all = vec![rows[0]];
+    for pair in rows.windows(2) {
+        let distance = pair[1].time - pair[0].time;
+        let parts =
+            Some((distance as f64 / step).round() as i64).filter(|&parts| parts >= GAP_STEPS).unwrap_or(1);
+        let times = (1..parts).map(|part| pair[0].time + distance / parts * part);
+        all.extend(times.map(|time| Record { time, value: f64::NAN, ..pair[0] }).chain([pair[1]]));
+    }
+    all
+}
+
+/// The rows as they are, if two successive lines give two rates for one time: a profile jumps there.
+fn with_jumps(rows: &[Record]) -> Option<Vec<Record>> {
+    let mut shared = rows.chunk_by(|a, b| a.time == b.time).filter(|group| group.len() > 1).peekable();
+    let is_jump = |group: &[Record]| matches!(group, [a, b] if b.line == a.line + 1 && a.series == b.series);
+    (shared.peek().is_some() && shared.all(is_jump)).then(|| rows.to_vec())
+}
+
+/// A counter that falls has restarted from 0, as Prometheus also assumes. An increase across missing rows is
+/// shared among them.
+fn increases(rows: &mut Vec<Record>, source: &Records, notes: &mut Vec<String>) {
+    rows.retain(|row| !row.value.is_nan());
+    if rows.len() < 2 {
+        return rows.clear();
+    }
+    let usual = grid::usual_distance(&rows.iter().map(|row| row.time).collect::<Vec<_>>());
+    let (mut restarts, mut increases) = (0, Vec::new());
+    for pair in rows.windows(2) {
+        let distance = pair[1].time - pair[0].time;
+        restarts += u64::from(pair[1].value < pair[0].value);
+        let increase = pair[1].value - if pair[1].value < pair[0].value { 0.0 } else { pair[0].value };
+        let room = MAX_INTERVALS.saturating_sub(increases.len()).min(10_000) as f64;
+        let parts = Some((distance as f64 / usual).round())
+            .filter(|parts| (1.0..=room).contains(parts))
+            .unwrap_or(1.0);
+        let times = (0..parts as i64).map(|part| pair[0].time + distance / parts as i64 * part);
+        increases.extend(times.map(|time| Record { time, value: increase / parts, ..pair[0] }));
+    }
+    if restarts > 0 {
+        notes.push(format!("{}: falls of the counter taken as restarts from 0: {restarts}", source.name()));
+    }
+    *rows = increases;
+}
+
+fn drop_missing_ends(rows: &mut Vec<Record>, source: &Records, notes: &mut Vec<String>) -> Result<()> {
+    let has_value = |row: &Record| !row.value.is_nan();
+    let (Some(first), Some(last)) = (rows.iter().position(has_value), rows.iter().rposition(has_value))
+    else {
+        return Err(Error::input("no row has a value")
+            .at(Place::file(source.name()))
+            .help("check the export, or name another column with --value-column"));
+    };
+    let dropped = rows.len() - (last + 1 - first);
+    if dropped > 0 {
+        notes.push(format!(
+            "{}: rows left out at the start or end because their value is missing: {dropped}",
+            source.name()
+        ));
+    }
+    rows.truncate(last + 1);
+    rows.drain(..first);
+    Ok(())
+}
+
+/// The rows' values at their places, with the places between filled by the rule.
+fn fill(
+    rows: &[Record],
+    places: impl Iterator<Item = usize>,
+    gaps: Gaps,
+    source: &Records,
+    notes: &mut Vec<String>,
+) -> Result<Vec<f64>> {
+    let known = || rows.iter().filter(|row| !row.value.is_nan());
+    let whole = source.kind == Some(Values::Count) && known().all(|row| row.value.fract() == 0.0);
+    let (mut values, mut previous, mut holes) = (Vec::new(), &rows[0], Vec::new());
+    for (row, place) in rows.iter().zip(places).filter(|(row, _)| !row.value.is_nan()) {
+        let missing = place.saturating_sub(values.len());
+        if missing > 0 && gaps == Gaps::Refuse {
+            return Err(gap_refusal(source, row.line, row.time - previous.time));
+        }
+        holes.extend((missing > 0).then_some((missing, previous.line)));
+        let filled =
+            (1..=missing).map(|n| gaps.fill(previous.value, row.value, n as f64 / (missing + 1) as f64));
+        values.extend(filled.map(|value| if whole { value.round_ties_even() } else { value }));
+        values.push(row.value);
+        previous = row;
+    }
+    if let Some((longest, line)) = holes.iter().rev().max_by_key(|hole| hole.0) {
+        notes.push(format!(
+            "{}: {} of {} rows are missing and were {} (--gaps); the longest gap, of {}, follows line {line}",
+            source.name(),
+            grouped(holes.iter().map(|hole| hole.0 as u64).sum()),
+            grouped(values.len() as u64),
+            gaps.action(),
+            grouped(*longest as u64),
+        ));
+    }
+    Ok(values)
+}
+
+pub fn gap_refusal(source: &Records, line: u32, length: i64) -> Error {
+    Error::input(format!(
+        "there is a gap before this row: the last value is {} earlier",
+        readable_duration(to_seconds(length))
+    ))
+    .at(source.place(line))
+    .help("add the missing rows, or give --gaps interpolate, zero or hold")
+}

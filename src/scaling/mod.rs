@@ -1,0 +1,4 @@
+//! How a system's size is decided, and how well that size follows the load.
+
+pub mod elasticity;
+pub mod policy;

@@ -1,0 +1,66 @@
+//! EC2 Auto Scaling: what step scaling and target tracking share.
+
+pub mod step;
+pub mod target;
+
+use std::collections::VecDeque;
+
+use serde::Deserialize;
+
+use super::controller::UnitView;
+use super::signal::Lens;
+use super::{Observation, Signal};
+use crate::base::error::Result;
+use crate::base::input::Table;
+use crate::base::units::Seconds;
+
+/// CloudWatch keeps alarms to about this many periods.
+const MAX_PERIODS: usize = 1440;
+
+#[derive(Deserialize)]
+struct Settings {
+    signal: Option<Signal>,
+    /// From an instance's launch until it counts in the group's metric.
+    instance_warmup: Option<Seconds>,
+}
+
+/// The group's metric: a mean over its warmed-up instances, with a point each period.
+struct Group {
+    signal: Signal,
+    lens: Lens,
+    warmup: f64,
+    /// Newest first. A point without data is NaN, which breaches nothing.
+    points: VecDeque<f64>,
+}
+
+impl Group {
+    fn take(table: &mut Table) -> Result<Self> {
+        let (settings, lens): (Settings, _) = (table.take()?, Lens::take(table, 60.0)?);
+        let warmup = settings.instance_warmup.map_or(300.0, |warmup| warmup.0);
+        Ok(Self { signal: settings.signal.unwrap_or(Signal::Cpu), lens, warmup, points: VecDeque::new() })
+    }
+
+    fn is_warm(&self, unit: &UnitView, now: f64) -> bool {
+        unit.ready_at.is_some() && now - unit.ordered_at >= self.warmup
+    }
+
+    fn warmed_up(&self, seen: &Observation) -> u32 {
+        seen.units.iter().filter(|unit| self.is_warm(unit, seen.time)).count() as u32
+    }
+
+    /// The new point, if a period has just ended. CPU is in percent.
+    fn next_point(&mut self, seen: &Observation) -> Option<f64> {
+        if !(seen.time as usize).is_multiple_of(self.lens.window) {
+            return None;
+        }
+        let mean =
+            seen.unit_mean(self.signal, self.lens, |unit| self.is_warm(unit, seen.time)).unwrap_or(f64::NAN);
+        self.points.truncate(MAX_PERIODS);
+        self.points.push_front(if self.signal == Signal::Cpu { 100.0 * mean } else { mean });
+        self.points.front().copied()
+    }
+
+    fn breached(&self, periods: usize, breaches: impl Fn(f64) -> bool) -> bool {
+        self.points.len() >= periods && self.points.iter().take(periods).all(|&point| breaches(point))
+    }
+}

@@ -1,0 +1,138 @@
+//! What holds for every detector, and what `auto` promises.
+
+use super::*;
+use crate::base::numeric::samples::{counts, cycle};
+
+fn every_detector(expected: f64) -> impl Iterator<Item = Configured> {
+    let expected: Expected = Arc::new(move |_| expected);
+    MEMBERS
+        .iter()
+        .map(move |member| Configured::new(Spec::parse(member.name, 60.0).unwrap(), Some(&expected)).unwrap())
+}
+
+fn auto(step: f64, values: &[f64]) -> Vec<usize> {
+    alarms(&mut *build("auto", step).unwrap(), values)
+}
+
+/// The load of a spike relative to its height: a linear rise, a plateau as long, and a fall twice as long.
+fn spike(row: usize, start: usize, rise: usize) -> f64 {
+    let age = (row as f64 - start as f64) / rise as f64;
+    age.min(2.0 - age / 2.0).clamp(0.0, 1.0)
+}
+
+#[test]
+fn later_samples_change_no_earlier_alarm() {
+    let calm_then = |later: f64| {
+        counts(1, 3000, |row| 500.0 + 20_000.0 * spike(row, 600, 4) + if row >= 1500 { later } else { 0.0 })
+    };
+    let (one, other) = (calm_then(0.0), calm_then(50_000.0));
+    for (mut first, mut second) in every_detector(500.0).zip(every_detector(500.0)) {
+        let (calm, changed) = (alarms(&mut first, &one), alarms(&mut second, &other));
+        let early = |rows: &[usize]| rows.iter().copied().filter(|&row| row < 1500).collect::<Vec<_>>();
+        assert!(calm.iter().any(|&row| row < 620), "{}: {calm:?}", first.spec);
+        assert_eq!(early(&calm), early(&changed), "{}", first.spec);
+        assert_ne!(calm, changed, "{}", first.spec);
+    }
+}
+
+#[test]
+fn constant_load_raises_no_alarm() {
+    for level in [0.0, 0.1, 7.0, 1e15] {
+        for mut detector in every_detector(level) {
+            assert_eq!(alarms(&mut detector, &[level; 2000]), [0usize; 0], "{} at {level}", detector.spec);
+        }
+    }
+}
+
+#[test]
+fn the_hanging_window_drops_alarms_up_to_its_length() {
+    let ramp: Vec<f64> = (0..12).map(f64::from).collect();
+    assert_eq!(alarms(&mut *build("cm:lambda=0,nu=0,h=0.5,hang=3", 1.0).unwrap(), &ramp), [1, 5, 9]);
+    assert_eq!(alarms(&mut *build("cm:lambda=0,nu=0,h=0.5,hang=0,divide=8", 1.0).unwrap(), &ramp), [5, 10]);
+}
+
+#[test]
+fn a_model_explains_its_own_spike_but_not_another() {
+    let planned = |row: usize| 100.0 * cycle(row, 1440.0, 0.8) + 900.0 * spike(row, 500, 10);
+    let values = counts(2, 10_000, |row| planned(row) + 150.0 * spike(row, 7000, 30));
+    let expected: Expected = Arc::new(move |row| planned(row as usize));
+    let mut detector = Configured::new(Spec::parse("model", 60.0).unwrap(), Some(&expected)).unwrap();
+    let found = alarms(&mut detector, &values);
+    assert!(matches!(found[..], [7001..7020]), "{found:?}");
+}
+
+#[test]
+fn auto_is_quiet_on_a_daily_cycle_with_poisson_noise() {
+    for (seed, mean) in [0.2, 3.0, 30.0, 300.0, 30_000.0].into_iter().enumerate() {
+        for (depth, phase) in [(0.3, 0), (0.6, 500), (0.95, 0), (0.95, 1000)] {
+            let values = counts(seed as u64, 4 * 10_080, |row| mean * cycle(row + phase, 1440.0, depth));
+            let found = auto(60.0, &values);
+            assert!(found.len() <= 1, "mean {mean}, depth {depth}: {found:?} in four weeks");
+        }
+    }
+}
+
+#[test]
+fn auto_sees_a_flash_crowd_after_eight_calm_seconds() {
+    for seed in 0..200 {
+        let found = auto(1.0, &counts(seed, 30, |row| 150.0 + 600.0 * spike(row, 7, 4)));
+        assert!(matches!(found[..], [8..=10]), "seed {seed}: {found:?}");
+    }
+}
+
+#[test]
+fn auto_is_quiet_in_short_calm_runs() {
+    for rate in [2.0, 20.0, 150.0] {
+        let alarmed = (0..1000).filter(|&seed| !auto(1.0, &counts(seed, 60, |_| rate)).is_empty()).count();
+        assert!(alarmed <= 3, "{alarmed} of 1000 runs at {rate} a second");
+    }
+}
+
+#[test]
+fn auto_raises_one_alarm_for_each_of_many_spikes() {
+    for (gap, rise) in [(60, 3), (120, 5), (300, 20), (3000, 300)] {
+        let values = counts(3, 40 * gap, |row| 150.0 + 450.0 * spike(row % gap, gap / 2, rise));
+        let found = auto(1.0, &values);
+        assert_eq!(found.len(), 40, "{gap} s apart: {found:?}");
+        assert!(found.iter().all(|row| (gap / 2..=gap / 2 + rise + 1).contains(&(row % gap))), "{found:?}");
+    }
+}
+
+#[test]
+fn auto_sees_each_step_of_a_noise_free_load() {
+    for (base, top) in [(100.0, 900.0), (150.0, 450.0), (0.0, 300.0)] {
+        let values: Vec<f64> = (0..4000).map(|row| if row % 200 >= 180 { top } else { base }).collect();
+        let found = auto(1.0, &values);
+        assert!(found.len() == 20 && found.iter().all(|row| row % 200 >= 180), "{base}: {found:?}");
+    }
+}
+
+#[test]
+fn auto_does_not_depend_on_the_unit() {
+    let values = counts(4, 6000, |row| 40.0 * cycle(row, 1440.0, 0.5) + 150.0 * spike(row % 1300, 900, 25));
+    let found = auto(60.0, &values);
+    assert_eq!(found.len(), 4);
+    for factor in [1e-6, 10.0, 1e9] {
+        assert_eq!(auto(60.0, &values.iter().map(|value| value * factor).collect::<Vec<_>>()), found);
+    }
+}
+
+#[test]
+fn auto_takes_the_end_of_an_outage_for_no_spike() {
+    let values = counts(5, 3000, |row| if (2000..2030).contains(&row) { 0.0 } else { 500.0 });
+    assert_eq!(auto(60.0, &values), [0usize; 0]);
+}
+
+#[test]
+fn auto_still_sees_spikes_after_a_glitch_a_silence_or_a_new_level() {
+    let after = |before: fn(usize) -> f64| {
+        auto(60.0, &counts(6, 4000, |row| before(row) * (1.0 + 3.0 * spike(row, 3000, 20))))
+    };
+    for found in [
+        after(|row| if row == 1000 { 1e9 } else { 100.0 }),
+        after(|row| if row < 1000 { 0.0 } else { 100.0 }),
+        after(|row| if row < 1000 { 100.0 } else { 400.0 }),
+    ] {
+        assert!(matches!(found[..], [1000..1010, 3001..3020]), "{found:?}");
+    }
+}

@@ -1,0 +1,223 @@
+//! How the experts did from earlier origins, and so how to weigh them and how far to trust their blend.
+//!
+//! Leads are judged in bands that double: 1, 2 to 3, 4 to 7 and so on.
+
+use super::experts::Panel;
+use super::profile::Profile;
+use crate::base::numeric::{dot, normal_reach, quantile, student_reach};
+use crate::signals::forecast::{Prediction, Setting};
+
+const MAX_ORIGINS: usize = 256;
+const LEADS_A_BAND: usize = 6;
+
+pub struct Record {
+    /// The longest lead that this record was made for.
+    pub horizon: usize,
+    bands: Vec<Band>,
+    /// The power of the lead with which intervals grow beyond the last band.
+    growth: f64,
+    season_pays: bool,
+}
+
+struct Band {
+    /// The mean of its leads.
+    lead: f64,
+    /// For each expert, the logarithm of its mean error in this band.
+    log_errors: Vec<f64>,
+    /// Weights fall as those errors to this power.
+    power: f64,
+    /// How far this band's own errors count, against the errors one row ahead.
+    trust: f64,
+    /// The interval's half-width on the scale of square roots, when the series is as calm as usual.
+    reach: f64,
+}
+
+/// The history with the panel as it stood at some origins.
+struct Replay<'a> {
+    values: &'a [f64],
+    expected: Vec<f64>,
+    period: Option<f64>,
+    origins: Vec<Origin>,
+}
+
+struct Origin {
+    row: usize,
+    panel: Panel,
+    short_scores: Vec<f64>,
+}
+
+impl Record {
+    /// Also gives the panel after the last value.
+    pub fn of(values: &[f64], profile: Option<&Profile>, horizon: usize, setting: &Setting) -> (Self, Panel) {
+        let (replay, panel) = Replay::of(values, profile);
+        // Beyond one period, the profile would have seen rows after the origin.
+        let longest =
+            (replay.span() * 2 / 3).min(replay.period.map_or(usize::MAX, |rows| rows as usize)).max(1);
+        let firsts =
+            (0..).map(|band| 1 << band).take_while(|&first| first <= longest.min(2 * horizon.max(2)));
+        let mut bands: Vec<Band> =
+            firsts.map(|first| replay.band(first, (2 * first - 1).min(longest), setting)).collect();
+        for band in 1..bands.len() {
+            bands[band].reach = bands[band].reach.max(bands[band - 1].reach);
+        }
+        let (first, last) = (&bands[0], &bands[bands.len() - 1]);
+        let seen = (last.reach / first.reach).ln() / last.lead.ln();
+        let growth = if profile.is_some() {
+            0.15
+        } else if seen.is_finite() {
+            seen.clamp(0.15, 0.8)
+        } else {
+            0.5
+        };
+        let best = |seasonal: bool| {
+            let errors = last
+                .log_errors
+                .iter()
+                .zip(&panel.experts)
+                .filter(|(_, expert)| expert.is_seasonal() == seasonal);
+            errors.map(|(error, _)| *error).fold(f64::MAX, f64::min)
+        };
+        let season_pays = best(true) < best(false) + 0.8f64.ln();
+        (Self { horizon, bands, growth, season_pays }, panel)
+    }
+
+    /// Whether the season cut the error by a fifth at the longest leads.
+    pub fn season_pays(&self) -> bool {
+        self.season_pays
+    }
+
+    /// `expected` has the profile's value for each lead. Weights and reaches are interpolated between bands.
+    pub fn predict(&self, panel: &Panel, expected: impl Iterator<Item = f64>) -> Vec<Prediction> {
+        let short_scores = panel.short_scores();
+        let weights: Vec<Vec<f64>> = self.bands.iter().map(|band| band.weights(&short_scores)).collect();
+        let predict = |(lead, expected): (usize, f64)| {
+            let forecasts: Vec<f64> = panel.forecasts(&panel.effects(lead), expected).collect();
+            let below = self.bands.iter().rposition(|band| band.lead <= lead as f64).unwrap_or(0);
+            let (near, value) = (&self.bands[below], dot(&weights[below], &forecasts));
+            let (value, reach) = match self.bands.get(below + 1) {
+                Some(far) => {
+                    let along = (lead as f64 - near.lead) / (far.lead - near.lead);
+                    let between = |from: f64, to: f64| from + along * (to - from);
+                    (between(value, dot(&weights[below + 1], &forecasts)), between(near.reach, far.reach))
+                }
+                None => (value, near.reach * (lead as f64 / near.lead).powf(self.growth)),
+            };
+            Prediction::around_root(value, reach * unrest_at(panel, lead as f64))
+        };
+        (1..).zip(expected).map(predict).collect()
+    }
+}
+
+/// Present unrest says much about the errors of the next rows, and little about those far ahead.
+fn unrest_at(panel: &Panel, lead: f64) -> f64 {
+    panel.unrest().powf(0.8 / (1.0 + lead / 24.0))
+}
+
+impl Band {
+    fn weights(&self, short_scores: &[f64]) -> Vec<f64> {
+        let score =
+            |(short, error): (&f64, &f64)| (1.0 - self.trust) * short - self.trust * self.power * error;
+        let mut weights: Vec<f64> = short_scores.iter().zip(&self.log_errors).map(score).collect();
+        let best = weights.iter().copied().fold(f64::MIN, f64::max);
+        weights.iter_mut().for_each(|score| *score = (*score - best).exp());
+        let total: f64 = weights.iter().sum();
+        weights.iter_mut().for_each(|weight| *weight /= total);
+        weights
+    }
+}
+
+impl<'a> Replay<'a> {
+    fn of(values: &'a [f64], profile: Option<&Profile>) -> (Self, Panel) {
+        let (rows, period) = (values.len(), profile.map(Profile::period));
+        let expected: Vec<f64> =
+            (0..rows).map(|row| profile.and_then(|profile| profile.at(row)).unwrap_or(values[row])).collect();
+        // The first origins, where the experts know next to nothing, are left out if others can be had.
+        let cycle = period.map_or(0, |rows| rows.ceil() as usize);
+        let first = (2 * cycle).min(rows - cycle).max(cycle).max((rows / 8).clamp(1, 8)).min(rows - 1);
+        let (span, count) = (rows - first, (rows - first).min(MAX_ORIGINS));
+        // The jitter keeps evenly spaced origins from all falling on one phase of the season.
+        let jittered = |index: usize| first + index * span / count + index * 7919 % (span / count);
+        let mut wanted = (0..count).map(jittered).peekable();
+        let (mut panel, mut origins) = (Panel::new(period), Vec::new());
+        for row in 0..rows {
+            if wanted.next_if_eq(&row).is_some() {
+                origins.push(Origin { row, panel: panel.clone(), short_scores: panel.short_scores() });
+            }
+            panel.observe(values[row], expected[row]);
+        }
+        (Self { values, expected, period, origins }, panel)
+    }
+
+    /// The rows from the first origin on.
+    fn span(&self) -> usize {
+        self.values.len() - self.origins[0].row
+    }
+
+    /// For each of the leads that the history can check: the actual value and every expert's forecast.
+    fn trials<'b>(
+        &'b self,
+        origin: &'b Origin,
+        leads: &'b [(usize, Vec<f64>)],
+    ) -> impl Iterator<Item = (f64, impl Iterator<Item = f64>)> {
+        leads.iter().map_while(|(lead, effects)| {
+            let row = origin.row + lead - 1;
+            Some((*self.values.get(row)?, origin.panel.forecasts(effects, self.expected[row])))
+        })
+    }
+
+    fn band(&self, first: usize, last: usize, setting: &Setting) -> Band {
+        let count = (last - first + 1).min(LEADS_A_BAND);
+        let leads = (0..count).map(|index| first + index * (last - first) / (count - 1).max(1));
+        let leads: Vec<_> = leads.map(|lead| (lead, self.origins[0].panel.effects(lead))).collect();
+        let lead = (first + last) as f64 / 2.0;
+        // Forecasts whose leads overlap share their errors, so this is the number of separate tests.
+        let tests = self.span() as f64 / lead;
+        // Errors one row ahead are the only good evidence in a short history, but say nothing about a season.
+        let seasonal_trust = self.period.map_or(0.0, |rows| (lead / (1.0 + rows / 16.0)).min(1.0));
+        let trust = (0.7 * ((tests - 60.0) / 100.0).clamp(0.0, 1.0)).max(seasonal_trust);
+        let power = (2.5 * tests.sqrt()).clamp(8.0, 40.0);
+        let mut band = Band { lead, log_errors: self.log_errors(&leads), power, trust, reach: 0.0 };
+        band.reach = self.reach(&band, &leads, tests, setting);
+        band
+    }
+
+    /// Each origin gives a root mean square error, and these are averaged with more weight on the later ones.
+    fn log_errors(&self, leads: &[(usize, Vec<f64>)]) -> Vec<f64> {
+        let memory = self.period.map_or(0.0, |rows| 20.0 * rows).max(2000.0);
+        let mut totals = vec![1e-6 * self.values[self.values.len() - 1] + 1e-100; leads[0].1.len()];
+        let mut squares = totals.clone();
+        for origin in &self.origins {
+            squares.fill(0.0);
+            let mut count = 0.0;
+            for (actual, forecasts) in self.trials(origin, leads) {
+                squares
+                    .iter_mut()
+                    .zip(forecasts)
+                    .for_each(|(sum, forecast)| *sum += (forecast - actual).powi(2));
+                count += 1.0;
+            }
+            let weight = ((origin.row as f64 - self.values.len() as f64) / memory).exp();
+            totals.iter_mut().zip(&squares).for_each(|(total, sum)| *total += weight * (sum * count).sqrt());
+        }
+        totals.into_iter().map(f64::ln).collect()
+    }
+
+    /// A quantile of the blend's errors in square roots, which evens out the noise of high and low load. Few
+    /// tests cannot show a far quantile, so a nearer one is stretched as Student's t would be.
+    fn reach(&self, band: &Band, leads: &[(usize, Vec<f64>)], tests: f64, setting: &Setting) -> f64 {
+        let mut errors = Vec::new();
+        // A profile of few periods was worse than today's, so origins over a week old count only if needed.
+        let since = self.period.map_or(0.0, |rows| self.values.len() as f64 - 7.0 * rows);
+        let old = self.origins.partition_point(|origin| (origin.row as f64) < since);
+        for origin in &self.origins[old.min(self.origins.len().saturating_sub(MAX_ORIGINS / 2))..] {
+            let (weights, unrest) = (band.weights(&origin.short_scores), unrest_at(&origin.panel, band.lead));
+            for (actual, forecasts) in self.trials(origin, leads) {
+                let blend: f64 = forecasts.zip(&weights).map(|(forecast, weight)| forecast * weight).sum();
+                errors.push((blend.sqrt() - actual.sqrt()).abs() / unrest);
+            }
+        }
+        let shown = setting.level.min(1.0 - 1.0 / (errors.len() as f64 + 1.0));
+        let normal = if shown < setting.level { normal_reach(shown) } else { setting.reach };
+        quantile(&mut errors, shown) * student_reach(setting.reach, (2.0 * tests).max(2.0)) / normal
+    }
+}

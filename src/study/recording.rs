@@ -1,0 +1,134 @@
+//! Everything that takes in a measurement as it goes: the recorder, the watchers, the outputs and the display.
+
+use std::io::Write;
+
+use super::outputs::Outputs;
+use super::rig::{Sink, Start};
+use super::watch::Watcher;
+use super::{Context, Status, rank};
+use crate::base::error::{Error, Result};
+use crate::live::generator::Pulse;
+use crate::load::profile::Profile;
+use crate::record::folder::{INPUTS, SCENARIO};
+use crate::record::{Ending, Event, Facts, Folder, Mode, Recorder, RunInfo, part};
+
+pub struct Recording<'a> {
+    /// Completed at the start.
+    pub info: RunInfo,
+    pub demand: Option<Event>,
+    pub folder: Option<Folder>,
+    /// Where a shard's part goes, if not only into its folder.
+    pub part_out: Option<Box<dyn Write>>,
+    pub sent: &'a Profile,
+    pub watcher: Option<Watcher>,
+    pub outputs: Outputs,
+    pub context: &'a Context<'a>,
+    pub started: Option<Started>,
+}
+
+pub struct Started {
+    recorder: Recorder,
+    part: Option<part::Writer<Box<dyn Write>>>,
+    status: Status,
+    /// The end of the latest second that has closed.
+    closed: u64,
+}
+
+fn lost_part(cause: std::io::Error) -> Error {
+    Error::environment(format!("cannot write this shard's part: {cause}"))
+}
+
+impl Sink for Recording<'_> {
+    fn start(&mut self, mut start: Start) -> Result<()> {
+        // A launcher's workers repeat what is known here.
+        start.warnings.retain(|text| !self.info.warnings.contains(text));
+        start.warnings.iter().for_each(|text| self.context.progress.note(text));
+        let info = &mut self.info;
+        (info.connections, info.request_names, info.started) =
+            (start.connections, start.request_names, jiff::Timestamp::now().to_string());
+        info.warnings.extend(start.warnings);
+        info.shard.iter_mut().for_each(|shard| shard.start_at = start.at);
+        let part = self
+            .part_out
+            .take()
+            .zip(info.shard.as_ref())
+            .map(|(out, shard)| part::Writer::start(out, shard.share, info, rank::is_under_mpi()));
+        let part = part.transpose().map_err(lost_part)?;
+        self.started = Some(Started {
+            recorder: Recorder::start(info.clone(), self.folder.clone())?,
+            part,
+            status: Status::default(),
+            closed: 0,
+        });
+        self.demand.take().map_or(Ok(()), |demand| self.event(demand))
+    }
+
+    fn event(&mut self, event: Event) -> Result<()> {
+        let Some(Started { recorder, part, status, closed }) = &mut self.started else { return Ok(()) };
+        part.iter_mut().try_for_each(|part| part.event(&event)).map_err(lost_part)?;
+        match &event {
+            Event::Second(tally) => {
+                let middle = tally.from as f64 + 0.5;
+                if self.folder.is_some() && middle < self.info.duration_s {
+                    recorder.profile(middle, self.sent.rate(middle))?;
+                }
+                *closed = tally.to;
+                self.outputs.second(tally)?;
+                self.watcher
+                    .iter_mut()
+                    .try_for_each(|watcher| watcher.observe(tally.to, tally.requests().planned, recorder))?;
+                if self.info.mode == Mode::Live {
+                    status.p95_ms = tally.latency().percentiles([95.0]).map(|[p95]| p95 as f64 / 1e6);
+                } else if tally.to.is_multiple_of(256) {
+                    self.context.progress.advance(tally.to as f64, status);
+                }
+            }
+            Event::Supply { units, .. } => status.supply = Some(*units),
+            _ => {}
+        }
+        recorder.take(event)
+    }
+
+    fn pulse(&mut self, elapsed: f64, pulse: Option<Pulse>) {
+        let Some(Started { recorder, status, closed, .. }) = &mut self.started else { return };
+        (status.pulse, status.demand) = (pulse, recorder.facts().demand.at(elapsed - self.info.warmup_s));
+        status.p95_age_s = elapsed - self.info.warmup_s - *closed as f64;
+        self.outputs.show(status);
+        self.context.progress.advance(elapsed, status);
+    }
+
+    fn wants_log(&self) -> bool {
+        self.outputs.wants_log()
+    }
+
+    fn log(&mut self, rows: &[u8]) -> Result<()> {
+        self.outputs.log(rows)
+    }
+}
+
+impl Recording<'_> {
+    /// An error once the load had started ends the run as partial and invalid, and what was measured is kept.
+    pub fn finish(self, played: Result<Ending>) -> Result<Facts> {
+        let Some(Started { recorder, part, .. }) = self.started else {
+            // Without a run beside them they would look like the user's own, which even --force leaves alone.
+            if let Some(folder) = &self.folder {
+                let _ = (
+                    std::fs::remove_file(folder.file(SCENARIO)),
+                    std::fs::remove_dir_all(folder.file(INPUTS)),
+                );
+            }
+            return Err(played.err().unwrap_or_else(|| Error::environment("the load never started")));
+        };
+        let ending = played.unwrap_or_else(|error| {
+            let interrupted = error.kind() == crate::ErrorKind::Interrupted;
+            let problems = (!interrupted)
+                .then(|| error.to_string().replace("\n  help:", ";").replace('\n', " "))
+                .into_iter()
+                .collect();
+            Ending { partial: true, interrupted, problems, ..Ending::default() }
+        });
+        let facts = recorder.finish(ending)?;
+        part.into_iter().try_for_each(|part| part.end(&facts.ending)).map_err(lost_part)?;
+        Ok(facts)
+    }
+}

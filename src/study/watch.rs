@@ -1,0 +1,111 @@
+//! Detectors and forecasters that watch the offered load second by second, away from the sending threads.
+
+use std::collections::VecDeque;
+
+use super::Plan;
+use crate::base::error::Result;
+use crate::record::{Alarm, Forecast, Recorder};
+use crate::signals::detect::{self, Detector};
+use crate::signals::forecast::{self, Forecaster};
+
+/// Long runs are forecast in coarser steps, so that there are about this many at most.
+const MOST_FORECASTS: f64 = 1_500.0;
+
+pub struct Watcher {
+    detectors: Vec<(String, Box<dyn Detector>)>,
+    /// Each with the forecasts whose time has not come.
+    forecasters: Vec<(String, Box<dyn Forecaster>, VecDeque<Forecast>)>,
+    detected: Bin,
+    forecast: Bin,
+    /// In the forecasters' steps.
+    horizon: usize,
+    duration: f64,
+}
+
+/// Adds up the requests of `step` seconds.
+struct Bin {
+    step: u64,
+    requests: u64,
+}
+
+impl Bin {
+    fn of(step: f64) -> Self {
+        Self { step: step as u64, requests: 0 }
+    }
+
+    /// The sum, if the second that ends at `end` completes it.
+    fn add(&mut self, end: u64, requests: u64) -> Option<f64> {
+        self.requests += requests;
+        end.is_multiple_of(self.step).then(|| std::mem::take(&mut self.requests) as f64)
+    }
+}
+
+impl Watcher {
+    pub fn new(plan: &Plan) -> Result<Self> {
+        let (scenario, duration) = (&plan.scenario, plan.profile.duration());
+        let ahead = scenario
+            .watch
+            .horizon
+            .map_or(if plan.has_autoscaler() { plan.service.startup.0 } else { 1.0 }, |time| time.0);
+        let step = (duration / MOST_FORECASTS).max(ahead / 100.0).ceil();
+        // Second by second, each edge between the rows of a long trace would look like a spike.
+        let row = plan.profile.step().unwrap_or(1.0).round().min((duration / MOST_FORECASTS).ceil()).max(1.0);
+        let detector = |name: &String| {
+            Ok((
+                name.clone(),
+                detect::build(name, row).map_err(|error| scenario.at("watch.detectors", error))?,
+            ))
+        };
+        let forecaster = |name: &String| {
+            Ok((
+                name.clone(),
+                forecast::build(name, step).map_err(|error| scenario.at("watch.forecasters", error))?,
+                VecDeque::new(),
+            ))
+        };
+        Ok(Self {
+            detectors: scenario.watch.detectors.iter().map(detector).collect::<Result<_>>()?,
+            forecasters: scenario.watch.forecasters.iter().map(forecaster).collect::<Result<_>>()?,
+            detected: Bin::of(row),
+            forecast: Bin::of(step),
+            horizon: ((ahead / step).ceil() as usize).max(1),
+            duration,
+        })
+    }
+
+    /// Takes the requests planned for the second that ends at `end`. A last, broken second is not looked at.
+    pub fn observe(&mut self, end: u64, requests: u64, recorder: &mut Recorder) -> Result<()> {
+        let (now, step) = (end as f64, self.forecast.step as f64);
+        if now > self.duration {
+            return Ok(());
+        }
+        let row = self.detected.add(end, requests);
+        for (name, detector) in &mut self.detectors {
+            if row.is_some_and(|requests| detector.observe(requests)) {
+                recorder.alarm(Alarm { time: now, detector: name.clone() })?;
+            }
+        }
+        let Some(actual) = self.forecast.add(end, requests).map(|sum| sum / step) else { return Ok(()) };
+        for (name, forecaster, pending) in &mut self.forecasters {
+            while let Some(due) = pending.pop_front_if(|forecast| forecast.time < now) {
+                recorder.forecast(Forecast { actual, ..due })?;
+            }
+            forecaster.observe(actual);
+            // Until it has enough history there is no forecast.
+            if let Some(last) = forecaster.forecast(self.horizon).ok().and_then(|mut steps| steps.pop()) {
+                let time = now + (self.horizon - 1) as f64 * step;
+                pending.push_back(Forecast {
+                    time,
+                    step,
+                    method: name.clone(),
+                    made_at: now,
+                    forecast: last.value,
+                    lower: last.lower,
+                    upper: last.upper,
+                    actual: 0.0,
+                });
+            }
+        }
+        Ok(())
+    }
+}
