@@ -7,10 +7,10 @@ use std::path::Path;
 
 use super::scenario::RegressionKeys;
 use super::simulator::in_parallel;
-use super::statistics::{Estimate, deviation, student_quantile};
+use super::statistics::{Estimate, deviation};
 use super::{Context, Plan, Scenario, Simulator};
 use crate::base::error::{Error, ErrorKind, Result};
-use crate::base::numeric::mean;
+use crate::base::numeric::{mean, student_reach};
 use crate::record::folder::{DEMAND, RUN, SCENARIO};
 use crate::record::summary::{BaselineVerdict, Change};
 use crate::record::{Folder, Metric, Mode, RunInfo, Summary};
@@ -174,7 +174,7 @@ impl Baseline {
                 // a chance of 0.5 % of a false alarm.
                 None => {
                     let noise = deviation(&values(&before)?)
-                        .map(|one| student_quantile(0.995, runs - 1) * one * 2f64.sqrt());
+                        .map(|one| student_reach(0.99, (runs - 1) as f64) * one * 2f64.sqrt());
                     ((metric.value)(&self.summary)?, (metric.value)(summary)?, noise)
                 }
             };

@@ -1,10 +1,8 @@
 //! Means with their confidence intervals.
 
-use std::f64::consts::FRAC_PI_2;
-
 use serde::{Deserialize, Serialize};
 
-use crate::base::numeric::mean;
+use crate::base::numeric::{mean, student_reach};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Estimate {
@@ -16,8 +14,8 @@ pub struct Estimate {
 impl Estimate {
     pub fn of(values: &[f64]) -> Option<Self> {
         let count = values.len() as f64;
-        let margin = deviation(values)
-            .map(|deviation| student_quantile(0.975, values.len() - 1) * deviation / count.sqrt());
+        let margin =
+            deviation(values).map(|deviation| student_reach(0.95, count - 1.0) * deviation / count.sqrt());
         (count > 0.0).then(|| Self { mean: mean(values), margin })
     }
 }
@@ -30,36 +28,9 @@ pub fn deviation(values: &[f64]) -> Option<f64> {
     })
 }
 
-/// A quantile above the median of Student's t. With t = √ν · tan θ the density in θ is proportional to
-/// cos^(ν−1) θ, which is summed over a fine grid.
-pub fn student_quantile(probability: f64, degrees: usize) -> f64 {
-    const STEPS: usize = 4096;
-    let width = FRAC_PI_2 / STEPS as f64;
-    let masses: Vec<f64> =
-        (0..STEPS).map(|step| ((step as f64 + 0.5) * width).cos().powi(degrees as i32 - 1)).collect();
-    let (mut left, mut angle) = ((2.0 * probability - 1.0) * masses.iter().sum::<f64>(), 0.0);
-    for mass in masses {
-        angle += width * (left / mass).min(1.0);
-        left -= mass;
-        if left <= 0.0 {
-            break;
-        }
-    }
-    (degrees as f64).sqrt() * angle.tan()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn quantiles_match_the_printed_tables() {
-        for (probability, degrees, expected) in
-            [(0.975, 1, 12.706), (0.975, 7, 2.365), (0.995, 4, 4.604), (0.975, 999, 1.962)]
-        {
-            assert!((student_quantile(probability, degrees) - expected).abs() < 1e-3, "{degrees}");
-        }
-    }
 
     #[test]
     fn one_value_has_no_margin() {

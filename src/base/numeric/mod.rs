@@ -1,10 +1,12 @@
 //! The statistics and small solvers that the mathematical modules share.
 
+mod distributions;
 mod least_squares;
 mod minimise;
 #[cfg(test)]
 pub mod samples;
 
+pub use distributions::{normal_reach, student_reach};
 pub use least_squares::{dot, least_squares};
 pub use minimise::minimise_squares;
 
@@ -71,23 +73,6 @@ pub fn slope(points: &[(f64, f64)]) -> (f64, f64) {
     (slope, if variance(&y) > 0.0 { (slope * covariance / variance(&y)).min(1.0) } else { 1.0 })
 }
 
-/// The z for which a standard normal variable lies within ±z with this probability.
-pub fn normal_reach(probability: f64) -> f64 {
-    // P(|Z| < z) = 2 φ(z) (z + z³/3 + z⁵/(3·5) + …), which is concave, so Newton's method climbs to the root.
-    (0..40).fold(0.0, |z: f64, _| {
-        let terms =
-            (1..100).scan(z, |term, k| Some(std::mem::replace(term, *term * z * z / f64::from(2 * k + 1))));
-        let density = (-0.5 * z * z).exp() * (2.0 / std::f64::consts::PI).sqrt();
-        z + probability / density - terms.sum::<f64>()
-    })
-}
-
-/// Widens a normal reach z to that of Student's t with these degrees of freedom (Fisher's expansion).
-pub fn student_reach(z: f64, freedom: f64) -> f64 {
-    z + (z.powi(3) + z) / (4.0 * freedom)
-        + (5.0 * z.powi(5) + 16.0 * z.powi(3) + 3.0 * z) / (96.0 * freedom.powi(2))
-}
-
 /// Mean and variance of a changing set of values, by Welford's updates.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Moments {
@@ -126,13 +111,5 @@ mod tests {
         let shares =
             [0.0, 0.5, 0.7, 1.0].map(|share| quantile(&mut [30.0, 0.0, 20.0, 10.0, 40.0, 50.0], share));
         assert_eq!(shares, [0.0, 25.0, 35.0, 50.0]);
-    }
-
-    #[test]
-    fn reaches_agree_with_the_tables() {
-        for (probability, z) in [(0.5, 0.674_489_750), (0.95, 1.959_963_985), (0.9999, 3.890_591_886)] {
-            assert!((normal_reach(probability) - z).abs() < 1e-8, "{probability}");
-        }
-        assert!((student_reach(normal_reach(0.9), 5.0) - 2.015).abs() < 0.01);
     }
 }

@@ -20,19 +20,19 @@ impl Method for Naive {
 
     fn predict(&mut self, past: Past, horizon: usize) -> Result<Outlook> {
         Ok(Outlook {
-            predictions: repeated(past.values, 1.0, horizon, self.0.reach),
+            predictions: repeated(past.values, 1.0, horizon, self.0.level),
             model: "the last value".into(),
         })
     }
 }
 
 /// The last `lag` values again and again, with the intervals of a random walk at that lag: σ √repeats.
-pub fn repeated(values: &[f64], lag: f64, horizon: usize, reach: f64) -> Vec<Prediction> {
+pub fn repeated(values: &[f64], lag: f64, horizon: usize, level: f64) -> Vec<Prediction> {
     // With one period alone, the change from row to row is the only sign of the error.
     let apart = if values.len() > lag.round() as usize { lag.round() as usize } else { 1 };
     let changes = values.iter().zip(&values[apart..]).map(|(before, after)| (after - before).powi(2));
     let count = changes.len() as f64;
-    let spread = student_reach(reach, count) * (changes.sum::<f64>() / count).sqrt();
+    let spread = student_reach(level, count) * (changes.sum::<f64>() / count).sqrt();
     let predict = |lead: usize| {
         let repeats = ((lead as f64 - 0.499) / lag).ceil();
         let back = ((repeats * lag).round() as usize).saturating_sub(lead);

@@ -23,7 +23,7 @@ impl Method for SeasonalNaive {
 
     fn predict(&mut self, Past { values, .. }: Past, horizon: usize) -> Result<Outlook> {
         let period = self.0.period_of(values, 1.0).ok_or_else(|| season::missing(MEMBER.name))?;
-        let predictions = repeated(values, period, horizon, self.0.reach);
+        let predictions = repeated(values, period, horizon, self.0.level);
         Ok(Outlook { predictions, model: format!("the last period of {}", self.0.describe(Some(period))) })
     }
 }

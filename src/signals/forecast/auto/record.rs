@@ -218,6 +218,6 @@ impl<'a> Replay<'a> {
         }
         let shown = setting.level.min(1.0 - 1.0 / (errors.len() as f64 + 1.0));
         let normal = if shown < setting.level { normal_reach(shown) } else { setting.reach };
-        quantile(&mut errors, shown) * student_reach(setting.reach, (2.0 * tests).max(2.0)) / normal
+        quantile(&mut errors, shown) * student_reach(setting.level, (2.0 * tests).max(2.0)) / normal
     }
 }
