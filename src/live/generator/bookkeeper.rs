@@ -5,10 +5,14 @@ use std::io::Write;
 use std::sync::mpsc::SyncSender;
 
 use super::request::{Fault, Reply};
+use crate::base::input::csv_cell;
 use crate::base::units::{Nanos, SECOND, to_seconds};
 use crate::record::{Ending, Finished, Ledger, Outcome, Outcomes, Tally};
 
 pub const LOG_HEADER: &str = "planned_s,lateness_ms,latency_ms,outcome,status,name\n";
+
+/// A watched header's value is cut to this many bytes, since a server may send any.
+const MAX_SIGHTING_BYTES: usize = 256;
 
 /// Running totals for a live display, warm-up included.
 #[derive(Clone, Copy, Debug, Default)]
@@ -42,8 +46,14 @@ pub struct Bookkeeper {
     sightings: Sightings,
     thread: usize,
     reports: SyncSender<(usize, Report)>,
-    /// The rows not yet passed on, and each request's name as a CSV cell.
-    log: Option<(Vec<u8>, Vec<String>)>,
+    log: Option<RequestLog>,
+}
+
+struct RequestLog {
+    /// The rows not yet passed on.
+    rows: Vec<u8>,
+    /// Each request's name as a CSV cell.
+    names: Vec<String>,
 }
 
 impl Bookkeeper {
@@ -54,8 +64,10 @@ impl Bookkeeper {
         thread: usize,
         reports: SyncSender<(usize, Report)>,
     ) -> Self {
-        let log = logged_names
-            .map(|names| (Vec::new(), names.iter().map(|name| crate::base::input::csv_cell(name)).collect()));
+        let log = logged_names.map(|names| RequestLog {
+            rows: Vec::new(),
+            names: names.iter().map(|name| csv_cell(name)).collect(),
+        });
         Self {
             ledger,
             pulse: Pulse::default(),
@@ -85,15 +97,15 @@ impl Bookkeeper {
     pub fn finish(&mut self, request: &Finished) {
         self.ledger.finish(request);
         self.pulse.outcomes.0[request.outcome as usize] += 1;
-        if let (Some((rows, names)), Some(planned)) =
-            (&mut self.log, request.planned.checked_sub(self.origin))
+        if let Some(RequestLog { rows, names }) = &mut self.log
+            && let Some(planned) = request.planned.checked_sub(self.origin)
         {
             let millis = |time: Nanos| format!("{:.4}", time.saturating_sub(request.planned) as f64 / 1e6);
-            let (lateness, latency) =
-                request.sent.map(|sent| (millis(sent), millis(request.ended))).unwrap_or_default();
+            let lateness = request.sent.map(millis).unwrap_or_default();
+            let latency = request.sent.map(|_| millis(request.ended)).unwrap_or_default();
             let status = request.status.map(|status| status.to_string()).unwrap_or_default();
-            let (outcome, name) =
-                (request.outcome.name(), request.name.map_or("", |name| &names[name as usize]));
+            let outcome = request.outcome.name();
+            let name = request.name.map_or("", |name| &names[name as usize]);
             let _ = writeln!(
                 rows,
                 "{}.{:09},{lateness},{latency},{outcome},{status},{name}",
@@ -106,30 +118,30 @@ impl Bookkeeper {
     /// Keeps the first message of each kind, so that a flood of errors makes no flood of text.
     pub fn note_fault(&mut self, fault: &Fault, status: Option<u16>) {
         if !self.ending.examples.contains_key(fault.outcome.name()) {
-            let status = status
-                .filter(|_| fault.outcome == Outcome::BadStatus)
-                .map(|status| format!("{status} "))
-                .unwrap_or_default();
+            let status = match status {
+                Some(status) if fault.outcome == Outcome::BadStatus => format!("{status} "),
+                _ => String::new(),
+            };
             self.ending.examples.insert(fault.outcome.name().into(), format!("{status}{}", fault.detail));
         }
     }
 
     pub fn note_sighting(&mut self, value: &str, time: Nanos) {
-        let value = &value[..value.floor_char_boundary(256)];
+        let value = &value[..value.floor_char_boundary(MAX_SIGHTING_BYTES)];
         match self.sightings.get_mut(value) {
-            Some(times) => times.1 = time,
+            Some((_, last)) => *last = time,
             None => _ = self.sightings.insert(value.to_owned(), (time, time)),
         }
     }
 
     /// Narrows the bounds on the target's clock less ours. `Date` is cut to seconds, and may be a second old.
     pub fn note_date(&mut self, reply: &Reply, sent: Nanos, now: Nanos) {
-        let date = reply.header_values("date").next().filter(|_| reply.header_values("age").next().is_none());
-        let Some(date) =
-            date.and_then(|date| jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(date).ok())
-        else {
+        // A reply with an age comes from a cache, whose date is that of the first reply.
+        if reply.header_values("age").next().is_some() {
             return;
-        };
+        }
+        let Some(date) = reply.header_values("date").next() else { return };
+        let Ok(date) = jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(date) else { return };
         let ahead = date.duration_since(jiff::Timestamp::now()).as_secs_f64();
         let (low, high) = self.ending.clock_offset_s.unwrap_or((f64::MIN, f64::MAX));
         self.ending.clock_offset_s =
@@ -139,27 +151,27 @@ impl Bookkeeper {
     /// Returns false if nobody listens any more.
     pub fn pass_on(&mut self, settled: Nanos) -> bool {
         let mut reports = vec![Report::Pulse(Box::new(self.pulse))];
-        reports.extend(
-            std::iter::from_fn(|| self.ledger.close(settled)).map(|tally| Report::Second(Box::new(tally))),
-        );
-        reports.extend(
-            self.log
-                .as_mut()
-                .filter(|log| !log.0.is_empty())
-                .map(|log| Report::Log(std::mem::take(&mut log.0))),
-        );
-        reports.extend(
-            (!self.sightings.is_empty()).then(|| Report::Sightings(std::mem::take(&mut self.sightings))),
-        );
+        while let Some(tally) = self.ledger.close(settled) {
+            reports.push(Report::Second(Box::new(tally)));
+        }
+        if let Some(log) = &mut self.log
+            && !log.rows.is_empty()
+        {
+            reports.push(Report::Log(std::mem::take(&mut log.rows)));
+        }
+        if !self.sightings.is_empty() {
+            reports.push(Report::Sightings(std::mem::take(&mut self.sightings)));
+        }
         reports.into_iter().all(|report| self.reports.send((self.thread, report)).is_ok())
     }
 
     pub fn close(mut self, end: Nanos) -> Ending {
         self.pass_on(0);
-        let _ = self
-            .ledger
-            .close_all(end)
-            .try_for_each(|tally| self.reports.send((self.thread, Report::Second(Box::new(tally)))));
+        for tally in self.ledger.close_all(end) {
+            if self.reports.send((self.thread, Report::Second(Box::new(tally)))).is_err() {
+                break;
+            }
+        }
         self.ending
     }
 }

@@ -23,6 +23,10 @@ use crate::record::Outcome;
 /// How long an address that failed is passed over, if there are others.
 const AVOID_FOR: Nanos = 5 * SECOND;
 
+/// Failures to connect that are this machine's and not the target's: it has no descriptor, port or memory left.
+const OUT_OF_RESOURCES: [Errno; 6] =
+    [Errno::MFILE, Errno::NFILE, Errno::ADDRNOTAVAIL, Errno::NOBUFS, Errno::NOMEM, Errno::NOSPC];
+
 pub type Connect = Arc<dyn Fn(SocketAddr) -> io::Result<TcpStream> + Send + Sync>;
 
 /// The way to the network, which tests replace.
@@ -52,7 +56,13 @@ pub struct Dialer {
 #[derive(Debug, Default)]
 pub struct Rotation {
     next: usize,
-    avoided: Vec<(IpAddr, Nanos)>,
+    avoided: Vec<Avoided>,
+}
+
+#[derive(Debug)]
+struct Avoided {
+    address: IpAddr,
+    until: Nanos,
 }
 
 impl Rotation {
@@ -61,7 +71,7 @@ impl Rotation {
     }
 
     fn pick(&mut self, addresses: &[IpAddr], now: Nanos) -> IpAddr {
-        self.avoided.retain(|avoided| avoided.1 > now);
+        self.avoided.retain(|avoided| avoided.until > now);
         let usable: Vec<IpAddr> =
             addresses.iter().copied().filter(|address| !self.avoids(*address)).collect();
         let choice = if usable.is_empty() { addresses } else { &usable };
@@ -70,7 +80,7 @@ impl Rotation {
     }
 
     fn avoids(&self, address: IpAddr) -> bool {
-        self.avoided.iter().any(|avoided| avoided.0 == address)
+        self.avoided.iter().any(|avoided| avoided.address == address)
     }
 }
 
@@ -123,22 +133,10 @@ impl Dialer {
         match opened {
             Ok(stream) => Dialed::Started(Box::new(Wire::new(stream, session)), address),
             Err(cause) => {
-                let ours = [
-                    Errno::MFILE,
-                    Errno::NFILE,
-                    Errno::ADDRNOTAVAIL,
-                    Errno::NOBUFS,
-                    Errno::NOMEM,
-                    Errno::NOSPC,
-                ];
-                let is_ours = Errno::from_io_error(&cause).is_some_and(|code| ours.contains(&code));
-                Dialed::Failed(
-                    Fault::new(
-                        if is_ours { Outcome::NoResources } else { Outcome::Connect },
-                        cause.to_string(),
-                    ),
-                    Some(address),
-                )
+                let is_ours =
+                    Errno::from_io_error(&cause).is_some_and(|code| OUT_OF_RESOURCES.contains(&code));
+                let outcome = if is_ours { Outcome::NoResources } else { Outcome::Connect };
+                Dialed::Failed(Fault::new(outcome, cause.to_string()), Some(address))
             }
         }
     }
@@ -162,9 +160,12 @@ impl Dialer {
         now: Nanos,
     ) -> bool {
         if !rotation.avoids(failed) {
-            rotation.avoided.push((failed, now + AVOID_FOR));
+            rotation.avoided.push(Avoided { address: failed, until: now + AVOID_FOR });
         }
-        matches!(self.resolver.answer(&origin.host), Answer::Addresses(all) if all.iter().any(|address| !rotation.avoids(*address)))
+        match self.resolver.answer(&origin.host) {
+            Answer::Addresses(all) => all.iter().any(|address| !rotation.avoids(*address)),
+            Answer::Pending | Answer::Failed(_) => false,
+        }
     }
 
     /// The protocol for a wire that is established.

@@ -100,8 +100,8 @@ impl Http2 {
     }
 
     fn poll_connection(&mut self) {
-        if let Some(Poll::Ready(result)) =
-            self.connection.as_mut().map(|connection| Pin::new(connection).poll(&mut context()))
+        if let Some(connection) = &mut self.connection
+            && let Poll::Ready(result) = Pin::new(connection).poll(&mut context())
         {
             let closed = || Fault::new(Outcome::Closed, "the server closed the HTTP/2 connection");
             self.closing = Some(result.map_or_else(|error| fault(&error), |()| closed()));
@@ -132,11 +132,12 @@ impl Stream {
                     }
                     Poll::Ready(Err(error)) => return Some(End::Failed(fault(&error))),
                     Poll::Ready(Ok(response)) => {
-                        (self.reply.status, self.reply.http2) = (response.status().as_u16(), true);
+                        self.reply.status = response.status().as_u16();
+                        self.reply.http2 = true;
                         if self.keep_headers {
-                            response.headers().iter().for_each(|(name, value)| {
-                                self.reply.keep_header(name.as_str(), value.as_bytes())
-                            });
+                            for (name, value) in response.headers() {
+                                self.reply.keep_header(name.as_str(), value.as_bytes());
+                            }
                         }
                         self.stage = Stage::Body(response.into_body());
                     }
@@ -167,10 +168,13 @@ impl Connection for Http2 {
 
     fn send(&mut self, ticket: Ticket, request: &Rc<Request>, exchange: &mut Exchange) -> bool {
         let mut head = http::Request::new(());
-        (*head.method_mut(), *head.uri_mut(), *head.headers_mut()) =
-            (request.method.clone(), request.uri.clone(), request.headers.clone());
+        *head.method_mut() = request.method.clone();
+        *head.uri_mut() = request.uri.clone();
+        *head.headers_mut() = request.headers.clone();
         if request.headers.len() > 1 {
-            HOP_HEADERS.into_iter().for_each(|name| _ = head.headers_mut().remove(name));
+            for name in HOP_HEADERS {
+                let _ = head.headers_mut().remove(name);
+            }
         }
         match self.sender.send_request(head, request.body.is_empty()) {
             Ok((response, mut upload)) => {
@@ -205,14 +209,19 @@ impl Connection for Http2 {
         self.poll_connection();
         if may_read || self.connection.is_none() {
             self.streams.retain_mut(|stream| {
-                stream.poll().map(|end| exchange.ended.push((stream.ticket, end))).is_none()
+                let Some(end) = stream.poll() else { return true };
+                exchange.ended.push((stream.ticket, end));
+                false
             });
             // Bodies still coming may wait for the window that was just released.
             if self.streams.iter().any(|stream| matches!(stream.stage, Stage::Body(_))) {
                 self.poll_connection();
             }
             let limit = self.sender.current_max_send_streams().min(self.max_streams);
-            self.limit = (limit > 0 || self.limit.is_some()).then_some(limit);
+            // The limit is 0 until the server's settings have come.
+            if limit > 0 || self.limit.is_some() {
+                self.limit = Some(limit);
+            }
             if let (None, Poll::Ready(Err(error))) = (&self.closing, self.sender.poll_ready(&mut context())) {
                 self.closing = Some(fault(&error));
             }

@@ -9,7 +9,7 @@ mod options;
 mod pool;
 mod request;
 mod resolver;
-mod script;
+
 mod single;
 mod sizing;
 mod timer;
@@ -42,6 +42,9 @@ use bookkeeper::{Bookkeeper, Report};
 use pool::{Limits, Pool};
 use timer::{Clock, Timer};
 use worker::{Rules, Worker};
+
+/// The reports that may wait for the driver before a sending thread has to wait too.
+const REPORTS_IN_QUEUE: usize = 4096;
 
 /// One stretch of load.
 pub struct Load {
@@ -91,11 +94,15 @@ fn no_poller(cause: std::io::Error) -> Error {
 impl Driver {
     /// Returns once every thread is ready to start.
     pub fn prepare(load: Load) -> Result<Self> {
-        let (load, abort, (reporter, reports)) = (Arc::new(load), Stop::default(), mpsc::sync_channel(4096));
+        let load = Arc::new(load);
+        let abort = Stop::default();
+        let (reporter, reports) = mpsc::sync_channel(REPORTS_IN_QUEUE);
         let threads = load.sizing.threads;
         let spawn = |thread: usize| {
-            let (load, abort, reporter, (start, started)) =
-                (load.clone(), abort.clone(), reporter.clone(), mpsc::channel());
+            let load = load.clone();
+            let abort = abort.clone();
+            let reporter = reporter.clone();
+            let (start, started) = mpsc::channel();
             let work = move || {
                 let ending = load.work(thread, abort, &reporter, &started).map(Box::new);
                 let _ = reporter.send((thread, Report::Ended(ending)));
@@ -111,7 +118,8 @@ impl Driver {
                 return Err(error);
             }
         }
-        let (merger, pulses) = (Merger::new(threads), vec![Pulse::default(); threads]);
+        let merger = Merger::new(threads);
+        let pulses = vec![Pulse::default(); threads];
         Ok(Self { load, starts, reports, abort, merger, pulses, running: threads, ending: Ending::default() })
     }
 
@@ -121,25 +129,28 @@ impl Driver {
     }
 
     pub fn start(&self, at: Instant) {
-        self.starts.iter().for_each(|start| _ = start.send(at));
+        for start in &self.starts {
+            let _ = start.send(at);
+        }
     }
 
     /// Ends the load at once, with no drain.
     pub fn abort(&self) {
-        (0..2).for_each(|_| _ = self.abort.request());
+        // The first request ends the sending, and the second the wait for replies.
+        self.abort.request();
+        self.abort.request();
     }
 
     pub fn pulse(&self) -> Pulse {
-        self.pulses.iter().fold(Pulse::default(), |mut sum, pulse| {
+        let mut sum = Pulse::default();
+        for pulse in &self.pulses {
+            sum.planned += pulse.planned;
+            sum.sent += pulse.sent;
             sum.outcomes.add(&pulse.outcomes);
-            Pulse {
-                planned: sum.planned + pulse.planned,
-                sent: sum.sent + pulse.sent,
-                in_flight: sum.in_flight + pulse.in_flight,
-                waiting: sum.waiting + pulse.waiting,
-                ..sum
-            }
-        })
+            sum.in_flight += pulse.in_flight;
+            sum.waiting += pulse.waiting;
+        }
+        sum
     }
 
     /// Seconds come in order, each with the requests of all threads.
@@ -187,7 +198,8 @@ impl Load {
         reporter: &SyncSender<(usize, Report)>,
         started: &Receiver<Instant>,
     ) -> Result<Ending> {
-        let (options, sizing) = (&self.options, &self.sizing);
+        let options = &self.options;
+        let sizing = &self.sizing;
         let part = |total: usize| (total + sizing.threads - 1 - thread) / sizing.threads;
         let share = self.share.split(thread as u64, sizing.threads as u64);
         let workload =
@@ -202,19 +214,16 @@ impl Load {
             requests: options.connection_requests,
         };
         let registry = timer.poll.registry().try_clone().map_err(no_poller)?;
-        let pool = Pool::new(
-            self.dialer.clone(),
-            registry,
-            limits,
-            Stream::new(self.seed, "connections").at(share.index),
-        );
+        let jitter = Stream::new(self.seed, "connections").at(share.index);
+        let pool = Pool::new(self.dialer.clone(), registry, limits, jitter);
         let _ = reporter.send((thread, Report::Ready));
 
         let at = started.recv().map_err(|_| Error::interrupted())?;
         let zero = at.checked_sub(self.lead).unwrap_or(at);
         self.stop.sleep(zero.saturating_duration_since(Instant::now()))?;
         let start = (at - zero).as_nanos() as Nanos;
-        let (origin, names) = (start + self.timeline.origin, self.traffic.names());
+        let origin = start + self.timeline.origin;
+        let names = self.traffic.names();
         let rules = Rules {
             start,
             origin,
@@ -231,20 +240,12 @@ impl Load {
             stops: [self.stop.clone(), abort],
         };
         let ledger = Ledger::new(origin, self.slo_latency).allowing_lateness(options.max_lateness.nanos());
-        let books =
+        let bookkeeper =
             Bookkeeper::new(origin, ledger, self.logs_requests.then_some(names), thread, reporter.clone());
         let arrivals = self.timeline.arrivals(share);
-        Worker {
-            rules,
-            clock: Clock(zero),
-            timer,
-            pool,
-            workload,
-            books,
-            arrivals,
-            state: Default::default(),
-        }
-        .run()
-        .map_err(no_poller)
+        let clock = Clock(zero);
+        let worker =
+            Worker { rules, clock, timer, pool, workload, bookkeeper, arrivals, state: Default::default() };
+        worker.run().map_err(no_poller)
     }
 }

@@ -43,8 +43,9 @@ pub struct Origin {
 impl Origin {
     pub fn serves(&self, url: &Url) -> bool {
         let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']);
-        (url.scheme() == "https", host, url.port_or_known_default())
-            == (self.tls, &self.host, Some(self.port))
+        (url.scheme() == "https") == self.tls
+            && host == self.host
+            && url.port_or_known_default() == Some(self.port)
     }
 }
 
@@ -106,6 +107,26 @@ pub fn basic_credentials(user_and_password: &[u8]) -> HeaderValue {
     HeaderValue::try_from(text).expect("base64 is printable")
 }
 
+/// A whole request in HTTP/1.1, with header names written like `Content-Length`.
+fn encode(method: &Method, target: &str, host: &[u8], headers: &HeaderMap, body: &[u8]) -> Vec<u8> {
+    let mut encoded =
+        [method.as_str().as_bytes(), b" ", target.as_bytes(), b" HTTP/1.1\r\nHost: ", host, b"\r\n"].concat();
+    for (name, value) in headers {
+        let mut starts_word = true;
+        encoded.extend(name.as_str().bytes().map(|byte| {
+            let written = if starts_word { byte.to_ascii_uppercase() } else { byte };
+            starts_word = byte == b'-';
+            written
+        }));
+        encoded.extend(b": ");
+        encoded.extend(value.as_bytes());
+        encoded.extend(b"\r\n");
+    }
+    encoded.extend(b"\r\n");
+    encoded.extend(body);
+    encoded
+}
+
 impl Request {
     /// The header types admit no line break, so nothing can be smuggled into the encoded request.
     pub fn new(
@@ -149,22 +170,7 @@ impl Request {
             headers.insert(header::CONTENT_LENGTH, body.len().into());
         }
         let target = uri.path_and_query().map_or("/", |target| target.as_str());
-        let mut encoded =
-            [method.as_str().as_bytes(), b" ", target.as_bytes(), b" HTTP/1.1\r\nHost: ", authority, b"\r\n"]
-                .concat();
-        for (name, value) in &headers {
-            let mut starts_word = true;
-            encoded.extend(name.as_str().bytes().map(|byte| {
-                if std::mem::replace(&mut starts_word, byte == b'-') {
-                    byte.to_ascii_uppercase()
-                } else {
-                    byte
-                }
-            }));
-            [b": ", value.as_bytes(), b"\r\n"].into_iter().for_each(|part| encoded.extend(part));
-        }
-        encoded.extend(b"\r\n");
-        encoded.extend(&body);
+        let encoded = encode(&method, target, authority, &headers, &body);
         let closes = headers
             .get(header::CONNECTION)
             .is_some_and(|value| value.as_bytes().eq_ignore_ascii_case(b"close"));
@@ -178,9 +184,11 @@ impl Request {
 
     pub fn headers_with_host(&self) -> HeaderMap {
         let mut headers = self.headers.clone();
-        headers.extend(
-            self.uri.authority().and_then(|host| host.as_str().parse().ok()).map(|host| (header::HOST, host)),
-        );
+        if let Some(host) = self.uri.authority()
+            && let Ok(host) = host.as_str().parse()
+        {
+            headers.insert(header::HOST, host);
+        }
         headers
     }
 }
@@ -208,8 +216,8 @@ impl Reply {
     pub fn header_values<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
         self.headers
             .iter()
-            .filter(move |header| header.0 == name)
-            .filter_map(|header| std::str::from_utf8(&header.1).ok())
+            .filter(move |(found, _)| found == name)
+            .filter_map(|(_, value)| std::str::from_utf8(value).ok())
     }
 
     /// Takes the next piece of the body. A search keeps only the bytes in which a match could still start.
@@ -278,9 +286,11 @@ mod tests {
 
     #[test]
     fn text_is_found_across_pieces_without_keeping_the_body() {
-        let (wanted, mut reply) =
-            (Wanted { text: Some(Arc::new(Finder::new("needle"))), ..Wanted::default() }, Reply::default());
-        ["hay hay hay ne", "e", "dle hay"].iter().for_each(|piece| reply.take_in(piece.as_bytes(), &wanted));
+        let wanted = Wanted { text: Some(Arc::new(Finder::new("needle"))), ..Wanted::default() };
+        let mut reply = Reply::default();
+        for piece in ["hay hay hay ne", "e", "dle hay"] {
+            reply.take_in(piece.as_bytes(), &wanted);
+        }
         assert!(reply.has_text && reply.body.len() <= 6);
     }
 }

@@ -21,7 +21,7 @@ pub enum Answer {
 }
 
 #[derive(Default)]
-struct Book {
+struct Cache {
     answers: HashMap<String, Answer>,
     /// The last error of each name whose refresh has failed.
     stale: HashMap<String, String>,
@@ -30,18 +30,19 @@ struct Book {
 /// Its thread ends with the last clone.
 #[derive(Clone)]
 pub struct Resolver {
-    book: Arc<Mutex<Book>>,
+    cache: Arc<Mutex<Cache>>,
     requests: Sender<String>,
 }
 
-fn lock(book: &Mutex<Book>) -> MutexGuard<'_, Book> {
-    book.lock().unwrap_or_else(PoisonError::into_inner)
+fn lock(cache: &Mutex<Cache>) -> MutexGuard<'_, Cache> {
+    cache.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Resolver {
     pub fn start(lookup: Lookup, period: Duration) -> Self {
-        let (book, (requests, wanted)) = (Arc::<Mutex<Book>>::default(), mpsc::channel());
-        let resolver = Self { book: book.clone(), requests };
+        let cache = Arc::<Mutex<Cache>>::default();
+        let (requests, wanted) = mpsc::channel();
+        let resolver = Self { cache: cache.clone(), requests };
         std::thread::spawn(move || {
             let mut refresh_at = Instant::now() + period;
             loop {
@@ -50,12 +51,12 @@ impl Resolver {
                     Err(RecvTimeoutError::Disconnected) => return,
                     Err(RecvTimeoutError::Timeout) => {
                         refresh_at = Instant::now() + period;
-                        lock(&book).answers.keys().cloned().collect()
+                        lock(&cache).answers.keys().cloned().collect()
                     }
                 };
                 for name in names {
                     let found = lookup(&name);
-                    lock(&book).enter(name, found);
+                    lock(&cache).enter(name, found);
                 }
             }
         });
@@ -67,8 +68,8 @@ impl Resolver {
         if let Ok(address) = host.parse() {
             return Answer::Addresses(Arc::new([address]));
         }
-        let mut book = lock(&self.book);
-        let answer = book.answers.entry(host.to_owned()).or_insert_with(|| {
+        let mut cache = lock(&self.cache);
+        let answer = cache.answers.entry(host.to_owned()).or_insert_with(|| {
             let _ = self.requests.send(host.to_owned());
             Answer::Pending
         });
@@ -79,11 +80,11 @@ impl Resolver {
         let warn = |(name, cause)| {
             format!("{name} could not be resolved again ({cause}), so its last addresses were kept")
         };
-        lock(&self.book).stale.iter().map(warn).collect()
+        lock(&self.cache).stale.iter().map(warn).collect()
     }
 }
 
-impl Book {
+impl Cache {
     fn enter(&mut self, name: String, found: io::Result<Vec<IpAddr>>) {
         let found =
             found.and_then(|all| if all.is_empty() { Err(io::Error::other("no address")) } else { Ok(all) });

@@ -16,6 +16,12 @@ use crate::base::units::{MILLISECOND, Nanos};
 use crate::record::Outcome;
 
 const TICKET: Ticket = Ticket { slot: 0, serial: 0 };
+/// Enough for a few origins, since one request is open at a time.
+const MAX_CONNECTIONS: usize = 8;
+/// How often a request that the server turned away unprocessed is offered in all.
+const MAX_OFFERS: usize = 3;
+/// The longest wait between two looks at the pool's timeouts.
+const TEND_EVERY: Nanos = 50 * MILLISECOND;
 
 /// A blocking client on the same pool and protocols as the load.
 pub struct Client {
@@ -27,16 +33,24 @@ pub struct Client {
 
 impl Client {
     pub fn new(dialer: &Dialer, timeout: Duration) -> Result<Self> {
-        let (timer, timeout) = (Timer::new(false).map_err(super::no_poller)?, timeout.as_nanos() as Nanos);
-        let limits =
-            Limits { min: 0, max: 8, descriptors: 8, connect_timeout: timeout, lifetime: 0, requests: 0 };
+        let timer = Timer::new(false).map_err(super::no_poller)?;
+        let timeout = timeout.as_nanos() as Nanos;
+        let limits = Limits {
+            min: 0,
+            max: MAX_CONNECTIONS,
+            descriptors: MAX_CONNECTIONS,
+            connect_timeout: timeout,
+            lifetime: 0,
+            requests: 0,
+        };
         let registry = timer.poll.registry().try_clone().map_err(super::no_poller)?;
         let pool = Pool::new(dialer.clone(), registry, limits, Stream::new(0, "single").at(0));
         Ok(Self { timer, clock: Clock(Instant::now()), pool, timeout })
     }
 
     fn wait<T>(&mut self, within: Nanos, mut done: impl FnMut(&mut Pool) -> Option<T>) -> Result<T, Fault> {
-        let (mut events, deadline) = (Events::with_capacity(8), self.clock.now() + within);
+        let mut events = Events::with_capacity(8);
+        let deadline = self.clock.now() + within;
         loop {
             let now = self.clock.now();
             self.pool.tend(now);
@@ -49,7 +63,7 @@ impl Client {
             } else if self.pool.awaiting_name {
                 MILLISECOND
             } else {
-                50 * MILLISECOND
+                TEND_EVERY
             };
             let waited = self.timer.wait(&mut events, self.clock, deadline.min(now + pause), false);
             waited.map_err(|cause| Fault::new(Outcome::NoResources, cause.to_string()))?;
@@ -68,10 +82,12 @@ impl Client {
     pub fn fetch(&mut self, request: &Rc<Request>) -> Result<Reply, Fault> {
         // An idle connection may have been closed since it was last looked at.
         let _ = self.wait(0, |_| None::<()>);
-        for _ in 0..3 {
+        for _ in 0..MAX_OFFERS {
             let mut whereabouts = self.pool.submit(TICKET, request, self.clock.now());
             let ended = self.wait(self.timeout, |pool| {
-                pool.started.drain(..).for_each(|start| whereabouts = Whereabouts::On { link: start.link });
+                for start in pool.started.drain(..) {
+                    whereabouts = Whereabouts::On { link: start.link }
+                }
                 pool.exchange.ended.pop()
             });
             match ended {

@@ -15,6 +15,13 @@ const MAX_RATE: f64 = 20e6;
 const RESERVED: usize = 32;
 const RESERVED_A_THREAD: usize = 3;
 
+/// Unless told otherwise, one connection is kept open for this many requests a second, within these bounds.
+const RATE_A_CONNECTION: f64 = 10.0;
+const FEWEST_KEPT_OPEN: usize = 2;
+const MOST_KEPT_OPEN: usize = 16;
+/// macOS refuses a soft limit on open files past this, even when the hard one is infinite.
+const MACOS_OPEN_FILES: u64 = 10_240;
+
 #[derive(Clone, Debug)]
 pub struct Sizing {
     pub threads: usize,
@@ -51,13 +58,11 @@ impl Sizing {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let threads = options.threads.unwrap_or(((peak / RATE_A_THREAD).ceil() as usize).clamp(1, cores));
         let threads = threads.min(max_in_flight).min(max_connections);
-        let min_connections = options
-            .min_connections
-            .unwrap_or(((peak / 10.0).ceil() as usize).clamp(2, 16))
-            .min(max_connections);
+        let kept_open = ((peak / RATE_A_CONNECTION).ceil() as usize).clamp(FEWEST_KEPT_OPEN, MOST_KEPT_OPEN);
+        let min_connections = options.min_connections.unwrap_or(kept_open).min(max_connections);
         let limit = raise_descriptor_limit();
-        let descriptors = limit.saturating_sub(RESERVED + RESERVED_A_THREAD * threads)
-            / if target_in_process { 2 } else { 1 };
+        let unreserved = limit.saturating_sub(RESERVED + RESERVED_A_THREAD * threads);
+        let descriptors = if target_in_process { unreserved / 2 } else { unreserved };
         if descriptors < threads {
             return Err(Error::environment(format!(
                 "the limit of {limit} open files leaves no room for connections"
@@ -90,9 +95,10 @@ impl Sizing {
 /// Raises the soft limit to the hard one, and returns whichever then holds.
 fn raise_descriptor_limit() -> usize {
     let Rlimit { maximum, .. } = getrlimit(Resource::Nofile);
-    // macOS refuses a soft limit past 10,240 even when the hard one is infinite.
-    let _ = [maximum, Some(10_240)]
-        .into_iter()
-        .find(|&current| setrlimit(Resource::Nofile, Rlimit { current, maximum }).is_ok());
+    for current in [maximum, Some(MACOS_OPEN_FILES)] {
+        if setrlimit(Resource::Nofile, Rlimit { current, maximum }).is_ok() {
+            break;
+        }
+    }
     getrlimit(Resource::Nofile).current.map_or(usize::MAX / 4, |limit| limit as usize)
 }

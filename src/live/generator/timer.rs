@@ -34,27 +34,30 @@ impl Clock {
 pub struct Timer {
     pub poll: Poll,
     /// Without it the poller's own timeout serves, which `epoll` rounds up to a millisecond.
-    alarm: Option<fine::Alarm>,
+    fine_timer: Option<fine::FineTimer>,
     spin: bool,
-    /// The last exact deadline, and how long before it the thread wakes.
-    lead: (Nanos, Nanos),
+    /// The last exact deadline.
+    deadline: Nanos,
+    /// How long before that deadline the thread wakes.
+    lead: Nanos,
 }
 
 impl Timer {
     pub fn new(spin: bool) -> io::Result<Self> {
         let poll = Poll::new()?;
-        Ok(Self { alarm: fine::Alarm::new(&poll), poll, spin, lead: (0, 0) })
+        Ok(Self { fine_timer: fine::FineTimer::new(&poll), poll, spin, deadline: 0, lead: 0 })
     }
 
     /// Waking from a long sleep takes a varying time, so the thread wakes early and spins for the rest.
     #[inline]
     fn lead_for(&mut self, deadline: Nanos, now: Nanos) -> Nanos {
-        if self.lead.0 != deadline {
+        if self.deadline != deadline {
             let wait = deadline.saturating_sub(now);
             let share = (wait / 10).clamp(USUAL_WAKING, SHORT_LEAD).min(wait / 2);
-            self.lead = (deadline, if self.spin { SPIN_LEAD } else { share });
+            self.deadline = deadline;
+            self.lead = if self.spin { SPIN_LEAD } else { share };
         }
-        self.lead.1
+        self.lead
     }
 
     /// Returns by `deadline` or soon after, and perhaps earlier. `exact` marks a deadline worth spinning for.
@@ -74,9 +77,9 @@ impl Timer {
             return Ok(());
         }
         let wake = deadline.saturating_sub(lead);
-        let timeout = match (wake.saturating_sub(now), &mut self.alarm) {
+        let timeout = match (wake.saturating_sub(now), &mut self.fine_timer) {
             (0..=SHORTEST_SLEEP, _) => Some(Duration::ZERO),
-            (_, Some(alarm)) => alarm.set(clock, wake).map(|()| None)?,
+            (_, Some(fine_timer)) => fine_timer.set(clock, wake).map(|()| None)?,
             (left, None) => Some(Duration::from_nanos(left)),
         };
         match self.poll.poll(events, timeout) {
@@ -100,12 +103,12 @@ mod fine {
     use crate::base::units::SECOND;
 
     /// A timerfd, which unlike a poll's timeout has no slack. It is never read: setting it again clears it.
-    pub struct Alarm {
+    pub struct FineTimer {
         descriptor: OwnedFd,
         set_for: Option<Nanos>,
     }
 
-    impl Alarm {
+    impl FineTimer {
         pub fn new(poll: &Poll) -> Option<Self> {
             let descriptor = time::timerfd_create(
                 TimerfdClockId::Monotonic,
@@ -122,7 +125,7 @@ mod fine {
             if self.set_for.replace(moment) == Some(moment) {
                 return Ok(());
             }
-            // Read in this order, a pause between the two clocks can only make the alarm late, never early.
+            // Read in this order, a pause between the two clocks can only make the timer late, never early.
             let left = moment.saturating_sub(clock.now());
             let system = time::clock_gettime(ClockId::Monotonic);
             let nanos = system.tv_nsec as Nanos + left;
@@ -139,9 +142,9 @@ mod fine {
     use super::{Clock, Nanos, Poll, io};
 
     /// `kqueue`'s own timeout is in nanoseconds.
-    pub enum Alarm {}
+    pub enum FineTimer {}
 
-    impl Alarm {
+    impl FineTimer {
         pub fn new(_: &Poll) -> Option<Self> {
             None
         }
@@ -157,10 +160,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_alarm_and_its_fallback_both_sleep_until_the_deadline() {
+    fn the_fine_timer_and_its_fallback_both_sleep_until_the_deadline() {
         for fine in [true, false] {
-            let (mut timer, clock) = (Timer::new(false).unwrap(), Clock(Instant::now()));
-            timer.alarm = timer.alarm.filter(|_| fine);
+            let mut timer = Timer::new(false).unwrap();
+            let clock = Clock(Instant::now());
+            timer.fine_timer = timer.fine_timer.filter(|_| fine);
             timer.wait(&mut Events::with_capacity(4), clock, 20_000_000, true).unwrap();
             assert!(clock.now() >= 20_000_000 - SHORT_LEAD - SHORTEST_SLEEP);
         }

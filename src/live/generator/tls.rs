@@ -41,8 +41,12 @@ pub fn config(options: &ClientOptions) -> Result<Arc<ClientConfig>> {
             })?
         }
     };
-    let protocols = [(!options.http1, &b"h2"[..]), (!options.http2, b"http/1.1")];
-    config.alpn_protocols = protocols.iter().filter(|offer| offer.0).map(|offer| offer.1.to_vec()).collect();
+    if !options.http1 {
+        config.alpn_protocols.push(b"h2".to_vec());
+    }
+    if !options.http2 {
+        config.alpn_protocols.push(b"http/1.1".to_vec());
+    }
     Ok(Arc::new(config))
 }
 

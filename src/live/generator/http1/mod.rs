@@ -34,7 +34,9 @@ impl Http1 {
 
     fn end(&mut self, end: End, reusable: bool, exchange: &mut Exchange) {
         self.reusable = reusable;
-        exchange.ended.extend(self.current.take().map(|current| (current.ticket, end)));
+        if let Some(current) = self.current.take() {
+            exchange.ended.push((current.ticket, end));
+        }
     }
 
     fn write(&mut self, exchange: &mut Exchange) {
@@ -112,6 +114,7 @@ impl Connection for Http1 {
     }
 
     fn cancel(&mut self, _: Ticket) {
-        (self.current, self.reusable) = (None, false);
+        self.current = None;
+        self.reusable = false;
     }
 }

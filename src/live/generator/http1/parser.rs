@@ -8,6 +8,9 @@ use crate::live::generator::request::{Reply, Wanted};
 const MAX_HEAD_BYTES: usize = 128 << 10;
 const MAX_HEADERS: usize = 256;
 
+/// A head that comes in pieces is parsed at each until it is this long, which shows early what is not HTTP.
+const TELLING_BYTES: usize = 16;
+
 type Malformed = &'static str;
 
 #[derive(Debug)]
@@ -105,10 +108,10 @@ impl ReplyParser {
             self.parse_head(bytes)?
         } else {
             partial.extend(bytes);
-            // Parsing again at every piece would take quadratic time. The first bytes show what is not HTTP.
+            // Parsing again at every piece would take quadratic time.
             let fresh = &partial[earlier.saturating_sub(2)..];
             let may_end = fresh.windows(2).any(|pair| pair == b"\n\n" || pair == b"\n\r");
-            if may_end || earlier < 16 { self.parse_head(&partial)? } else { None }
+            if may_end || earlier < TELLING_BYTES { self.parse_head(&partial)? } else { None }
         };
         let (length, state) = parsed.unwrap_or_else(|| {
             self.partial = if earlier == 0 { bytes.to_vec() } else { partial };
@@ -139,7 +142,10 @@ impl ReplyParser {
             100..200 => return Ok(Some((length, State::Head))),
             status => status,
         };
-        let (mut size, mut coding, mut closes, mut stays) = (Ok(None), None, false, head.version == Some(1));
+        let mut size = Ok(None);
+        let mut coding = None;
+        let mut closes = false;
+        let mut stays = head.version == Some(1);
         for header in head.headers.iter() {
             let items = || header.value.split(|&byte| byte == b',').map(<[u8]>::trim_ascii);
             if header.name.eq_ignore_ascii_case("content-length") {
@@ -154,15 +160,18 @@ impl ReplyParser {
                 self.reply.keep_header(header.name, header.value);
             }
         }
-        (self.reply.status, self.keep_alive) =
-            (status, stays && !closes && (coding.is_none() || size == Ok(None)));
+        self.reply.status = status;
+        self.keep_alive = stays && !closes && (coding.is_none() || size == Ok(None));
         let state = match coding {
             _ if self.bodiless || status == 204 || status == 304 => State::Done,
             Some(_) if head.version == Some(0) => return Err("an HTTP/1.0 reply has a Transfer-Encoding"),
             Some(coding) if coding.eq_ignore_ascii_case(b"chunked") => State::ChunkSize,
             Some(_) => State::UntilClose,
-            None => size?
-                .map_or(State::UntilClose, |size| if size == 0 { State::Done } else { State::Sized(size) }),
+            None => match size? {
+                None => State::UntilClose,
+                Some(0) => State::Done,
+                Some(size) => State::Sized(size),
+            },
         };
         Ok(Some((length, state)))
     }

@@ -77,10 +77,10 @@ enum Stage {
 struct Site {
     origin: Origin,
     rotation: Rotation,
-    /// Links with room, by key and serial. Some may have gone since.
-    free: VecDeque<(usize, u64)>,
+    /// Links with room. Some may have gone since.
+    free: VecDeque<Listed>,
     /// Free links past those that take turns, the latest last.
-    reserve: Vec<(usize, u64)>,
+    reserve: Vec<Listed>,
     waiting: VecDeque<(Ticket, Rc<Request>)>,
     links: usize,
     opening: usize,
@@ -89,6 +89,30 @@ struct Site {
     /// Why the last attempt failed. No spare is opened meanwhile, so that attempts never outnumber arrivals.
     refusal: Option<Fault>,
     capped_at: Option<Nanos>,
+}
+
+impl Site {
+    fn new(origin: Origin, rotation: Rotation) -> Self {
+        Self {
+            origin,
+            rotation,
+            free: VecDeque::new(),
+            reserve: Vec::new(),
+            waiting: VecDeque::new(),
+            links: 0,
+            opening: 0,
+            streams: 1,
+            refusal: None,
+            capped_at: None,
+        }
+    }
+}
+
+/// A link as a list names it. The serial tells it from a later one under the same key.
+#[derive(Clone, Copy)]
+struct Listed {
+    key: usize,
+    serial: u64,
 }
 
 pub struct Pool {
@@ -129,25 +153,15 @@ impl Pool {
 
     #[inline]
     fn site_of(&mut self, origin: &Origin) -> Option<usize> {
-        self.sites.iter().position(|site| site.origin == *origin).or_else(|| {
-            (self.sites.len() < MAX_ORIGINS).then(|| {
-                let rotation = Rotation::starting_at(self.jitter.bits() as u16 as usize);
-                let (free, waiting) = Default::default();
-                self.sites.push(Site {
-                    origin: origin.clone(),
-                    rotation,
-                    free,
-                    reserve: Vec::new(),
-                    waiting,
-                    links: 0,
-                    opening: 0,
-                    streams: 1,
-                    refusal: None,
-                    capped_at: None,
-                });
-                self.sites.len() - 1
-            })
-        })
+        if let Some(known) = self.sites.iter().position(|site| site.origin == *origin) {
+            return Some(known);
+        }
+        if self.sites.len() >= MAX_ORIGINS {
+            return None;
+        }
+        let rotation = Rotation::starting_at(self.jitter.bits() as u16 as usize);
+        self.sites.push(Site::new(origin.clone(), rotation));
+        Some(self.sites.len() - 1)
     }
 
     #[inline]
@@ -170,7 +184,7 @@ impl Pool {
     #[inline]
     fn take_free(&mut self, site: usize) -> Option<usize> {
         let Site { free, reserve, .. } = &mut self.sites[site];
-        while let Some((key, serial)) = free.pop_front().or_else(|| reserve.pop()) {
+        while let Some(Listed { key, serial }) = free.pop_front().or_else(|| reserve.pop()) {
             if let Some(link) = self.links.get_mut(key).filter(|link| link.serial == serial && link.listed) {
                 link.listed = false;
                 return Some(key);
@@ -251,24 +265,24 @@ impl Pool {
     fn review(&mut self, key: usize, keeps_turn: bool, now: Nanos) {
         let link = &mut self.links[key];
         let Stage::Open(connection) = &link.stage else { return };
-        let (status, site) = (connection.status(), &mut self.sites[link.site]);
+        let status = connection.status();
+        let site = &mut self.sites[link.site];
         let (busy, limit) = match status {
             Status::Greeting => return,
             Status::Refused(_) if link.established => (0, None),
             Status::Refused(fault) => return self.fail_to_open(key, &fault, now),
             Status::Closing { .. } if !link.established => {
-                return self.fail_to_open(
-                    key,
-                    &Fault::new(Outcome::Closed, "the server closed the connection at once"),
-                    now,
-                );
+                let fault = Fault::new(Outcome::Closed, "the server closed the connection at once");
+                return self.fail_to_open(key, &fault, now);
             }
             Status::Closing { busy } => (busy, None),
             Status::Open { busy, limit } => (busy, Some(limit)),
         };
         let is_new = !std::mem::replace(&mut link.established, true);
         if is_new {
-            (site.opening, site.streams, site.refusal) = (site.opening - 1, limit.unwrap_or(1), None);
+            site.opening -= 1;
+            site.streams = limit.unwrap_or(1);
+            site.refusal = None;
             self.established += 1;
             let mut between_half_and_all =
                 |limit: u64| (limit > 0).then(|| limit - self.jitter.bits() % limit.div_ceil(2));
@@ -282,12 +296,14 @@ impl Pool {
         }
         let has_room = limit.is_some_and(|limit| busy < limit);
         match (has_room, std::mem::replace(&mut link.listed, has_room)) {
-            (true, false) if keeps_turn => site.free.push_front((key, link.serial)),
+            (true, false) if keeps_turn => site.free.push_front(Listed { key, serial: link.serial }),
             (true, false) => {
-                if site.free.len() >= self.limits.min.max(IN_TURN) {
-                    site.reserve.extend(site.free.pop_front());
+                if site.free.len() >= self.limits.min.max(IN_TURN)
+                    && let Some(oldest) = site.free.pop_front()
+                {
+                    site.reserve.push(oldest);
                 }
-                site.free.push_back((key, link.serial));
+                site.free.push_back(Listed { key, serial: link.serial });
             }
             _ => {}
         }
@@ -314,7 +330,7 @@ impl Pool {
         for index in 0..self.due.len() {
             let key = std::mem::replace(&mut self.due[index], usize::MAX);
             if let Some(free) = self.links.get(key).map(|link| &mut self.sites[link.site].free)
-                && free.front().is_some_and(|front| front.0 == key)
+                && free.front().is_some_and(|front| front.key == key)
             {
                 free.rotate_left(1);
             }
@@ -327,11 +343,10 @@ impl Pool {
     pub fn cancel(&mut self, ticket: Ticket, whereabouts: Whereabouts) {
         match whereabouts {
             Whereabouts::Waiting { site } => {
-                let site = &mut self.sites[site];
-                site.waiting
-                    .iter()
-                    .position(|waiting| waiting.0 == ticket)
-                    .and_then(|index| site.waiting.remove(index));
+                let waiting = &mut self.sites[site].waiting;
+                if let Some(index) = waiting.iter().position(|(other, _)| *other == ticket) {
+                    waiting.remove(index);
+                }
             }
             Whereabouts::On { link: key } => {
                 if let Some(Link { stage: Stage::Open(connection), listed, .. }) = self.links.get_mut(key) {
@@ -363,10 +378,13 @@ impl Pool {
             }
         }
         for site in &mut self.sites {
-            site.reserve
-                .retain(|&(key, serial)| self.links.get(key).is_some_and(|link| link.serial == serial));
+            site.reserve.retain(|&Listed { key, serial }| {
+                self.links.get(key).is_some_and(|link| link.serial == serial)
+            });
         }
         self.awaiting_name = false;
-        (0..self.sites.len()).for_each(|site| self.serve(site, now));
+        for site in 0..self.sites.len() {
+            self.serve(site, now);
+        }
     }
 }

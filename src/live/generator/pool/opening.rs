@@ -14,7 +14,9 @@ use crate::record::Outcome;
 impl Pool {
     /// Opens a connection ahead of need, if the origin has too few.
     pub fn open_spare(&mut self, origin: &Origin, now: Nanos) {
-        self.site_of(origin).into_iter().for_each(|site| self.top_up(site, now));
+        if let Some(site) = self.site_of(origin) {
+            self.top_up(site, now);
+        }
     }
 
     /// Keeps trying to connect to an origin, until it has worked or every address has failed.
@@ -38,24 +40,26 @@ impl Pool {
 
     /// Closes an idle connection of another origin, to make room.
     pub(super) fn evict_for(&mut self, site: usize) -> bool {
-        let is_idle = |link: &Link| matches!(&link.stage, Stage::Open(open) if matches!(open.status(), Status::Open { busy: 0, .. }));
-        let others =
-            self.links.iter().take_while(|_| self.sites.len() > 1).filter(|(_, link)| link.site != site);
-        let idle = others.into_iter().find(|(_, link)| is_idle(link)).map(|(key, _)| key);
-        idle.map(|key| self.remove(key)).is_some()
+        if self.sites.len() <= 1 {
+            return false;
+        }
+        let is_idle = |link: &Link| match &link.stage {
+            Stage::Open(connection) => matches!(connection.status(), Status::Open { busy: 0, .. }),
+            Stage::Dialing(_) => false,
+        };
+        let Some((key, _)) = self.links.iter().find(|(_, link)| link.site != site && is_idle(link)) else {
+            return false;
+        };
+        self.remove(key);
+        true
     }
 
     /// Returns false if the origin's name is not resolved yet.
     pub(super) fn open(&mut self, index: usize, now: Nanos) -> bool {
         let site = &mut self.sites[index];
         let dialed = if self.links.len() < self.limits.descriptors {
-            self.dialer.dial(
-                &site.origin,
-                &mut site.rotation,
-                &self.registry,
-                Token(self.links.vacant_key()),
-                now,
-            )
+            let token = Token(self.links.vacant_key());
+            self.dialer.dial(&site.origin, &mut site.rotation, &self.registry, token, now)
         } else {
             Dialed::Failed(Fault::new(Outcome::NoResources, "the limit on open files is reached"), None)
         };
@@ -63,8 +67,9 @@ impl Pool {
             Dialed::AwaitingName => return false,
             Dialed::Failed(fault, address) => self.refuse(index, &fault, address, now),
             Dialed::Started(wire, address) => {
-                (site.links, site.opening, self.attempts) =
-                    (site.links + 1, site.opening + 1, self.attempts + 1);
+                site.links += 1;
+                site.opening += 1;
+                self.attempts += 1;
                 self.links.insert(Link {
                     site: index,
                     serial: self.attempts,
@@ -86,16 +91,16 @@ impl Pool {
         if site.refusal.is_none() {
             tracing::debug!(origin = %site.origin, ?address, "connecting failed: {}", fault.detail);
         }
-        if address.is_some_and(|failed| {
-            self.dialer.has_other_address(&site.origin, &mut site.rotation, failed, now)
-        }) {
+        if let Some(failed) = address
+            && self.dialer.has_other_address(&site.origin, &mut site.rotation, failed, now)
+        {
             return;
         }
         site.refusal = Some(fault.clone());
         let uncovered = site.waiting.len().saturating_sub(site.opening * site.streams).min(site.streams);
-        self.exchange
-            .ended
-            .extend(site.waiting.drain(..uncovered).map(|(ticket, _)| (ticket, End::Failed(fault.clone()))));
+        for (ticket, _) in site.waiting.drain(..uncovered) {
+            self.exchange.ended.push((ticket, End::Failed(fault.clone())));
+        }
     }
 
     pub(super) fn fail_to_open(&mut self, key: usize, fault: &Fault, now: Nanos) {

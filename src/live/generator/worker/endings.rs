@@ -22,16 +22,19 @@ impl Worker {
                 let Some(flight) = self.state.flights.get_mut(start.ticket.slot as usize) else { continue };
                 flight.whereabouts = Whereabouts::On { link: start.link };
                 if !std::mem::replace(&mut flight.left, true) {
-                    self.books.note_send(start.at);
+                    self.bookkeeper.note_send(start.at);
                     // Waiting for a connection to open is the target's time. Waiting at our cap is ours.
                     if start.capped_at >= Some(flight.sent) {
-                        (flight.sent, flight.held_back) = (start.at.max(flight.sent), true);
+                        flight.sent = start.at.max(flight.sent);
+                        flight.held_back = true;
                     }
                 }
             }
             let mut ended =
                 std::mem::replace(&mut self.pool.exchange.ended, std::mem::take(&mut self.state.ended));
-            ended.drain(..).for_each(|(ticket, end)| self.take_end(ticket, end, now));
+            for (ticket, end) in ended.drain(..) {
+                self.take_end(ticket, end, now);
+            }
             self.state.ended = ended;
         }
     }
@@ -55,12 +58,12 @@ impl Worker {
             End::Failed(fault) => (fault, None),
             End::Reply(mut reply) => {
                 if self.rules.watches_clock && !reply.headers.is_empty() {
-                    self.books.note_date(&reply, flight.sent, now);
+                    self.bookkeeper.note_date(&reply, flight.sent, now);
                 }
                 if let Some(name) = &self.rules.watched_header {
-                    reply.header_values(name).for_each(|value| {
-                        self.books.note_sighting(value, now.saturating_sub(self.rules.start))
-                    });
+                    for value in reply.header_values(name) {
+                        self.bookkeeper.note_sighting(value, now.saturating_sub(self.rules.start));
+                    }
                 }
                 match self.workload.judge(&flight.call, &mut reply) {
                     Verdict::Success => {
@@ -68,14 +71,15 @@ impl Worker {
                     }
                     Verdict::Failure(fault) => (fault, Some(reply.status)),
                     Verdict::Follow(request) => {
-                        (flight.call.request, flight.call.redirects) = (request, flight.call.redirects + 1);
+                        flight.call.request = request;
+                        flight.call.redirects += 1;
                         flight.whereabouts = self.pool.submit(ticket, &flight.call.request, now);
                         return;
                     }
                 }
             }
         };
-        self.books.note_fault(&fault, status);
+        self.bookkeeper.note_fault(&fault, status);
         self.finish(slot, fault.outcome, status, now);
     }
 
@@ -85,10 +89,10 @@ impl Worker {
         self.workload.end(&call, outcome == Outcome::Succeeded);
         let sent = (!outcome.is_drop()).then_some(sent);
         if sent.is_some() && !left {
-            self.books.note_send(now);
+            self.bookkeeper.note_send(now);
         }
         let name = self.rules.has_names.then_some(call.owner);
-        self.books.finish(&Finished { planned, sent, ended: now, outcome, status, name, held_back });
+        self.bookkeeper.finish(&Finished { planned, sent, ended: now, outcome, status, name, held_back });
     }
 
     /// Gives up on the flights that `gives_up` picks. One that only ever waited at our cap was never sent.
@@ -116,12 +120,8 @@ impl Worker {
         while let Some(arrival) = self.state.backlog.pop_front_if(|arrival| arrival.time + timeout <= now) {
             self.never_sent(arrival, Outcome::OverCap, now);
         }
-        let waits = self
-            .state
-            .flights
-            .iter()
-            .map(|(_, flight)| flight.sent)
-            .chain(self.state.backlog.front().map(|a| a.time));
+        let sent = self.state.flights.iter().map(|(_, flight)| flight.sent);
+        let waits = sent.chain(self.state.backlog.front().map(|arrival| arrival.time));
         self.state.next_expiry =
             waits.min().map_or(Nanos::MAX, |oldest| (oldest + timeout).max(now + MILLISECOND));
     }
@@ -130,9 +130,9 @@ impl Worker {
     pub(super) fn wind_down(&mut self, now: Nanos) -> bool {
         let since = now - self.rules.end;
         if since >= GRACE.min(self.rules.drain) {
-            std::mem::take(&mut self.state.backlog)
-                .into_iter()
-                .for_each(|arrival| self.never_sent(arrival, Outcome::OverCap, now));
+            for arrival in std::mem::take(&mut self.state.backlog) {
+                self.never_sent(arrival, Outcome::OverCap, now);
+            }
             let is_out_of_time = since >= self.rules.drain;
             if is_out_of_time || self.pool.is_capped() {
                 self.give_up(Outcome::Cancelled, now, |_, capped| capped || is_out_of_time);

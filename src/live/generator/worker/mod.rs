@@ -32,6 +32,10 @@ const GATHERING: RangeInclusive<Nanos> = 100_000..=500_000;
 const BEHIND: Nanos = 20_000;
 /// Requests a second that no thread exceeds.
 const HIGHEST_RATE: u64 = 200_000;
+/// Housekeeping is not worth a wake-up of its own when a send follows within this time.
+const CHORES_CAN_WAIT: Nanos = 2 * MILLISECOND;
+/// The most events of the poller that are taken at once.
+const EVENTS_A_TURN: usize = 512;
 const DRAIN_AFTER_INTERRUPT: Nanos = 3 * SECOND;
 
 /// Times are on the thread's clock.
@@ -73,7 +77,7 @@ pub struct Worker {
     pub timer: Timer,
     pub pool: Pool,
     pub workload: Box<dyn Workload>,
-    pub books: Bookkeeper,
+    pub bookkeeper: Bookkeeper,
     pub arrivals: TimelineArrivals,
     pub state: State,
 }
@@ -93,7 +97,7 @@ pub struct State {
 
 impl Worker {
     pub fn run(mut self) -> io::Result<Ending> {
-        let mut events = Events::with_capacity(512);
+        let mut events = Events::with_capacity(EVENTS_A_TURN);
         self.pool.exchange.keep_headers = self.rules.watched_header.is_some();
         self.plan_next();
         loop {
@@ -122,13 +126,10 @@ impl Worker {
                 self.settle(self.clock.now());
             }
         }
-        self.books.ending.problems.extend(
-            self.arrivals
-                .measured
-                .take_fault()
-                .map(|fault| format!("the profile broke off: {}", fault.message())),
-        );
-        Ok(self.books.close(self.rules.end))
+        if let Some(fault) = self.arrivals.measured.take_fault() {
+            self.bookkeeper.ending.problems.push(format!("the profile broke off: {}", fault.message()));
+        }
+        Ok(self.bookkeeper.close(self.rules.end))
     }
 
     /// Reading each reply as it comes makes both sides pay for a packet each, which lowers what a saturated target
@@ -149,8 +150,7 @@ impl Worker {
         let end = if now < self.rules.end { self.rules.end } else { Nanos::MAX };
         let other = self.state.next_chores.min(self.state.next_expiry).min(end);
         match self.state.next {
-            // Housekeeping is not worth a wake-up of its own just before a send.
-            Some(arrival) if arrival.time < other.saturating_add(MILLISECOND * 2) => (arrival.time, true),
+            Some(arrival) if arrival.time < other.saturating_add(CHORES_CAN_WAIT) => (arrival.time, true),
             _ => (other, false),
         }
     }
@@ -187,7 +187,7 @@ impl Worker {
                     (waiting, true)
                 }
                 (_, Some(due)) if due.time <= now => {
-                    self.books.plan(due.time);
+                    self.bookkeeper.plan(due.time);
                     if now - due.time > self.rules.catch_up || !self.has_room() {
                         self.put_off(due, now);
                         self.plan_next();
@@ -223,12 +223,12 @@ impl Worker {
     }
 
     fn never_sent(&mut self, arrival: Arrival, outcome: Outcome, now: Nanos) {
-        let name = self
-            .rules
-            .has_names
-            .then(|| self.workload.name_of(self.profile_time(arrival), arrival.key))
-            .flatten();
-        self.books.finish(&Finished {
+        let name = if self.rules.has_names {
+            self.workload.name_of(self.profile_time(arrival), arrival.key)
+        } else {
+            None
+        };
+        self.bookkeeper.finish(&Finished {
             planned: arrival.time,
             sent: None,
             ended: now,
@@ -250,13 +250,15 @@ impl Worker {
         let call = match self.workload.begin(self.profile_time(arrival), arrival.key) {
             Ok(call) => call,
             Err(fault) => {
-                self.books.note_fault(&fault, None);
+                self.bookkeeper.note_fault(&fault, None);
                 self.never_sent(arrival, fault.outcome, self.clock.now());
                 return true;
             }
         };
         self.state.serial = self.state.serial.wrapping_add(1);
-        let (serial, entry, sent) = (self.state.serial, self.state.flights.vacant_entry(), self.clock.now());
+        let serial = self.state.serial;
+        let entry = self.state.flights.vacant_entry();
+        let sent = self.clock.now();
         let whereabouts = self.pool.submit(Ticket { slot: entry.key() as u32, serial }, &call.request, sent);
         let left = matches!(whereabouts, Whereabouts::On { .. });
         entry.insert(Flight {
@@ -271,7 +273,7 @@ impl Worker {
         });
         self.state.next_expiry = self.state.next_expiry.min(sent + self.rules.timeout);
         if left {
-            self.books.note_send(sent);
+            self.bookkeeper.note_send(sent);
         }
         left
     }
@@ -279,33 +281,38 @@ impl Worker {
     /// Returns false if the thread must end at once.
     fn do_chores(&mut self, now: Nanos) -> bool {
         let stops = self.rules.stops.iter().map(Stop::requests).max().unwrap_or(0);
-        if stops > 0 && !self.books.ending.interrupted {
-            self.books.ending.interrupted = true;
-            self.books.ending.partial = now < self.rules.end;
-            if self.books.ending.partial {
+        if stops > 0 && !self.bookkeeper.ending.interrupted {
+            self.bookkeeper.ending.interrupted = true;
+            self.bookkeeper.ending.partial = now < self.rules.end;
+            if self.bookkeeper.ending.partial {
                 // An arrival may have been planned for this very moment.
-                self.books.ledger.stop_at(now + 1);
+                self.bookkeeper.ledger.stop_at(now + 1);
             }
             self.rules.drain =
                 self.rules.drain.min(now.saturating_sub(self.rules.end) + DRAIN_AFTER_INTERRUPT);
-            (self.state.next, self.rules.end) = (None, self.rules.end.min(now));
-            std::mem::take(&mut self.state.backlog)
-                .into_iter()
-                .for_each(|arrival| self.never_sent(arrival, Outcome::Cancelled, now));
+            self.state.next = None;
+            self.rules.end = self.rules.end.min(now);
+            for arrival in std::mem::take(&mut self.state.backlog) {
+                self.never_sent(arrival, Outcome::Cancelled, now);
+            }
         }
         if stops > 1 {
             self.rules.drain = 0;
         }
         let spare = self.rules.spares.pop().filter(|_| now < self.rules.start);
-        spare.iter().for_each(|origin| self.pool.open_spare(origin, now));
+        if let Some(origin) = &spare {
+            self.pool.open_spare(origin, now);
+        }
         self.pool.tend(now);
         self.settle(now);
-        (0..std::mem::take(&mut self.pool.established)).for_each(|_| self.books.ledger.note_connection(now));
+        for _ in 0..std::mem::take(&mut self.pool.established) {
+            self.bookkeeper.ledger.note_connection(now);
+        }
         self.pool.exchange.sample_headers = self.rules.watches_clock;
         self.state.next_chores =
             now + if spare.is_some() || self.pool.awaiting_name { MILLISECOND } else { CHORES_EVERY };
-        (self.books.pulse.in_flight, self.books.pulse.waiting) =
-            (self.state.flights.len() as u64, self.state.backlog.len() as u64);
-        self.books.pass_on(self.state.next.map_or(now, |arrival| arrival.time.min(now)))
+        self.bookkeeper.pulse.in_flight = self.state.flights.len() as u64;
+        self.bookkeeper.pulse.waiting = self.state.backlog.len() as u64;
+        self.bookkeeper.pass_on(self.state.next.map_or(now, |arrival| arrival.time.min(now)))
     }
 }

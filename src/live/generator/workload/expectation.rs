@@ -22,9 +22,9 @@ impl Expectation {
         let range = |item: &str| {
             let item = item.trim().to_ascii_lowercase();
             let (low, high) = item.split_once('-').unwrap_or((&item, &item));
-            let range =
-                low.trim().replace('x', "0").parse().ok()?..=high.trim().replace('x', "9").parse().ok()?;
-            (!range.is_empty() && *range.start() >= 100 && *range.end() <= 999).then_some(range)
+            let low = low.trim().replace('x', "0").parse().ok()?;
+            let high = high.trim().replace('x', "9").parse().ok()?;
+            (100 <= low && low <= high && high <= 999).then_some(low..=high)
         };
         let statuses = list.split(',').map(range).collect::<Option<_>>().ok_or_else(|| {
             Error::input(format!("{list:?} is no list of statuses")).help("write it like 200,3xx,400-404")

@@ -3,9 +3,10 @@
 mod expectation;
 mod mix;
 mod options;
-pub(super) mod redirect;
+mod redirect;
 mod rows;
-pub(super) mod template;
+mod script;
+mod template;
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -14,11 +15,11 @@ pub use expectation::Expectation;
 pub use options::{NamedRequest, RequestOptions, Weight};
 
 use super::request::{Fault, Origin, Reply, Request};
-use super::script::Script;
 use crate::base::error::{Error, Result};
 use crate::load::arrivals::Share;
 use crate::load::profile::Profile;
 use mix::Mix;
+use script::Script;
 
 /// One request of an arrival. Redirects replace `request`.
 #[derive(Clone, Debug)]

@@ -28,18 +28,22 @@ pub fn follow(
     else {
         return refused("a redirect to something that is no HTTP URL");
     };
-    let (mut method, mut headers, mut body) =
-        (from.method.clone(), from.headers_with_host(), from.body.clone());
+    let mut method = from.method.clone();
+    let mut headers = from.headers_with_host();
+    let mut body = from.body.clone();
     if (reply.status == 303 && method != Method::HEAD) || (reply.status < 303 && method == Method::POST) {
-        (method, body) = (Method::GET, Bytes::new());
-        [header::CONTENT_LENGTH, header::CONTENT_TYPE].iter().for_each(|name| _ = headers.remove(name));
+        method = Method::GET;
+        body = Bytes::new();
+        headers.remove(header::CONTENT_LENGTH);
+        headers.remove(header::CONTENT_TYPE);
     }
     if url.origin() != from.url.origin() {
         if !body.is_empty() {
             return refused("a redirect would send the body to another host");
         }
         headers = for_other_host(&headers);
-        let _ = (url.set_username(""), url.set_password(None));
+        let _ = url.set_username("");
+        let _ = url.set_password(None);
     }
     adjust(&url, &mut headers);
     Some(

@@ -16,7 +16,8 @@ pub struct Rows {
 impl Rows {
     pub fn open(path: &Path) -> Result<Self> {
         let source = Source::read_unicode(path)?;
-        let (file, header) = (source.name(), source.lines().next().map_or("", |line| line.1));
+        let file = source.name();
+        let header = source.lines().next().map_or("", |(_, line)| line);
         let declared = header.strip_prefix("sep=").and_then(|rest| rest.bytes().next());
         let commonest = [b'|', b'\t', b';', b',']
             .into_iter()

@@ -1,4 +1,4 @@
-//! A request with blanks: `${NAME}` is filled once from the environment, and `{{column}}` from each row.
+//! A request with placeholders: `${NAME}` is filled once from the environment, and `{{column}}` from each row.
 
 use std::path::Path;
 
@@ -19,15 +19,23 @@ const URL_VALUE: &AsciiSet =
 
 #[derive(Debug)]
 struct Text {
-    /// Each literal with the column that follows it.
-    blanks: Vec<(String, usize)>,
+    placeholders: Vec<Placeholder>,
     tail: String,
+}
+
+#[derive(Debug)]
+struct Placeholder {
+    /// The text before it.
+    literal: String,
+    column: usize,
 }
 
 impl Text {
     fn new(text: &str, rows: Option<&Rows>) -> Result<Self> {
         let text = expand_environment(text)?;
-        let (mut blanks, mut literal, mut rest) = (Vec::new(), String::new(), text.as_str());
+        let mut placeholders = Vec::new();
+        let mut literal = String::new();
+        let mut rest = text.as_str();
         while let Some((before, after)) = rest.split_once("{{") {
             let is_name = |name: &str| !name.trim().is_empty() && !name.contains(['{', '}', '"', ':', '\n']);
             literal += before;
@@ -36,27 +44,16 @@ impl Text {
                 rest = &rest[before.len() + 1..];
                 continue;
             };
-            let columns: Vec<&str> = rows.iter().flat_map(|rows| &rows.columns).map(String::as_str).collect();
-            let column = columns
-                .iter()
-                .position(|column| column.eq_ignore_ascii_case(name.trim()))
-                .ok_or_else(|| {
-                    let help = if rows.is_some() {
-                        suggestion(name, &columns)
-                    } else {
-                        "give a CSV file with --rows".into()
-                    };
-                    Error::input(format!("there is no column for {{{{{name}}}}}")).help(help)
-                })?;
-            blanks.push((std::mem::take(&mut literal), column));
+            let column = column_named(name, rows)?;
+            placeholders.push(Placeholder { literal: std::mem::take(&mut literal), column });
             rest = tail;
         }
-        Ok(Self { blanks, tail: literal + rest })
+        Ok(Self { placeholders, tail: literal + rest })
     }
 
     fn fill(&self, row: &StringRecord, in_url: bool) -> String {
         let mut text = String::new();
-        for (literal, column) in &self.blanks {
+        for Placeholder { literal, column } in &self.placeholders {
             text += literal;
             if in_url {
                 text.extend(utf8_percent_encode(&row[*column], URL_VALUE))
@@ -66,6 +63,14 @@ impl Text {
         }
         text + &self.tail
     }
+}
+
+fn column_named(name: &str, rows: Option<&Rows>) -> Result<usize> {
+    let missing = || Error::input(format!("there is no column for {{{{{name}}}}}"));
+    let Some(rows) = rows else { return Err(missing().help("give a CSV file with --rows")) };
+    let columns: Vec<&str> = rows.columns.iter().map(String::as_str).collect();
+    let found = columns.iter().position(|column| column.eq_ignore_ascii_case(name.trim()));
+    found.ok_or_else(|| missing().help(suggestion(name, &columns)))
 }
 
 #[derive(Debug)]
@@ -110,8 +115,9 @@ impl Template {
             .iter()
             .map(|line| parse_header(line, rows))
             .collect::<Result<Vec<_>>>()?;
-        let has =
-            |name: HeaderName, headers: &[(HeaderName, Text)]| headers.iter().any(|header| header.0 == name);
+        let has = |name: HeaderName, headers: &[(HeaderName, Text)]| {
+            headers.iter().any(|(given, _)| *given == name)
+        };
         if options.body.is_some() && !has(header::CONTENT_TYPE, &headers) {
             // As curl does.
             headers.push((header::CONTENT_TYPE, Text::new("application/x-www-form-urlencoded", None)?));
@@ -133,10 +139,11 @@ impl Template {
     }
 
     pub fn uses_rows(&self) -> bool {
-        let body = if let Body::Text(text) = &self.body { Some(text) } else { None };
-        let mut texts =
-            self.headers.iter().map(|header| &header.1).chain([&self.url]).chain(&self.user).chain(body);
-        texts.any(|text| !text.blanks.is_empty())
+        let has_placeholder = |text: &Text| !text.placeholders.is_empty();
+        has_placeholder(&self.url)
+            || self.headers.iter().any(|(_, value)| has_placeholder(value))
+            || self.user.as_ref().is_some_and(has_placeholder)
+            || matches!(&self.body, Body::Text(text) if has_placeholder(text))
     }
 
     pub fn headers(&self, row: &StringRecord) -> Result<HeaderMap, String> {
@@ -146,11 +153,9 @@ impl Template {
                 .try_append(name, header_value(name, &text.fill(row, false))?)
                 .map_err(|_| "there are too many headers")?;
         }
-        headers.extend(
-            self.user
-                .as_ref()
-                .map(|user| (header::AUTHORIZATION, basic_credentials(user.fill(row, false).as_bytes()))),
-        );
+        if let Some(user) = &self.user {
+            headers.insert(header::AUTHORIZATION, basic_credentials(user.fill(row, false).as_bytes()));
+        }
         Ok(headers)
     }
 
@@ -170,7 +175,7 @@ impl Template {
 }
 
 impl Request {
-    /// A request without blanks whose whole reply is kept.
+    /// A request without placeholders whose whole reply is kept.
     pub fn single(url: &str, options: &RequestOptions) -> Result<Self> {
         let request = Template::new(url, options, None)?.fill(&StringRecord::new()).map_err(refusal)?;
         Ok(Self { wanted: Wanted::EVERYTHING, ..request })

@@ -15,18 +15,21 @@ use cookie_store::CookieStore;
 use http::{HeaderMap, HeaderValue, Method, header};
 use url::Url;
 
-use super::request::{Fault, Origin, Reply, Request, Wanted, parse_url};
-use super::workload::template::Template;
-use super::workload::{Call, Expectation, RequestOptions, Seat, Verdict, Workload, redirect};
+use super::template::Template;
+use super::{Call, Expectation, RequestOptions, Seat, Verdict, Workload, redirect};
 use crate::base::error::{Error, Place, Result};
 use crate::base::input::Source;
 use crate::base::random::{Generator, Stream};
+use crate::live::generator::request::{Fault, Origin, Reply, Request, Wanted, parse_url};
 use crate::load::arrivals::Share;
 use crate::record::Outcome;
 use interpreter::{Interpreter, Setup};
 
+const DEFAULT_USERS: usize = 128;
 const MAX_USERS: usize = 100_000;
 const MAX_COOKIES: usize = 300;
+/// A script's error is cut to this many characters.
+const MAX_MESSAGE: usize = 300;
 /// HTTP-Load-Generator's, in every user.
 const SHARED_SEED: u64 = 5;
 
@@ -54,7 +57,7 @@ impl Script {
             return Err(Error::input("a script chooses its own methods, and sends no bodies or rows")
                 .help("leave those options out"));
         }
-        let users = options.users.unwrap_or(128);
+        let users = options.users.unwrap_or(DEFAULT_USERS);
         if !(1..=MAX_USERS).contains(&users) {
             return Err(Error::input(format!("there are {users} users")).help("give between 1 and 100,000"));
         }
@@ -96,7 +99,9 @@ impl Recipe {
 
 /// Lua's message without its stack trace.
 fn brief(error: &mlua::Error) -> String {
-    error.to_string().split("\nstack traceback").next().unwrap_or_default().chars().take(300).collect()
+    let text = error.to_string();
+    let message = text.split("\nstack traceback").next().unwrap_or_default();
+    message.chars().take(MAX_MESSAGE).collect()
 }
 
 struct User {
@@ -117,7 +122,9 @@ struct Crowd {
 
 impl Crowd {
     fn new(recipe: &Arc<Recipe>, seat: Seat, home: Option<Origin>) -> Result<Self> {
-        let (patterns, name, options) = (Rc::<RefCell<_>>::default(), recipe.source.name(), &recipe.options);
+        let patterns = Rc::<RefCell<_>>::default();
+        let name = recipe.source.name();
+        let options = &recipe.options;
         let stream = Stream::new(seat.seed, "users").branch(seat.share.index);
         let user = |index: u64| {
             let seed = if options.distinct_users { stream.at(index).bits() } else { SHARED_SEED };
@@ -144,8 +151,8 @@ impl Crowd {
             self.users[user].next_url().map_err(|error| brief(&error))?.ok_or("onCall(1) returns nil")?;
         let tagged = text.trim().strip_prefix('[').and_then(|rest| rest.split_once(']'));
         let (tag, address) = tagged.unwrap_or(("", &text));
-        let (method, url) =
-            (if tag == "POST" { Method::POST } else { Method::GET }, parse_url(address.trim())?);
+        let method = if tag == "POST" { Method::POST } else { Method::GET };
+        let url = parse_url(address.trim())?;
         let at_home = self.home.as_ref().is_none_or(|home| home.serves(&url));
         let mut headers = if at_home {
             self.recipe.headers.clone()
@@ -161,7 +168,9 @@ impl Crowd {
 impl User {
     /// The end of a cycle uses up no arrival: the next one starts at once.
     fn next_url(&mut self) -> mlua::Result<Option<String>> {
-        if let Some(url) = (self.call > 0).then(|| self.lua.on_call(self.call)).transpose()?.flatten() {
+        if self.call > 0
+            && let Some(url) = self.lua.on_call(self.call)?
+        {
             return Ok(Some(url));
         }
         self.cookies.clear();
@@ -183,18 +192,16 @@ impl User {
             self.cookies.get_request_values(url).map(|(name, value)| format!("{name}={value}")).collect();
         pairs.sort();
         // A request may have only one Cookie header.
-        let given = given
-            .into_iter()
-            .flat_map(|given| given.get_all(header::COOKIE))
-            .map(|value| String::from_utf8_lossy(value.as_bytes()).into_owned());
-        pairs.splice(..0, given);
+        if let Some(given) = given {
+            let values = given.get_all(header::COOKIE).iter();
+            pairs.splice(..0, values.map(|value| String::from_utf8_lossy(value.as_bytes()).into_owned()));
+        }
         headers.remove(header::COOKIE);
-        headers.extend(
-            HeaderValue::from_bytes(pairs.join("; ").as_bytes())
-                .ok()
-                .filter(|value| !value.is_empty())
-                .map(|value| (header::COOKIE, value)),
-        );
+        if let Ok(value) = HeaderValue::from_bytes(pairs.join("; ").as_bytes())
+            && !value.is_empty()
+        {
+            headers.insert(header::COOKIE, value);
+        }
     }
 }
 
@@ -207,13 +214,14 @@ impl Workload for Crowd {
             .idle
             .swap_remove_front(place)
             .ok_or_else(|| Fault::new(Outcome::OverCap, "no user is idle"))?;
-        self.request(user as usize)
-            .map(|request| Call { request: Rc::new(request), owner: user, redirects: 0 })
-            .map_err(|why| {
+        match self.request(user as usize) {
+            Ok(request) => Ok(Call { request: Rc::new(request), owner: user, redirects: 0 }),
+            Err(why) => {
                 self.users[user as usize].call = 0;
                 self.idle.push_back(user);
-                Fault::new(Outcome::Script, why)
-            })
+                Err(Fault::new(Outcome::Script, why))
+            }
+        }
     }
 
     fn judge(&mut self, call: &Call, reply: &mut Reply) -> Verdict {
@@ -232,13 +240,15 @@ impl Workload for Crowd {
         if let Some(next) = redirect::follow(call, reply, renew_cookies) {
             return next.map_or_else(Verdict::Failure, |next| Verdict::Follow(next.into()));
         }
-        let checked = reply
-            .content()
-            .and_then(|content| self.recipe.expectation.check(reply, Some(&content)).map(|()| content));
-        checked.map_or_else(Verdict::Failure, |content| {
-            user.lua.page.replace(String::from_utf8_lossy(&content).into_owned());
-            Verdict::Success
-        })
+        let content = match reply.content() {
+            Ok(content) => content,
+            Err(fault) => return Verdict::Failure(fault),
+        };
+        if let Err(fault) = self.recipe.expectation.check(reply, Some(&content)) {
+            return Verdict::Failure(fault);
+        }
+        user.lua.page.replace(String::from_utf8_lossy(&content).into_owned());
+        Verdict::Success
     }
 
     /// After a failure the user makes the same call again.

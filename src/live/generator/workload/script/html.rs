@@ -30,8 +30,12 @@ impl Patterns {
 
     /// The trimmed lines that the pattern matches in full.
     pub fn matches(&mut self, page: &str, pattern: &str) -> Found {
-        let (whole, mut found) = (self.compile(format!("^(?:{pattern})$"))?, Vec::new());
-        for line in page.split('\n').map(str::trim).filter(|_| !pattern.is_empty()) {
+        if pattern.is_empty() {
+            return Ok(Vec::new());
+        }
+        let whole = self.compile(format!("^(?:{pattern})$"))?;
+        let mut found = Vec::new();
+        for line in page.split('\n').map(str::trim) {
             if whole.is_match(line).map_err(|fault| fault.to_string())? {
                 found.push(line.to_owned());
             }
@@ -45,10 +49,14 @@ impl Patterns {
             return Ok(Vec::new());
         }
         let lines = self.matches(page, &format!(".*{before}{middle}{after}.*"))?;
-        let (before, after) = (self.compile(before.into())?, self.compile(after.into())?);
+        let before = self.compile(before.into())?;
+        let after = self.compile(after.into())?;
         let between = |line: &String| {
-            let rest = &line[before.find(line.as_str()).ok()??.end()..];
-            Some(rest[..after.find(rest).ok()?.map_or(rest.len(), |end| end.start())].to_owned())
+            let opening = before.find(line.as_str()).ok()??;
+            let rest = &line[opening.end()..];
+            let closing = after.find(rest).ok()?;
+            let length = closing.map_or(rest.len(), |closing| closing.start());
+            Some(rest[..length].to_owned())
         };
         Ok(lines.iter().filter_map(between).collect())
     }
@@ -60,7 +68,8 @@ fn translate(java: &str) -> String {
         ["Alpha", "Digit", "Alnum", "Lower", "Upper", "Punct", "Space", "XDigit", "Blank", "Graph", "Print"];
     let literal =
         |c: char| if c.is_alphanumeric() { c.to_string() } else { format!("\\x{{{:x}}}", u32::from(c)) };
-    let (mut pattern, mut rest) = (String::new(), java);
+    let mut pattern = String::new();
+    let mut rest = java;
     while let Some((before, after)) = rest.split_once('\\') {
         pattern += before;
         let mut chars = after.chars();
@@ -83,7 +92,8 @@ fn translate(java: &str) -> String {
             (Some('d'), _) => pattern += "[0-9]",
             (Some('w'), _) => pattern += "[0-9A-Za-z_]",
             (Some(c), _) if !c.is_alphanumeric() => pattern += &literal(c),
-            (other, _) => pattern.extend(['\\'].into_iter().chain(other)),
+            (Some(c), _) => pattern.extend(['\\', c]),
+            (None, _) => pattern.push('\\'),
         }
     }
     pattern + rest

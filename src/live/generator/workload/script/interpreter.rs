@@ -14,6 +14,9 @@ use super::random::JavaRandom;
 const TIME_LIMIT: Duration = Duration::from_secs(1);
 const MEMORY_LIMIT: usize = 64 << 20;
 
+/// The clock is read once in this many of Lua's instructions.
+const INSTRUCTIONS_A_CHECK: u32 = 10_000;
+
 pub struct Interpreter {
     lua: Lua,
     /// The body of the last successful reply.
@@ -74,9 +77,10 @@ impl Interpreter {
             }
         };
         let check = in_time.clone();
-        self.lua.set_global_hook(HookTriggers::new().every_nth_instruction(10_000), move |_, _| {
-            check().map(|()| VmState::Continue)
-        })?;
+        self.lua.set_global_hook(
+            HookTriggers::new().every_nth_instruction(INSTRUCTIONS_A_CHECK),
+            move |_, _| check().map(|()| VmState::Continue),
+        )?;
         // These catch errors, and must not catch that one.
         let globals = self.lua.globals();
         for (table, name) in
@@ -99,25 +103,27 @@ impl Interpreter {
                 "scripts may use files, programs and the environment only with --allow-script-io",
             ))
         })?;
-        let (io, os): (Table, Table) = (globals.get("io")?, globals.get("os")?);
-        let io_names: Vec<String> =
-            io.pairs::<String, Value>().map(|pair| Ok(pair?.0)).collect::<mlua::Result<_>>()?;
-        io_names
-            .iter()
-            .filter(|name| *name != "write")
-            .try_for_each(|name| io.set(name.as_str(), &refusal))?;
-        ["execute", "exit", "getenv", "remove", "rename", "setlocale", "tmpname"]
-            .iter()
-            .try_for_each(|name| os.set(*name, &refusal))?;
-        ["dofile", "loadfile", "require", "module"]
-            .iter()
-            .try_for_each(|name| globals.set(*name, &refusal))?;
+        let io: Table = globals.get("io")?;
+        let os: Table = globals.get("os")?;
+        let io_entries: Vec<(String, Value)> = io.pairs().collect::<mlua::Result<_>>()?;
+        for (name, _) in io_entries {
+            if name != "write" {
+                io.set(name, &refusal)?;
+            }
+        }
+        for name in ["execute", "exit", "getenv", "remove", "rename", "setlocale", "tmpname"] {
+            os.set(name, &refusal)?;
+        }
+        for name in ["dofile", "loadfile", "require", "module"] {
+            globals.set(name, &refusal)?;
+        }
         globals.set("package", Value::Nil)?;
         let text_only = self.lua.load(
             "local load = ...; return function(chunk, name, _, ...) return load(chunk, name, 't', ...) end",
         );
         let load: Function = text_only.call(globals.get::<Function>("load")?)?;
-        ["load", "loadstring"].iter().try_for_each(|name| globals.set(*name, &load))
+        globals.set("load", &load)?;
+        globals.set("loadstring", &load)
     }
 
     /// Standard output is for results.
@@ -138,12 +144,14 @@ impl Interpreter {
 
     fn offer_html(&self, patterns: &Rc<RefCell<Patterns>>) -> mlua::Result<()> {
         let html = self.lua.create_table()?;
-        let (page, cache) = (self.page.clone(), patterns.clone());
+        let page = self.page.clone();
+        let cache = patterns.clone();
         let matches = move |_: &Lua, pattern: String| {
             cache.borrow_mut().matches(&page.borrow(), &pattern).map_err(mlua::Error::runtime)
         };
         html.set("getMatches", self.lua.create_function(matches)?)?;
-        let (page, cache) = (self.page.clone(), patterns.clone());
+        let page = self.page.clone();
+        let cache = patterns.clone();
         let extract = move |_: &Lua, (before, second, third): (String, String, Option<String>)| {
             let (middle, after) =
                 third.as_deref().map_or((".*", second.as_str()), |after| (second.as_str(), after));
@@ -154,8 +162,8 @@ impl Interpreter {
     }
 
     fn offer_random(&self, seed: u64) -> mlua::Result<()> {
-        let (math, random): (Table, _) =
-            (self.lua.globals().get("math")?, Rc::new(RefCell::new(JavaRandom::new(seed))));
+        let math: Table = self.lua.globals().get("math")?;
+        let random = Rc::new(RefCell::new(JavaRandom::new(seed)));
         let generator = random.clone();
         let draw = move |_: &Lua, (first, second): (Option<f64>, Option<f64>)| {
             let Some(first) = first else { return Ok(generator.borrow_mut().fraction()) };

@@ -3,6 +3,7 @@
 pub struct JavaRandom(u64);
 
 const MULTIPLIER: u64 = 0x5_DEEC_E66D;
+const INCREMENT: u64 = 11;
 const MASK: u64 = (1 << 48) - 1;
 
 impl JavaRandom {
@@ -11,7 +12,7 @@ impl JavaRandom {
     }
 
     fn bits(&mut self, count: u32) -> u64 {
-        self.0 = self.0.wrapping_mul(MULTIPLIER).wrapping_add(11) & MASK;
+        self.0 = self.0.wrapping_mul(MULTIPLIER).wrapping_add(INCREMENT) & MASK;
         self.0 >> (48 - count)
     }
 
