@@ -15,7 +15,7 @@ use loadtide::internals::load::trace::{ReadOptions, Trace, read_shaped};
 const LIMIT: f64 = 20.0;
 
 fn trace(days: f64) -> Trace {
-    let (count, height) = (Between(days / 2.0, days / 2.0), Between(2.0, 6.0));
+    let (count, height) = (Between::new(days / 2.0, days / 2.0), Between::new(2.0, 6.0));
     let recipe = Recipe {
         base: Base::Daily { mean: 100.0, amplitude: 0.5 },
         duration: days * DAY,

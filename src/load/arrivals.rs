@@ -187,14 +187,16 @@ impl Planner {
     /// The next mark and its key, moving on through the share's slots.
     fn mark(&mut self, slot: &mut u64, stride: u64) -> (f64, u64) {
         let Some(filling) = &mut self.poisson else {
+            let own = *slot;
             *slot += stride;
-            return ((*slot - stride) as f64, *slot - stride);
+            return (own as f64, own);
         };
         loop {
             let gap: f64 = Exp1.sample(&mut filling.random);
             filling.offset += gap;
             if filling.offset < 1.0 {
                 filling.made += 1;
+                // The key's top byte counts the slot's arrivals, and slot numbers never reach it.
                 return (*slot as f64 + filling.offset, *slot ^ (filling.made << 56));
             }
             *slot += stride;

@@ -40,18 +40,21 @@ impl Args {
         output::noting(|notes| profile.survey_for_load(notes))?;
         let mut arrivals =
             Schedule::new(profile, self.spacing, self.seed).arrivals(self.shard.unwrap_or(Share::WHOLE));
-        let mut times = arrivals.by_ref().map(|arrival| arrival.time);
+        let times = arrivals.by_ref().map(|arrival| arrival.time);
         if self.json {
             output::json_array(times.map(to_seconds))?;
         } else {
             let decimals = self.decimals.unwrap_or(if self.format == Format::Plain { 9 } else { 3 });
-            let (tick, ticks_a_second) = (10u64.pow(9 - decimals), 10u64.pow(decimals));
-            let (width, end) = (decimals as usize, self.format.row_end());
+            let tick = 10u64.pow(9 - decimals);
+            let ticks_a_second = 10u64.pow(decimals);
+            let width = decimals as usize;
+            let end = self.format.row_end();
             output::stream(|out| {
-                times.try_for_each(|time| {
+                for time in times {
                     let ticks = (time + tick / 2) / tick;
-                    writeln!(out, "{}.{:0width$}{end}", ticks / ticks_a_second, ticks % ticks_a_second)
-                })
+                    writeln!(out, "{}.{:0width$}{end}", ticks / ticks_a_second, ticks % ticks_a_second)?;
+                }
+                Ok(())
             })?;
         }
         arrivals.take_fault().map_or(Ok(()), Err)

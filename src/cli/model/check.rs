@@ -94,7 +94,8 @@ impl Args {
     }
 
     fn compare(&self, profile: &Profile, trace: &Trace) -> Result<Comparison> {
-        let (offset, length) = (self.offset.unwrap_or_default().0, profile.duration());
+        let offset = self.offset.unwrap_or_default().0;
+        let length = profile.duration();
         if self.trace.from.is_some() && self.offset.is_none() {
             output::note("the cut trace is compared with the start of the profile; --offset moves it");
         }
@@ -111,7 +112,8 @@ impl Args {
             .help(remedy));
         }
         if rows < trace.values.len() {
-            let (rows, all) = (grouped(rows as u64), grouped(trace.values.len() as u64));
+            let rows = grouped(rows as u64);
+            let all = grouped(trace.values.len() as u64);
             output::note(&format!(
                 "the profile ends early, so only {rows} of {all} rows are compared; {remedy}"
             ));

@@ -36,7 +36,7 @@ pub struct Args {
     out: PathBuf,
     /// How the model is made
     #[arg(long, value_enum, default_value = "fit")]
-    method: Method,
+    method: MethodFlag,
     /// The length of the season [default: found in the trace]
     #[arg(long, value_name = "D", value_parser = Seconds::parse_positive)]
     period: Option<Seconds>,
@@ -45,7 +45,7 @@ pub struct Args {
     max_containers: Option<u32>,
     /// What to do with the trace's noise [default: extract for fit, else ignore]
     #[arg(long, value_enum)]
-    noise: Option<NoiseMode>,
+    noise: Option<NoiseFlag>,
     /// Print the figures as JSON
     #[arg(long)]
     json: bool,
@@ -72,6 +72,49 @@ pub struct Args {
     plot: PlotArgs,
     #[command(flatten)]
     trace: TraceArgs,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum MethodFlag {
+    /// A robust fit of season, week, trend, bursts and noise
+    Fit,
+    /// s-DLIM: a season, and a trend through its highest peaks
+    Simple,
+    /// p-DLIM: a season, and trends that repeat
+    Periodic,
+    /// hl-DLIM: a few parameters, which a .toml file can hold
+    HighLevel,
+}
+
+impl From<MethodFlag> for Method {
+    fn from(flag: MethodFlag) -> Self {
+        match flag {
+            MethodFlag::Fit => Self::Fit,
+            MethodFlag::Simple => Self::Simple,
+            MethodFlag::Periodic => Self::Periodic,
+            MethodFlag::HighLevel => Self::HighLevel,
+        }
+    }
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum NoiseFlag {
+    /// Keep it out of the other parts, and add a noise part
+    Extract,
+    /// Keep it out of the other parts, and add none
+    Eliminate,
+    /// Take the trace as it is
+    Ignore,
+}
+
+impl From<NoiseFlag> for NoiseMode {
+    fn from(flag: NoiseFlag) -> Self {
+        match flag {
+            NoiseFlag::Extract => Self::Extract,
+            NoiseFlag::Eliminate => Self::Eliminate,
+            NoiseFlag::Ignore => Self::Ignore,
+        }
+    }
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -132,7 +175,8 @@ impl Args {
 
     /// Refuses flags that would have no effect, before any work is done.
     fn check(&self) -> Result<()> {
-        let (paper, periodic) = (self.method != Method::Fit, self.method == Method::Periodic);
+        let paper = self.method != MethodFlag::Fit;
+        let periodic = self.method == MethodFlag::Periodic;
         let flags = [
             ("--seasonal-shape", self.seasonal_shape.is_some(), paper),
             ("--trend-shape", self.trend_shape.is_some(), paper),
@@ -148,7 +192,7 @@ impl Args {
             ))
             .help("leave it out, or choose another --method; --help says which takes it"));
         }
-        if self.out_is("toml") && self.method != Method::HighLevel {
+        if self.out_is("toml") && self.method != MethodFlag::HighLevel {
             return Err(Error::input("only the high-level method writes hl-DLIM's TOML")
                 .help("end the name in .dlim, or give --method high-level"));
         }
@@ -186,11 +230,11 @@ impl Args {
         };
         let stem = self.out.file_stem().filter(|_| !is_standard_input(&self.out));
         Options {
-            method: self.method,
+            method: self.method.into(),
             name: stem.map_or("extracted".into(), |stem| stem.to_string_lossy().into()),
             period: self.period.map(|period| period.0),
             max_containers: self.max_containers.map(|count| count as usize),
-            noise: self.noise,
+            noise: self.noise.map(Into::into),
             paper,
         }
     }
@@ -214,12 +258,13 @@ impl Args {
     }
 
     fn report(&self, found: &Extracted, errors: &Errors) -> Result<()> {
-        let (model, parts) = (&found.model, parts(&found.model));
+        let model = &found.model;
+        let parts = parts(&found.model);
         if self.json {
             let parts: Vec<_> =
                 parts.iter().map(|(name, count)| json!({"name": name, "containers": count})).collect();
             let about = json!({
-                "method": self.method,
+                "method": self.method_name(),
                 "period_s": found.period,
                 "duration_s": model.duration(),
                 "containers": model.container_count(),
@@ -253,12 +298,10 @@ fn parts(model: &Model) -> Vec<(String, usize)> {
         _ => None,
     });
     let mut parts: Vec<(String, usize)> = operands.collect();
-    let own = model.container_count() - parts.iter().map(|part| part.1).sum::<usize>();
+    let own = model.container_count() - parts.iter().map(|(_, count)| count).sum::<usize>();
     let first = model.sequence().containers[0].name.split(' ').next();
-    parts.insert(
-        0,
-        (first.filter(|word| ["week", "trend", "level"].contains(word)).unwrap_or("season").into(), own),
-    );
+    let name = first.filter(|word| ["week", "trend", "level"].contains(word)).unwrap_or("season");
+    parts.insert(0, (name.into(), own));
     parts
 }
 

@@ -43,7 +43,7 @@ impl Args {
             }
         };
         let mut not_finite = None;
-        let mut samples = samples.inspect(|&(time, rate)| {
+        let samples = samples.inspect(|&(time, rate)| {
             if !rate.is_finite() && (0.0..profile.duration()).contains(&time) {
                 not_finite.get_or_insert(time);
             }
@@ -55,7 +55,10 @@ impl Args {
                 if self.format == Format::Plain {
                     writeln!(out, "time,rate")?;
                 }
-                samples.try_for_each(|(time, rate)| writeln!(out, "{time},{rate}{}", self.format.row_end()))
+                for (time, rate) in samples {
+                    writeln!(out, "{time},{rate}{}", self.format.row_end())?;
+                }
+                Ok(())
             })?;
         }
         not_finite.map_or(Ok(()), |time| profile.finite_rate(time).map(drop))

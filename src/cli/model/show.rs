@@ -62,14 +62,22 @@ impl Args {
                 format!("{about}{}/s at {}", readable(survey.peak), readable_duration(survey.peak_time)),
             ),
         ];
-        totals.extend(model.map(|model| ("containers", model.container_count().to_string())));
+        if let Some(model) = model {
+            totals.push(("containers", model.container_count().to_string()));
+        }
         let mut highest = highest_rates(&profile, plot::WIDTH);
-        highest
-            [((survey.peak_time / profile.duration() * plot::WIDTH as f64) as usize).min(plot::WIDTH - 1)] =
-            survey.peak;
-        let description = model.map(|model| format!("{}\n", model.description)).filter(|text| text.len() > 1);
-        let parts = [description, tree.map(|lines| lines.join("\n") + "\n"), Some(table::fields(&totals))];
-        let parts: Vec<String> = parts.into_iter().flatten().collect();
+        let peak_column = (survey.peak_time / profile.duration() * plot::WIDTH as f64) as usize;
+        highest[peak_column.min(plot::WIDTH - 1)] = survey.peak;
+        let mut parts = Vec::new();
+        if let Some(model) = model
+            && !model.description.is_empty()
+        {
+            parts.push(format!("{}\n", model.description));
+        }
+        if let Some(lines) = tree {
+            parts.push(lines.join("\n") + "\n");
+        }
+        parts.push(table::fields(&totals));
         output::text(&format!("{}\n{}", parts.join("\n"), plot::area(&highest, profile.duration())))
     }
 }
@@ -79,6 +87,6 @@ fn highest_rates(profile: &Profile, columns: usize) -> Vec<f64> {
     const SAMPLES_A_COLUMN: usize = 1024;
     let count = columns * SAMPLES_A_COLUMN;
     let rates: Vec<f64> =
-        profile.samples(profile.duration() / count as f64).take(count).map(|s| s.1).collect();
+        profile.samples(profile.duration() / count as f64).take(count).map(|(_, rate)| rate).collect();
     rates.chunks(SAMPLES_A_COLUMN).map(|part| part.iter().copied().fold(0.0, f64::max)).collect()
 }

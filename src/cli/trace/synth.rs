@@ -16,7 +16,12 @@ use crate::load::model::Noise;
 use crate::load::profile::{Profile, ProfileOptions};
 use crate::load::synth::{Base, Between, Burstiness, Recipe, Scatter, Spikes, Synthetic};
 
+/// The defaults that the flags' help states.
 const DEFAULT_RATE: f64 = 100.0;
+const DEFAULT_AMPLITUDE: f64 = 0.5;
+const DEFAULT_DISPERSION: f64 = 10.0;
+const DEFAULT_HURST: f64 = 0.8;
+const DEFAULT_BURSTINESS: f64 = 0.2;
 
 #[derive(clap::Args)]
 #[command(after_help = "A range such as 3..6 or 5m..20m is drawn from, afresh for each spike.
@@ -128,9 +133,8 @@ fn range(
 ) -> impl Fn(&str) -> Parsed<Between> + Clone + Send + Sync {
     move |text| {
         let (low, high) = text.split_once("..").unwrap_or((text, text));
-        Some(Between(one(low)?, one(high)?))
-            .filter(|range| range.0 <= range.1)
-            .ok_or("put the lower end first".into())
+        let range = Between::new(one(low)?, one(high)?);
+        if range.low <= range.high { Ok(range) } else { Err("put the lower end first".into()) }
     }
 }
 
@@ -142,7 +146,10 @@ impl Args {
         if let Some(path) = &self.labels {
             write(path, |out| {
                 writeln!(out, "start,peak")?;
-                made.spikes.iter().try_for_each(|spike| writeln!(out, "{},{}", spike.start, spike.peak))
+                for spike in &made.spikes {
+                    writeln!(out, "{},{}", spike.start, spike.peak)?;
+                }
+                Ok(())
             })?;
         }
         if let Some(path) = &self.model {
@@ -175,7 +182,7 @@ impl Args {
             ),
             ("--json", "a file as --out", self.json && is_standard_input(&self.out)),
         ];
-        if let Some((flag, needed, _)) = needs.iter().find(|need| need.2) {
+        if let Some((flag, needed, _)) = needs.iter().find(|&&(_, _, is_unmet)| is_unmet) {
             return Err(
                 Error::input(format!("{flag} needs {needed}")).help("give that, or leave the flag out")
             );
@@ -197,22 +204,26 @@ impl Args {
     }
 
     fn recipe(&self) -> Result<Recipe> {
-        let (mean, duration) =
-            (self.rate.map_or(DEFAULT_RATE, |rate| rate.0), self.duration.map_or(DAY, |duration| duration.0));
+        let mean = self.rate.map_or(DEFAULT_RATE, |rate| rate.0);
+        let duration = self.duration.map_or(DAY, |duration| duration.0);
         let (base, duration) = match self.base.to_str() {
             Some("constant") => (Base::Constant(mean), duration),
-            Some("daily") => (Base::Daily { mean, amplitude: self.amplitude.unwrap_or(0.5) }, duration),
+            Some("daily") => {
+                (Base::Daily { mean, amplitude: self.amplitude.unwrap_or(DEFAULT_AMPLITUDE) }, duration)
+            }
             _ => output::noting(|notes| self.profile_base(notes))?,
         };
         let scatter = match (self.noise, self.dispersion) {
             (Some(NoiseKind::None), _) => Scatter::None,
             (Some(NoiseKind::Overdispersed), _) | (_, Some(_)) => {
-                Scatter::Overdispersed(self.dispersion.unwrap_or(10.0))
+                Scatter::Overdispersed(self.dispersion.unwrap_or(DEFAULT_DISPERSION))
             }
             _ => Scatter::Poisson,
         };
-        let burstiness =
-            Burstiness { hurst: self.hurst.unwrap_or(0.8), strength: self.burstiness.unwrap_or(0.2) };
+        let burstiness = Burstiness {
+            hurst: self.hurst.unwrap_or(DEFAULT_HURST),
+            strength: self.burstiness.unwrap_or(DEFAULT_BURSTINESS),
+        };
         Ok(Recipe {
             base,
             duration,
@@ -251,7 +262,8 @@ impl Args {
     }
 
     fn report(&self, made: &Synthetic) -> Result<()> {
-        let (rows, requests) = (made.trace.values.len(), made.trace.values.iter().sum::<f64>());
+        let rows = made.trace.values.len();
+        let requests = made.trace.values.iter().sum::<f64>();
         if self.json {
             let step = made.trace.step;
             return output::json(

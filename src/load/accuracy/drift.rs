@@ -45,25 +45,29 @@ impl Comparison {
             });
             median(errors).unwrap_or(0.0) * 100.0
         };
-        let errors: Vec<(usize, f64)> =
-            self.actual.chunks(window).zip(self.means.chunks(window)).map(judge).enumerate().collect();
-        let drifted = errors.chunk_by(|a, b| (a.1 > limit) == (b.1 > limit)).filter(|run| run[0].1 > limit);
-        let stretches = drifted.map(|run| {
-            let (first, end) = (run[0].0 * window, ((run[0].0 + run.len()) * window).min(rows));
-            Stretch {
-                from_s: first as f64 * self.step,
-                to_s: end as f64 * self.step,
-                error: median(run.iter().map(|window| window.1)).unwrap_or(0.0),
-                trace_requests: requests(&self.actual[first..end]),
-                model_requests: requests(&self.means[first..end]),
+        let errors: Vec<f64> = self.actual.chunks(window).zip(self.means.chunks(window)).map(judge).collect();
+        let has_drifted = |error: f64| error > limit;
+        let mut stretches = Vec::new();
+        let mut first = 0;
+        for run in errors.chunk_by(|&a, &b| has_drifted(a) == has_drifted(b)) {
+            let end = (first + run.len() * window).min(rows);
+            if has_drifted(run[0]) {
+                stretches.push(Stretch {
+                    from_s: first as f64 * self.step,
+                    to_s: end as f64 * self.step,
+                    error: median(run.iter().copied()).unwrap_or(0.0),
+                    trace_requests: requests(&self.actual[first..end]),
+                    model_requests: requests(&self.means[first..end]),
+                });
             }
-        });
+            first = end;
+        }
         Drift {
             window_s: window as f64 * self.step,
             limit,
             windows: errors.len(),
-            drifted_windows: errors.iter().filter(|window| window.1 > limit).count(),
-            stretches: stretches.collect(),
+            drifted_windows: errors.iter().filter(|&&error| has_drifted(error)).count(),
+            stretches,
         }
     }
 }

@@ -53,24 +53,29 @@ pub struct Errors {
 /// The rows that share one peak: a day's if there are several days, or else a period's, or else all.
 pub fn peak_window(rows: usize, step: f64, period: Option<f64>) -> usize {
     let has_days = rows as f64 * step >= 2.0 * DAY && step <= DAY / 4.0;
-    has_days
-        .then_some(DAY)
-        .or(period)
-        .map_or(rows, |length| (length / step).round() as usize)
-        .clamp(1, rows.max(1))
+    let length = if has_days { Some(DAY) } else { period };
+    length.map_or(rows, |length| (length / step).round() as usize).clamp(1, rows.max(1))
 }
 
-/// For each window with any load, the relative errors of the model's peak and of the model at the trace's
-/// peak.
+/// A model's relative errors on the peak of one window.
+pub struct PeakError {
+    /// Of its own highest rate in the window.
+    pub of_height: f64,
+    /// Of its rate at the row where the trace has its peak.
+    pub at_peak: f64,
+}
+
+/// The errors for each window with any load.
 pub fn peak_errors<'a>(
     actual: &'a [f64],
     modelled: &'a [f64],
     window: usize,
-) -> impl Iterator<Item = (f64, f64)> + 'a {
+) -> impl Iterator<Item = PeakError> + 'a {
     actual.chunks(window).zip(modelled.chunks(window)).filter_map(|(actual, modelled)| {
         let row = highest_at(actual);
         let error = |rate: f64| (rate / actual[row] - 1.0).abs();
-        (actual[row] > 0.0).then(|| (error(highest(modelled)), error(modelled[row])))
+        (actual[row] > 0.0)
+            .then(|| PeakError { of_height: error(highest(modelled)), at_peak: error(modelled[row]) })
     })
 }
 
@@ -97,12 +102,13 @@ impl Comparison {
         let absolute = || pairs().map(|(actual, modelled)| (modelled - actual).abs());
         let relative = || {
             pairs()
-                .filter(|pair| *pair.0 > 0.0)
+                .filter(|(actual, _)| **actual > 0.0)
                 .map(|(actual, modelled)| (modelled / actual - 1.0).abs() * 100.0)
         };
         let loaded = relative().count();
         let requests = |rates: &[f64]| rates.iter().sum::<f64>() * self.step;
-        let (trace_requests, model_requests) = (requests(&self.actual), requests(&self.means));
+        let trace_requests = requests(&self.actual);
+        let model_requests = requests(&self.means);
         let window = peak_window(rows, self.step, period);
         let peaks = || peak_errors(&self.actual, &self.modelled, window);
         Errors {
@@ -120,8 +126,8 @@ impl Comparison {
             trace_peak_rate: highest(&self.actual),
             model_peak_rate: highest(&self.modelled),
             peak_window_s: window as f64 * self.step,
-            peak_mdape: median(peaks().map(|errors| errors.0 * 100.0)),
-            at_peak_mdape: median(peaks().map(|errors| errors.1 * 100.0)),
+            peak_mdape: median(peaks().map(|errors| errors.of_height * 100.0)),
+            at_peak_mdape: median(peaks().map(|errors| errors.at_peak * 100.0)),
         }
     }
 

@@ -6,8 +6,6 @@ mod paper;
 mod period;
 mod series;
 
-use serde::Serialize;
-
 pub use paper::PaperOptions;
 
 use crate::base::error::{Error, Result};
@@ -16,8 +14,7 @@ use crate::load::model::{Container, Function, HighLevel, Model, Sequence};
 use crate::load::trace::Trace;
 use series::Series;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, clap::ValueEnum)]
-#[serde(rename_all = "kebab-case")]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Method {
     /// A robust fit of season, week, trend, bursts and noise
     #[default]
@@ -30,7 +27,7 @@ pub enum Method {
     HighLevel,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum NoiseMode {
     /// Keep it out of the other parts, and add a noise part
     Extract,
@@ -110,7 +107,8 @@ fn check_period(period: f64, series: &Series) -> Result<()> {
 }
 
 fn constant(series: &Series, options: &Options) -> Extracted {
-    let (base, period) = (series.rates[0], series.duration);
+    let base = series.rates[0];
+    let period = series.duration;
     let level = Container::new("level", period, Function::constant(base));
     let high_level =
         (options.method == Method::HighLevel).then(|| HighLevel { period, base, ..HighLevel::default() });

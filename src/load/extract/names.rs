@@ -11,13 +11,13 @@ pub fn rounded(value: f64) -> f64 {
 }
 
 /// Words for the moments of a model: by the calendar if the trace has dates, and else from its start.
-pub struct Moments<'a> {
+pub struct TimeNames<'a> {
     date: Option<&'a ZonedDateTime>,
     step: f64,
     duration: f64,
 }
 
-impl<'a> Moments<'a> {
+impl<'a> TimeNames<'a> {
     pub fn of(series: &'a Series) -> Self {
         Self { date: series.date.as_ref(), step: series.step, duration: series.duration }
     }
@@ -29,7 +29,7 @@ impl<'a> Moments<'a> {
 
     /// A moment of a cycle of this length: `14:30` in a day, `Sat 14:30` in a week.
     pub fn in_cycle(&self, time: f64, length: f64) -> String {
-        let day = [(DAY, ""), (7.0 * DAY, "%a")].into_iter().find(|known| known.0 == length);
+        let day = [(DAY, ""), (7.0 * DAY, "%a")].into_iter().find(|&(cycle, _)| cycle == length);
         day.and_then(|(_, day)| self.dated(time, day)).unwrap_or_else(|| self.elapsed(time, length))
     }
 
@@ -44,7 +44,8 @@ impl<'a> Moments<'a> {
         if span < 7_200.0 {
             return format!("{} s", readable(time));
         }
-        let (whole, mut text) = (time as u64, String::new());
+        let whole = time as u64;
+        let mut text = String::new();
         if span > DAY {
             text += &format!("day {} ", whole / 86_400 + 1);
         }

@@ -16,6 +16,26 @@ const PHASES: usize = 48;
 const SPECTRAL_PEAKS: usize = 5;
 /// In rows.
 const SHORTEST: f64 = 3.0;
+/// A period that is this share of another away from it counts as the same.
+const SAME_PERIOD: f64 = 0.02;
+/// Any multiple of a period repeats too, so the shortest that explains this share of what the best does is taken.
+const NEARLY_AS_MUCH: f64 = 0.8;
+/// The multiples of each spectral peak that are tried.
+const MULTIPLES: i32 = 4;
+
+/// What a candidate must show to count. See [`Likeness::beats_chance`].
+#[derive(Clone, Copy)]
+struct Evidence {
+    times: f64,
+    of_two: f64,
+}
+
+/// People keep to the calendar, so the day and the week need less evidence than other periods.
+const FOR_CALENDAR: Evidence = Evidence { times: 3.0, of_two: 0.5 };
+const FOR_OTHERS: Evidence = Evidence { times: 10.0, of_two: 0.95 };
+/// Periods under `FEW_ROWS` rows need more.
+const FOR_SHORT: Evidence = Evidence { times: 16.0, ..FOR_OTHERS };
+const FEW_ROWS: f64 = 8.0;
 
 #[derive(Clone, Copy, Debug)]
 struct Likeness {
@@ -31,7 +51,7 @@ impl Likeness {
     /// Whether the mean cycle varies `times` as much as chance would make it, where c cycles with the
     /// correlation ρ give (1 + (c − 1)ρ) / (1 − ρ). Few cycles estimate chance badly, and must have the
     /// correlation `of_two` if they are two, and a share of it if more.
-    fn beats_chance(&self, times: f64, of_two: f64) -> bool {
+    fn beats_chance(&self, Evidence { times, of_two }: Evidence) -> bool {
         let needed = (times - 1.0) / (times - 1.0 + self.cycles);
         self.correlation > needed.max(of_two * 3.0 / (self.cycles + 1.0)).max(0.05)
     }
@@ -42,32 +62,39 @@ pub fn find(series: &Series) -> Option<f64> {
     let series = &series.coarser(series.len().div_ceil(MAX_ROWS));
     let values = tamed(series);
     let cycles = Cycles::new(&values);
-    // People keep to the calendar, so these two need less evidence.
     let [day, week] = [DAY, 7.0 * DAY]
-        .map(|length| cycles.likeness(length / series.step).filter(|found| found.beats_chance(3.0, 0.5)));
+        .map(|length| cycles.likeness(length / series.step).filter(|found| found.beats_chance(FOR_CALENDAR)));
     let mut found: Vec<Likeness> = Vec::new();
     for peak in spectral_peaks(&values).into_iter().filter_map(|guess| cycles.refined(guess, series.step)) {
-        let multiples = (1..=4).filter_map(|times| cycles.likeness(peak * f64::from(times)));
+        let multiples = (1..=MULTIPLES).filter_map(|times| cycles.likeness(peak * f64::from(times)));
         found.extend(
-            multiples.filter(|each| each.beats_chance(if each.period < 8.0 { 16.0 } else { 10.0 }, 0.95)),
+            multiples.filter(|each| {
+                each.beats_chance(if each.period < FEW_ROWS { FOR_SHORT } else { FOR_OTHERS })
+            }),
         );
     }
-    found.extend(day.into_iter().chain(week));
+    if let Some(day) = day {
+        found.push(day);
+    }
+    if let Some(week) = week {
+        found.push(week);
+    }
     found.sort_by(|a, b| a.period.total_cmp(&b.period));
-    // Any multiple of a period repeats too, so the shortest that explains nearly as much as the best is
-    // taken.
     let most = found.iter().map(|each| each.shared).fold(0.0, f64::max);
-    let shortest = found.iter().find(|each| each.shared >= 0.8 * most)?.period;
+    let shortest = found.iter().find(|each| each.shared >= NEARLY_AS_MUCH * most)?.period;
     let chosen = found
         .iter()
         .filter(|each| (shortest..1.3 * shortest).contains(&each.period))
         .max_by(|a, b| a.shared.total_cmp(&b.shared))?;
     // Weeks and years are made of days. The extractors model what is longer as a trend.
-    let is_near = |a: f64, b: f64| (a / b - 1.0).abs() < 0.02;
+    let is_near = |a: f64, b: f64| (a / b - 1.0).abs() < SAME_PERIOD;
     let shorter =
         |calendar: &Likeness| calendar.period < chosen.period || is_near(calendar.period, chosen.period);
-    if let Some(length) = day.filter(shorter).map(|_| DAY).or(week.filter(shorter).map(|_| 7.0 * DAY)) {
-        return Some(length);
+    if day.as_ref().is_some_and(shorter) {
+        return Some(DAY);
+    }
+    if week.as_ref().is_some_and(shorter) {
+        return Some(7.0 * DAY);
     }
     let seventh =
         found.iter().find(|each| is_near(each.period * 7.0, chosen.period) && each.correlation > 0.3);
@@ -90,13 +117,17 @@ fn tamed(series: &Series) -> Vec<f64> {
 
 /// The periods, in rows, at which the spectrum has its highest peaks.
 fn spectral_peaks(values: &[f64]) -> Vec<f64> {
-    let (rows, size) = (values.len(), (4 * values.len()).next_power_of_two());
+    let rows = values.len();
+    let size = (4 * values.len()).next_power_of_two();
     let transform = RealFftPlanner::new().plan_fft_forward(size);
-    let (mut padded, mut spectrum) = (transform.make_input_vec(), transform.make_output_vec());
+    let mut padded = transform.make_input_vec();
+    let mut spectrum = transform.make_output_vec();
     // Differences have no trend. They weigh power by the square of the frequency, and one of the two is
     // undone below: load wanders, so plain power would favour the longest periods.
     let drift = (values[rows - 1] - values[0]) / rows as f64;
-    padded.iter_mut().zip(values.windows(2)).for_each(|(slot, pair)| *slot = pair[1] - pair[0] - drift);
+    for (slot, pair) in padded.iter_mut().zip(values.windows(2)) {
+        *slot = pair[1] - pair[0] - drift;
+    }
     if transform.process(&mut padded, &mut spectrum).is_err() {
         return Vec::new();
     }
@@ -115,22 +146,32 @@ fn spectral_peaks(values: &[f64]) -> Vec<f64> {
     chosen.into_iter().map(|bin| size as f64 / bin as f64).collect()
 }
 
+/// The values that the cycles have at one phase.
+#[derive(Clone, Copy, Default)]
+struct PhaseTotals {
+    count: f64,
+    sum: f64,
+    squares: f64,
+}
+
 /// Running sums of the values, from which the mean over any stretch follows at once.
-struct Cycles(Vec<f64>);
+struct Cycles {
+    sums: Vec<f64>,
+}
 
 impl Cycles {
     fn new(values: &[f64]) -> Self {
-        Self(running_sums(values))
+        Self { sums: running_sums(values) }
     }
 
     fn rows(&self) -> f64 {
-        (self.0.len() - 1) as f64
+        (self.sums.len() - 1) as f64
     }
 
     fn mean(&self, from: f64, to: f64) -> f64 {
         let sum = |at: f64| {
-            let row = (at as usize).min(self.0.len() - 2);
-            self.0[row] + (self.0[row + 1] - self.0[row]) * (at - row as f64)
+            let row = (at as usize).min(self.sums.len() - 2);
+            self.sums[row] + (self.sums[row + 1] - self.sums[row]) * (at - row as f64)
         };
         (sum(to) - sum(from)) / (to - from)
     }
@@ -142,13 +183,13 @@ impl Cycles {
         }
         let phases = PHASES.min(period.round() as usize);
         let width = period / phases as f64;
-        // For each phase: the count, sum and sum of squares of its values.
-        let mut totals = vec![[0.0; 3]; phases];
-        let (last_start, slope) = (self.rows() - period, |from: f64, to: f64| {
-            (self.mean(to, to + period) - self.mean(from, from + period)) / (to - from)
-        });
+        let mut totals = vec![PhaseTotals::default(); phases];
+        let last_start = self.rows() - period;
+        let slope =
+            |from: f64, to: f64| (self.mean(to, to + period) - self.mean(from, from + period)) / (to - from);
         let reach = period.min(last_start);
-        let (first_slope, last_slope) = (slope(0.0, reach), slope(last_start - reach, last_start));
+        let first_slope = slope(0.0, reach);
+        let last_slope = slope(last_start - reach, last_start);
         for cell in 0..(self.rows() / width + 1e-9) as usize {
             let from = cell as f64 * width;
             // The mean over one period around the cell is the trend. Near the ends it is carried on straight.
@@ -157,14 +198,19 @@ impl Cycles {
             let trend = self.mean(start, start + period)
                 + (wanted - start) * if wanted < 0.0 { first_slope } else { last_slope };
             let value = self.mean(from, from + width) - trend;
-            let [count, sum, squares] = &mut totals[cell % phases];
-            (*count, *sum, *squares) = (*count + 1.0, *sum + value, *squares + value * value);
+            let phase = &mut totals[cell % phases];
+            phase.count += 1.0;
+            phase.sum += value;
+            phase.squares += value * value;
         }
-        let over = |term: fn(&[f64; 3]) -> f64| totals.iter().map(term).sum::<f64>();
+        let over = |term: fn(&PhaseTotals) -> f64| totals.iter().map(term).sum::<f64>();
+        let count = over(|phase| phase.count);
         // A curved trend leaves the same offset in every cycle, which is no season.
-        let offset = (over(|t| t[1]) / over(|t| t[0])).powi(2);
-        let shared = over(|t| t[1] * t[1] - t[2]) / over(|t| t[0] * (t[0] - 1.0)) - offset;
-        let variance = over(|t| t[2]) / over(|t| t[0]) - offset;
+        let offset = (over(|phase| phase.sum) / count).powi(2);
+        let products = over(|phase| phase.sum * phase.sum - phase.squares);
+        let pairs = over(|phase| phase.count * (phase.count - 1.0));
+        let shared = products / pairs - offset;
+        let variance = over(|phase| phase.squares) / count - offset;
         // Under a thousandth of the load, a pattern is rounding.
         (variance > 1e-6).then_some(Likeness { period, shared, correlation: shared / variance, cycles })
     }
@@ -175,33 +221,41 @@ impl Cycles {
     fn refined(&self, guess: f64, step: f64) -> Option<f64> {
         // Differences of neighbouring means are free of the trend and of most noise, and repeat as the trace
         // does.
-        let (width, rows) = ((guess / 6.0).round().max(1.0) as usize, self.0.len().checked_sub(1)?);
+        let width = (guess / 6.0).round().max(1.0) as usize;
+        let rows = self.sums.len().checked_sub(1)?;
         let slopes: Vec<f64> = (0..=rows.checked_sub(2 * width)?)
-            .map(|row| self.0[row + 2 * width] - 2.0 * self.0[row + width] + self.0[row])
+            .map(|row| self.sums[row + 2 * width] - 2.0 * self.sums[row + width] + self.sums[row])
             .collect();
         let mismatch = |lag: f64| {
             let pairs = slopes
                 .iter()
                 .zip(slopes.get(lag.round() as usize..).unwrap_or(&[]))
                 .step_by(width.div_ceil(4));
-            let (apart, size) =
-                pairs.fold((0.0, 0.0), |sums, (a, b)| (sums.0 + (a - b).abs(), sums.1 + a.abs() + b.abs()));
+            let mut apart = 0.0;
+            let mut size = 0.0;
+            for (a, b) in pairs {
+                apart += (a - b).abs();
+                size = size + a.abs() + b.abs();
+            }
             if size > 0.0 && lag >= 2.0 { apart / size } else { f64::INFINITY }
         };
-        let (mut cycles, mut lag) = (1.0, guess.round());
+        let mut cycles = 1.0;
+        let mut lag = guess.round();
         loop {
             let mut stride = (guess / 32.0).ceil();
             while stride > 0.0 {
                 let reach = (guess / 4.0 / stride).clamp(1.0, 4.0) as i32;
                 let around = (-reach..=reach).map(|nudge| lag + stride * f64::from(nudge));
-                lag = around.map(|lag| (mismatch(lag), lag)).min_by(|a, b| a.0.total_cmp(&b.0))?.1;
+                let tried = around.map(|lag| (mismatch(lag), lag));
+                (_, lag) = tried.min_by(|(a, _), (b, _)| a.total_cmp(b))?;
                 stride = if stride > 1.0 { (stride / 4.0).ceil() } else { 0.0 };
             }
             // Over half of the trace must remain to be compared, or a few odd days would decide.
             if 2.0 * lag > 0.45 * slopes.len() as f64 {
                 break;
             }
-            (cycles, lag) = (2.0 * cycles, 2.0 * lag);
+            cycles *= 2.0;
+            lag *= 2.0;
         }
         // The mismatch is itself an estimate, from this many independent stretches.
         let stretches = ((slopes.len() as f64 - lag) / width as f64).max(1.0);

@@ -21,7 +21,8 @@ pub struct Series {
 
 impl Series {
     pub fn of(trace: &Trace) -> Self {
-        let (rows, first) = (trace.values.len(), trace.model_time(0));
+        let rows = trace.values.len();
+        let first = trace.model_time(0);
         Self {
             rates: (0..rows).map(|row| trace.rate(row)).collect(),
             step: trace.step,

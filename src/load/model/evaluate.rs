@@ -5,6 +5,9 @@ use rand_distr::{Distribution, StandardNormal};
 use super::tree::{Clock, Formula, Function, Kind, Layout, Operator, Sequence};
 use crate::base::random::Stream;
 
+/// LIMBO finds its place in a loop by subtracting once a loop. Doing so for this many gives its very roundings.
+const SUBTRACTED_LOOPS: u32 = 32;
+
 /// What the noise functions of a model yield.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Noise {
@@ -61,8 +64,12 @@ struct Slot {
     node: Option<Node>,
 }
 
-/// A clock's time and its span.
-type Reading = (f64, f64);
+/// What a clock shows.
+#[derive(Clone, Copy)]
+struct Reading {
+    time: f64,
+    span: f64,
+}
 
 /// The clocks of one enclosing sequence, linked outward.
 struct Frame<'a> {
@@ -90,16 +97,18 @@ impl Evaluator {
     }
 
     pub fn value(&self, time: f64, noise: Noise) -> f64 {
-        self.pass::<false>(time, noise).0
+        let (value, _) = self.pass::<false>(time, noise);
+        value
     }
 
     /// The distance from `time` to the next corner or jump.
     pub fn smooth_for(&self, time: f64, noise: Noise) -> f64 {
-        self.pass::<true>(time, noise).1
+        let (_, distance) = self.pass::<true>(time, noise);
+        distance
     }
 
     fn pass<const FIND_BREAK: bool>(&self, time: f64, noise: Noise) -> (f64, f64) {
-        let root = (time, self.root_duration);
+        let root = Reading { time, span: self.root_duration };
         let mut pass = Pass::<FIND_BREAK> { root, noise, smooth_for: f64::INFINITY };
         (pass.node(&self.root, root, time, None), pass.smooth_for)
     }
@@ -108,7 +117,8 @@ impl Evaluator {
 impl Node {
     /// Noise functions are numbered in the order of a written file, so that writing keeps their values.
     fn new(function: &Function, start: f64, neutral: f64, noises: &mut u64) -> Self {
-        let (mut factors, mut terms) = (Vec::new(), Vec::new());
+        let mut factors = Vec::new();
+        let mut terms = Vec::new();
         for (operator, operand) in &function.combinators {
             match operator {
                 Operator::Mult => factors.push(Self::new(operand, start, 1.0, noises)),
@@ -134,12 +144,12 @@ impl Node {
 impl Track {
     fn new(sequence: &Sequence, start: f64, neutral: f64, noises: &mut u64) -> Self {
         let layout = sequence.stored_layout.clone().unwrap_or_else(|| sequence.layout(start));
-        let slots = sequence.containers.iter().zip(&layout.spans).map(|(container, span)| Slot {
+        let slots = sequence.containers.iter().zip(&layout.spans).map(|(container, &(begin, _))| Slot {
             duration: container.duration,
             clock: container.clock,
-            node: container.function.as_ref().map(|function| Node::new(function, span.0, 0.0, noises)),
+            node: container.function.as_ref().map(|function| Node::new(function, begin, 0.0, noises)),
         });
-        let ordered = layout.spans.iter().flat_map(|span| [span.0, span.1]).is_sorted();
+        let ordered = layout.spans.iter().flat_map(|&(begin, end)| [begin, end]).is_sorted();
         Self { slots: slots.collect(), layout, neutral, ordered }
     }
 
@@ -148,11 +158,10 @@ impl Track {
         let Layout { start, loop_length, .. } = self.layout;
         let mut folded = position;
         if loop_length > 0.0 {
-            // LIMBO subtracts once a loop. Doing so for the first loops gives its very roundings.
-            if position - start > 32.0 * loop_length {
+            if position - start > f64::from(SUBTRACTED_LOOPS) * loop_length {
                 folded = start + (position - start) % loop_length;
             }
-            for _ in 0..33 {
+            for _ in 0..=SUBTRACTED_LOOPS {
                 if folded < start + loop_length {
                     break;
                 }
@@ -177,16 +186,17 @@ impl<const FIND_BREAK: bool> Pass<FIND_BREAK> {
         let mut value = match &node.own {
             Own::Formula(formula) => {
                 if FIND_BREAK {
-                    self.break_in(formula.smooth_for(reading.0));
+                    self.break_in(formula.smooth_for(reading.time));
                 }
-                formula.value(reading.0, reading.1)
+                formula.value(reading.time, reading.span)
             }
             &Own::Noise { id, location, scale, normal } => self.noise(id, location, scale, normal),
             Own::Absolute(inner) => self.node(inner, reading, position, outer).abs(),
             Own::Sequence(track) => {
                 let Layout { start, loop_length, final_duration, .. } = track.layout;
                 let folded = track.fold(position);
-                let (sequence, in_loop) = ((position - start, final_duration), (folded - start, loop_length));
+                let sequence = Reading { time: position - start, span: final_duration };
+                let in_loop = Reading { time: folded - start, span: loop_length };
                 own_frame = Frame { sequence, in_loop, outer };
                 frame = Some(&own_frame);
                 self.break_in(start - position);
@@ -210,28 +220,29 @@ impl<const FIND_BREAK: bool> Pass<FIND_BREAK> {
     fn containers(&mut self, track: &Track, folded: f64, frame: &Frame) -> f64 {
         let spans = &track.layout.spans;
         let candidates = if track.ordered {
-            let current = spans.partition_point(|span| span.1 <= folded);
+            let current = spans.partition_point(|&(_, end)| end <= folded);
             current..spans.len().min(current + 1)
         } else {
             0..spans.len()
         };
         let mut sum = 0.0;
         for index in candidates {
-            let ((begin, end), slot) = (spans[index], &track.slots[index]);
+            let (begin, end) = spans[index];
+            let slot = &track.slots[index];
             self.break_in(begin - folded);
             self.break_in(end - folded);
             if folded < begin || folded >= end {
                 continue;
             }
             let reading = match slot.clock {
-                Clock::Container => (folded - begin, slot.duration),
+                Clock::Container => Reading { time: folded - begin, span: slot.duration },
                 Clock::Root => self.root,
                 Clock::Sequence(levels) => frame.outward(levels).sequence,
                 Clock::Loop(levels) => frame.outward(levels).in_loop,
             };
             // LIMBO hands down the loop time, not the position on the root's axis, so that a sequence
             // two levels down starts late. A file must mean the same load in both tools.
-            let position = frame.in_loop.0;
+            let position = frame.in_loop.time;
             sum += slot
                 .node
                 .as_ref()
@@ -245,11 +256,11 @@ impl<const FIND_BREAK: bool> Pass<FIND_BREAK> {
             Noise::Off => 0.0,
             Noise::Mean => location,
             Noise::Drawn(stream) => {
-                let unit = self.root.0.floor();
-                self.break_in(unit + 1.0 - self.root.0);
+                let unit = self.root.time.floor();
+                self.break_in(unit + 1.0 - self.root.time);
                 let mut random = stream.branch(id).at(unit as i64 as u64);
-                location
-                    + scale * if normal { StandardNormal.sample(&mut random) } else { random.uniform() - 0.5 }
+                let draw = if normal { StandardNormal.sample(&mut random) } else { random.uniform() - 0.5 };
+                location + scale * draw
             }
         }
     }

@@ -6,7 +6,8 @@ impl Sequence {
     /// Plays each container at its start time, with empty ones between, or `None` if there are none. The
     /// containers must be in order and must not overlap.
     pub fn of_events(name: &str, events: impl IntoIterator<Item = (f64, Container)>) -> Option<Self> {
-        let (mut containers, mut reached) = (Vec::new(), 0.0);
+        let mut containers = Vec::new();
+        let mut reached = 0.0;
         for (start, event) in events {
             // Rounding must not leave a sliver between events that touch.
             if start - reached > 1e-9 * event.duration {

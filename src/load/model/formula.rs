@@ -46,7 +46,8 @@ impl Formula {
             Self::Burst { peak_time, .. } if x < peak_time => peak_time - x,
             Self::RatesFromFile { .. } if x < 0.0 => -x,
             Self::RatesFromFile { ref rows, .. } => {
-                rows.get(rows.partition_point(|row| row.0 <= x)).map_or(f64::INFINITY, |row| row.0 - x)
+                let next = rows.partition_point(|&(time, _)| time <= x);
+                rows.get(next).map_or(f64::INFINITY, |(time, _)| time - x)
             }
             _ => f64::INFINITY,
         }
@@ -74,7 +75,7 @@ impl TrendShape {
 
 /// Lines from (0, 0) through the rows, and 0 from the last row on.
 fn interpolate(rows: &[(f64, f64)], x: f64) -> f64 {
-    let next = rows.partition_point(|row| row.0 <= x);
+    let next = rows.partition_point(|&(time, _)| time <= x);
     match rows.get(next) {
         Some(&(end, to)) if x >= 0.0 => {
             let (start, from) = if next == 0 { (0.0, 0.0) } else { rows[next - 1] };

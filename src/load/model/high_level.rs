@@ -79,11 +79,11 @@ impl Model {
             None => error,
         })?;
         let keys: toml::Table = source.parse_toml()?;
-        notes.extend(
-            parameters.idle_keys().filter(|idle| keys.contains_key(idle.0)).map(|(key, lack)| {
-                format!("{}: `{key}` has no effect without {lack}", source.key_place(key))
-            }),
-        );
+        for (key, lack) in parameters.idle_keys() {
+            if keys.contains_key(key) {
+                notes.push(format!("{}: `{key}` has no effect without {lack}", source.key_place(key)));
+            }
+        }
         Ok(model.described(comment.join("\n")))
     }
 }
@@ -99,7 +99,9 @@ impl HighLevel {
             root.loop_limit = Some(self.loops() as u32);
             combinators.push((self.trend_operator, self.trend().into()));
         }
-        combinators.extend(self.bursts(root.final_duration()).map(|bursts| (Operator::Add, bursts.into())));
+        if let Some(bursts) = self.bursts(root.final_duration()) {
+            combinators.push((Operator::Add, bursts.into()));
+        }
         if self.noise_min != 0.0 || self.noise_max != 0.0 {
             combinators.push((
                 Operator::Add,
@@ -130,7 +132,8 @@ impl HighLevel {
         if let Some((key, _)) = numbers.iter().find(|(_, value)| !value.is_finite()) {
             return Some((key, "be finite"));
         }
-        let (trend, several) = (self.has_trend(), self.peaks >= 2);
+        let trend = self.has_trend();
+        let several = self.peaks >= 2;
         let interval_fits = self.peak_interval > 0.0 && self.peak_interval < self.period;
         let widest_burst = self.burst_period.min(2.0 * self.burst_offset);
         let rules = [
@@ -160,12 +163,11 @@ impl HighLevel {
             ),
             ("noise_min", self.noise_min <= self.noise_max, "be at most `noise_max`"),
         ];
-        let broken = rules.into_iter().find(|rule| !rule.1).map(|(key, _, rule)| (key, rule));
-        broken.or_else(|| {
-            let unreachable = trend && self.trend_operator == Operator::Mult && self.anchor_height() == 0.0;
-            unreachable
-                .then_some(("trend_operator", "be \"ADD\" here: the season is 0 where the targets apply"))
-        })
+        if let Some((key, _, rule)) = rules.into_iter().find(|(_, holds, _)| !holds) {
+            return Some((key, rule));
+        }
+        let unreachable = trend && self.trend_operator == Operator::Mult && self.anchor_height() == 0.0;
+        unreachable.then_some(("trend_operator", "be \"ADD\" here: the season is 0 where the targets apply"))
     }
 
     /// Keys that ask for something which another key turns off, each with what it lacks.
@@ -179,7 +181,7 @@ impl HighLevel {
             ),
             ("burst_peak", self.burst_peak > 0.0 && self.burst_width == 0.0, "`burst_width`"),
         ];
-        keys.into_iter().filter(|key| key.1).map(|(key, _, lack)| (key, lack))
+        keys.into_iter().filter(|&(_, is_idle, _)| is_idle).map(|(key, _, lack)| (key, lack))
     }
 
     fn has_trend(&self) -> bool {
@@ -209,11 +211,9 @@ impl HighLevel {
         knots.push((self.period, self.base));
         let segments = knots.windows(2).enumerate().map(|(index, pair)| {
             let name = format!("{} peak {}", if index % 2 == 0 { "to" } else { "from" }, index / 2 + 1);
-            Container::new(
-                name,
-                pair[1].0 - pair[0].0,
-                Function::trend(self.seasonal_shape, pair[0].1, pair[1].1),
-            )
+            let (start, from) = pair[0];
+            let (end, to) = pair[1];
+            Container::new(name, end - start, Function::trend(self.seasonal_shape, from, to))
         });
         segments.collect()
     }
@@ -239,7 +239,8 @@ impl HighLevel {
     }
 
     fn trend(&self) -> Sequence {
-        let (anchor, season) = (self.anchor(), self.anchor_height());
+        let anchor = self.anchor();
+        let season = self.anchor_height();
         let calibrated = |&target: &f64| {
             // An exponential curve from 1e-15 is far from one from 0, so rounding must not survive.
             let excess = if (target - season).abs() <= 1e-12 * season.abs() { 0.0 } else { target - season };
@@ -271,15 +272,18 @@ impl HighLevel {
     }
 
     fn bursts(&self, duration: f64) -> Option<Sequence> {
-        let (width, wait) = (self.burst_width, self.burst_offset - self.burst_width / 2.0);
+        let width = self.burst_width;
+        let wait = self.burst_offset - self.burst_width / 2.0;
         if width <= 0.0 || self.burst_peak <= 0.0 || wait >= duration {
             return None;
         }
         let burst =
             Container::new("burst", width, Function::burst(self.burst_shape, self.burst_peak, width / 2.0));
-        let pause = (self.burst_period > width).then(|| Container::empty("pause", self.burst_period - width));
-        let repeating =
-            Sequence::until("bursts", duration - wait, std::iter::once(burst).chain(pause).collect());
+        let mut containers = vec![burst];
+        if self.burst_period > width {
+            containers.push(Container::empty("pause", self.burst_period - width));
+        }
+        let repeating = Sequence::until("bursts", duration - wait, containers);
         if wait == 0.0 {
             return Some(repeating);
         }

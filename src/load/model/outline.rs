@@ -57,8 +57,11 @@ fn describe(kind: &Kind) -> String {
             let loops =
                 sequence.loop_limit.map(|loops| format!("{loops} × {}", readable(sequence.loop_length())));
             let until = sequence.time_limit.map(|time| format!("until {}", readable(time)));
-            let limits: Vec<String> = loops.into_iter().chain(until).collect();
-            let limits = if limits.is_empty() { "endless".into() } else { limits.join(", ") };
+            let limits = match (loops, until) {
+                (Some(loops), Some(until)) => format!("{loops}, {until}"),
+                (Some(limit), None) | (None, Some(limit)) => limit,
+                (None, None) => "endless".into(),
+            };
             format!("{} ({limits})", quoted(&sequence.name))
         }
         Kind::Formula(Formula::Constant(value)) => format!(" {}", readable(*value)),

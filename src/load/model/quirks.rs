@@ -4,7 +4,7 @@ use super::Model;
 use super::tree::{Function, Kind};
 
 #[derive(Default)]
-struct Found {
+struct Affected {
     late: Vec<String>,
     below_absolute: Vec<String>,
     without_length: Vec<String>,
@@ -13,7 +13,7 @@ struct Found {
 impl Model {
     /// One warning for each kind of quirk that the model has.
     pub fn quirks(&self) -> Vec<String> {
-        let mut found = Found::default();
+        let mut found = Affected::default();
         found.search(self.root(), 0.0, 0.0);
         let kinds = [
             (
@@ -42,10 +42,12 @@ impl Model {
     }
 }
 
-impl Found {
+impl Affected {
     /// `delay` is the start of the sequence whose container holds the function.
     fn search(&mut self, function: &Function, start: f64, delay: f64) {
-        function.combinators.iter().for_each(|(_, operand)| self.search(operand, start, delay));
+        for (_, operand) in &function.combinators {
+            self.search(operand, start, delay);
+        }
         match &function.kind {
             Kind::Absolute(inner) => self.search(inner, start, delay),
             Kind::Sequence(sequence) => {
@@ -54,11 +56,13 @@ impl Found {
                 } else if delay != 0.0 {
                     self.late.push(label("sequence", &sequence.name));
                 }
-                for (container, span) in sequence.containers.iter().zip(sequence.layout(start).spans) {
+                for (container, (begin, _)) in sequence.containers.iter().zip(sequence.layout(start).spans) {
                     if container.duration <= 0.0 {
                         self.without_length.push(label("container", &container.name));
                     }
-                    container.function.iter().for_each(|inner| self.search(inner, span.0, start));
+                    if let Some(inner) = &container.function {
+                        self.search(inner, begin, start);
+                    }
                 }
             }
             _ => {}

@@ -29,15 +29,19 @@ fn multiply(function: &mut Function, factor: f64) {
 }
 
 fn stretch(function: &mut Function, factor: f64) {
-    function.combinators.iter_mut().for_each(|(_, operand)| stretch(operand, factor));
+    for (_, operand) in &mut function.combinators {
+        stretch(operand, factor);
+    }
     match &mut function.kind {
         Kind::Formula(Formula::Sin { period, phase, .. }) => {
-            (*period, *phase) = (*period * factor, *phase * factor)
+            *period *= factor;
+            *phase *= factor;
         }
         Kind::Formula(Formula::Burst { peak_time, .. }) => *peak_time *= factor,
         Kind::Formula(Formula::Polynomial(terms)) => {
             for (power, (coefficient, offset)) in (0..).zip(terms.iter_mut().rev()) {
-                (*coefficient, *offset) = (*coefficient / factor.powi(power), *offset * factor);
+                *coefficient /= factor.powi(power);
+                *offset *= factor;
             }
         }
         Kind::Formula(Formula::RatesFromFile { rows, .. }) => {
@@ -48,12 +52,18 @@ fn stretch(function: &mut Function, factor: f64) {
             sequence.time_limit = sequence.time_limit.map(|time| (time * factor).min(f64::MAX));
             for container in &mut sequence.containers {
                 container.duration *= factor;
-                container.function.iter_mut().for_each(|inner| stretch(inner, factor));
+                if let Some(inner) = &mut container.function {
+                    stretch(inner, factor);
+                }
             }
             if let Some(layout) = &mut sequence.stored_layout {
-                let spans = layout.spans.iter_mut().flat_map(|(begin, end)| [begin, end]);
-                let times = [&mut layout.start, &mut layout.loop_length, &mut layout.final_duration];
-                times.into_iter().chain(spans).for_each(|time| *time *= factor);
+                layout.start *= factor;
+                layout.loop_length *= factor;
+                layout.final_duration *= factor;
+                for (begin, end) in &mut layout.spans {
+                    *begin *= factor;
+                    *end *= factor;
+                }
             }
         }
         _ => {}

@@ -170,15 +170,17 @@ impl Function {
     /// Calls `visit` on this function and on every one below it.
     pub fn visit<'a>(&'a self, visit: &mut impl FnMut(&'a Function)) {
         visit(self);
-        self.combinators.iter().for_each(|(_, operand)| operand.visit(visit));
+        for (_, operand) in &self.combinators {
+            operand.visit(visit);
+        }
         match &self.kind {
             Kind::Absolute(inner) => inner.visit(visit),
             Kind::Sequence(sequence) => {
-                sequence
-                    .containers
-                    .iter()
-                    .flat_map(|each| &each.function)
-                    .for_each(|inner| inner.visit(visit));
+                for container in &sequence.containers {
+                    if let Some(inner) = &container.function {
+                        inner.visit(visit);
+                    }
+                }
             }
             _ => {}
         }
@@ -267,16 +269,18 @@ impl Kind {
                 vec![("min", min), ("max", max), ("period", period), ("phase", phase)]
             }
             Self::Formula(Formula::Trend { shape, start, end, order }) => {
-                let order = (shape == TrendShape::Logarithmic).then_some(("order", order));
-                [("functionOutputAtStart", start), ("functionOutputAtEnd", end)]
-                    .into_iter()
-                    .chain(order)
-                    .collect()
+                let mut parameters = vec![("functionOutputAtStart", start), ("functionOutputAtEnd", end)];
+                if shape == TrendShape::Logarithmic {
+                    parameters.push(("order", order));
+                }
+                parameters
             }
             Self::Formula(Formula::Burst { shape, base, peak, peak_time, order }) => {
-                let order =
-                    (shape == BurstShape::ExponentialLogarithmic).then_some(("logarithmicOrder", order));
-                [("peak", peak), ("base", base), ("peakTime", peak_time)].into_iter().chain(order).collect()
+                let mut parameters = vec![("peak", peak), ("base", base), ("peakTime", peak_time)];
+                if shape == BurstShape::ExponentialLogarithmic {
+                    parameters.push(("logarithmicOrder", order));
+                }
+                parameters
             }
             Self::UniformNoise { min, max } => vec![("min", min), ("max", max)],
             Self::NormalNoise { mean, standard_deviation } => {

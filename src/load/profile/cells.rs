@@ -15,6 +15,8 @@ const NODES: [(f64, f64); 5] = [
     (0.906_179_845_938_664, 0.236_926_885_056_189_08),
 ];
 
+/// Even if every step only halves the bracket, this many reach the precision of a double.
+const MAX_NEWTON_STEPS: usize = 64;
 const RELATIVE_ERROR: f64 = 1e-8;
 const NEGLIGIBLE_REQUESTS: f64 = 1e-9;
 /// Ends the halving where rounding noise in the profile would keep it going.
@@ -59,10 +61,16 @@ impl Cell {
         let target = self.antiderivative(-1.0) + requests / half;
         // Newton's method inside a shrinking bracket. It starts from the straight-line guess and not from
         // the previous arrival, so that every worker gets the same result whatever its share.
-        let (mut low, mut high, mut s) = (-1.0, 1.0, 2.0 * requests / self.requests - 1.0);
-        for _ in 0..64 {
+        let mut low = -1.0;
+        let mut high = 1.0;
+        let mut s = 2.0 * requests / self.requests - 1.0;
+        for _ in 0..MAX_NEWTON_STEPS {
             let excess = self.antiderivative(s) - target;
-            (low, high) = if excess > 0.0 { (low, s) } else { (s, high) };
+            if excess > 0.0 {
+                high = s;
+            } else {
+                low = s;
+            }
             let newton = s - excess / self.rate(s);
             let next = if newton >= low && newton <= high { newton } else { (low + high) / 2.0 };
             let moved = (next - s).abs() * half;
@@ -111,7 +119,8 @@ impl Profile {
 impl Cells {
     /// Fits a quartic through the Gauss nodes, and says whether it also holds at both ends and keeps its sign.
     fn fit(&self, start: f64, end: f64) -> Result<(Cell, bool)> {
-        let (middle, half) = ((start + end) / 2.0, (end - start) / 2.0);
+        let middle = (start + end) / 2.0;
+        let half = (end - start) / 2.0;
         let mut rates = [0.0; 5];
         for (rate, (s, _)) in rates.iter_mut().zip(NODES) {
             *rate = self.profile.finite_rate(middle + s * half)?;
@@ -123,7 +132,8 @@ impl Cells {
             self.profile.finite_rate(middle + edge * half)?,
         ];
         if rates.iter().chain(&edge_rates).all(|&rate| rate == rates[0]) {
-            let (level, powers) = (rates[0], [rates[0], 0.0, 0.0, 0.0, 0.0]);
+            let level = rates[0];
+            let powers = [rates[0], 0.0, 0.0, 0.0, 0.0];
             let requests = level.max(0.0) * (end - start);
             return Ok((Cell { start, end, requests, floor: level, ceiling: level, powers }, true));
         }

@@ -30,9 +30,14 @@ impl Curve {
             Some(points) => points.iter().map(|&(time, rate)| (lead + time, rate)).collect(),
             None => rows.map(|row| (trace.model_time(row), trace.rate(row))).collect(),
         };
-        if let (true, Some(&first), Some(&last)) = (lead > 0.0, points.first(), points.last()) {
-            points.insert(0, (0.0, first.1));
-            points.extend(trace.has_midpoint_times().then_some((last.0 + lead, last.1)));
+        if lead > 0.0
+            && let Some(&(_, first_rate)) = points.first()
+            && let Some(&(last_time, last_rate)) = points.last()
+        {
+            points.insert(0, (0.0, first_rate));
+            if trace.has_midpoint_times() {
+                points.push((last_time + lead, last_rate));
+            }
         }
         Self::Lines(points.into())
     }
@@ -72,7 +77,7 @@ impl Curve {
         match self {
             Self::Model(model) => model.duration(),
             Self::Steps { step, rates } => step * rates.len() as f64,
-            Self::Lines(points) => points.last().map_or(0.0, |last| last.0),
+            Self::Lines(points) => points.last().map_or(0.0, |&(time, _)| time),
         }
     }
 
@@ -82,7 +87,8 @@ impl Curve {
             _ if time < 0.0 => 0.0,
             Self::Steps { step, rates } => rates.get(step_at(time, *step)).copied().unwrap_or(0.0),
             Self::Lines(points) => {
-                match points[points.partition_point(|p| p.0 <= time).saturating_sub(1)..] {
+                let next = points.partition_point(|&(at, _)| at <= time);
+                match points[next.saturating_sub(1)..] {
                     [(start, from), (end, to), ..] => from + (to - from) * (time - start) / (end - start),
                     [(end, rate)] if time == end => rate,
                     _ => 0.0,
@@ -96,9 +102,10 @@ impl Curve {
         match self {
             Self::Model(model) => model.smooth_for(time, noise),
             Self::Steps { step, .. } => (step_at(time, *step) as f64 + 1.0) * step - time,
-            Self::Lines(points) => points
-                .get(points.partition_point(|p| p.0 <= time))
-                .map_or(f64::INFINITY, |next| next.0 - time),
+            Self::Lines(points) => {
+                let next = points.partition_point(|&(at, _)| at <= time);
+                points.get(next).map_or(f64::INFINITY, |(at, _)| at - time)
+            }
         }
     }
 }

@@ -29,7 +29,9 @@ impl Profile {
     /// Containers of constants and lines that follow the rate, its noise included.
     pub fn traced(&self) -> Result<Model> {
         let floor = self.survey()?.peak.abs() * 1e-3;
-        let (mut containers, mut start, mut pending) = (Vec::new(), 0.0, Vec::new());
+        let mut containers = Vec::new();
+        let mut start = 0.0;
+        let mut pending = Vec::new();
         while start < self.duration {
             let end = pending.pop().unwrap_or_else(|| self.piece_end(start));
             let (from, to) = self.ends(start, end)?;
@@ -66,7 +68,8 @@ impl Profile {
     /// The rates at both ends as seen from inside, since the rate may jump there.
     fn ends(&self, start: f64, end: f64) -> Result<(f64, f64)> {
         let margin = self.resolution(end).min((end - start) / 4.0);
-        let (first, last) = (self.finite_rate(start + margin)?, self.finite_rate(end - margin)?);
+        let first = self.finite_rate(start + margin)?;
+        let last = self.finite_rate(end - margin)?;
         let drift = (last - first) * margin / (end - start - 2.0 * margin);
         // The value on the boundary itself is free of rounding, where it belongs to this piece.
         let settle = |inner: f64, time: f64| {

@@ -57,7 +57,7 @@ impl Format {
     fn of(path: &Path, head: &[u8]) -> Self {
         let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
         let head = Source::from_bytes(path, head);
-        let first = head.lines().map(|line| line.1).find(|line| !line.starts_with('#')).unwrap_or("");
+        let first = head.lines().map(|(_, line)| line).find(|line| !line.starts_with('#')).unwrap_or("");
         let is_key = |word: &str| word.trim_end().chars().all(|c| c.is_ascii_lowercase() || c == '_');
         let assigns = first.split_once('=').is_some_and(|(key, _)| is_key(key) && key != "sep");
         match extension.to_str() {
@@ -104,11 +104,17 @@ impl Profile {
                 let shape = Shape { time_unit: time_unit.map(|unit| unit.0), ..Shape::default() };
                 let trace = trace::read_shaped(path, whole, reading, &shape, notes)?;
                 is_dated = trace.date.is_some();
-                shape.time_unit.into_iter().fold(Curve::of_trace(&trace), Curve::in_units_of)
+                let curve = Curve::of_trace(&trace);
+                match shape.time_unit {
+                    Some(unit) => curve.in_units_of(unit),
+                    None => curve,
+                }
             }
         };
         let profile = Self { is_dated, ..Self::new(input::display_name(path), curve) };
-        notes.extend(profile.model().iter().flat_map(|model| model.quirks()));
+        if let Some(model) = profile.model() {
+            notes.extend(model.quirks());
+        }
         Ok(profile)
     }
 
@@ -140,7 +146,8 @@ impl Profile {
 
     /// LIMBO's files often count in samples, and nothing in them says so.
     pub fn time_unit_note(&self) -> String {
-        let (unit, length) = (Seconds(self.time_unit()), readable_duration(self.duration));
+        let unit = Seconds(self.time_unit());
+        let length = readable_duration(self.duration);
         format!(
             "one unit of time in {} is taken as {unit} (time-unit); the profile lasts {length}",
             self.name
@@ -157,7 +164,8 @@ impl Profile {
 
     fn cut(&mut self, options: &ProfileOptions, notes: &mut Vec<String>) -> Result<()> {
         let endless = self.model().is_some_and(|model| model.sequence().is_endless());
-        let (whole, from) = (self.duration, options.from.unwrap_or_default().0);
+        let whole = self.duration;
+        let from = options.from.unwrap_or_default().0;
         let length = readable_duration(whole);
         let to = match options.to {
             Some(Seconds(to)) if endless || to <= whole => to,
@@ -179,7 +187,8 @@ impl Profile {
                 .fault(format!("nothing is left between `from` and `to`: the profile lasts {length}"))
                 .help("if the file counts in hours or samples, say so with --time-unit; the cut is made after that"));
         }
-        (self.skipped, self.duration) = (from, to - from);
+        self.skipped = from;
+        self.duration = to - from;
         Ok(())
     }
 

@@ -95,7 +95,8 @@ impl Profile {
             let (time, rate) =
                 if cell.is_flat() { (cell.start, cell.ceiling) } else { self.highest_in(cell) };
             if rate > survey.peak {
-                (survey.peak_time, survey.peak) = (time, rate);
+                survey.peak_time = time;
+                survey.peak = rate;
             }
         }
         // A curve that ends on 0 may round to just below it.
@@ -107,13 +108,23 @@ impl Profile {
     /// A cell is short enough to have one crest at most, which a ternary search finds.
     fn highest_in(&self, cell: &Cell) -> (f64, f64) {
         let margin = self.resolution(cell.end).min((cell.end - cell.start) / 4.0);
-        let (first, last) = (cell.start + margin, cell.end - margin);
-        let (mut low, mut high) = (first, last);
+        let first = cell.start + margin;
+        let last = cell.end - margin;
+        let mut low = first;
+        let mut high = last;
         for _ in 0..32 {
             let third = (high - low) / 3.0;
             if self.rate(low + third) < self.rate(high - third) { low += third } else { high -= third }
         }
-        let candidates = [first, (low + high) / 2.0, last].map(|time| (time, self.rate(time)));
-        candidates.into_iter().fold((first, f64::MIN), |best, next| if next.1 > best.1 { next } else { best })
+        let mut peak_time = first;
+        let mut peak = f64::MIN;
+        for time in [first, (low + high) / 2.0, last] {
+            let rate = self.rate(time);
+            if rate > peak {
+                peak_time = time;
+                peak = rate;
+            }
+        }
+        (peak_time, peak)
     }
 }

@@ -19,7 +19,8 @@ pub fn factors(rows: usize, burstiness: Burstiness, random: Stream) -> Vec<f64> 
 /// Values of variance 1 whose covariance at lag k is (|k+1|²ᴴ − 2|k|²ᴴ + |k−1|²ᴴ) / 2. Wrapped into a circle,
 /// the covariances have a Fourier transform that gives the variance of each frequency.
 fn gaussian(rows: usize, hurst: f64, random: Stream) -> Vec<f64> {
-    let (half, mut planner) = (rows.next_power_of_two(), RealFftPlanner::<f64>::new());
+    let half = rows.next_power_of_two();
+    let mut planner = RealFftPlanner::<f64>::new();
     let exponent = 2.0 * hurst;
     let covariance = |lag: f64| match lag {
         // The differences cancel at long lags, where the second derivative is as good.

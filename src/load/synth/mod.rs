@@ -74,13 +74,16 @@ impl Recipe {
         let base = self.base.model(self.duration);
         let spikes = self.spikes.place(rows, self.step, Stream::new(self.seed, "spikes"))?;
         let mut combinators = base.root().combinators.clone();
-        combinators.extend(spikes::sequence(&spikes, &base).map(|spikes| (Operator::Add, spikes.into())));
+        if let Some(spikes) = spikes::sequence(&spikes, &base) {
+            combinators.push((Operator::Add, spikes.into()));
+        }
         let model = Model::new(base.sequence().clone(), combinators);
 
         let factors = self
             .burstiness
             .map(|burstiness| fractal::factors(rows, burstiness, Stream::new(self.seed, "burstiness")));
-        let (random, mut is_negative) = (Stream::new(self.seed, "counts"), false);
+        let random = Stream::new(self.seed, "counts");
+        let mut is_negative = false;
         let count = |row: usize| {
             let expected = requests(&model, row as f64 * self.step, self.step, &mut is_negative);
             let expected = expected * factors.as_ref().map_or(1.0, |factors| factors[row]);
@@ -94,9 +97,9 @@ impl Recipe {
             Ok(self.scatter.draw(expected, random, row as u64))
         };
         let values = (0..rows).map(count).collect::<Result<_>>()?;
-        notes.extend(
-            is_negative.then(|| "the base is negative in places; there are no requests there".into()),
-        );
+        if is_negative {
+            notes.push("the base is negative in places; there are no requests there".into());
+        }
         Ok(Synthetic { trace: Trace::new(0.0, self.step, values, Values::Count), spikes, model })
     }
 
@@ -106,7 +109,8 @@ impl Recipe {
         if (2.0..=most as f64).contains(&rows) {
             return Ok(rows as usize);
         }
-        let (duration, step) = (readable_duration(self.duration), readable_duration(self.step));
+        let duration = readable_duration(self.duration);
+        let step = readable_duration(self.step);
         Err(Error::input(format!("{duration} in steps of {step} makes {} rows", grouped(rows as u64)))
             .help(format!("choose --duration and --step for 2 to {} rows", grouped(most as u64))))
     }
@@ -118,7 +122,8 @@ impl Base {
             Self::Model(ref model) => return model.clone(),
             Self::Constant(rate) => ("base", Function::constant(rate)),
             Self::Daily { mean, amplitude } => {
-                let (min, max) = (mean * (1.0 - amplitude), mean * (1.0 + amplitude));
+                let min = mean * (1.0 - amplitude);
+                let max = mean * (1.0 + amplitude);
                 (
                     "daily cycle",
                     Formula::Sin { min, max, period: DAY, phase: -DAY / 4.0, absolute: false }.into(),
@@ -147,7 +152,9 @@ impl Scatter {
 /// The integral of the model over one row, by three-point Gauss–Legendre quadrature on each smooth piece.
 fn requests(model: &Model, from: f64, length: f64, is_negative: &mut bool) -> f64 {
     let nodes = [(-(0.6f64.sqrt()), 5.0 / 18.0), (0.0, 8.0 / 18.0), (0.6f64.sqrt(), 5.0 / 18.0)];
-    let (mut done, mut sum, nudge) = (0.0, 0.0, length * 1e-7);
+    let mut done = 0.0;
+    let mut sum = 0.0;
+    let nudge = length * 1e-7;
     while done < length - nudge {
         let smooth = nudge + model.smooth_for(from + done + nudge, Noise::Mean);
         let piece = smooth.max(length / MAX_PIECES_A_ROW).min(length - done);

@@ -14,13 +14,25 @@ const CALM_START: f64 = 0.1;
 
 /// A value drawn evenly between two. If they are the same, it is given.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Between(pub f64, pub f64);
+pub struct Between {
+    pub low: f64,
+    pub high: f64,
+}
 
 impl Between {
+    pub const fn new(low: f64, high: f64) -> Self {
+        Self { low, high }
+    }
+
     fn draw(self, random: &mut Generator) -> f64 {
-        self.0 + (self.1 - self.0) * random.uniform()
+        self.low + (self.high - self.low) * random.uniform()
     }
 }
+
+/// The lengths of a spike's parts unless they are given, in minutes where there is room for that.
+const USUAL_RISE: Between = Between::new(10.0, 25.0);
+const USUAL_PLATEAU: Between = Between::new(5.0, 20.0);
+const USUAL_DECAY: Between = Between::new(20.0, 45.0);
 
 /// What spikes to make. Lengths are in seconds; those not given suit the room that each spike has.
 #[derive(Clone, Debug, PartialEq)]
@@ -54,13 +66,14 @@ impl Spikes {
     pub fn place(&self, rows: usize, step: f64, random: Stream) -> Result<Vec<Spike>> {
         let mut starts = self.starts.clone();
         starts.sort_by(f64::total_cmp);
-        let drawn = Between(self.count.0, self.count.1 + 1.0).draw(&mut random.at(0)).floor();
-        if self.count.1.max(starts.len() as f64) > MAX_SPIKES {
+        let drawn = Between::new(self.count.low, self.count.high + 1.0).draw(&mut random.at(0)).floor();
+        if self.count.high.max(starts.len() as f64) > MAX_SPIKES {
             return Err(Error::input("there are more than the limit of 10,000 spikes").help("lower --spikes"));
         }
         let count = if starts.is_empty() { drawn as usize } else { starts.len() };
         // From here on, time is in rows.
-        let (rows, calm) = (rows as f64, (rows as f64 * CALM_START).floor());
+        let rows = rows as f64;
+        let calm = (rows * CALM_START).floor();
         let share = ((rows - calm) / count as f64).floor();
         let mut spikes = Vec::new();
         for index in 0..count {
@@ -70,23 +83,21 @@ impl Spikes {
             // room.
             let unit = (room / 200.0).min((60.0 / step).max(1.0));
             let mut random = random.branch(1).at(index as u64);
-            let mut length = |asked: Option<Between>, usual: Between, least: f64| {
-                let rows = asked.map_or(Between(usual.0 * unit, usual.1 * unit), |asked| {
-                    Between(asked.0 / step, asked.1 / step)
-                });
-                rows.draw(&mut random).round().max(if asked.is_some_and(|asked| asked.1 == 0.0) {
-                    0.0
-                } else {
-                    least
-                })
+            let mut length = |asked: Option<Between>, usual: Between| {
+                let rows = match asked {
+                    Some(asked) => Between::new(asked.low / step, asked.high / step),
+                    None => Between::new(usual.low * unit, usual.high * unit),
+                };
+                let least = if asked.is_some_and(|asked| asked.high == 0.0) { 0.0 } else { 1.0 };
+                rows.draw(&mut random).round().max(least)
             };
-            let rise = length(self.rise, Between(10.0, 25.0), 1.0);
-            let plateau = length(self.plateau, Between(5.0, 20.0), 1.0);
-            let decay = length(self.decay, Between(20.0, 45.0), 1.0);
+            let rise = length(self.rise, USUAL_RISE);
+            let plateau = length(self.plateau, USUAL_PLATEAU);
+            let decay = length(self.decay, USUAL_DECAY);
             let whole = rise + plateau + decay;
             if whole > room || whole == 0.0 {
-                let (whole, room) =
-                    (readable_duration(whole * step), readable_duration(room.max(0.0) * step));
+                let whole = readable_duration(whole * step);
+                let room = readable_duration(room.max(0.0) * step);
                 return Err(Error::input(format!(
                     "spike {} lasts {whole}, and has room for {room}",
                     index + 1
@@ -94,7 +105,7 @@ impl Spikes {
                 .help("give a longer --duration or fewer spikes, or change --rise, --plateau and --decay"));
             }
             let height = self.height.draw(&mut random);
-            let offset = (Between(0.1, 0.9).draw(&mut random) * (room - whole)).round();
+            let offset = (Between::new(0.1, 0.9).draw(&mut random) * (room - whole)).round();
             let start = given(index).unwrap_or(calm + index as f64 * share + offset);
             // Whole nanoseconds, so that 3 × 0.1 s is 0.3 s.
             let [start, peak, plateau_end, end] =

@@ -17,9 +17,20 @@ pub const DAY: i64 = 24 * HOUR;
 const FARTHEST: i128 = 140 * 365 * DAY as i128;
 /// The serial number of 1 January 1970 in a spreadsheet.
 const SERIAL_1970: f64 = 25_569.0;
-/// Units by their names, and the power of ten that makes nanoseconds of them.
-const UNITS: [(&str, &str, u32); 4] =
-    [("s", "seconds", 9), ("ms", "milliseconds", 6), ("us", "microseconds", 3), ("ns", "nanoseconds", 0)];
+/// A unit in which a number may count time.
+struct Unit {
+    symbol: &'static str,
+    name: &'static str,
+    /// The power of ten that makes nanoseconds of it.
+    power: u32,
+}
+
+const UNITS: [Unit; 4] = [
+    Unit { symbol: "s", name: "seconds", power: 9 },
+    Unit { symbol: "ms", name: "milliseconds", power: 6 },
+    Unit { symbol: "us", name: "microseconds", power: 3 },
+    Unit { symbol: "ns", name: "nanoseconds", power: 0 },
+];
 
 #[derive(Clone, Debug, PartialEq)]
 enum Format {
@@ -47,11 +58,18 @@ pub struct Clock {
     /// Whether any cell had a day, and whether any lacked a zone.
     has_days: bool,
     lacks_zone: bool,
-    /// The last time and how far it lay from the one before.
-    previous: Option<(i64, i64)>,
+    previous: Option<Previous>,
     /// Midnights passed by times of day that have no date.
     midnights: i64,
     years: Years,
+}
+
+/// The last time that was read.
+#[derive(Clone, Copy)]
+struct Previous {
+    time: i64,
+    /// How far it lay from the one before.
+    step: i64,
 }
 
 pub fn to_seconds(nanos: i64) -> f64 {
@@ -61,7 +79,8 @@ pub fn to_seconds(nanos: i64) -> f64 {
 
 /// Seconds in decimal, without rounding or needless zeros.
 pub fn seconds_text(nanos: i128) -> String {
-    let (sign, size) = (if nanos < 0 { "-" } else { "" }, nanos.abs());
+    let sign = if nanos < 0 { "-" } else { "" };
+    let size = nanos.abs();
     let text = format!("{sign}{}.{:09}", size / i128::from(SECOND), size % i128::from(SECOND));
     text.trim_end_matches('0').trim_end_matches('.').to_owned()
 }
@@ -94,15 +113,13 @@ impl Clock {
             None if numbers.len() * 2 <= cells.len() && !cells.is_empty() => Format::Date,
             None => Format::of_numbers(&name.to_lowercase(), cells, &numbers, notes),
         };
-        let order = options.date_order;
-        let (has_days, lacks_zone) = (false, false);
         Ok(Self {
             format,
-            order,
+            order: options.date_order,
             zone,
             first_offset: None,
-            has_days,
-            lacks_zone,
+            has_days: false,
+            lacks_zone: false,
             previous: None,
             midnights: 0,
             years: Years::default(),
@@ -138,7 +155,7 @@ impl Clock {
     pub fn describe(&self) -> String {
         match self.format {
             Format::Number { power, epoch } => {
-                let unit = UNITS.iter().find(|unit| unit.2 == power).map_or("", |unit| unit.1);
+                let unit = UNITS.iter().find(|unit| unit.power == power).map_or("", |unit| unit.name);
                 format!("{}{unit}", if epoch { "epoch " } else { "" })
             }
             Format::Spreadsheet => "spreadsheet dates".into(),
@@ -166,7 +183,7 @@ impl Clock {
             return Err(self.no_time(cell));
         }
         let days = spelled.day.map(|day| self.settle(day, cell)).transpose()?;
-        let time = within_reach(self.moment(days.map(|days| days.0), spelled), cell)?;
+        let time = within_reach(self.moment(days.map(|(first, _)| first), spelled), cell)?;
         let if_month_first = match days {
             Some((first, other)) if other != first => within_reach(self.moment(Some(other), spelled), cell)?,
             _ => time,
@@ -174,7 +191,8 @@ impl Clock {
         self.has_days = spelled.day.is_some();
         self.lacks_zone |= spelled.offset.is_none();
         self.first_offset = self.first_offset.or(spelled.offset);
-        self.previous = Some((time, self.previous.map_or(0, |previous| time - previous.0)));
+        let step = self.previous.map_or(0, |previous| time - previous.time);
+        self.previous = Some(Previous { time, step });
         Ok(Reading { time, if_month_first })
     }
 
@@ -231,7 +249,7 @@ impl Clock {
     fn moment(&mut self, date: Option<Date>, spelled: Spelled) -> i128 {
         let clock = spelled.clock.unwrap_or(0);
         let Some(date) = date else {
-            let late = self.previous.is_some_and(|previous| previous.0.rem_euclid(DAY) >= 18 * HOUR);
+            let late = self.previous.is_some_and(|previous| previous.time.rem_euclid(DAY) >= 18 * HOUR);
             self.midnights += i64::from(late && clock < 6 * HOUR);
             return i128::from(self.midnights) * i128::from(DAY) + i128::from(clock);
         };
@@ -249,7 +267,7 @@ impl Clock {
             // row.
             AmbiguousOffset::Fold { before, after } => {
                 let early = behind(before.seconds());
-                let again = self.previous.is_some_and(|(last, step)| {
+                let again = self.previous.is_some_and(|Previous { time: last, step }| {
                     early < i128::from(last - 60 * SECOND) || (early == last.into() && step == HOUR)
                 });
                 if again { behind(after.seconds()) } else { early }
@@ -260,8 +278,8 @@ impl Clock {
 
 impl Format {
     fn given(text: &str, numbers: &[f64]) -> Result<Self> {
-        match UNITS.iter().find(|unit| unit.0 == text || unit.1 == text) {
-            Some(unit) => Ok(Self::number(unit.2, numbers)),
+        match UNITS.iter().find(|unit| unit.symbol == text || unit.name == text) {
+            Some(unit) => Ok(Self::number(unit.power, numbers)),
             None if text == "spreadsheet" => Ok(Self::Spreadsheet),
             None if text.contains('%') => Ok(Self::Pattern(text.into())),
             None => Err(Error::input(format!("`{text}` is not a time format"))
@@ -286,7 +304,8 @@ impl Format {
         }
         if !numbers.is_empty() && numbers.iter().all(|number| (SERIAL_1970..60_000.0).contains(number)) {
             let on_second = |days: &f64| (days * 86_400.0 - (days * 86_400.0).round()).abs() < 0.01;
-            let is_long = |cell: &&str| cell.split_once(['.', ',']).is_some_and(|parts| parts.1.len() > 6);
+            let is_long =
+                |cell: &&str| cell.split_once(['.', ',']).is_some_and(|(_, fraction)| fraction.len() > 6);
             if numbers.iter().all(on_second) && (name.contains("date") || cells.iter().any(is_long)) {
                 return Self::Spreadsheet;
             }

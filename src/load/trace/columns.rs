@@ -84,7 +84,8 @@ pub fn words(name: &str) -> Vec<String> {
     let is_path = |word: &&str| word.starts_with('/') && word[1..].contains('/');
     let kept: Vec<&str> =
         outside_braces.flat_map(str::split_whitespace).filter(|word| !is_path(word)).collect();
-    let (mut spaced, mut after_lower) = (String::new(), false);
+    let mut spaced = String::new();
+    let mut after_lower = false;
     for c in kept.join(" ").chars() {
         match c {
             '/' => spaced.push_str(" per "),
@@ -121,6 +122,11 @@ pub fn rate_unit(name: &str) -> Option<f64> {
     let named = words.windows(2).find_map(|pair| number::seconds_in(&pair[1]).filter(|_| pair[0] == "per"));
     let per_minute = mentions(name, &["rpm", "qpm"]).then_some(60.0);
     named.or(per_minute).or(mentions(name, &["rps", "qps", "tps", "reqps"]).then_some(1.0))
+}
+
+pub fn added_counters() -> Error {
+    Error::input("raw counters cannot be added, because each restarts on its own")
+        .help("keep one of them, or export the sum of their rates")
 }
 
 /// How well a name suits a value column; the lower the better.
@@ -215,6 +221,10 @@ impl Head {
             let ranked = fitting.map(|column| (time_rank(self.name(column)).unwrap_or(usize::MAX), column));
             ranked.filter(|(rank, _)| !named || *rank < usize::MAX).min().map(|(_, column)| column)
         };
+        let is_sure =
+            |column: &usize| contents[*column] == Content::Date || time_rank(self.name(*column)) < Some(2);
+        let is_plain_number =
+            |column: &usize| contents[*column] == Content::Number && value_rank(self.name(*column)).is_none();
         let chosen = match &options.time_column {
             Some(wanted) => Some(self.find(wanted, "--time-column")?),
             None if contents == [Content::Number] && self.lone_column_holds_values(options)? => {
@@ -227,16 +237,14 @@ impl Head {
                 Some(0)
             }
             None => best(&[Content::Date, Content::Number, Content::TimeOfDay], true)
-                .filter(|&column| contents[column] == Content::Date || time_rank(self.name(column)) < Some(2))
+                .filter(is_sure)
                 .or(best(&[Content::Date], false))
                 .or(best(&[Content::Number, Content::TimeOfDay], true))
                 .or(best(&[Content::TimeOfDay], false))
                 // A time in a spelling that is not known should be reported as that.
                 .or(best(&[Content::Text], true))
                 .or(options.time_format.as_ref().map(|_| 0))
-                .or((0..contents.len()).find(|&column| {
-                    contents[column] == Content::Number && value_rank(self.name(column)).is_none()
-                })),
+                .or((0..contents.len()).find(is_plain_number)),
         };
         let chosen = chosen.ok_or_else(|| {
             Error::input("no column holds times")
@@ -308,8 +316,9 @@ impl Head {
         let ranked = others.iter().filter_map(|&column| Some((value_rank(self.name(column))?, column)));
         // A column named as the load stays the load if it is empty or spoilt, so that this is reported.
         let ranked: Vec<_> = ranked.filter(|(rank, column)| *rank == 0 || is_numeric(column)).collect();
-        if let Some(best) = ranked.iter().map(|found| found.0).min() {
-            return self.only(ranked.iter().filter(|found| found.0 == best).map(|found| found.1).collect());
+        if let Some(best) = ranked.iter().map(|&(rank, _)| rank).min() {
+            let best_columns = ranked.iter().filter(|&&(rank, _)| rank == best).map(|&(_, column)| column);
+            return self.only(best_columns.collect());
         }
         let unnamed = |column: &usize| !self.names.is_empty() && self.name(*column).is_empty();
         let numeric: Vec<usize> = others.iter().copied().filter(is_numeric).filter(|c| !unnamed(c)).collect();

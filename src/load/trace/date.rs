@@ -94,7 +94,7 @@ pub fn compact(text: &str) -> Option<Spelled> {
 
 /// ISO 8601 without separators: 20240301T100000Z.
 fn basic(text: &str) -> Option<Spelled> {
-    let (date, mut rest) = text.split_once(['T', '_', '-']).filter(|parts| parts.0.len() == 8)?;
+    let (date, mut rest) = text.split_once(['T', '_', '-']).filter(|(date, _)| date.len() == 8)?;
     let spelled = compact(&format!("{date}{}", take(&mut rest, |c| c.is_ascii_digit())))?;
     let offset = zone(&mut rest);
     rest.is_empty().then_some(Spelled { offset, ..spelled })
@@ -119,8 +119,10 @@ fn clock(rest: &mut &str) -> Option<i64> {
         *rest = rest.strip_prefix(':').unwrap_or(rest);
         Some(take(rest, |c| c.is_ascii_digit())).filter(|digits| digits.len() <= 2)?.parse::<i64>().ok()
     };
-    let (mut hour, minute) = (field(rest)?, field(rest)?);
-    let (mut second, mut nanos) = (0, 0);
+    let mut hour = field(rest)?;
+    let minute = field(rest)?;
+    let mut second = 0;
+    let mut nanos = 0;
     if rest.starts_with(':') {
         second = field(rest)?;
         if let [b'.' | b',', b'0'..=b'9', ..] = rest.as_bytes() {
@@ -132,7 +134,10 @@ fn clock(rest: &mut &str) -> Option<i64> {
     let mut after = rest.trim_start();
     let half = take(&mut after, |c| c.is_ascii_alphabetic() || c == '.').replace('.', "").to_lowercase();
     if half == "am" || half == "pm" {
-        hour = Some(hour).filter(|hour| *hour <= 12)? % 12 + if half == "pm" { 12 } else { 0 };
+        if hour > 12 {
+            return None;
+        }
+        hour = hour % 12 + if half == "pm" { 12 } else { 0 };
         *rest = after;
     }
     // A leap second joins the one before it, and 24:00 is the end of the day.
@@ -145,9 +150,10 @@ fn zone(rest: &mut &str) -> Option<i32> {
     let name = |rest: &mut &str| {
         let mut after = rest.trim_start();
         let word = take(&mut after, |c| c.is_ascii_alphabetic());
-        let known = ZONES.iter().find(|zone| zone.1.iter().any(|name| name.eq_ignore_ascii_case(word)))?;
+        let (hours, _) =
+            ZONES.iter().find(|(_, names)| names.iter().any(|name| name.eq_ignore_ascii_case(word)))?;
         *rest = after;
-        Some((known.0 * 3_600.0) as i32)
+        Some((hours * 3_600.0) as i32)
     };
     let named = name(rest);
     let mut after = rest.trim_start();
@@ -168,7 +174,9 @@ fn zone(rest: &mut &str) -> Option<i32> {
 }
 
 fn day(text: &str) -> Option<Day> {
-    let (mut rest, mut numbers, mut month) = (text, Vec::with_capacity(3), None);
+    let mut rest = text;
+    let mut numbers = Vec::with_capacity(3);
+    let mut month = None;
     loop {
         take(&mut rest, |c| c.is_whitespace() || "-/.,:_@".contains(c));
         if rest.is_empty() {
@@ -205,8 +213,8 @@ fn day(text: &str) -> Option<Day> {
         // Wherever dates are written with points, the day comes first.
         (None, &[day, month, year]) if text.matches('.').count() >= 2 => date(year, small(month), day),
         (None, &[first, second, year]) => {
-            let (day_first, month_first) =
-                (date(year, small(second), first), date(year, small(first), second));
+            let day_first = date(year, small(second), first);
+            let month_first = date(year, small(first), second);
             return day_first.or(month_first).map(|_| Day::Either { day_first, month_first });
         }
         _ => None,

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::columns::added_counters;
 use super::records::{Record, Records};
 use super::{Duplicates, Values};
 use crate::base::error::{Error, Result};
@@ -57,11 +58,6 @@ pub fn refusal(source: &Records, line: u32) -> Error {
     Error::input("this row's time is a duplicate of an earlier one")
         .at(source.place(line))
         .help("remove it, or give --duplicates sum, mean, first or last")
-}
-
-pub fn added_counters() -> Error {
-    Error::input("raw counters cannot be added, because each restarts on its own")
-        .help("keep one of them, or export the sum of their rates")
 }
 
 /// Whether some series has only missing values among these rows.

@@ -72,7 +72,8 @@ pub fn check_span(times: &[i64], step: f64, lenient: bool) -> Result<(), (usize,
     let Some(after) = (1..times.len()).max_by_key(|&index| times[index] - times[index - 1]) else {
         return Ok(());
     };
-    let (span, gap) = (times[times.len() - 1] - times[0], times[after] - times[after - 1]);
+    let span = times[times.len() - 1] - times[0];
+    let gap = times[after] - times[after - 1];
     let trimmed = times.len() / 20;
     let bulk = if trimmed == 0 { span - gap } else { times[times.len() - 1 - trimmed] - times[trimmed] };
     let intervals = span as f64 / step + 1.0;

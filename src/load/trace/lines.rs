@@ -46,11 +46,12 @@ impl<'a> Lines<'a> {
         if head.starts_with(GZIP) {
             (head, reader) = peek(Box::new(MultiGzDecoder::new(reader))).map_err(unreadable)?;
         }
-        if let Some((_, what, remedy)) = BINARY.iter().find(|known| head.starts_with(known.0)) {
+        if let Some((_, what, remedy)) = BINARY.iter().find(|(start, _, _)| head.starts_with(start)) {
             let place = Place::file(input::display_name(path));
             return Err(Error::input(format!("the file is {what}, not text")).at(place).help(*remedy));
         }
-        let marked = Encoding::for_bom(&head).map(|found| found.0).filter(|&encoding| encoding != UTF_8);
+        let marked =
+            Encoding::for_bom(&head).map(|(encoding, _)| encoding).filter(|&encoding| encoding != UTF_8);
         if let Some(utf16) = marked.or_else(|| input::unmarked_utf16(&head)) {
             reader = Box::new(DecodeReaderBytesBuilder::new().encoding(Some(utf16)).build(reader));
         }
@@ -73,10 +74,12 @@ impl<'a> Lines<'a> {
 
     /// Makes these the next lines again.
     pub fn put_back(&mut self, lines: Vec<Line>) {
-        lines.into_iter().rev().for_each(|line| self.returned.push_front(line));
+        for line in lines.into_iter().rev() {
+            self.returned.push_front(line);
+        }
     }
 
-    /// The next line that is not blank.
+    /// The next line that holds more than white space.
     pub fn next(&mut self) -> Result<Option<Line>> {
         if let Some(line) = self.returned.pop_front() {
             return Ok(Some(line));

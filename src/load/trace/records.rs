@@ -12,7 +12,7 @@ use super::columns::{self, TimeColumn};
 use super::formats::{Row, Table};
 use super::lines::Lines;
 use super::number::{self, Quantity};
-use super::{DateOrder, DecimalMark, Gaps, ReadOptions, Values, duplicates};
+use super::{DateOrder, DecimalMark, Gaps, ReadOptions, Values};
 use crate::base::error::{Error, Place, Result};
 use crate::base::units::{Seconds, grouped};
 
@@ -57,8 +57,9 @@ pub struct Records<'a> {
     waiting: VecDeque<(Record, Reading)>,
     /// A row without a time: a footer if nothing follows, and otherwise this error.
     footer: Option<(usize, Error)>,
-    /// How many lines of a log could not be read, and the first.
-    unread: (u64, usize),
+    /// How many lines of a log could not be read, and the number of the first.
+    unread: u64,
+    first_unread: usize,
 }
 
 impl<'a> Records<'a> {
@@ -104,7 +105,7 @@ impl<'a> Records<'a> {
         let is_rate =
             named_unit.is_some() || values.first().is_some_and(|&column| columns::is_rate(head.name(column)));
         if counter && values.len() > 1 {
-            return Err(duplicates::added_counters());
+            return Err(columns::added_counters());
         }
         let by_name = if (is_rate || is_limbo) && !counter { Values::Rate } else { Values::Count };
         let kind = values.first().map(|_| options.values.unwrap_or(by_name));
@@ -146,7 +147,8 @@ impl<'a> Records<'a> {
             last: None,
             waiting: VecDeque::new(),
             footer: None,
-            unread: (0, 0),
+            unread: 0,
+            first_unread: 0,
         };
         if records.mark.is_none() {
             records.mark = records.find_mark(&records.table.head.rows, notes)?;
@@ -243,7 +245,7 @@ impl<'a> Records<'a> {
 
     fn order_unknown(&self) -> Error {
         Error::input("the dates could have the day or the month first: none has a day above 12")
-            .at(self.place(self.waiting.front().map_or(1, |waiting| waiting.0.line)))
+            .at(self.place(self.waiting.front().map_or(1, |(record, _)| record.line)))
             .help("say which with --date-order day-first or --date-order month-first")
     }
 
@@ -262,7 +264,9 @@ impl<'a> Records<'a> {
             Some((line, _)) => notes.push(format!("{name}: ignored what follows the data, from line {line}")),
             None => {}
         }
-        if let (unread @ 1.., line) = std::mem::take(&mut self.unread) {
+        let unread = std::mem::take(&mut self.unread);
+        if unread > 0 {
+            let line = self.first_unread;
             let what = format!("{} of its lines, the first being line {line}", grouped(unread));
             if unread > self.count as u64 {
                 return Err(Error::input(format!("no time can be read from {what}"))
@@ -282,8 +286,10 @@ impl<'a> Records<'a> {
             Ok(reading) => reading,
             // Logs hold start-up messages and torn lines; a table should not.
             Err(_) if self.is_stray_line(row) => {
-                self.unread =
-                    (self.unread.0 + 1, if self.unread.0 == 0 { row.line.number } else { self.unread.1 });
+                if self.unread == 0 {
+                    self.first_unread = row.line.number;
+                }
+                self.unread += 1;
                 return Ok(None);
             }
             Err(_) if row.cells.is_empty() && self.count == 0 && self.table.head.names.is_empty() => {
@@ -307,7 +313,9 @@ impl<'a> Records<'a> {
         }
         self.count += 1;
         let mut series = DefaultHasher::new();
-        self.labels.iter().for_each(|&column| row.cells.get(column).hash(&mut series));
+        for &column in &self.labels {
+            row.cells.get(column).hash(&mut series);
+        }
         let line = u32::try_from(row.line.number).unwrap_or(u32::MAX);
         let record =
             Record { time: reading.time, value: self.read_value(row)?, line, series: series.finish() as u32 };
@@ -321,7 +329,10 @@ impl<'a> Records<'a> {
 
     fn read_time(&mut self, cells: &[String]) -> Result<Reading> {
         let text = self.time.text(cells, self.count);
-        if let Some((_, reading)) = self.last.as_ref().filter(|last| last.0 == text && self.kind.is_none()) {
+        if let Some((last_text, reading)) = &self.last
+            && *last_text == text
+            && self.kind.is_none()
+        {
             return Ok(*reading);
         }
         let mut reading = self.clock.read(&text, self.mark.unwrap_or(DecimalMark::Point))?;
@@ -349,46 +360,42 @@ impl<'a> Records<'a> {
                 lacks_part = true;
                 continue;
             }
-            let mark = self.mark.unwrap_or(DecimalMark::Point);
-            let value = Quantity::of(cell).and_then(|found| {
-                let per = found.per.unwrap_or(self.rate_unit);
-                let per = if self.kind == Some(Values::Rate) { per } else { 1.0 };
-                Some(number::parse(found.digits, mark)? * found.factor / per)
-            });
-            let fault = |what: &str| Error::input(format!("`{cell:.60}` {what}"));
-            *sum.get_or_insert(0.0) += match value {
-                Some(value) if value < 0.0 => Err(fault("is negative, which no load is")
-                    .help("correct it, or empty the cell to mark a gap")),
-                Some(value) if value > MAX_VALUE => {
-                    Err(fault("is above the limit of 10¹⁸")
-                        .help("correct it, or empty the cell to mark a gap"))
-                }
-                Some(value) => Ok(value.abs()),
-                None if number::is_number(cell) => {
-                    Err(fault("has another decimal mark than the rows before it")
-                        .help("write all numbers the same way, or say which is meant with --decimal-mark"))
-                }
-                None => {
-                    Err(fault("is not a finite number").help("correct it, or empty the cell to mark a gap"))
-                }
-            }?;
+            *sum.get_or_insert(0.0) += self.read_cell(cell)?;
         }
         Ok(sum.filter(|_| !lacks_part || self.missing_is_zero).unwrap_or(f64::NAN))
     }
 
+    /// A count, or a rate in requests a second.
+    fn read_cell(&self, cell: &str) -> Result<f64> {
+        const REMEDY: &str = "correct it, or empty the cell to mark a gap";
+        let mark = self.mark.unwrap_or(DecimalMark::Point);
+        let value = Quantity::of(cell).and_then(|found| {
+            let per = if self.kind == Some(Values::Rate) { found.per.unwrap_or(self.rate_unit) } else { 1.0 };
+            Some(number::parse(found.digits, mark)? * found.factor / per)
+        });
+        let fault = |what: &str| Error::input(format!("`{cell:.60}` {what}"));
+        match value {
+            Some(value) if value < 0.0 => Err(fault("is negative, which no load is").help(REMEDY)),
+            Some(value) if value > MAX_VALUE => Err(fault("is above the limit of 10¹⁸").help(REMEDY)),
+            Some(value) => Ok(value.abs()),
+            None if number::is_number(cell) => Err(fault("has another decimal mark than the rows before it")
+                .help("write all numbers the same way, or say which is meant with --decimal-mark")),
+            None => Err(fault("is not a finite number").help(REMEDY)),
+        }
+    }
+
     /// The decimal mark of these rows, or `None` if they have neither point nor comma.
     fn find_mark(&self, rows: &[Vec<String>], notes: &mut Vec<String>) -> Result<Option<DecimalMark>> {
-        let time = if let TimeColumn::One(column) = self.time { Some(column) } else { None };
         let column = |column: usize| rows.iter().filter_map(move |row| row.get(column));
-        // A time without separators says nothing of how values are formatted.
-        let times = time.filter(|_| self.clock.has_numbers()).into_iter().flat_map(column);
-        let cells = self
-            .values
-            .iter()
-            .copied()
-            .flat_map(column)
-            .chain(times.filter(|cell| cell.contains(['.', ','])));
-        let digits: Vec<&str> = cells.filter_map(|cell| Some(Quantity::of(cell)?.digits)).collect();
+        let mut cells: Vec<&String> = self.values.iter().copied().flat_map(column).collect();
+        if let TimeColumn::One(time) = self.time
+            && self.clock.has_numbers()
+        {
+            // A time without separators says nothing of how values are formatted.
+            cells.extend(column(time).filter(|cell| cell.contains(['.', ','])));
+        }
+        let digits: Vec<&str> =
+            cells.into_iter().filter_map(|cell| Some(Quantity::of(cell)?.digits)).collect();
         let whole = self.kind == Some(Values::Count);
         number::find_mark(&digits, self.table.separator, whole, &mut |note| {
             notes.push(format!("{}: {note}", self.name()))

@@ -14,6 +14,8 @@ use crate::base::units::{Nanos, grouped, readable_duration, to_nanos};
 const MAX_REQUESTS: usize = 100_000_000;
 /// A time at a log's edge in which this many requests were due and none came lies outside the log.
 const UNLIKELY_SILENCE: f64 = 7.0;
+/// Such a time is reported if it is more than this share of its interval.
+const NOTABLE_SILENCE: f64 = 0.05;
 
 /// Intervals of one length that start on the clock: on full seconds, full minutes, or the log's own midnight.
 #[derive(Clone, Copy, Debug)]
@@ -35,6 +37,19 @@ impl Intervals {
     }
 }
 
+/// An interval that is not empty.
+struct Counted {
+    requests: u64,
+    first_line: u32,
+}
+
+/// A request's time, with its line for messages.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Stamp {
+    time: i64,
+    line: u32,
+}
+
 /// Whether times count from the start of a run, so that the wait for the first request belongs to it.
 pub fn counts_from_zero(source: &Records, first: i64, last: i64) -> bool {
     source.clock.is_plain() && (0..=(last - first).max(60 * SECOND)).contains(&first)
@@ -48,46 +63,49 @@ pub fn count(
     notes: &mut Vec<String>,
 ) -> Result<Trace> {
     let opening = source.next(notes)?.ok_or_else(|| no_requests(source))?;
-    let (intervals, mut next) = (Intervals::new(step, source, &opening), Some(opening));
-    // For each interval that is not empty: its requests, and the line of the first.
-    let mut counts: BTreeMap<i64, (u64, u32)> = BTreeMap::new();
-    let (mut earliest, mut latest) = (opening.time, opening.time);
+    let intervals = Intervals::new(step, source, &opening);
+    let mut next = Some(opening);
+    let mut counts: BTreeMap<i64, Counted> = BTreeMap::new();
+    let mut earliest = opening.time;
+    let mut latest = opening.time;
     // A log's times may be cut to whole hours, minutes or seconds.
     let mut grain = 3600 * SECOND;
     while let Some(record) = next {
-        (earliest, latest) = (earliest.min(record.time), latest.max(record.time));
+        earliest = earliest.min(record.time);
+        latest = latest.max(record.time);
         while grain > SECOND && (record.time - opening.time) % grain != 0 {
             grain /= 60;
         }
-        counts.entry(intervals.start(record.time)).or_insert((0, record.line)).0 += 1;
+        let empty = Counted { requests: 0, first_line: record.line };
+        counts.entry(intervals.start(record.time)).or_insert(empty).requests += 1;
         next = if counts.len() > MAX_INTERVALS { None } else { source.next(notes)? };
     }
     let starts: Vec<i64> = counts.keys().copied().collect();
     grid::check_span(&starts, intervals.length as f64, options.gaps.is_some())
-        .map_err(|(index, error)| error.at(source.place(counts[&starts[index]].1)))?;
+        .map_err(|(index, error)| error.at(source.place(counts[&starts[index]].first_line)))?;
     let last = starts[starts.len() - 1];
     let from_zero =
         counts_from_zero(source, starts[0], last) && last / intervals.length < MAX_INTERVALS as i64;
     let first = if from_zero { 0 } else { starts[0] };
     let mut values = vec![0.0; ((last - first) / intervals.length) as usize + 1];
-    for (start, (count, _)) in counts {
-        values[((start - first) / intervals.length) as usize] = count as f64;
+    for (start, counted) in counts {
+        values[((start - first) / intervals.length) as usize] = counted.requests as f64;
     }
     let step = intervals.length as f64 / SECOND as f64;
     let length = intervals.length;
-    let edges =
-        [("first", earliest - first, 1), ("last", last + length - latest, values.len().wrapping_sub(2))];
-    let [_, ends_short] = edges.map(|(edge, silence, neighbour)| {
+    // `neighbour` is the interval next to the edge's, which shows how many requests were due in the silence.
+    let mut check_edge = |edge: &str, silence: i64, neighbour: usize| {
         let share = (silence - grain) as f64 / length as f64;
-        let is_short =
-            share > 0.05 && values.get(neighbour).is_some_and(|count| count * share >= UNLIKELY_SILENCE);
-        let covered = readable_duration(to_seconds(length - silence));
-        notes.extend(
-            is_short
-                .then(|| format!("the {edge} interval is incomplete: it holds the requests of {covered}")),
-        );
+        let is_short = share > NOTABLE_SILENCE
+            && values.get(neighbour).is_some_and(|count| count * share >= UNLIKELY_SILENCE);
+        if is_short {
+            let covered = readable_duration(to_seconds(length - silence));
+            notes.push(format!("the {edge} interval is incomplete: it holds the requests of {covered}"));
+        }
         is_short
-    });
+    };
+    check_edge("first", earliest - first, 1);
+    let ends_short = check_edge("last", last + length - latest, values.len().wrapping_sub(2));
     Ok(Trace {
         date: source.date(first),
         ends_short,
@@ -106,7 +124,8 @@ pub fn read_request_times(path: &Path, options: &ReadOptions, notes: &mut Vec<St
     }
     let mut times = Vec::new();
     // A stray time is the earliest or the latest, so only their lines are kept.
-    let (mut earliest, mut latest) = ((i64::MAX, 0), (i64::MIN, 0));
+    let mut earliest = Stamp { time: i64::MAX, line: 0 };
+    let mut latest = Stamp { time: i64::MIN, line: 0 };
     while let Some(Record { time, line, .. }) = source.next(notes)? {
         if times.len() == MAX_REQUESTS {
             return Err(Error::input(format!(
@@ -116,7 +135,8 @@ pub fn read_request_times(path: &Path, options: &ReadOptions, notes: &mut Vec<St
             .at(source.place(line))
             .help("cut it into parts, or use it as a profile"));
         }
-        (earliest, latest) = (earliest.min((time, line)), latest.max((time, line)));
+        earliest = earliest.min(Stamp { time, line });
+        latest = latest.max(Stamp { time, line });
         times.push(time);
     }
     if times.is_empty() {
@@ -124,12 +144,12 @@ pub fn read_request_times(path: &Path, options: &ReadOptions, notes: &mut Vec<St
     }
     times.sort_unstable();
     // No intervals are made here, so their limit must not apply.
-    let step = ((latest.0 - earliest.0) as f64 / (MAX_INTERVALS - 2) as f64).max(SECOND as f64);
+    let step = ((latest.time - earliest.time) as f64 / (MAX_INTERVALS - 2) as f64).max(SECOND as f64);
     grid::check_span(&times, step, options.gaps.is_some()).map_err(|(index, error)| {
-        error.at(source.place(if index * 2 < times.len() { earliest.1 } else { latest.1 }))
+        error.at(source.place(if index * 2 < times.len() { earliest.line } else { latest.line }))
     })?;
     notes.push(source.describe());
-    let origin = if counts_from_zero(&source, earliest.0, latest.0) { 0 } else { earliest.0 };
+    let origin = if counts_from_zero(&source, earliest.time, latest.time) { 0 } else { earliest.time };
     Ok(times.into_iter().map(|time| (time - origin) as Nanos).collect())
 }
 

@@ -13,7 +13,8 @@ impl Trace {
     /// The rows from `from` up to, but not at, `to`, both in seconds after the first row.
     pub fn cut(mut self, from: f64, to: f64) -> Result<Self> {
         let row = |time: f64| ((time / self.step - SLACK).ceil() as usize).min(self.values.len());
-        let (first, end) = (row(from), row(to));
+        let first = row(from);
+        let end = row(to);
         if first >= end {
             let length = readable_duration(self.step * self.values.len() as f64);
             return Err(Error::input(format!(
@@ -48,7 +49,8 @@ impl Trace {
         let moved = if self.has_midpoint_times() { (step - self.step) / 2.0 } else { 0.0 };
         let even = || (0..).map(|row| f64::from(row) * self.step).zip(self.values.iter().copied()).collect();
         let points: Vec<(f64, f64)> = self.points.clone().unwrap_or_else(even);
-        let count = ((points[points.len() - 1].0 - 2.0 * moved) / step + SLACK) as usize + 1;
+        let (end, _) = points[points.len() - 1];
+        let count = ((end - 2.0 * moved) / step + SLACK) as usize + 1;
         let values = (0..count).map(|row| on_lines(&points, moved + row as f64 * step)).collect();
         self.move_start(moved);
         Ok(Self { step, values, points: None, lead: self.lead + moved, ..self })
@@ -64,7 +66,8 @@ impl Trace {
 
     /// Each new row takes its share of the `ratio` old rows that it overlaps.
     fn gathered(&mut self, ratio: f64, notes: &mut Vec<String>) -> Vec<f64> {
-        let (length, counts) = (self.values.len() as f64, self.kind == Values::Count);
+        let length = self.values.len() as f64;
+        let counts = self.kind == Values::Count;
         let ratio = if (ratio - ratio.round()).abs() < 1e-9 && ratio > 1.0 { ratio.round() } else { ratio };
         let rows = (length / ratio - SLACK).ceil().max(1.0);
         if counts && ratio.fract() != 0.0 {
@@ -79,7 +82,8 @@ impl Trace {
             self.ends_short = true;
         }
         let gather = |row: usize| {
-            let (from, to) = (row as f64 * ratio, ((row + 1) as f64 * ratio).min(length));
+            let from = row as f64 * ratio;
+            let to = ((row + 1) as f64 * ratio).min(length);
             let share = |old: usize| self.values[old] * (to.min(old as f64 + 1.0) - from.max(old as f64));
             let sum: f64 = (from as usize..to.ceil() as usize).map(share).sum();
             if counts { sum } else { sum / (to - from) }
@@ -96,7 +100,7 @@ impl Trace {
 
 /// Even rows from values at uneven times, which start at 0. The last count is taken to last one step.
 pub fn uneven(points: &[(f64, f64)], kind: Values, step: f64) -> Vec<f64> {
-    let end = points[points.len() - 1].0;
+    let (end, _) = points[points.len() - 1];
     if kind == Values::Rate {
         return (0..=(end / step).round() as usize).map(|row| on_lines(points, row as f64 * step)).collect();
     }
@@ -114,7 +118,7 @@ pub fn uneven(points: &[(f64, f64)], kind: Values, step: f64) -> Vec<f64> {
 
 /// The lines through points in rising order, level beyond both ends.
 fn on_lines(points: &[(f64, f64)], time: f64) -> f64 {
-    let next = points.partition_point(|point| point.0 <= time);
+    let next = points.partition_point(|&(at, _)| at <= time);
     match (next.checked_sub(1).map(|before| points[before]), points.get(next)) {
         (Some((start, from)), Some(&(end, to))) => {
             (from + (to - from) * (time - start) / (end - start)).max(0.0)

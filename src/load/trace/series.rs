@@ -22,7 +22,7 @@ pub fn read(
     notes: &mut Vec<String>,
 ) -> Result<Trace> {
     let mut rows = sorted_rows(source, notes)?;
-    let jumps = (kind == Values::Rate && options.duplicates.is_none()).then(|| with_jumps(&rows)).flatten();
+    let jumps = if kind == Values::Rate && options.duplicates.is_none() { with_jumps(&rows) } else { None };
     if jumps.is_some() {
         duplicates::merge(&mut rows, None, source, &mut Vec::new())?;
         notes.push(format!(
@@ -138,8 +138,8 @@ fn with_missing_rows(rows: &[Record], step: f64) -> Vec<Record> {
     let mut all = vec![rows[0]];
     for pair in rows.windows(2) {
         let distance = pair[1].time - pair[0].time;
-        let parts =
-            Some((distance as f64 / step).round() as i64).filter(|&parts| parts >= GAP_STEPS).unwrap_or(1);
+        let steps = (distance as f64 / step).round() as i64;
+        let parts = if steps >= GAP_STEPS { steps } else { 1 };
         let times = (1..parts).map(|part| pair[0].time + distance / parts * part);
         all.extend(times.map(|time| Record { time, value: f64::NAN, ..pair[0] }).chain([pair[1]]));
     }
@@ -161,15 +161,15 @@ fn increases(rows: &mut Vec<Record>, source: &Records, notes: &mut Vec<String>) 
         return rows.clear();
     }
     let usual = grid::usual_distance(&rows.iter().map(|row| row.time).collect::<Vec<_>>());
-    let (mut restarts, mut increases) = (0, Vec::new());
+    let mut restarts = 0;
+    let mut increases = Vec::new();
     for pair in rows.windows(2) {
         let distance = pair[1].time - pair[0].time;
         restarts += u64::from(pair[1].value < pair[0].value);
         let increase = pair[1].value - if pair[1].value < pair[0].value { 0.0 } else { pair[0].value };
         let room = MAX_INTERVALS.saturating_sub(increases.len()).min(10_000) as f64;
-        let parts = Some((distance as f64 / usual).round())
-            .filter(|parts| (1.0..=room).contains(parts))
-            .unwrap_or(1.0);
+        let steps = (distance as f64 / usual).round();
+        let parts = if (1.0..=room).contains(&steps) { steps } else { 1.0 };
         let times = (0..parts as i64).map(|part| pair[0].time + distance / parts as i64 * part);
         increases.extend(times.map(|time| Record { time, value: increase / parts, ..pair[0] }));
     }
@@ -199,6 +199,12 @@ fn drop_missing_ends(rows: &mut Vec<Record>, source: &Records, notes: &mut Vec<S
     Ok(())
 }
 
+/// Successive rows that are missing.
+struct Hole {
+    rows: usize,
+    after_line: u32,
+}
+
 /// The rows' values at their places, with the places between filled by the rule.
 fn fill(
     rows: &[Record],
@@ -209,24 +215,28 @@ fn fill(
 ) -> Result<Vec<f64>> {
     let known = || rows.iter().filter(|row| !row.value.is_nan());
     let whole = source.kind == Some(Values::Count) && known().all(|row| row.value.fract() == 0.0);
-    let (mut values, mut previous, mut holes) = (Vec::new(), &rows[0], Vec::new());
+    let mut values = Vec::new();
+    let mut previous = &rows[0];
+    let mut holes = Vec::new();
     for (row, place) in rows.iter().zip(places).filter(|(row, _)| !row.value.is_nan()) {
         let missing = place.saturating_sub(values.len());
         if missing > 0 && gaps == Gaps::Refuse {
             return Err(gap_refusal(source, row.line, row.time - previous.time));
         }
-        holes.extend((missing > 0).then_some((missing, previous.line)));
+        if missing > 0 {
+            holes.push(Hole { rows: missing, after_line: previous.line });
+        }
         let filled =
             (1..=missing).map(|n| gaps.fill(previous.value, row.value, n as f64 / (missing + 1) as f64));
         values.extend(filled.map(|value| if whole { value.round_ties_even() } else { value }));
         values.push(row.value);
         previous = row;
     }
-    if let Some((longest, line)) = holes.iter().rev().max_by_key(|hole| hole.0) {
+    if let Some(Hole { rows: longest, after_line: line }) = holes.iter().rev().max_by_key(|hole| hole.rows) {
         notes.push(format!(
             "{}: {} of {} rows are missing and were {} (--gaps); the longest gap, of {}, follows line {line}",
             source.name(),
-            grouped(holes.iter().map(|hole| hole.0 as u64).sum()),
+            grouped(holes.iter().map(|hole| hole.rows as u64).sum()),
             grouped(values.len() as u64),
             gaps.action(),
             grouped(*longest as u64),

@@ -20,6 +20,13 @@ pub struct Sample {
     pub value: f64,
 }
 
+/// The rows of one interval so far.
+struct Gathered {
+    start: i64,
+    sum: f64,
+    rows: f64,
+}
+
 /// Evenly spaced samples, each given as soon as it is certain.
 ///
 /// A stream cannot look ahead or take anything back. So its step is the distance between its first two rows,
@@ -38,8 +45,7 @@ pub struct Samples<'a> {
     /// The last reading of a counter.
     total: Option<Record>,
     intervals: Option<Intervals>,
-    /// The interval being gathered: its start, the sum of its rows and their number.
-    gathering: Option<(i64, f64, f64)>,
+    gathering: Option<Gathered>,
     /// Rows left out, and rows made up.
     late: u64,
     filled: u64,
@@ -104,10 +110,10 @@ impl<'a> Samples<'a> {
                     self.gathering.take()
                 }
             };
-            if let Some((time, sum, rows)) = done {
-                let middle = time + (self.spacing.unwrap_or(0) as f64 * (rows - 1.0) / 2.0) as i64;
+            if let Some(Gathered { start, sum, rows }) = done {
+                let middle = start + (self.spacing.unwrap_or(0) as f64 * (rows - 1.0) / 2.0) as i64;
                 let (time, value) =
-                    if self.kind() == Values::Rate { (middle, sum / rows) } else { (time, sum) };
+                    if self.kind() == Values::Rate { (middle, sum / rows) } else { (start, sum) };
                 return Ok(Some(Sample { time: self.source.seconds(time, first), value }));
             }
         }
@@ -115,9 +121,9 @@ impl<'a> Samples<'a> {
     }
 
     /// Adds a row to the interval being gathered, and returns that if it is complete.
-    fn gather(&mut self, row: Record) -> Result<Option<(i64, f64, f64)>> {
+    fn gather(&mut self, row: Record) -> Result<Option<Gathered>> {
         let Some(step) = self.shape.step.filter(|_| self.source.kind.is_some()) else {
-            return Ok(Some((row.time, row.value, 1.0)));
+            return Ok(Some(Gathered { start: row.time, sum: row.value, rows: 1.0 }));
         };
         let wanted = self.spacing.map(|spacing| step / to_seconds(spacing));
         if let Some(ratio) =
@@ -130,11 +136,12 @@ impl<'a> Samples<'a> {
             .at(self.source.place(row.line))
             .help("change --step, or read a file"));
         }
-        let is_full = |interval: &mut (i64, f64, f64)| wanted.is_some_and(|rows| interval.2 >= rows.round());
+        let is_full = |interval: &mut Gathered| wanted.is_some_and(|rows| interval.rows >= rows.round());
         // The first row was held until the second showed how many make an interval.
         let earlier = self.gathering.take_if(is_full);
-        let interval = self.gathering.get_or_insert((row.time, 0.0, 0.0));
-        (interval.1, interval.2) = (interval.1 + row.value, interval.2 + 1.0);
+        let interval = self.gathering.get_or_insert(Gathered { start: row.time, sum: 0.0, rows: 0.0 });
+        interval.sum += row.value;
+        interval.rows += 1.0;
         Ok(earlier.or_else(|| self.gathering.take_if(is_full)))
     }
 
@@ -177,7 +184,8 @@ impl<'a> Samples<'a> {
             return Err(series::gap_refusal(&self.source, row.line, row.time - previous.time));
         }
         if self.filled == 0 {
-            let (name, action) = (self.source.name(), gaps.action());
+            let name = self.source.name();
+            let action = gaps.action();
             notes.push(format!(
                 "{name}: there is a gap before line {}; missing rows are {action} (--gaps)",
                 row.line
@@ -282,7 +290,9 @@ impl<'a> Samples<'a> {
             "late requests counted in a later interval"
         };
         for (count, what) in [(self.late, late), (self.filled, "missing rows filled in")] {
-            notes.extend((count > 0).then(|| format!("{}: {what}: {}", self.source.name(), grouped(count))));
+            if count > 0 {
+                notes.push(format!("{}: {what}: {}", self.source.name(), grouped(count)));
+            }
         }
     }
 }
@@ -302,7 +312,8 @@ mod tests {
 
     /// The samples that come without waiting for more input.
     fn so_far(text: &str, shape: Shape) -> Vec<(f64, f64)> {
-        let (reader, notes) = (text.as_bytes().chain(Open), &mut Vec::new());
+        let reader = text.as_bytes().chain(Open);
+        let notes = &mut Vec::new();
         let mut samples =
             Samples::open(Path::new("-"), reader, &ReadOptions::default(), &shape, notes).unwrap();
         let next = || {

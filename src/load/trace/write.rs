@@ -30,14 +30,18 @@ impl Trace {
         writeln!(out, "time,{}", if self.kind == Values::Rate { "rate" } else { "requests" })?;
         let nanos = |seconds: f64| (seconds * 1e9).round() as i128;
         if let Some(points) = &self.points {
-            return points
-                .iter()
-                .try_for_each(|&(offset, rate)| writeln!(out, "{},{rate}", time(nanos(offset))));
+            for &(offset, rate) in points {
+                writeln!(out, "{},{rate}", time(nanos(offset)))?;
+            }
+            return Ok(());
         }
         let step = nanos(self.step);
         let is_whole = step as f64 / 1e9 == self.step;
         let offset = |row: i128| if is_whole { row * step } else { nanos(row as f64 * self.step) };
-        (0..).zip(&self.values).try_for_each(|(row, value)| writeln!(out, "{},{value}", time(offset(row))))
+        for (row, value) in (0..).zip(&self.values) {
+            writeln!(out, "{},{value}", time(offset(row)))?;
+        }
+        Ok(())
     }
 
     /// The same load with values of another kind.
@@ -67,17 +71,18 @@ mod tests {
     use crate::load::trace::{ReadOptions, read_shaped};
 
     proptest! {
-        #[test]
-        fn what_is_written_reads_back_the_same(
-            start in prop::sample::select(vec![0.0, 0.5, -30.0, 45_000.0, 1_700_000_000.123]),
-            step in prop::sample::select(vec![0.001, 0.1, 1.0, 7.0, 900.0, 86_400.0]),
-            values in prop::collection::vec(prop_oneof![0.0..1e-3, 0.0..1e9, Just(1.234), Just(0.0)], 2..40),
-            kind in prop::sample::select(vec![Values::Count, Values::Rate]),
-        ) {
-            let (trace, mut text) = (Trace::new(start, step, values, kind), Vec::new());
-            trace.write_csv(&mut text).unwrap();
-            let back = read_shaped(Path::new("t"), &text[..], &ReadOptions::default(), &Default::default(), &mut Vec::new()).unwrap();
-            prop_assert_eq!(Trace { date: None, ..back }, trace);
+            #[test]
+            fn what_is_written_reads_back_the_same(
+                start in prop::sample::select(vec![0.0, 0.5, -30.0, 45_000.0, 1_700_000_000.123]),
+                step in prop::sample::select(vec![0.001, 0.1, 1.0, 7.0, 900.0, 86_400.0]),
+                values in prop::collection::vec(prop_oneof![0.0..1e-3, 0.0..1e9, Just(1.234), Just(0.0)], 2..40),
+                kind in prop::sample::select(vec![Values::Count, Values::Rate]),
+            ) {
+    let trace = Trace::new(start, step, values, kind);
+    let mut text = Vec::new();
+                trace.write_csv(&mut text).unwrap();
+                let back = read_shaped(Path::new("t"), &text[..], &ReadOptions::default(), &Default::default(), &mut Vec::new()).unwrap();
+                prop_assert_eq!(Trace { date: None, ..back }, trace);
+            }
         }
-    }
 }

@@ -11,6 +11,8 @@ use crate::load::extract::series::Series;
 
 /// How far the logarithm may rise between the outermost cell and the end of a layer.
 const EXTRAPOLATION: f64 = 0.2;
+/// The Gauss–Seidel sweeps that settle the corners' values.
+const SWEEPS: usize = 8;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Corner {
@@ -43,8 +45,22 @@ pub struct Change {
     corner: Corner,
 }
 
-/// For each cell, the weight of its rows and their weighted sum of what the layer should be there.
-pub struct Cells(Vec<(f64, f64)>);
+/// What the rows of one cell ask of the layer.
+#[derive(Clone, Copy, Default)]
+pub struct Pull {
+    weight: f64,
+    /// The weighted sum of what the layer should be there.
+    wanted: f64,
+}
+
+/// Sums over the cells under one side of a triangle, where d is a cell's distance from that side's foot.
+#[derive(Clone, Copy, Default)]
+struct Flank {
+    /// Σw·d².
+    squares: f64,
+    /// Σw·miss·d.
+    misses: f64,
+}
 
 /// Weighted sums along one line, where u runs from 0 to 1 and z is the wanted value.
 #[derive(Clone, Copy, Default)]
@@ -63,17 +79,23 @@ impl Layer {
     pub fn new(series: &Series, cycle: Option<f64>, lines: usize) -> Self {
         let length = cycle.unwrap_or(series.duration);
         let cells = cycle.map_or(series.len(), |cycle| (cycle / series.step).round() as usize);
-        let (span, offset) = (length / series.step, series.first / series.step);
+        let span = length / series.step;
+        let offset = series.first / series.step;
         let cell_of =
             |row: usize| if cycle.is_some() { (row as f64 % span).round() as usize % cells } else { row };
         let mut rows: Vec<usize> = (0..series.len()).collect();
         rows.sort_by_key(|&row| cell_of(row));
         let starts = (0..=cells).map(|cell| rows.partition_point(|&row| cell_of(row) < cell)).collect();
         let lines = lines.clamp(1, cells);
-        let inner = (1..lines).map(|line| line * cells / lines).map(|cell| (cell as f64 + offset, cell));
-        let places =
-            std::iter::once((0.0, 0)).chain(inner.filter(|place| place.0 < span)).chain([(span, cells)]);
-        let corners = places.map(|(at, cell)| Corner { at, cell, value: 0.0 }).collect();
+        let mut corners = vec![Corner { at: 0.0, cell: 0, value: 0.0 }];
+        for line in 1..lines {
+            let cell = line * cells / lines;
+            let at = cell as f64 + offset;
+            if at < span {
+                corners.push(Corner { at, cell, value: 0.0 });
+            }
+        }
+        corners.push(Corner { at: span, cell: cells, value: 0.0 });
         Self { corners, length, repeats: cycle.is_some(), offset, rows: rows.into(), starts }
     }
 
@@ -96,7 +118,8 @@ impl Layer {
     fn along<'a>(&self, corners: &'a [Corner]) -> impl Iterator<Item = (usize, f64)> + 'a {
         let offset = self.offset;
         corners.windows(2).flat_map(move |pair| {
-            let (from, slope) = (pair[0], (pair[1].value - pair[0].value) / (pair[1].at - pair[0].at));
+            let from = pair[0];
+            let slope = (pair[1].value - pair[0].value) / (pair[1].at - pair[0].at);
             (from.cell..pair[1].cell)
                 .map(move |cell| (cell, from.value + slope * (cell as f64 + offset - from.at)))
         })
@@ -105,25 +128,29 @@ impl Layer {
     /// Adds the layer, times `sign`, to each row's value.
     pub fn add_to(&self, values: &mut [f64], sign: f64) {
         for (cell, value) in self.along(&self.corners) {
-            self.rows_of(cell).iter().for_each(|&row| values[row] += sign * value);
+            for &row in self.rows_of(cell) {
+                values[row] += sign * value;
+            }
         }
     }
 
-    pub fn cells(&self, misses: &[f64], loss: &Loss) -> Cells {
-        let mut cells = vec![(0.0, 0.0); self.starts.len() - 1];
+    pub fn cells(&self, misses: &[f64], loss: &Loss) -> Vec<Pull> {
+        let mut cells = vec![Pull::default(); self.starts.len() - 1];
         for (cell, value) in self.along(&self.corners) {
             for &row in self.rows_of(cell) {
                 let weight = loss.weight(row, misses[row]);
-                cells[cell] = (cells[cell].0 + weight, cells[cell].1 + weight * (misses[row] + value));
+                cells[cell].weight += weight;
+                cells[cell].wanted += weight * (misses[row] + value);
             }
         }
-        Cells(cells)
+        cells
     }
 
-    fn sums(&self, cells: &Cells, from: Corner, to: Corner) -> Sums {
-        let (mut sums, per_step) = (Sums::default(), 1.0 / (to.at - from.at));
-        for cell in from.cell..to.cell {
-            let ((weight, wanted), u) = (cells.0[cell], (cell as f64 + self.offset - from.at) * per_step);
+    fn sums(&self, cells: &[Pull], from: Corner, to: Corner) -> Sums {
+        let mut sums = Sums::default();
+        let per_step = 1.0 / (to.at - from.at);
+        for (cell, &Pull { weight, wanted }) in (from.cell..to.cell).zip(&cells[from.cell..to.cell]) {
+            let u = (cell as f64 + self.offset - from.at) * per_step;
             sums.left += weight * (1.0 - u) * (1.0 - u);
             sums.cross += weight * u * (1.0 - u);
             sums.right += weight * u * u;
@@ -137,15 +164,16 @@ impl Layer {
 
     /// Weighted least squares for the values of the `free` corners. A corner meets only its neighbours, so a
     /// few Gauss–Seidel sweeps solve it.
-    fn settle(&self, corners: &mut [Corner], free: Range<usize>, cells: &Cells) {
+    fn settle(&self, corners: &mut [Corner], free: Range<usize>, cells: &[Pull]) {
         let lines: Vec<Sums> = corners.windows(2).map(|pair| self.sums(cells, pair[0], pair[1])).collect();
         let last = lines.len();
         let joined = self.repeats && free == (0..corners.len());
-        for _ in 0..8 {
+        for _ in 0..SWEEPS {
             for index in free.clone() {
                 let before = index.checked_sub(1).or(joined.then(|| last - 1));
                 let after = (index < last).then_some(index).or(joined.then_some(0));
-                let (mut pull, mut weight) = (0.0, 0.0);
+                let mut pull = 0.0;
+                let mut weight = 0.0;
                 if let Some(line) = before {
                     pull += lines[line].right_pull - lines[line].cross * corners[line].value;
                     weight += lines[line].right;
@@ -165,7 +193,8 @@ impl Layer {
     /// A corner's value, held back if it is an end of the layer. That lies on no row, so steep lines could
     /// meet there in a peak that the trace never had.
     fn restrained(&self, corners: &[Corner], index: usize, value: f64) -> f64 {
-        let (cells, last) = (self.starts.len() - 1, corners.len() - 1);
+        let cells = self.starts.len() - 1;
+        let last = corners.len() - 1;
         let ceiling = |end: Corner, neighbour: Corner, cell: usize| {
             let overhang = (end.at - cell as f64 - self.offset).abs().max(1e-9);
             neighbour.value + EXTRAPOLATION * (end.at - neighbour.at).abs() / overhang
@@ -181,30 +210,38 @@ impl Layer {
     }
 
     /// The best corner between two that stay as they are, and how much it lowers the weighted squares.
-    fn best_between(&self, cells: &Cells, from: Corner, to: Corner) -> Option<(f64, Corner)> {
-        let (length, slope) = (to.at - from.at, (to.value - from.value) / (to.at - from.at));
+    fn best_between(&self, cells: &[Pull], from: Corner, to: Corner) -> Option<(f64, Corner)> {
+        let length = to.at - from.at;
+        let slope = (to.value - from.value) / (to.at - from.at);
         // For a cell: its distance from the left corner, its weight, and its weighted miss of the straight
         // line.
         let term = |cell: usize| {
-            let (distance, (weight, wanted)) = (cell as f64 + self.offset - from.at, cells.0[cell]);
+            let distance = cell as f64 + self.offset - from.at;
+            let Pull { weight, wanted } = cells[cell];
             (distance, weight, wanted - weight * (from.value + slope * distance))
         };
         // The corner adds a triangle to the line. These are its sums over the cells to its right, and to its
         // left.
-        let mut rights = vec![(0.0, 0.0); to.cell - from.cell + 1];
+        let mut rights = vec![Flank::default(); to.cell - from.cell + 1];
         for cell in (from.cell..to.cell).rev() {
-            let ((distance, weight, miss), later) = (term(cell), rights[cell - from.cell + 1]);
-            rights[cell - from.cell] =
-                (later.0 + weight * (length - distance).powi(2), later.1 + miss * (length - distance));
+            let (distance, weight, miss) = term(cell);
+            let later = rights[cell - from.cell + 1];
+            rights[cell - from.cell] = Flank {
+                squares: later.squares + weight * (length - distance).powi(2),
+                misses: later.misses + miss * (length - distance),
+            };
         }
-        let (mut left, mut best) = ((0.0, 0.0), None::<(f64, Corner)>);
+        let mut left = Flank::default();
+        let mut best = None::<(f64, Corner)>;
         for cell in from.cell..to.cell {
-            let ((distance, weight, miss), right) = (term(cell), rights[cell - from.cell]);
+            let (distance, weight, miss) = term(cell);
+            let right = rights[cell - from.cell];
             if weight > 0.0 && distance > 0.25 && distance < length - 0.25 {
-                let (rise, fall) = (1.0 / distance, 1.0 / (length - distance));
-                let pull = left.1 * rise + right.1 * fall;
-                let height = pull / (left.0 * rise * rise + right.0 * fall * fall);
-                if best.is_none_or(|best| pull * height > best.0) {
+                let rise = 1.0 / distance;
+                let fall = 1.0 / (length - distance);
+                let pull = left.misses * rise + right.misses * fall;
+                let height = pull / (left.squares * rise * rise + right.squares * fall * fall);
+                if best.is_none_or(|(gain, _)| pull * height > gain) {
                     let corner = Corner {
                         at: cell as f64 + self.offset,
                         cell,
@@ -213,18 +250,20 @@ impl Layer {
                     best = Some((pull * height, corner));
                 }
             }
-            left = (left.0 + weight * distance * distance, left.1 + miss * distance);
+            left.squares += weight * distance * distance;
+            left.misses += miss * distance;
         }
         best
     }
 
     /// Moves each corner to its best place if `moving`, and then gives all of them their best values.
-    pub fn refit(&mut self, cells: &Cells, moving: bool) {
-        for index in (1..self.corners.len() - 1).filter(|_| moving) {
-            if let Some((_, corner)) =
-                self.best_between(cells, self.corners[index - 1], self.corners[index + 1])
-            {
-                self.corners[index] = corner;
+    pub fn refit(&mut self, cells: &[Pull], moving: bool) {
+        if moving {
+            for index in 1..self.corners.len() - 1 {
+                let best = self.best_between(cells, self.corners[index - 1], self.corners[index + 1]);
+                if let Some((_, corner)) = best {
+                    self.corners[index] = corner;
+                }
             }
         }
         let mut corners = self.corners.clone();
@@ -233,7 +272,7 @@ impl Layer {
     }
 
     /// The best new corner on each line.
-    pub fn additions(&self, cells: &Cells) -> Vec<Change> {
+    pub fn additions(&self, cells: &[Pull]) -> Vec<Change> {
         let best = |index: usize| {
             let (gain, corner) = self.best_between(cells, self.corners[index - 1], self.corners[index])?;
             Some(Change { gain, index, corner })
@@ -244,12 +283,14 @@ impl Layer {
     /// What each inner corner's removal would gain, which is mostly below 0, after its neighbours have
     /// adjusted.
     pub fn removals(&self, misses: &[f64], loss: &Loss) -> Vec<Change> {
-        let (cells, last) = (self.cells(misses, loss), self.corners.len() - 1);
-        let losses: Vec<f64> = (0..cells.0.len())
+        let cells = self.cells(misses, loss);
+        let last = self.corners.len() - 1;
+        let losses: Vec<f64> = (0..cells.len())
             .map(|cell| self.rows_of(cell).iter().map(|&row| loss.of(row, misses[row])).sum())
             .collect();
         let removal = |index: usize| {
-            let (first, end) = (index.saturating_sub(2), (index + 2).min(last));
+            let first = index.saturating_sub(2);
+            let end = (index + 2).min(last);
             let old = &self.corners[first..=end];
             let mut new = [&self.corners[first..index], &self.corners[index + 1..=end]].concat();
             let is_fixed =
@@ -276,7 +317,9 @@ impl Layer {
 
     pub fn remove(&mut self, removals: &[Change]) {
         let mut kept = vec![true; self.corners.len()];
-        removals.iter().for_each(|change| kept[change.index] = false);
+        for change in removals {
+            kept[change.index] = false;
+        }
         let mut kept = kept.into_iter();
         self.corners.retain(|_| kept.next().unwrap_or(true));
     }

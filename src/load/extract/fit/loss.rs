@@ -26,6 +26,15 @@ const FINEST: f64 = 0.004;
 /// In fewer rows, noise cannot be told from shape.
 const FEW_ROWS: usize = 24;
 
+/// The peaks' emphasis is multiplied by the first after a round that misses them, and else by the second.
+const BOOST_UP: f64 = 1.4;
+const BOOST_DOWN: f64 = 0.85;
+const MAX_BOOST: f64 = 1e3;
+/// Half of all normal values lie within this many standard deviations of their mean.
+const NORMAL_MEDIAN: f64 = 0.675;
+/// A peak is compared with the median of this many rows on either side.
+const ROWS_AROUND_PEAK: usize = 5;
+
 pub struct Loss {
     /// The logarithm of each row's rate.
     pub targets: Vec<f64>,
@@ -50,7 +59,9 @@ impl Loss {
         let floor = (least / 2.0).clamp(1e-5 * mean, 0.01 * mean).max(f64::MIN_POSITIVE);
         let mut emphasis: Vec<f64> =
             series.rates.iter().map(|rate| EMPHASIS * (rate / mean).max(1.0).sqrt()).collect();
-        outages.iter().for_each(|outage| emphasis[outage.rows.clone()].fill(0.0));
+        for outage in outages {
+            emphasis[outage.rows.clone()].fill(0.0);
+        }
         let window = peak_window(series.len(), series.step, period);
         let peaks = (0..)
             .step_by(window)
@@ -118,19 +129,20 @@ impl Loss {
     /// Sets c to a multiple of the median miss.
     pub fn rescale(&mut self, misses: &[f64], multiple: f64) {
         let loaded = (0..misses.len()).filter(|&row| self.counts(row) && self.rates[row] > 0.0);
-        self.scale = (median(loaded.map(|row| misses[row].abs())).unwrap_or(0.0).max(self.noise) * multiple)
-            .max(FINEST);
+        let typical_miss = median(loaded.map(|row| misses[row].abs())).unwrap_or(0.0);
+        self.scale = (typical_miss.max(self.noise) * multiple).max(FINEST);
     }
 
     /// By how much the median error on peaks is above its aim. Peaks that are mere chance are left out.
     pub fn peak_excess(&self, misses: &[f64]) -> f64 {
-        let errors = self.peaks.iter().flat_map(|&(row, _)| {
-            let rows = row / self.window * self.window
-                ..(row / self.window * self.window + self.window).min(misses.len());
+        let errors = self.peaks.iter().filter_map(|&(row, _)| {
+            let first = row / self.window * self.window;
+            let rows = first..(first + self.window).min(misses.len());
             let fitted =
                 |row: usize| if self.counts(row) { (self.targets[row] - misses[row]).exp() } else { 0.0 };
             let modelled: Vec<f64> = rows.clone().map(fitted).collect();
-            peak_errors(&self.rates[rows], &modelled, self.window).next().map(|errors| errors.0.max(errors.1))
+            let error = peak_errors(&self.rates[rows], &modelled, self.window).next()?;
+            Some(error.of_height.max(error.at_peak))
         });
         let mut errors: Vec<f64> = errors.collect();
         errors.sort_by(f64::total_cmp);
@@ -139,26 +151,30 @@ impl Loss {
 
     /// Gives the peaks more weight while they are missed, and less once they are met.
     pub fn heed_peaks(&mut self, misses: &[f64]) {
-        self.boost = (self.boost * if self.peak_excess(misses) > 0.0 { 1.4 } else { 0.85 }).clamp(1.0, 1e3);
-        self.peaks.iter().for_each(|&(row, emphasis)| self.emphasis[row] = emphasis * self.boost);
+        let factor = if self.peak_excess(misses) > 0.0 { BOOST_UP } else { BOOST_DOWN };
+        self.boost = (self.boost * factor).clamp(1.0, MAX_BOOST);
+        for &(row, emphasis) in &self.peaks {
+            self.emphasis[row] = emphasis * self.boost;
+        }
     }
 }
 
 /// Whether the trace scatters no more than Poisson counts, whose second differences have the variance 6μ.
-/// Half of all normal values lie within 0.675 standard deviations.
 fn has_only_counting_noise(series: &Series) -> bool {
     let bends = series.rates.windows(3).filter(|three| three[1] > 0.0).map(|three| {
         let mean = three.iter().sum::<f64>() / 3.0;
         (three[0] - 2.0 * three[1] + three[2]).abs() / (6.0 * mean / series.step).sqrt()
     });
-    series.counted && median(bends).is_some_and(|bend| bend < 1.2 * 0.675)
+    series.counted && median(bends).is_some_and(|bend| bend < 1.2 * NORMAL_MEDIAN)
 }
 
 /// Whether the noise of counting explains a peak: the highest of n Poisson counts lies about √(2 ln n)
 /// standard deviations above their mean.
 fn is_chance(series: &Series, row: usize, window: usize) -> bool {
-    let around = series.rates[row.saturating_sub(5)..(row + 6).min(series.len())].iter().copied();
-    let (peak, level) = (series.rates[row] * series.step, median(around).unwrap_or(0.0) * series.step);
+    let rows = row.saturating_sub(ROWS_AROUND_PEAK)..(row + ROWS_AROUND_PEAK + 1).min(series.len());
+    let around = series.rates[rows].iter().copied();
+    let peak = series.rates[row] * series.step;
+    let level = median(around).unwrap_or(0.0) * series.step;
     let deviations = (2.0 * (window as f64).ln()).sqrt() + 1.0;
     peak > (1.0 + PEAK_ERROR) * level && peak - level < deviations * peak.sqrt()
 }

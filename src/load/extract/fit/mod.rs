@@ -22,7 +22,9 @@ use crate::load::model::{Model, Noise};
 /// A longer trace is averaged down to this many rows.
 const MAX_ROWS: usize = 1 << 17;
 /// Without `--max-containers`: this many, and so many more for each period, up to the last figure.
-const CONTAINERS: (usize, usize, usize) = (100, 3, 1_500);
+const BASE_CONTAINERS: usize = 100;
+const CONTAINERS_A_PERIOD: usize = 3;
+const MOST_CONTAINERS: usize = 1_500;
 /// A container's price over the logarithm of the number of rows, as in the Bayesian information criterion. At
 /// this price pure noise gets next to none. It is halved where the user has said what size is acceptable.
 const PRICE: f64 = 0.3;
@@ -31,8 +33,15 @@ const NOTABLE_OUTAGE: f64 = 2e-4;
 /// How far the model's total of requests may lie from the trace's.
 const TOTAL_ERROR: f64 = 0.015;
 
+/// Merging rows to fill empty ones leaves at least this many in all, and in a period.
+const FEWEST_ROWS: usize = 48;
+const FEWEST_ROWS_A_PERIOD: f64 = 16.0;
+/// A trace flickers if it changes between empty and loaded more often than once in this many rows.
+const ROWS_A_FLICKER: usize = 25;
+
 pub fn extract(series: Series, period: Option<f64>, options: &Options, notes: &mut Vec<String>) -> Model {
-    let (mean, rows) = (series.mean(), series.len());
+    let mean = series.mean();
+    let rows = series.len();
     let series = match (series.len().div_ceil(MAX_ROWS), rows_to_fill_zeros(&series, period)) {
         (long, sparse) if sparse > long => {
             series.thinned(sparse, period, "many intervals of the trace are empty", notes)
@@ -45,7 +54,9 @@ pub fn extract(series: Series, period: Option<f64>, options: &Options, notes: &m
     let may_be_day = |period: &f64| *period == DAY || series.step == 1.0;
     let week = period.filter(may_be_day).map(|day| 7.0 * day).filter(|week| series.duration >= 1.5 * week);
     let periods = period.map_or(0, |period| (series.duration / period) as usize);
-    let budget = options.max_containers.unwrap_or((CONTAINERS.0 + CONTAINERS.1 * periods).min(CONTAINERS.2));
+    let budget = options
+        .max_containers
+        .unwrap_or((BASE_CONTAINERS + CONTAINERS_A_PERIOD * periods).min(MOST_CONTAINERS));
 
     let outages = outages::find(&series, period, week);
     let loss = loss::Loss::new(&series, &outages, period);
@@ -55,7 +66,7 @@ pub fn extract(series: Series, period: Option<f64>, options: &Options, notes: &m
     outages.sort_by_key(|rows| rows.start);
     let price =
         if options.max_containers.is_some() { PRICE / 2.0 } else { PRICE } * (series.len() as f64).ln();
-    let parts = search::run(&series, loss, [period, week], budget - 2 * outages.len(), price);
+    let parts = search::run(&series, loss, period, week, budget - 2 * outages.len(), price);
     let written = write::Writer::new(&series, &parts, outages, &options.name);
 
     // A robust fit runs below a skewed load. It is scaled by no more than the total needs.
@@ -80,14 +91,15 @@ fn mean_rate(model: &Model, series: &Series, thinned: bool) -> f64 {
 
 /// How many rows must be merged until chance seldom leaves one empty, as 0 has no logarithm.
 fn rows_to_fill_zeros(series: &Series, period: Option<f64>) -> usize {
-    let most =
-        (series.len() / 48).min(period.map_or(usize::MAX, |period| (period / series.step / 16.0) as usize));
+    let most_for_period =
+        period.map_or(usize::MAX, |period| (period / series.step / FEWEST_ROWS_A_PERIOD) as usize);
+    let most = (series.len() / FEWEST_ROWS).min(most_for_period);
     let flickers = |rows: usize| {
         let rates = series.coarser(rows).rates;
         let changes = rates.windows(2).filter(|pair| (pair[0] == 0.0) != (pair[1] == 0.0)).count();
         // A quiet night is no flicker.
         let nights = period.map_or(0, |period| 2 * (series.duration / period).ceil() as usize);
-        changes.saturating_sub(nights) * 25 > rates.len()
+        changes.saturating_sub(nights) * ROWS_A_FLICKER > rates.len()
     };
     let mut rows = 1;
     while rows * 2 <= most && flickers(rows) {

@@ -55,7 +55,9 @@ fn usual(series: &Series, cycle: Option<f64>) -> Vec<f64> {
     let rows = cycle.map_or(1.0, |length| length / series.step);
     let phase = |row: usize| (row as f64 % rows + 1e-6) as usize;
     let mut by_phase = vec![Vec::new(); rows as usize + 2];
-    series.rates.iter().enumerate().for_each(|(row, &rate)| by_phase[phase(row)].push(rate));
+    for (row, &rate) in series.rates.iter().enumerate() {
+        by_phase[phase(row)].push(rate);
+    }
     let medians: Vec<f64> = by_phase.into_iter().map(|rates| median(rates).unwrap_or(0.0)).collect();
     (0..series.len()).map(|row| medians[phase(row)]).collect()
 }

@@ -4,7 +4,7 @@
 //! missed least. A step costs a pass over the rows, and the number of steps is fixed, so time grows with the
 //! trace.
 
-use super::bursts::{self, Burst};
+use super::bursts::{self, Burst, Proposal};
 use super::layer::{Change, Layer};
 use super::loss::Loss;
 use crate::base::numeric::median;
@@ -13,7 +13,15 @@ use crate::load::extract::series::Series;
 
 const ROUNDS: u64 = 24;
 /// In each round the model grows this many times, each time by this share.
-const GROWTH: (u64, f64) = (3, 0.12);
+const GROWTH_STEPS: u64 = 3;
+const GROWTH_SHARE: f64 = 0.12;
+/// The lines that the layers start with: one for each hour of a daily season and for each day of the week.
+const SEASON_LINES: usize = 24;
+const WEEK_LINES: usize = 7;
+/// The same for the trend of a trace in which nothing repeats.
+const TREND_LINES: usize = 8;
+/// After this many passes of pruning, only what the budget demands is removed.
+const PRUNING_PASSES: usize = 8;
 
 /// The logarithm of the load is the sum of all these.
 #[derive(Clone, Debug)]
@@ -31,8 +39,12 @@ impl Parts {
 
     /// Adds all parts, times `sign`, to each row's value.
     pub fn add_to(&self, values: &mut [f64], sign: f64) {
-        self.layers.iter().for_each(|layer| layer.add_to(values, sign));
-        self.bursts.iter().for_each(|burst| burst.add_to(values, sign));
+        for layer in &self.layers {
+            layer.add_to(values, sign);
+        }
+        for burst in &self.bursts {
+            burst.add_to(values, sign);
+        }
     }
 }
 
@@ -52,20 +64,26 @@ struct Search {
     price: f64,
 }
 
-/// `cycles` are the lengths of the season and the week in seconds.
-pub fn run(series: &Series, loss: Loss, cycles: [Option<f64>; 2], budget: usize, price: f64) -> Parts {
-    let repeating = cycles
-        .into_iter()
-        .zip([24, 7])
-        .filter_map(|(cycle, lines)| Some(Layer::new(series, Some(cycle?), lines)));
+/// `period` and `week` are in seconds.
+pub fn run(
+    series: &Series,
+    loss: Loss,
+    period: Option<f64>,
+    week: Option<f64>,
+    budget: usize,
+    price: f64,
+) -> Parts {
+    let mut layers = Vec::new();
+    if period.is_some() {
+        layers.push(Layer::new(series, period, SEASON_LINES));
+    }
+    if week.is_some() {
+        layers.push(Layer::new(series, week, WEEK_LINES));
+    }
     // The week and the trend start coarse, so that neither takes what repeats more often.
-    let longest = cycles[1].or(cycles[0]);
-    let trend = Layer::new(
-        series,
-        None,
-        longest.map_or(8, |cycle| (series.duration / cycle) as usize).min(budget / 2),
-    );
-    let parts = Parts { layers: repeating.chain([trend]).collect(), bursts: Vec::new() };
+    let trend_lines = week.or(period).map_or(TREND_LINES, |cycle| (series.duration / cycle) as usize);
+    layers.push(Layer::new(series, None, trend_lines.min(budget / 2)));
+    let parts = Parts { layers, bursts: Vec::new() };
     let mut search = Search { parts, misses: loss.targets.clone(), loss, price };
     search.start();
 
@@ -74,19 +92,22 @@ pub fn run(series: &Series, loss: Loss, cycles: [Option<f64>; 2], budget: usize,
         // A wide c finds the large features first, and a narrow one then sharpens the fit.
         let early = (1.0 - 2.0 * round as f64 / ROUNDS as f64).max(0.0);
         search.loss.rescale(&search.misses, 1.5 + 2.0 * early);
-        for step in 0..GROWTH.0 {
+        for step in 0..GROWTH_STEPS {
             search.grow(Stream::new(round, "growth").branch(step));
         }
         search.prune(budget);
         let judge = |parts: &Parts, misses: &[f64]| {
             (search.loss.peak_excess(misses), search.loss.total(misses) + price * parts.containers() as f64)
         };
-        if best.as_ref().is_none_or(|best| judge(&search.parts, &search.misses) < judge(&best.0, &best.1)) {
+        if best
+            .as_ref()
+            .is_none_or(|(parts, misses)| judge(&search.parts, &search.misses) < judge(parts, misses))
+        {
             best = Some((search.parts.clone(), search.misses.clone()));
         }
         search.loss.heed_peaks(&search.misses);
     }
-    best.map_or(search.parts, |best| best.0)
+    best.map_or(search.parts, |(parts, _)| parts)
 }
 
 impl Search {
@@ -95,8 +116,12 @@ impl Search {
         let counted = (0..self.misses.len()).filter(|&row| self.loss.counts(row));
         let level = median(counted.map(|row| self.misses[row])).unwrap_or(0.0);
         let trend = self.parts.layers.len() - 1;
-        self.parts.layers[trend].corners.iter_mut().for_each(|corner| corner.value = level);
-        self.misses.iter_mut().for_each(|miss| *miss -= level);
+        for corner in &mut self.parts.layers[trend].corners {
+            corner.value = level;
+        }
+        for miss in &mut self.misses {
+            *miss -= level;
+        }
         for _ in 0..4 {
             self.loss.rescale(&self.misses, 4.0);
             self.refit(false);
@@ -115,7 +140,7 @@ impl Search {
         for index in 0..bursts.len() {
             bursts[index].add_to(&mut self.misses, 1.0);
             let room = bursts::room(bursts, index, self.misses.len());
-            bursts[index] = bursts[index].improved(room, &self.misses, &self.loss).1;
+            bursts[index] = bursts[index].improved(room, &self.misses, &self.loss).burst;
             bursts[index].add_to(&mut self.misses, -1.0);
         }
     }
@@ -123,7 +148,7 @@ impl Search {
     /// Adds the most promising corners and bursts. Chance varies the choice, or each round would try the
     /// same.
     fn grow(&mut self, random: Stream) {
-        let count = ((self.parts.containers() as f64 * GROWTH.1) as usize).max(3);
+        let count = ((self.parts.containers() as f64 * GROWTH_SHARE) as usize).max(3);
         let mut edits: Vec<(f64, Edit)> = Vec::new();
         for (index, layer) in self.parts.layers.iter().enumerate() {
             let additions = layer.additions(&layer.cells(&self.misses, &self.loss));
@@ -131,9 +156,13 @@ impl Search {
         }
         let bursts = bursts::additions(&self.parts.bursts, &self.misses, &self.loss, count);
         // A burst takes two containers, and the gain of a corner is reckoned at about half its true size.
-        edits.extend(bursts.into_iter().map(|(gain, burst)| (gain / 4.0, Edit::Burst(0, burst))));
-        (0..).zip(&mut edits).for_each(|(place, edit)| edit.0 *= random.at(place).uniform().powi(2));
-        edits.sort_by(|a, b| b.0.total_cmp(&a.0));
+        for Proposal { gain, burst } in bursts {
+            edits.push((gain / 4.0, Edit::Burst(0, burst)));
+        }
+        for (place, (gain, _)) in (0..).zip(&mut edits) {
+            *gain *= random.at(place).uniform().powi(2);
+        }
+        edits.sort_by(|(a, _), (b, _)| b.total_cmp(a));
         edits.truncate(count);
         self.apply(&edits, true);
     }
@@ -143,11 +172,12 @@ impl Search {
         for pass in 0.. {
             let excess = self.parts.containers().saturating_sub(budget);
             // Each removal changes the worth of the others, so they are judged afresh after a part of them.
-            let (mut quota, mut chosen) = (excess.div_ceil(2).max(excess.min(2)), Vec::new());
+            let mut quota = excess.div_ceil(2).max(excess.min(2));
+            let mut chosen = Vec::new();
             let mut blocked: Vec<Vec<bool>> =
                 self.parts.layers.iter().map(|layer| vec![false; layer.corners.len()]).collect();
             for (cost, edit) in self.removals() {
-                if quota == 0 && (cost >= self.price || pass >= 8) {
+                if quota == 0 && (cost >= self.price || pass >= PRUNING_PASSES) {
                     break;
                 }
                 if let Edit::Corner(layer, Change { index, .. }) = edit {
@@ -177,7 +207,7 @@ impl Search {
         for (index, &burst) in self.parts.bursts.iter().enumerate() {
             edits.push((-burst.gain(&self.misses, &self.loss, -1.0) / 2.0, Edit::Burst(index, burst)));
         }
-        edits.sort_by(|a, b| a.0.total_cmp(&b.0));
+        edits.sort_by(|(a, _), (b, _)| a.total_cmp(b));
         edits
     }
 

@@ -8,11 +8,16 @@ use super::bursts::Burst;
 use super::layer::Layer;
 use super::search::Parts;
 use crate::base::numeric::median;
-use crate::load::extract::names::{Moments, rounded};
+use crate::load::extract::names::{TimeNames, rounded};
 use crate::load::extract::series::Series;
 use crate::load::model::{
     BurstShape, Container, DEFAULT_ORDER, Formula, Function, Kind, Model, Operator, Sequence, TrendShape,
 };
+
+/// The standard deviation of a normal distribution over its median deviation.
+const DEVIATIONS_A_MEDIAN: f64 = 1.4826;
+/// Noise that moves the load by less than this share is left out.
+const FAINTEST_NOISE: f64 = 0.01;
 
 pub struct Writer<'a> {
     series: &'a Series,
@@ -28,11 +33,15 @@ impl<'a> Writer<'a> {
     pub fn new(series: &'a Series, parts: &'a Parts, outages: Vec<Range<usize>>, name: &'a str) -> Self {
         let mut fitted = vec![0.0; series.len()];
         parts.add_to(&mut fitted, 1.0);
-        fitted.iter_mut().for_each(|value| *value = value.exp());
+        for value in &mut fitted {
+            *value = value.exp();
+        }
         let with_share = |rows: Range<usize>| {
             let usual = fitted[rows.clone()].iter().sum::<f64>().max(f64::MIN_POSITIVE);
             let share = (series.rates[rows.clone()].iter().sum::<f64>() / usual).min(1.0);
-            fitted[rows.clone()].iter_mut().for_each(|value| *value *= share);
+            for value in &mut fitted[rows.clone()] {
+                *value *= share;
+            }
             (rows, share)
         };
         let outages = outages.into_iter().map(with_share).collect();
@@ -41,37 +50,46 @@ impl<'a> Writer<'a> {
 
     /// The model with its rates multiplied by `scale`.
     pub fn model(&self, scale: f64, with_noise: bool) -> Model {
-        let (series, layers, moments) = (self.series, &self.parts.layers, Moments::of(self.series));
+        let series = self.series;
+        let layers = &self.parts.layers;
+        let times = TimeNames::of(self.series);
         let level = layers.iter().map(Layer::mean).sum::<f64>() + scale.ln();
         let titles = ["season", "week"][..layers.len() - 1].iter().chain(&["trend"]);
         let used = titles.zip(layers).filter(|(_, layer)| layer.containers() > 0);
         let mut sequences = used.enumerate().map(|(index, (title, layer))| {
             let lift = if index == 0 { level } else { 0.0 } - layer.mean();
-            Sequence::until(*title, series.duration, lines(layer, title, lift, series, &moments))
+            Sequence::until(*title, series.duration, lines(layer, title, lift, series, &times))
         });
         let root = Sequence { name: self.name.into(), ..sequences.next().unwrap_or_default() };
         let mut factors: Vec<Function> = sequences.map(Function::from).collect();
-        let bursts = self.parts.bursts.iter().map(|burst| burst_event(burst, series, &moments));
-        factors.extend(Sequence::of_events("bursts", bursts).map(Function::from));
-        let outages = self.outages.iter().map(|(rows, share)| outage_event(rows, *share, series, &moments));
-        factors.extend(Sequence::of_events("outages", outages).map(Function::from));
-        factors.extend(with_noise.then(|| noise(series, &self.fitted)).flatten());
+        let bursts = self.parts.bursts.iter().map(|burst| burst_event(burst, series, &times));
+        if let Some(bursts) = Sequence::of_events("bursts", bursts) {
+            factors.push(bursts.into());
+        }
+        let outages = self.outages.iter().map(|(rows, share)| outage_event(rows, *share, series, &times));
+        if let Some(outages) = Sequence::of_events("outages", outages) {
+            factors.push(outages.into());
+        }
+        if with_noise && let Some(noise) = noise(series, &self.fitted) {
+            factors.push(noise);
+        }
         Model::new(root, factors.into_iter().map(|factor| (Operator::Mult, factor)).collect())
     }
 }
 
-fn outage_event(rows: &Range<usize>, share: f64, series: &Series, moments: &Moments) -> (f64, Container) {
+fn outage_event(rows: &Range<usize>, share: f64, series: &Series, times: &TimeNames) -> (f64, Container) {
     let edge = |row: usize| match row == series.len() {
         true => series.duration,
         false => (series.time(row) - series.step / 2.0).max(0.0),
     };
-    let (start, end) = (edge(rows.start), edge(rows.end));
-    let name = format!("outage from {}", moments.overall(start));
+    let start = edge(rows.start);
+    let end = edge(rows.end);
+    let name = format!("outage from {}", times.overall(start));
     (start, Container::new(name, end - start, Function::constant(rounded(share))))
 }
 
 /// A straight line between logarithms is an exponential trend between the values.
-fn lines(layer: &Layer, title: &str, lift: f64, series: &Series, moments: &Moments) -> Vec<Container> {
+fn lines(layer: &Layer, title: &str, lift: f64, series: &Series, times: &TimeNames) -> Vec<Container> {
     let last = layer.corners.len() - 1;
     let time =
         |index: usize| if index == last { layer.length } else { layer.corners[index].at * series.step };
@@ -79,9 +97,9 @@ fn lines(layer: &Layer, title: &str, lift: f64, series: &Series, moments: &Momen
         let [from, to] =
             [index, index + 1].map(|end| rounded((layer.corners[end].value + lift).exp().max(1e-300)));
         let moment = if layer.repeats {
-            moments.in_cycle(time(index), layer.length)
+            times.in_cycle(time(index), layer.length)
         } else {
-            moments.overall(time(index))
+            times.overall(time(index))
         };
         let function = if from == to {
             Function::constant(from)
@@ -93,7 +111,7 @@ fn lines(layer: &Layer, title: &str, lift: f64, series: &Series, moments: &Momen
     (0..last).map(line).collect()
 }
 
-fn burst_event(burst: &Burst, series: &Series, moments: &Moments) -> (f64, Container) {
+fn burst_event(burst: &Burst, series: &Series, times: &TimeNames) -> (f64, Container) {
     let [start, peak, end] = [burst.start, burst.peak, burst.end].map(|row| series.time(row));
     let shape = BurstShape::Exponential;
     let function = Formula::Burst {
@@ -103,20 +121,19 @@ fn burst_event(burst: &Burst, series: &Series, moments: &Moments) -> (f64, Conta
         peak_time: peak - start,
         order: DEFAULT_ORDER,
     };
-    (start, Container::new(format!("burst at {}", moments.overall(peak)), end - start, function))
+    (start, Container::new(format!("burst at {}", times.overall(peak)), end - start, function))
 }
 
 /// 1 + uniform noise with the spread of the trace around the model, less the noise of counting, which
 /// arrivals bring with them. Being bounded, it cannot make the model negative.
 fn noise(series: &Series, fitted: &[f64]) -> Option<Function> {
     let rows = || series.rates.iter().zip(fitted).filter(|(_, fitted)| **fitted > 0.0);
-    // 1.4826 times the median deviation is the standard deviation of a normal distribution.
-    let spread = 1.4826 * median(rows().map(|(rate, fitted)| (rate / fitted - 1.0).abs()))?;
+    let spread = DEVIATIONS_A_MEDIAN * median(rows().map(|(rate, fitted)| (rate / fitted - 1.0).abs()))?;
     let counting =
         if series.counted { median(rows().map(|(_, fitted)| 1.0 / (fitted * series.step)))? } else { 0.0 };
     let variance = spread * spread - counting;
     let max = rounded((3.0 * variance.max(0.0)).sqrt().min(1.0));
     // A small difference of two estimates is no evidence of noise.
-    (max >= 0.01 && variance > 0.2 * counting)
+    (max >= FAINTEST_NOISE && variance > 0.2 * counting)
         .then(|| Function::constant(1.0).combined(Operator::Add, Kind::UniformNoise { min: -max, max }))
 }

@@ -1,7 +1,8 @@
 //! The burst part: maxima that rise well above the season's highest peak under its trend.
 
 use super::Analysis;
-use crate::load::extract::names::Moments;
+use super::extrema::Point;
+use crate::load::extract::names::TimeNames;
 use crate::load::model::{BurstShape, Container, DEFAULT_ORDER, Formula, Model, Noise, Sequence};
 
 /// The paper's factor c.
@@ -30,19 +31,18 @@ pub fn find(analysis: &Analysis, model: &Model) -> Vec<Burst> {
 
 /// As [`find`], with any line through the peaks as the reference.
 pub fn above(analysis: &Analysis, model: &Model, reference: impl Fn(f64) -> f64, width: f64) -> Vec<Burst> {
+    // Each with the rate of its maximum.
     let mut found: Vec<(f64, Burst)> = Vec::new();
-    for top in analysis
-        .extrema
-        .maxima
-        .0
-        .iter()
-        .filter(|top| top.time > 0.0 && top.rate > FACTOR * reference(top.time))
-    {
+    let stands_out = |top: &&Point| top.time > 0.0 && top.rate > FACTOR * reference(top.time);
+    for top in analysis.extrema.maxima.0.iter().filter(stands_out) {
         let burst = Burst { time: top.time, excess: top.rate - model.rate(top.time, Noise::Off) };
         match found.last_mut() {
             _ if burst.excess <= 0.0 => {}
-            Some(last) if top.time - last.1.time < width => {
-                *last = if top.rate > last.0 { (top.rate, burst) } else { *last }
+            Some((last_rate, last)) if top.time - last.time < width => {
+                if top.rate > *last_rate {
+                    *last_rate = top.rate;
+                    *last = burst;
+                }
             }
             _ => found.push((top.rate, burst)),
         }
@@ -52,10 +52,12 @@ pub fn above(analysis: &Analysis, model: &Model, reference: impl Fn(f64) -> f64,
 
 /// A burst near either end of the trace is cut to fit.
 pub fn sequence(analysis: &Analysis, bursts: &[Burst]) -> Option<Sequence> {
-    let (half, moments, shape) =
-        (width(analysis) / 2.0, Moments::of(&analysis.series), analysis.options.burst_shape);
+    let half = width(analysis) / 2.0;
+    let times = TimeNames::of(&analysis.series);
+    let shape = analysis.options.burst_shape;
     let event = |burst: &Burst| {
-        let (start, end) = ((burst.time - half).max(0.0), (burst.time + half).min(analysis.series.duration));
+        let start = (burst.time - half).max(0.0);
+        let end = (burst.time + half).min(analysis.series.duration);
         let base = if shape == BurstShape::Linear { 0.0 } else { FOOT * burst.excess };
         let function = Formula::Burst {
             shape,
@@ -64,7 +66,7 @@ pub fn sequence(analysis: &Analysis, bursts: &[Burst]) -> Option<Sequence> {
             peak_time: burst.time - start,
             order: DEFAULT_ORDER,
         };
-        (start, Container::new(format!("burst at {}", moments.overall(burst.time)), end - start, function))
+        (start, Container::new(format!("burst at {}", times.overall(burst.time)), end - start, function))
     };
     Sequence::of_events("bursts", bursts.iter().map(event))
 }

@@ -22,7 +22,8 @@ impl Extrema {
     /// Every change of direction counts, however small. On a plateau it is the last row, and the last row of
     /// all is none.
     pub fn of(series: &Series) -> Self {
-        let (mut found, mut was_rising) = (Self::default(), None);
+        let mut found = Self::default();
+        let mut was_rising = None;
         for (row, pair) in series.rates.windows(2).enumerate().filter(|(_, pair)| pair[0] != pair[1]) {
             let rising = pair[1] > pair[0];
             if was_rising.replace(rising) != Some(rising) {

@@ -3,6 +3,7 @@
 //! Its season is symmetric in time and starts at its base, which a trace need not. Reading the parameters off
 //! the peaks, as the paper does, often breaks hl-DLIM's constraints, so they are fitted to the median period.
 
+use super::extrema::Point;
 use super::noise::Removed;
 use super::{Analysis, bursts};
 use crate::base::error::Result;
@@ -16,6 +17,13 @@ const PHASES: usize = 96;
 const INTERVALS: u32 = 24;
 /// The trend is calibrated this many times, since each segment's end also acts on its neighbours.
 const CALIBRATIONS: usize = 6;
+/// The search for the levels takes this many rounds, each with this share of the stride before.
+const SEARCH_ROUNDS: i32 = 24;
+const STRIDE_KEPT: f64 = 0.75;
+/// Each further peak must earn its place, by lowering the misfit by about this share.
+const PRICE_A_PEAK: f64 = 0.03;
+/// A row says nothing about its trend's target if it moves by less than this share of a change there.
+const LEAST_GEARING: f64 = 0.05;
 
 pub fn extract(
     analysis: &Analysis,
@@ -47,40 +55,43 @@ pub fn extract(
     if let Some((low, high)) = removed.map(Removed::bounds) {
         let spare = lowest(&parameters) * (1.0 - 1e-4);
         let narrowing = if -low > spare { spare / -low } else { 1.0 };
-        notes
-            .extend((narrowing < 1.0).then(|| {
-                "the noise is made weaker than the trace's, so that the model stays above 0".into()
-            }));
-        (parameters.noise_min, parameters.noise_max) =
-            (rounded(low * narrowing) + 0.0, rounded(high * narrowing));
+        if narrowing < 1.0 {
+            notes.push("the noise is made weaker than the trace's, so that the model stays above 0".into());
+        }
+        parameters.noise_min = rounded(low * narrowing) + 0.0;
+        parameters.noise_max = rounded(high * narrowing);
     }
     Ok(parameters)
 }
 
-/// Pairs of a time within the period and the median rate there.
-fn median_period(analysis: &Analysis) -> Vec<(f64, f64)> {
-    let (series, period) = (&analysis.series, analysis.season.period);
+/// Times within the period, each with the median rate there.
+fn median_period(analysis: &Analysis) -> Vec<Point> {
+    let series = &analysis.series;
+    let period = analysis.season.period;
     let mut phases = vec![Vec::new(); PHASES];
     for (row, &rate) in series.rates.iter().enumerate() {
         let time = series.time(row) % period;
-        phases[((time / period * PHASES as f64) as usize).min(PHASES - 1)].push((time, rate));
+        phases[((time / period * PHASES as f64) as usize).min(PHASES - 1)].push(Point { time, rate });
     }
-    let middle = |rows: &Vec<(f64, f64)>| {
-        median(rows.iter().map(|row| row.0)).zip(median(rows.iter().map(|row| row.1)))
+    let middle = |rows: &Vec<Point>| {
+        Some(Point {
+            time: median(rows.iter().map(|row| row.time))?,
+            rate: median(rows.iter().map(|row| row.rate))?,
+        })
     };
     phases.iter().filter_map(middle).collect()
 }
 
 /// Tries each number of peaks and each interval, with the four levels found by a pattern search.
-fn fit_season(start: HighLevel, typical: &[(f64, f64)]) -> HighLevel {
-    let rates: Vec<f64> = typical.iter().map(|point| point.1).collect();
+fn fit_season(start: HighLevel, typical: &[Point]) -> HighLevel {
+    let rates: Vec<f64> = typical.iter().map(|point| point.rate).collect();
     let mean = (rates.iter().sum::<f64>() / rates.len() as f64).max(f64::MIN_POSITIVE);
     // Errors count relative to the rate, but not without bound where that is near 0.
     let misfit = |season: &HighLevel| {
         let Ok(model) = season.to_model("") else { return f64::INFINITY };
         typical
             .iter()
-            .map(|&(time, rate)| (model.rate(time, Noise::Off) - rate).abs() / (rate + mean / 2.0))
+            .map(|&Point { time, rate }| (model.rate(time, Noise::Off) - rate).abs() / (rate + mean / 2.0))
             .sum()
     };
     let top = highest(&rates).max(mean);
@@ -92,27 +103,39 @@ fn fit_season(start: HighLevel, typical: &[(f64, f64)]) -> HighLevel {
         };
         let mut levels = [rates[0].min(mean), mean, top, top];
         let mut least = misfit(&season(levels));
-        for stride in (0..24).map(|round| top / 2.0 * 0.75f64.powi(round)) {
+        for stride in (0..SEARCH_ROUNDS).map(|round| top / 2.0 * STRIDE_KEPT.powi(round)) {
             for (index, change) in (0..4).flat_map(|index| [(index, stride), (index, -stride)]) {
                 let mut tried = levels;
                 // The peaks stay above 0, where a trend's factors have something to act on.
                 tried[index] = (tried[index] + change).max(if index < 2 { 0.0 } else { top / 100.0 });
                 let error = misfit(&season(tried));
-                (least, levels) = if error < least { (error, tried) } else { (least, levels) };
+                if error < least {
+                    least = error;
+                    levels = tried;
+                }
             }
         }
-        // Each further peak must earn its place.
-        (least * (1.0 + 0.03 * f64::from(peaks)) + 1e-6 * f64::from(peaks), season(levels.map(rounded)))
+        let cost = least * (1.0 + PRICE_A_PEAK * f64::from(peaks)) + 1e-6 * f64::from(peaks);
+        (cost, season(levels.map(rounded)))
     };
-    let intervals = (1..INTERVALS).map(|part| start.period * f64::from(part) / f64::from(INTERVALS));
-    let several = (2..=MAX_PEAKS).flat_map(|peaks| intervals.clone().map(move |interval| (peaks, interval)));
-    let fits = several.map(|(peaks, interval)| fit_levels(peaks, interval));
-    fits.fold(fit_levels(1, start.period / 2.0), |best, next| if next.0 < best.0 { next } else { best }).1
+    let (mut least_cost, mut best) = fit_levels(1, start.period / 2.0);
+    for peaks in 2..=MAX_PEAKS {
+        for part in 1..INTERVALS {
+            let interval = start.period * f64::from(part) / f64::from(INTERVALS);
+            let (cost, season) = fit_levels(peaks, interval);
+            if cost < least_cost {
+                least_cost = cost;
+                best = season;
+            }
+        }
+    }
+    best
 }
 
 /// Gives each target the level that the rows around it have, and enough targets to cover the trace.
 fn fit_trend(parameters: &mut HighLevel, analysis: &Analysis) -> Result<()> {
-    let (series, anchor) = (&analysis.series, parameters.anchor());
+    let series = &analysis.series;
+    let anchor = parameters.anchor();
     let length = parameters.periods_per_trend * parameters.period;
     let season = parameters.to_model("")?;
     let height = season.rate(anchor, Noise::Off);
@@ -131,8 +154,10 @@ fn fit_trend(parameters: &mut HighLevel, analysis: &Analysis) -> Result<()> {
             let gearing =
                 if multiplies { season.rate(time % parameters.period, Noise::Off) / height } else { 1.0 };
             let target = (((time - anchor) / length).round() as usize).min(segments);
-            // The change of the target that would meet this row.
-            nearby[target].extend((gearing > 0.05).then(|| (rate - modelled) / gearing));
+            if gearing > LEAST_GEARING {
+                // The change of the target that would meet this row.
+                nearby[target].push((rate - modelled) / gearing);
+            }
         }
         let mut before = height;
         for (target, changes) in parameters.trend_targets.iter_mut().zip(nearby) {
@@ -140,13 +165,16 @@ fn fit_trend(parameters: &mut HighLevel, analysis: &Analysis) -> Result<()> {
             before = *target;
         }
     }
-    parameters.trend_targets.iter_mut().for_each(|target| *target = rounded(*target));
+    for target in &mut parameters.trend_targets {
+        *target = rounded(*target);
+    }
     Ok(())
 }
 
 /// The first burst's time, and the median distance and height of all.
 fn with_bursts(parameters: &HighLevel, model: &Model, analysis: &Analysis) -> Option<HighLevel> {
-    let (anchor, period) = (parameters.anchor(), parameters.period);
+    let anchor = parameters.anchor();
+    let period = parameters.period;
     let at_peak = |time: f64| model.rate((time / period).floor() * period + anchor, Noise::Off);
     let width = bursts::width(analysis);
     let found = bursts::above(analysis, model, at_peak, width);
@@ -170,8 +198,8 @@ fn deviation(model: &Model, analysis: &Analysis) -> f64 {
 
 /// No rate of the noise-free model is below this.
 fn lowest(parameters: &HighLevel) -> f64 {
-    let (low, height) =
-        (parameters.base.min(parameters.inner_base), parameters.first_peak.max(parameters.last_peak));
+    let low = parameters.base.min(parameters.inner_base);
+    let height = parameters.first_peak.max(parameters.last_peak);
     let target = parameters.trend_targets.iter().copied().fold(f64::MAX, f64::min);
     // With equal peaks the anchor may lie on either, and has their height all the same.
     (if parameters.trend_operator == Operator::Mult { low * target / height } else { low + target - height })

@@ -119,11 +119,12 @@ impl Analysis<'_> {
             bursts.sort_by(|a, b| a.time.total_cmp(&b.time));
         }
         let mut combinators = plain.root().combinators.clone();
-        combinators
-            .extend(bursts::sequence(self, &bursts).map(|bursts| (Operator::Add, Function::from(bursts))));
-        combinators.extend(
-            removed.map(|removed| removed.normal(&self.series, &plain, self.options.operator, notes)),
-        );
+        if let Some(bursts) = bursts::sequence(self, &bursts) {
+            combinators.push((Operator::Add, Function::from(bursts)));
+        }
+        if let Some(removed) = removed {
+            combinators.push(removed.normal(&self.series, &plain, self.options.operator, notes));
+        }
         Model::new(plain.sequence().clone(), combinators)
     }
 }

@@ -17,12 +17,15 @@ pub fn smoothed(series: &Series, period: f64) -> Series {
         (0..=half).map(|distance| (-(distance as f64).powi(2) / (2.0 * variance)).exp()).collect();
     let mean = |row: usize| {
         let near = row.saturating_sub(half)..(row + half + 1).min(series.len());
-        let weighed =
-            near.map(|other| (kernel[other.abs_diff(row)], series.rates[other] - series.rates[row]));
         // Summing differences keeps a plateau exactly level, where rounding would make peaks.
-        let (weight, sum) =
-            weighed.fold((0.0, 0.0), |sums, (weight, rise)| (sums.0 + weight, sums.1 + weight * rise));
-        (series.rates[row] + sum / weight).max(0.0)
+        let mut weights = 0.0;
+        let mut sum = 0.0;
+        for other in near {
+            let weight = kernel[other.abs_diff(row)];
+            weights += weight;
+            sum += weight * (series.rates[other] - series.rates[row]);
+        }
+        (series.rates[row] + sum / weights).max(0.0)
     };
     Series { rates: (0..series.len()).map(mean).collect(), ..series.clone() }
 }
@@ -71,11 +74,10 @@ impl Removed {
             .zip(&series.rates)
             .filter(|(_, rate)| **rate > 0.0)
             .map(|(noise, rate)| noise / rate);
-        let noise = Kind::NormalNoise { mean: 0.0, standard_deviation: moments(shares).1 };
-        (
-            Operator::Mult,
-            Kind::Absolute(Box::new(Function::constant(1.0).combined(Operator::Add, noise))).into(),
-        )
+        let (_, standard_deviation) = moments(shares);
+        let factor = Function::constant(1.0)
+            .combined(Operator::Add, Kind::NormalNoise { mean: 0.0, standard_deviation });
+        (Operator::Mult, Kind::Absolute(Box::new(factor)).into())
     }
 }
 

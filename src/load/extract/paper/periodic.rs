@@ -16,11 +16,15 @@ pub fn trends(analysis: &Analysis, notes: &mut Vec<String>) -> Result<Vec<Sequen
             .help("write it like --trend-list 3,4"));
     }
     if lists.is_empty() {
-        lists.extend(
-            DEFAULT_LISTS.iter().filter(|list| analysis.season.periods >= list.1).map(|list| list.0.to_vec()),
-        );
+        for (list, periods_needed) in DEFAULT_LISTS {
+            if analysis.season.periods >= periods_needed {
+                lists.push(list.to_vec());
+            }
+        }
     }
-    let (end, mut spare, mut trends) = (analysis.series.duration, analysis.season.lowest(), Vec::new());
+    let end = analysis.series.duration;
+    let mut spare = analysis.season.lowest();
+    let mut trends = Vec::new();
     for list in lists {
         let name =
             format!("trend of {} periods", list.iter().map(u32::to_string).collect::<Vec<_>>().join(" + "));
@@ -42,7 +46,8 @@ pub fn trends(analysis: &Analysis, notes: &mut Vec<String>) -> Result<Vec<Sequen
         values.push(values[0]);
         let sign = if analysis.options.operator == Operator::Sub { -1.0 } else { 1.0 };
         spare += values.iter().map(|value| sign * value).fold(f64::MAX, f64::min);
-        let (anchor, rest) = (analysis.peak_time(0), end - analysis.peak_time(0));
+        let anchor = analysis.peak_time(0);
+        let rest = end - analysis.peak_time(0);
         let repeating = Sequence::until("cycle", rest, analysis.segments(&values, list.iter().copied()));
         let lead_in = Container::new("lead-in", anchor, Function::constant(values[0]));
         trends.push(Sequence::once(name, vec![lead_in, Container::new("cycles", rest, repeating)]));

@@ -41,11 +41,13 @@ impl Season {
             };
             Some(Point {
                 time: median(picks().map(|(start, pick)| pick.time - start))?,
-                rate: median(picks().map(|pick| pick.1.rate))?,
+                rate: median(picks().map(|(_, pick)| pick.rate))?,
             })
         };
         let mut peaks: Vec<Point> = (0..count).filter_map(peak).collect();
-        peaks.iter_mut().for_each(|peak| peak.time = peak.time.min(period - series.step / 2.0));
+        for peak in &mut peaks {
+            peak.time = peak.time.min(period - series.step / 2.0);
+        }
         peaks.dedup_by(|later, earlier| later.time - earlier.time < 1e-6 * series.step);
 
         let base = median(starts().map(|start| extrema.minima.nearest(start).rate)).unwrap_or(0.0);
@@ -97,12 +99,14 @@ impl Season {
         if self.origin == 0.0 {
             return Sequence::until(name, series.duration, segments.collect());
         }
-        let (cut, rest) = (self.period - self.origin, series.duration - self.origin);
+        let cut = self.period - self.origin;
+        let rest = series.duration - self.origin;
         let next = self
             .knots
             .partition_point(|knot| knot.time <= cut + 1e-6 * self.origin)
             .clamp(1, self.knots.len() - 1);
-        let (from, to) = (self.knots[next - 1], self.knots[next]);
+        let from = self.knots[next - 1];
+        let to = self.knots[next];
         let rate = shape.between(
             from.rate,
             to.rate,

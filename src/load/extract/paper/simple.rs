@@ -6,7 +6,9 @@ use crate::load::model::{Container, Function, Sequence};
 
 /// `None` if the trace is too short for one segment.
 pub fn trend(analysis: &Analysis) -> Option<Sequence> {
-    let (season, length, end) = (&analysis.season, analysis.options.trend_length, analysis.series.duration);
+    let season = &analysis.season;
+    let length = analysis.options.trend_length;
+    let end = analysis.series.duration;
     let times = (0..)
         .map(|index| analysis.peak_time(index * length as usize))
         .take_while(|&time| time < end - analysis.series.step / 4.0);

@@ -29,7 +29,10 @@ pub struct Element {
 /// The root element and the comment above it.
 pub fn parse(source: &Source) -> Result<(Element, String)> {
     let mut reader = NsReader::from_str(&source.text);
-    let (mut open, mut root, mut comment, mut count) = (Vec::<Element>::new(), None, String::new(), 0);
+    let mut open = Vec::<Element>::new();
+    let mut root = None;
+    let mut comment = String::new();
+    let mut count = 0;
     loop {
         let offset = reader.buffer_position() as usize;
         let malformed = |why: String| {
@@ -77,7 +80,10 @@ pub fn parse(source: &Source) -> Result<(Element, String)> {
 }
 
 fn element(start: &BytesStart, namespaces: &NamespaceResolver, offset: usize) -> Result<Element, String> {
-    let is_in = |resolved: &ResolveResult, wanted: &[&str]| matches!(resolved, ResolveResult::Bound(namespace) if wanted.contains(&namespace.0));
+    let is_in = |resolved: &ResolveResult, wanted: &[&str]| match resolved {
+        ResolveResult::Bound(namespace) => wanted.contains(&namespace.0),
+        _ => false,
+    };
     let (namespace, name) = namespaces.resolve_element(start.name());
     let is_dlim = is_in(&namespace, &[NAMESPACE, OLD_NAMESPACE]);
     let mut element = Element { name: name.into_inner().to_owned(), is_dlim, offset, ..Element::default() };

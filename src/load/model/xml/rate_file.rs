@@ -13,7 +13,7 @@ pub fn read(source: &Source) -> Result<Vec<(f64, f64)>> {
         let fault = |message: &str| Error::input(message).at(source.line_place(number));
         match (cells.next(), cells.next()) {
             (Some(Ok(time)), Some(Ok(rate))) if time.is_finite() && rate.is_finite() => {
-                if rows.last().is_some_and(|last| last.0 > time) {
+                if rows.last().is_some_and(|&(previous, _)| previous > time) {
                     return Err(
                         fault("this row's time is before the previous one's").help("sort the rows by time")
                     );
@@ -33,8 +33,9 @@ pub fn read(source: &Source) -> Result<Vec<(f64, f64)>> {
 
 /// LIMBO drops the last character of each line, so the `;` must be there.
 pub fn write(rows: &[(f64, f64)]) -> String {
-    rows.iter().fold(String::new(), |mut text, (time, rate)| {
+    let mut text = String::new();
+    for (time, rate) in rows {
         let _ = writeln!(text, "{time:?},{rate:?};");
-        text
-    })
+    }
+    text
 }

@@ -175,7 +175,7 @@ impl<'a> Reader<'a> {
                 return Err(error.help("add one, such as xsi:type=\"tools.descartes.dlim:Constant\""));
             }
         };
-        attributes.extend(kind.parameters().iter().map(|parameter| parameter.0));
+        attributes.extend(kind.parameters().iter().map(|&(name, _)| name));
         self.allow(element, &attributes, &children)?;
         Ok(Function { kind, combinators: self.combinators(element)? })
     }
@@ -184,11 +184,13 @@ impl<'a> Reader<'a> {
     fn parametric(&self, element: &Element, type_name: &str) -> Result<Kind> {
         let number = |name, default| self.number(element, name, default);
         let trend = |shape| {
-            let (start, end) = (number("functionOutputAtStart", 0.0)?, number("functionOutputAtEnd", 1.0)?);
+            let start = number("functionOutputAtStart", 0.0)?;
+            let end = number("functionOutputAtEnd", 1.0)?;
             Ok(Formula::Trend { shape, start, end, order: self.divisor(element, "order", DEFAULT_ORDER)? })
         };
         let burst = |shape| {
-            let (base, peak) = (number("base", 0.0)?, number("peak", 2.0)?);
+            let base = number("base", 0.0)?;
+            let peak = number("peak", 2.0)?;
             let order = self.divisor(element, "logarithmicOrder", DEFAULT_ORDER)?;
             Ok(Formula::Burst {
                 shape,
@@ -263,7 +265,9 @@ impl<'a> Reader<'a> {
         let own = ["name", "terminateAfterTime", "terminateAfterLoops", "loopDuration", "finalDuration"];
         self.allow(element, &[&own[..], &SPAN].concat(), &["combine", "referenceClock", CONTAINERS])?;
         let clock = self.at_most_one(element, "referenceClock")?;
-        clock.map_or(Ok(()), |clock| self.allow(clock, &["name", "loopTime", "seqTime"], &[]))?;
+        if let Some(clock) = clock {
+            self.allow(clock, &["name", "loopTime", "seqTime"], &[])?;
+        }
         let loops: i32 =
             element.attribute("terminateAfterLoops").unwrap_or("-1").trim().parse().map_err(|_| {
                 self.fault(element, "`terminateAfterLoops` is not a whole number below 2³¹")
@@ -292,8 +296,9 @@ impl<'a> Reader<'a> {
 
     fn stored_layout(&self, sequence: &Element) -> Result<Layout> {
         let span = |element| Ok((self.number(element, SPAN[0], 0.0)?, self.number(element, SPAN[1], 0.0)?));
+        let (start, _) = span(sequence)?;
         Ok(Layout {
-            start: span(sequence)?.0,
+            start,
             loop_length: self.number(sequence, "loopDuration", 0.0)?,
             final_duration: self.number(sequence, "finalDuration", 0.0)?,
             spans: sequence.named(CONTAINERS).map(span).collect::<Result<_>>()?,

@@ -115,24 +115,31 @@ impl Writer<'_> {
             attributes += &text("pointOfReferenceClockType", container.clock.literal());
         }
         self.element("sequenceFunctionContainers", &attributes, |writer| {
-            container.function.iter().for_each(|function| writer.inner_function(function, path));
+            if let Some(function) = &container.function {
+                writer.inner_function(function, path);
+            }
         });
     }
 
     fn rate_file_name(&mut self, rows: String) -> String {
         let files = &mut self.written.rate_files;
-        let index = files.iter().position(|file| file.1 == rows).unwrap_or_else(|| {
-            files.push((format!("{}-rates-{}.txt", self.stem, files.len() + 1), rows));
-            files.len() - 1
-        });
-        files[index].0.clone()
+        if let Some((name, _)) = files.iter().find(|(_, known)| *known == rows) {
+            return name.clone();
+        }
+        let name = format!("{}-rates-{}.txt", self.stem, files.len() + 1);
+        files.push((name.clone(), rows));
+        name
     }
 }
 
 fn sequence_attributes(sequence: &Sequence) -> String {
     let mut attributes = text("name", &sequence.name);
-    attributes.extend(sequence.time_limit.map(|time| number("terminateAfterTime", time)));
-    attributes.extend(sequence.loop_limit.map(|loops| text("terminateAfterLoops", &loops.to_string())));
+    if let Some(time) = sequence.time_limit {
+        attributes += &number("terminateAfterTime", time);
+    }
+    if let Some(loops) = sequence.loop_limit {
+        attributes += &text("terminateAfterLoops", &loops.to_string());
+    }
     if let Some(layout) = &sequence.stored_layout {
         attributes += &stored("firstIterationStart", layout.start);
         attributes += &stored("firstIterationEnd", layout.start + layout.final_duration);

@@ -11,6 +11,7 @@ const SEPARATORS: [char; 5] = ['\t', ';', '|', ',', ' '];
 const NO_SEPARATOR: char = '\n';
 /// A quoted cell may span this many lines. More means that a quote was left open.
 const MAX_LINES_A_ROW: usize = 100;
+const MAX_BYTES_A_ROW: usize = 1 << 20;
 const MAX_COLUMNS: usize = 2_000;
 
 struct Delimited {
@@ -36,12 +37,10 @@ pub fn open(first: Vec<Line>, lines: &mut Lines, notes: &mut Vec<String>) -> Res
              a Prometheus answer",
         )
     })?;
-    if rows[..data]
-        .iter()
-        .enumerate()
-        .any(|(at, row)| Some(at) != header && !row.line.text.starts_with("sep="))
-    {
-        let (name, from) = (lines.name(), rows[data].line.number);
+    let is_ignored = |at: usize| Some(at) != header && !rows[at].line.text.starts_with("sep=");
+    if (0..data).any(is_ignored) {
+        let name = lines.name();
+        let from = rows[data].line.number;
         notes.push(format!("{name}: the data starts on line {from}; titles and units above it are ignored"));
     }
     let mut names = match header {
@@ -54,7 +53,9 @@ pub fn open(first: Vec<Line>, lines: &mut Lines, notes: &mut Vec<String>) -> Res
     // With spaces for separators, one name stands over both a date and its time of day.
     if separator == ' ' && !names.is_empty() && names.len() + 1 == cells.len() {
         let clock = cells.iter().position(|cell| content(cell) == Content::TimeOfDay);
-        clock.into_iter().for_each(|column| names.insert(column, String::new()));
+        if let Some(column) = clock {
+            names.insert(column, String::new());
+        }
     }
     let terminated = separator != ';' && rows[0].line.text.trim_end().ends_with(';');
     let (sample, again) = rows.into_iter().map(|row| (row.cells, row.line)).unzip();
@@ -72,14 +73,11 @@ pub fn open(first: Vec<Line>, lines: &mut Lines, notes: &mut Vec<String>) -> Res
 pub fn ends_in_data(lines: &[Line]) -> bool {
     let Some((last, above)) = lines.split_last().filter(|(last, _)| is_row(&last.text)) else { return false };
     let separator = separator(std::slice::from_ref(last));
-    let cells = split(&last.text, separator).0;
+    let cells = split(&last.text, separator).cells;
     let is_typed = |cell: &String| content(cell) != Content::Text;
     let under_time_name = above.iter().rev().take(3).any(|line| {
-        split(&line.text, separator)
-            .0
-            .iter()
-            .zip(&cells)
-            .any(|(name, cell)| time_rank(name).is_some() && is_typed(cell))
+        let names = split(&line.text, separator).cells;
+        names.iter().zip(&cells).any(|(name, cell)| time_rank(name).is_some() && is_typed(cell))
     });
     // A lone 0 opens both a list of counts and a list of times.
     under_time_name || (cells.first().is_some_and(is_typed) && (cells != ["0"] || !above.is_empty()))
@@ -105,7 +103,7 @@ fn separator(lines: &[Line]) -> char {
         return NO_SEPARATOR;
     }
     let cuts = |text: &str, separator: char| {
-        let cells = split(text.trim_end().trim_end_matches(';'), separator).0;
+        let cells = split(text.trim_end().trim_end_matches(';'), separator).cells;
         cells.len() > 1 && cells.iter().any(|cell| content(cell) != Content::Text)
     };
     let found = SEPARATORS.into_iter().find(|&separator| mostly(&|text| cuts(text, separator)));
@@ -156,13 +154,11 @@ fn find_header(rows: &[Row]) -> Option<(Option<usize>, usize)> {
     let header = named
         .or_else(unnamed)
         .or(last_above.filter(|&at| rows[at].cells.last().is_some_and(|cell| cell == "0")));
-    Some(match header {
-        Some(header) => (Some(header), (header + 1..data).find(|&at| any_typed(&rows[at])).unwrap_or(data)),
-        None => (
-            None,
-            last_above.filter(|&at| filled(&rows[at]) >= needed || typed(&rows[at], 1)).unwrap_or(data),
-        ),
-    })
+    let first_row = match header {
+        Some(header) => (header + 1..data).find(|&at| any_typed(&rows[at])),
+        None => last_above.filter(|&at| filled(&rows[at]) >= needed || typed(&rows[at], 1)),
+    };
+    Some((header, first_row.unwrap_or(data)))
 }
 
 /// gnuplot's files and IIS logs have their header in the last comment above the data.
@@ -170,7 +166,8 @@ fn commented_header(comments: &[Line], first: &Row, separator: char) -> Vec<Stri
     let Some(comment) = comments.iter().rfind(|line| line.number < first.line.number) else {
         return Vec::new();
     };
-    let names = split(comment.text.trim_start_matches(['#', ' ']).trim_start_matches("Fields:"), separator).0;
+    let names =
+        split(comment.text.trim_start_matches(['#', ' ']).trim_start_matches("Fields:"), separator).cells;
     let fits = names.len() == first.cells.len() && names.iter().any(|name| time_rank(name).is_some());
     if fits { names } else { Vec::new() }
 }
@@ -178,31 +175,36 @@ fn commented_header(comments: &[Line], first: &Row, separator: char) -> Vec<Stri
 impl Rows for Delimited {
     fn next(&mut self, lines: &mut Lines) -> Result<Option<Row>> {
         while let Some(mut line) = next_content(lines)? {
-            let (mut cells, mut open) = split(&line.text, self.separator);
+            let mut row = split(&line.text, self.separator);
+            let mut joined = 0;
             // Lines of a log are whole even where a quote was cut off.
-            for joined in (1..).take_while(|_| self.separator != ' ') {
-                if !open {
-                    break;
-                }
-                let within_limits = joined < MAX_LINES_A_ROW && line.text.len() < 1 << 20;
+            while row.ends_in_quote && self.separator != ' ' {
+                joined += 1;
+                let within_limits = joined < MAX_LINES_A_ROW && line.text.len() < MAX_BYTES_A_ROW;
                 let Some(more) = lines.next()?.filter(|_| within_limits) else {
                     let error = Error::input("a quote opens in this row and never closes");
                     return Err(error.at(lines.place(&line)).help("close it, or remove it"));
                 };
                 line.text = format!("{} {}", line.text, more.text);
-                (cells, open) = split(&line.text, self.separator);
+                row = split(&line.text, self.separator);
             }
             let is_lone_dash = self.separator == NO_SEPARATOR && ["-", "–", "—"].contains(&line.text.trim());
-            if (is_row(&line.text) || is_lone_dash) && cells != self.header {
-                return Ok(Some(Row { line, cells }));
+            if (is_row(&line.text) || is_lone_dash) && row.cells != self.header {
+                return Ok(Some(Row { line, cells: row.cells }));
             }
         }
         Ok(None)
     }
 }
 
-/// The cells without blanks and quotes, and whether the line ends inside a quote.
-fn split(text: &str, separator: char) -> (Vec<String>, bool) {
+/// A line cut at its separators.
+struct Split {
+    /// Without the spaces and quotes around them.
+    cells: Vec<String>,
+    ends_in_quote: bool,
+}
+
+fn split(text: &str, separator: char) -> Split {
     let mut rest = if separator == ';' { text } else { text.trim_end_matches([';', ' ']) };
     let mut cells = Vec::new();
     while cells.len() < MAX_COLUMNS {
@@ -211,10 +213,13 @@ fn split(text: &str, separator: char) -> (Vec<String>, bool) {
         while let Some(inside) = rest.strip_prefix('"') {
             let Some((part, after)) = inside.split_once('"') else {
                 cells.push(inside.to_owned());
-                return (cells, true);
+                return Split { cells, ends_in_quote: true };
             };
             cell += part;
-            cell.extend(after.starts_with('"').then_some('"'));
+            // A doubled quote stands for one.
+            if after.starts_with('"') {
+                cell.push('"');
+            }
             rest = after;
         }
         let (plain, after) =
@@ -227,7 +232,7 @@ fn split(text: &str, separator: char) -> (Vec<String>, bool) {
             None => break,
         }
     }
-    (cells, false)
+    Split { cells, ends_in_quote: false }
 }
 
 #[cfg(test)]
@@ -236,8 +241,8 @@ mod tests {
 
     #[test]
     fn quotes_protect_separators_and_themselves() {
-        let (cells, open) = split(r#"a, "b,""c""",,5" disk"#, ',');
+        let Split { cells, ends_in_quote: open } = split(r#"a, "b,""c""",,5" disk"#, ',');
         assert_eq!((cells, open), (["a", r#"b,"c""#, "", r#"5" disk"#].map(String::from).to_vec(), false));
-        assert!(split(r#"a,"b"#, ',').1);
+        assert!(split(r#"a,"b"#, ',').ends_in_quote);
     }
 }

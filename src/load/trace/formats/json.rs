@@ -76,7 +76,8 @@ fn rows_in(document: &Value) -> Option<&Vec<Value>> {
 }
 
 fn read_document(lines: &mut Lines) -> Result<Value> {
-    let (mut text, mut reached) = (String::new(), 1);
+    let mut text = String::new();
+    let mut reached = 1;
     while let Some(line) = next_content(lines)? {
         if (text.len() + line.text.len() + line.number - reached) as u64 > MAX_FILE_BYTES {
             return Err(Error::input(format!(
@@ -86,7 +87,7 @@ fn read_document(lines: &mut Lines) -> Result<Value> {
             .at(Place::file(lines.name()))
             .help("save it as JSON lines or CSV, which have no such limit"));
         }
-        // Blank lines are put back, so that the parser's line numbers are the file's.
+        // Empty lines are put back, so that the parser's line numbers are the file's.
         text.extend(std::iter::repeat_n('\n', line.number - reached));
         text += &line.text;
         reached = line.number;
@@ -103,15 +104,23 @@ fn read_document(lines: &mut Lines) -> Result<Value> {
 fn flatten(value: &Value, key: &mut String, visit: &mut impl FnMut(&str, &Value)) {
     let length = key.len();
     let mut descend = |name: &str, inner: &Value, key: &mut String| {
-        key.extend((length > 0).then_some('.'));
+        if length > 0 {
+            key.push('.');
+        }
         key.push_str(name.trim());
         flatten(inner, key, visit);
         key.truncate(length);
     };
     match value {
-        Value::Object(members) => members.iter().for_each(|(name, inner)| descend(name, inner, key)),
+        Value::Object(members) => {
+            for (name, inner) in members {
+                descend(name, inner, key);
+            }
+        }
         Value::Array(items) if length == 0 => {
-            (1..).zip(items).for_each(|(number, inner): (usize, _)| descend(&number.to_string(), inner, key));
+            for (number, inner) in (1usize..).zip(items) {
+                descend(&number.to_string(), inner, key);
+            }
         }
         Value::Array(_) => {}
         _ => visit(key, value),

@@ -53,7 +53,8 @@ impl Table {
     ) -> Result<Self> {
         let pattern = options.time_format.as_deref().unwrap_or("");
         let is_patterned = |line: &Line| !patterned::cells(pattern, &line.text).is_empty();
-        let (mut first, mut bytes) = (Vec::new(), 0);
+        let mut first = Vec::new();
+        let mut bytes = 0;
         while first.len() < HEAD_LINES && bytes < HEAD_BYTES {
             let Some(line) = lines.next()? else { break };
             bytes += line.text.len();
@@ -75,11 +76,10 @@ impl Table {
                 .at(lines.place(opening))
                 .help("`model sample` turns a model into a trace"));
         }
+        let log_lines = || content.iter().filter(|line| access_log::stamp(&line.text).is_some()).count();
         if content.iter().take(3).any(|line| json::starts(line)) {
             json::open(first, lines, options, notes)
-        } else if content.iter().filter(|line| access_log::stamp(&line.text).is_some()).count() * 2
-            >= content.len()
-        {
+        } else if log_lines() * 2 >= content.len() {
             Ok(access_log::open(first, lines))
         } else if content.iter().filter(|line| is_patterned(line)).count() * 2 > content.len() {
             Ok(patterned::open(pattern, first, lines))

@@ -4,9 +4,9 @@ use serde_json::Value;
 
 use super::{HEAD_LINES, Row, Table};
 use crate::base::error::{Error, Result};
-use crate::load::trace::columns::Head;
+use crate::load::trace::ReadOptions;
+use crate::load::trace::columns::{Head, added_counters};
 use crate::load::trace::lines::Line;
-use crate::load::trace::{ReadOptions, duplicates};
 
 pub fn is_answer(document: &Value) -> bool {
     let has = |pointer| document.pointer(pointer).is_some();
@@ -47,9 +47,7 @@ pub fn open(answer: &Value, options: &ReadOptions, notes: &mut Vec<String>) -> R
     let name = chosen[0]["metric"]["__name__"].as_str().unwrap_or("");
     let is_counter = (name.ends_with("_total") || name.ends_with("_count")) && options.values.is_none();
     if (is_counter || options.counter) && chosen.len() > 1 {
-        return Err(
-            duplicates::added_counters().help("query sum(rate(…)), or choose one with --value-column")
-        );
+        return Err(added_counters().help("query sum(rate(…)), or choose one with --value-column"));
     }
     let names = vec!["time".into(), if is_counter { name } else { "rate" }.into(), "series".into()];
     let head = Head {
