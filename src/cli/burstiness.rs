@@ -56,7 +56,9 @@ impl Args {
         let outcomes = MEASURES.iter().map(|measure| (measure, (measure.of)(&trace, &options)));
         if self.json {
             let mut all = json!({"rows": trace.values.len(), "step_s": trace.step});
-            outcomes.for_each(|(measure, outcome)| all[measure.key] = as_json(measure, outcome));
+            for (measure, outcome) in outcomes {
+                all[measure.key] = as_json(measure, outcome);
+            }
             output::json(&all)?;
         } else {
             let lines = outcomes.flat_map(|(measure, outcome)| as_lines(measure, outcome));
@@ -70,7 +72,11 @@ fn as_json(measure: &Measure, outcome: Outcome) -> Value {
     match outcome {
         Ok(Figure { value, details, remark }) => {
             let mut all = json!({"value": value, "reading": measure.reading, "remark": remark});
-            details.as_object().into_iter().flatten().for_each(|(key, detail)| all[key] = detail.clone());
+            if let Value::Object(details) = details {
+                for (key, detail) in details {
+                    all[key] = detail;
+                }
+            }
             all
         }
         Err(Undefined { reason, remedy }) => {

@@ -103,11 +103,15 @@ impl Args {
     /// A method's own parameters come before the flags.
     fn spec(&self, method: &str, step: f64) -> Result<Spec> {
         let flags = [("level", &self.level), ("period", &self.period), ("window", &self.window)];
-        let set = |spec: Spec, (key, flag): (&str, &Option<String>)| match flag {
-            Some(value) if !spec.is_set(key) => spec.with(key, value),
-            _ => spec,
-        };
-        Ok(flags.into_iter().fold(Spec::parse(method, step)?, set))
+        let mut spec = Spec::parse(method, step)?;
+        for (key, flag) in flags {
+            if let Some(value) = flag
+                && !spec.is_set(key)
+            {
+                spec = spec.with(key, value);
+            }
+        }
+        Ok(spec)
     }
 
     fn forecast(&self, trace: &Trace, horizon: usize) -> Result<()> {
@@ -134,18 +138,17 @@ impl Args {
                 upper,
             };
             let forecasts = predictions.map(row).collect();
-            let (method, model, level) = (&pipeline.spec, &pipeline.model, pipeline.level());
+            let method = &pipeline.spec;
+            let model = &pipeline.model;
+            let level = pipeline.level();
             return output::json(&Forecast { method, model, level, forecasts });
         }
         output::stream(|out| {
             writeln!(out, "time,forecast,lower,upper")?;
             for (row, Prediction { value, lower, upper }) in predictions {
-                let date = self.dates.then(|| rows::date(trace, row)).flatten();
-                writeln!(
-                    out,
-                    "{},{value},{lower},{upper}",
-                    date.unwrap_or_else(|| rows::time(trace, row).to_string())
-                )?;
+                let date = if self.dates { rows::date(trace, row) } else { None };
+                let time = date.unwrap_or_else(|| rows::time(trace, row).to_string());
+                writeln!(out, "{time},{value},{lower},{upper}")?;
             }
             Ok(())
         })
@@ -200,7 +203,8 @@ impl Args {
                 &json!({"horizon_rows": horizon, "scoring": scoring, "origins": times, "methods": results}),
             );
         }
-        let (count, ahead) = (grouped(origins.len() as u64), readable_duration(horizon as f64 * trace.step));
+        let count = grouped(origins.len() as u64);
+        let ahead = readable_duration(horizon as f64 * trace.step);
         let against = if scoring == Scoring::Raw {
             "the raw series"
         } else {
@@ -256,8 +260,8 @@ fn score_table(mut results: Vec<Scored>) -> String {
     results.sort_by(|a, b| a.accuracy.rmse.total_cmp(&b.accuracy.rmse));
     let percent = |share: Option<f64>| share.map_or("-".into(), |share| format!("{share:.1} %"));
     let row = |Scored { method, level, accuracy }: &Scored| {
-        let (errors, coverage) =
-            ([accuracy.mape, accuracy.pred25].map(percent), percent(Some(accuracy.coverage)));
+        let errors = [accuracy.mape, accuracy.pred25].map(percent);
+        let coverage = percent(Some(accuracy.coverage));
         let interval = [format!("{level} %"), coverage, readable(accuracy.width)];
         [(*method).to_owned(), readable(accuracy.rmse)].into_iter().chain(errors).chain(interval).collect()
     };

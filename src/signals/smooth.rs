@@ -1,7 +1,7 @@
 //! S-SWAP's scale-space filter and its sampling (Santos 2013, sections 2.1 and 4.2).
 
 use crate::base::error::{Error, Result};
-use crate::base::numeric::{extremes, mean, quantile};
+use crate::base::numeric::{extremes, highest, mean, quantile};
 use crate::base::units::{grouped, readable};
 
 /// The widest Gaussian, in rows.
@@ -10,7 +10,7 @@ pub const MAX_SIGMA: f64 = 100_000.0;
 const MAX_WORK: f64 = 1e10;
 
 /// How the series is continued past its ends.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Edges {
     /// Mirror the series: c b a | a b c
     #[default]
@@ -95,10 +95,12 @@ impl ScaleSpace {
     /// original one. The causal filter takes these extremes over the rows so far.
     fn restored(&self, original: &[f64], smoothed: &[f64]) -> Vec<f64> {
         let known = if self.causal { 0 } else { original.len() };
-        let ((mut low, mut high), (_, mut peak)) =
-            (extremes(&smoothed[..known]), extremes(&original[..known]));
+        let (mut low, mut high) = extremes(&smoothed[..known]);
+        let (_, mut peak) = extremes(&original[..known]);
         let restore = |(&raw, &value): (&f64, &f64)| {
-            (low, high, peak) = (low.min(value), high.max(value), peak.max(raw));
+            low = low.min(value);
+            high = high.max(value);
+            peak = peak.max(raw);
             // A range within rounding has no shape to stretch.
             let flat = high - low <= 1e-12 * high;
             if flat { value } else { low + (value - low) / (high - low) * (peak.midpoint(high) - low) }
@@ -108,7 +110,7 @@ impl ScaleSpace {
 }
 
 /// What stands for a group of rows.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Sampling {
     Min,
     Max,
@@ -121,8 +123,8 @@ impl Sampling {
     /// One value for each `size` rows. The last group may be shorter.
     pub fn apply(self, values: &[f64], size: usize) -> Vec<f64> {
         let pick = |group: &[f64]| match self {
-            Self::Min => extremes(group).0,
-            Self::Max => extremes(group).1,
+            Self::Min => group.iter().copied().fold(f64::MAX, f64::min),
+            Self::Max => highest(group),
             Self::Median => quantile(&mut group.to_vec(), 0.5),
             Self::Mean => mean(group),
         };

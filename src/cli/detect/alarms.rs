@@ -10,8 +10,9 @@ use crate::load::trace::{Trace, Values};
 use crate::report::table;
 use crate::signals::detect::score::{Labelled, Outcome, Score};
 
-#[derive(Clone, Serialize)]
-pub struct Alarm {
+/// An alarm as it is printed.
+#[derive(Serialize)]
+pub struct AlarmLine {
     time: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     date: Option<String>,
@@ -23,7 +24,7 @@ pub struct Alarm {
     time_before_peak_s: Option<f64>,
 }
 
-impl Alarm {
+impl AlarmLine {
     pub fn new(time: f64, row: usize, value: f64) -> Self {
         Self { time, date: None, row, value, outcome: None, time_before_peak_s: None }
     }
@@ -57,7 +58,7 @@ impl Printer {
     }
 
     /// False once nobody reads the output any more.
-    pub fn print(&mut self, alarm: &Alarm) -> Result<bool> {
+    pub fn print(&mut self, alarm: &AlarmLine) -> Result<bool> {
         let line = if self.json {
             format!("{} {}", if self.printed == 0 { "{\"alarms\": [\n " } else { "," }, json!(alarm))
         } else {
@@ -94,7 +95,9 @@ impl Printer {
                 ),
             ),
         ];
-        fields.extend(score.iter().flat_map(score_fields));
+        if let Some(score) = &score {
+            fields.extend(score_fields(score));
+        }
         output::text(&format!("{}{}", if self.printed > 0 { "\n" } else { "" }, table::fields(&fields)))
     }
 }

@@ -25,13 +25,16 @@ struct Columns {
 impl Columns {
     fn named_by(row: &Row) -> Option<Self> {
         let is_label = row.cells.iter().any(|cell| cell.starts_with(|c: char| c.is_ascii_digit()));
-        (!is_label).then_some(())?;
+        if is_label {
+            return None;
+        }
         let has = |cell: &String, words: &[&str]| {
             cell.split(|c: char| !c.is_alphabetic())
                 .any(|part| words.iter().any(|word| part.eq_ignore_ascii_case(word)))
         };
         let find = |words: &[&str]| row.cells.iter().position(|cell| has(cell, words));
-        let (start, peak) = (find(&["start", "begin", "from"])?, find(&["peak"]));
+        let start = find(&["start", "begin", "from"])?;
+        let peak = find(&["peak"]);
         let end = peak.or_else(|| find(&["end", "stop", "to"])).filter(|&end| end != start)?;
         Some(Self { start, end, windows: peak.is_none() })
     }
@@ -55,13 +58,17 @@ pub fn read(path: &Path, trace: &Trace, time_unit: f64) -> Result<Vec<Label>> {
     for row in &rows[first..] {
         let at_row = |error: Error| error.at(source.line_place(row.line));
         let time = |column| times.read(row, column).map_err(at_row);
-        let (start, end) = (time(columns.start)?, time(columns.end)?);
+        let start = time(columns.start)?;
+        let end = time(columns.end)?;
         if end < start {
             return Err(at_row(Error::input("this label ends before it starts").help("put the start first")));
         }
-        labels.extend(on_rows(start, end, columns.windows, trace));
+        if let Some(label) = on_rows(start, end, columns.windows, trace) {
+            labels.push(label);
+        }
     }
-    let (given, last) = (rows.len() - first, trace.time(trace.values.len() - 1));
+    let given = rows.len() - first;
+    let last = trace.time(trace.values.len() - 1);
     if given == 0 {
         return Err(at_file(
             Error::input("the file holds no labels").help("write a row of start,peak for each spike"),
@@ -91,12 +98,16 @@ pub fn read(path: &Path, trace: &Trace, time_unit: f64) -> Result<Vec<Label>> {
 
 /// A spike counts if its peak is in the trace, and a window if any of it is.
 fn on_rows(start: f64, end: f64, is_window: bool, trace: &Trace) -> Option<Label> {
-    let (place, last) = (|time: f64| (time - trace.start) / trace.step, (trace.values.len() - 1) as f64);
+    let place = |time: f64| (time - trace.start) / trace.step;
+    let last = (trace.values.len() - 1) as f64;
     let end = (place(end) + SLACK).floor();
     // A label that lies between two rows' times belongs to the earlier row's interval.
     let start = (place(start) - SLACK).ceil().min(end);
-    (end >= 0.0 && if is_window { start <= last } else { end <= last }).then(|| {
-        let (start, end) = (start as usize, end.min(last) as usize);
-        if is_window { Label::window(start, end, &trace.values) } else { Label::spike(start, end) }
-    })
+    let is_past_the_trace = if is_window { start > last } else { end > last };
+    if end < 0.0 || is_past_the_trace {
+        return None;
+    }
+    let start = start as usize;
+    let end = end.min(last) as usize;
+    Some(if is_window { Label::window(start, end, &trace.values) } else { Label::spike(start, end) })
 }

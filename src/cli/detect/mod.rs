@@ -8,7 +8,7 @@ mod tuning;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use self::alarms::{Alarm, Printer};
+use self::alarms::{AlarmLine, Printer};
 use super::display::Display;
 use super::plot::PlotArgs;
 use super::trace_args::TraceArgs;
@@ -118,7 +118,8 @@ impl Args {
 
     fn read_whole(&self, model: Option<Profile>) -> Result<()> {
         let trace = self.trace.open()?;
-        let (spec, expected) = (self.spec(trace.step)?, model.map(|model| expectation(model, &trace)));
+        let spec = self.spec(trace.step)?;
+        let expected = model.map(|model| expectation(model, &trace));
         let time_unit = self.trace.time_unit.map_or(1.0, |unit| unit.0);
         let labels = self.labels.as_deref().map(|path| labels::read(path, &trace, time_unit)).transpose()?;
         let labelled =
@@ -137,12 +138,13 @@ impl Args {
         let outcomes = labelled.map(|labelled| labelled.outcomes(&rows));
         let mut printer = Printer::new(self.json, trace.kind);
         for (index, &row) in rows.iter().enumerate() {
-            let alarm = Alarm::in_trace(&trace, row);
-            let judged =
-                outcomes.as_ref().zip(labelled).map(|(outcomes, labelled)| (outcomes[index], labelled));
-            printer.print(
-                &judged.map_or(alarm.clone(), |(outcome, labelled)| alarm.judged(outcome, labelled)),
-            )?;
+            let mut alarm = AlarmLine::in_trace(&trace, row);
+            if let Some(outcomes) = &outcomes
+                && let Some(labelled) = labelled
+            {
+                alarm = alarm.judged(outcomes[index], labelled);
+            }
+            printer.print(&alarm)?;
         }
         printer.finish(
             &detector.spec,
@@ -164,12 +166,13 @@ impl Args {
         let axis = Trace::new(first.time, step, Vec::new(), samples.kind());
         let mut detector =
             Configured::new(self.spec(step)?, model.map(|model| expectation(model, &axis)).as_ref())?;
-        let (mut printer, mut rows) = (Printer::new(self.json, axis.kind), 0);
+        let mut printer = Printer::new(self.json, axis.kind);
+        let mut rows = 0;
         let later = std::iter::from_fn(|| output::noting(|notes| samples.next(notes)).transpose());
         for sample in [first].into_iter().chain(second).map(Ok).chain(later) {
             let sample = sample?;
             if detector.observe(sample.value)
-                && !printer.print(&Alarm::new(sample.time, rows, sample.value))?
+                && !printer.print(&AlarmLine::new(sample.time, rows, sample.value))?
             {
                 return Ok(());
             }
@@ -188,7 +191,8 @@ fn is_pipe(path: &Path) -> bool {
 fn expectation(model: Profile, trace: &Trace) -> Expected {
     /// A count's interval is sampled this often, so that a burst shorter than a row counts in part.
     const SAMPLES: u32 = 8;
-    let (first, step) = (trace.model_time(0), trace.step);
+    let first = trace.model_time(0);
+    let step = trace.step;
     let (samples, seconds) = if trace.kind == Values::Count { (SAMPLES, step) } else { (1, 1.0) };
     Arc::new(move |row| {
         let offset = |sample: u32| (f64::from(sample) + 0.5) / f64::from(samples) - 0.5;

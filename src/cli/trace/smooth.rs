@@ -29,13 +29,13 @@ pub struct Args {
     restore: bool,
     /// How the series is continued past its ends
     #[arg(long, value_enum, default_value = "reflect")]
-    edges: Edges,
+    edges: EdgesFlag,
     /// After smoothing, keep one value for each group of this length
     #[arg(long, value_name = "ROWS|D")]
     sample: Option<Length>,
     /// Which value of a group to keep
     #[arg(long, value_enum, default_value = "mean", requires = "sample")]
-    by: Sampling,
+    by: SamplingFlag,
     /// Print times as dates, not as seconds
     #[arg(long)]
     dates: bool,
@@ -48,6 +48,42 @@ pub struct Args {
     trace: TraceArgs,
 }
 
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum EdgesFlag {
+    /// Mirror the series: c b a | a b c
+    Reflect,
+    /// Hold its first and last value
+    Nearest,
+}
+
+impl From<EdgesFlag> for Edges {
+    fn from(flag: EdgesFlag) -> Self {
+        match flag {
+            EdgesFlag::Reflect => Self::Reflect,
+            EdgesFlag::Nearest => Self::Nearest,
+        }
+    }
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum SamplingFlag {
+    Min,
+    Max,
+    Median,
+    Mean,
+}
+
+impl From<SamplingFlag> for Sampling {
+    fn from(flag: SamplingFlag) -> Self {
+        match flag {
+            SamplingFlag::Min => Self::Min,
+            SamplingFlag::Max => Self::Max,
+            SamplingFlag::Median => Self::Median,
+            SamplingFlag::Mean => Self::Mean,
+        }
+    }
+}
+
 impl Args {
     pub fn run(self) -> Result<()> {
         let mut trace = Trace { points: None, ..self.trace.open()? };
@@ -55,11 +91,12 @@ impl Args {
         let original = self.plot.is_wanted().then(|| trace.clone());
         let sigma = self.sigma.rows(trace.step);
         if sigma > 0.0 {
-            let filter = ScaleSpace { sigma, edges: self.edges, causal: self.causal, restore: self.restore };
+            let filter =
+                ScaleSpace { sigma, edges: self.edges.into(), causal: self.causal, restore: self.restore };
             trace.values = filter.apply(&trace.values)?;
         }
         if let Some(length) = self.sample {
-            trace = sample(trace, length, self.by)?;
+            trace = sample(trace, length, self.by.into())?;
         }
         if let Some(original) = &original {
             self.plot.save(&self.trace.path, |name| plots::of_smoothing(name, original, &trace))?;
@@ -76,10 +113,13 @@ impl Args {
 /// A count is that of its whole interval, so a picked one is scaled up. The trace then still has the right rates.
 fn sample(trace: Trace, length: Length, by: Sampling) -> Result<Trace> {
     let size = length.whole_rows(trace.step, 1..=trace.values.len(), "--sample")?;
-    let (values, step) = (by.apply(&trace.values, size), trace.step * size as f64);
+    let values = by.apply(&trace.values, size);
+    let step = trace.step * size as f64;
     let mut trace = trace.grouped(values, step);
     if trace.kind == Values::Count && size > 1 {
-        trace.values.iter_mut().for_each(|count| *count *= size as f64);
+        for count in &mut trace.values {
+            *count *= size as f64;
+        }
         let step = readable_duration(trace.step);
         output::note(&format!(
             "each value picked is multiplied by {size}, to be the requests of {step} at its rate"

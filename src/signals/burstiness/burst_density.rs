@@ -4,7 +4,7 @@ use realfft::RealFftPlanner;
 use serde_json::json;
 
 use super::{Figure, Measure, Options, Outcome, Undefined, need_rows, need_variation};
-use crate::base::numeric::{extremes, mean};
+use crate::base::numeric::{highest, mean};
 use crate::base::units::{grouped, readable};
 use crate::load::trace::Trace;
 
@@ -19,7 +19,8 @@ pub const MEASURE: Measure = Measure {
 const MAX_ROWS: usize = 4_000_000;
 
 fn burst_density(trace: &Trace, options: &Options) -> Outcome {
-    let (values, share) = (&trace.values, options.high_frequencies);
+    let values = &trace.values;
+    let share = options.high_frequencies;
     need_rows(values, 8)?;
     need_variation(values)?;
     if values.len() > MAX_ROWS {
@@ -28,7 +29,7 @@ fn burst_density(trace: &Trace, options: &Options) -> Outcome {
     }
     let pattern = high_pass(values, share);
     // The transforms multiply by the number of rows, and leave rounding where the pattern is 0.
-    let rounding = 1e-12 * extremes(values).1 * values.len() as f64;
+    let rounding = 1e-12 * highest(values) * values.len() as f64;
     let positive = pattern.iter().filter(|&&value| value > rounding).count();
     let remark = format!("the highest {} % of frequencies", readable(100.0 * share));
     Ok(Figure {
@@ -41,7 +42,8 @@ fn burst_density(trace: &Trace, options: &Options) -> Outcome {
 /// The series rebuilt from the highest `share` of its frequencies, times the number of rows.
 fn high_pass(values: &[f64], share: f64) -> Vec<f64> {
     let mut planner = RealFftPlanner::new();
-    let (forward, inverse) = (planner.plan_fft_forward(values.len()), planner.plan_fft_inverse(values.len()));
+    let forward = planner.plan_fft_forward(values.len());
+    let inverse = planner.plan_fft_inverse(values.len());
     let centre = mean(values);
     let mut series: Vec<f64> = values.iter().map(|value| value - centre).collect();
     let mut spectrum = forward.make_output_vec();

@@ -23,7 +23,9 @@ fn dispersion(trace: &Trace, _: &Options) -> Outcome {
     let counts: Vec<f64> = (0..trace.values.len()).map(|row| trace.count(row)).collect();
     let index = |rows: usize| {
         let mut moments = Moments::default();
-        counts.chunks_exact(rows).for_each(|interval| moments.add(interval.iter().sum()));
+        for interval in counts.chunks_exact(rows) {
+            moments.add(interval.iter().sum());
+        }
         if moments.mean > 0.0 { moments.variance() / moments.mean } else { 0.0 }
     };
     let longer =

@@ -21,6 +21,9 @@ pub const SLOPE: Measure = Measure {
     of: plot_slope,
 };
 
+/// The plot counts as a straight line from this R² on.
+const STRAIGHT: f64 = 0.98;
+
 /// −Σ p log₂ p, where p is each part's share of the total.
 fn bits(parts: &[f64]) -> f64 {
     let total: f64 = parts.iter().sum();
@@ -48,14 +51,15 @@ fn plot_slope(trace: &Trace, _: &Options) -> Outcome {
         plot.insert(0, bits(&parts));
     }
     let (value, fit) = slope(&(0..).map(f64::from).zip(plot.iter().copied()).collect::<Vec<_>>());
-    let doubt = if fit < 0.98 { "; the plot is bent, so one slope does not describe it" } else { "" };
+    let doubt = if fit < STRAIGHT { "; the plot is bent, so one slope does not describe it" } else { "" };
     let remark = format!("{} halvings, R² = {}{doubt}", plot.len() - 1, readable(fit));
     Ok(Figure { value, details: json!({"r_squared": fit, "entropy_bits": plot}), remark })
 }
 
 /// The rows gathered into fewer equal intervals. A row on a border is shared in proportion.
 fn shared_out(values: &[f64], count: usize) -> Vec<f64> {
-    let (rows, mut parts) = (values.len(), vec![0.0; count]);
+    let rows = values.len();
+    let mut parts = vec![0.0; count];
     // In units of 1 / count rows, a row is `count` long and an interval `rows`.
     for (row, value) in values.iter().enumerate() {
         let part = row * count / rows;

@@ -14,6 +14,9 @@ pub const MEASURE: Measure = Measure {
     of: hurst,
 };
 
+/// Estimates that lie further apart than this are both in doubt.
+const DISAGREEMENT: f64 = 0.15;
+
 fn hurst(trace: &Trace, _: &Options) -> Outcome {
     let values = &trace.values;
     need_rows(values, 128)?;
@@ -25,7 +28,7 @@ fn hurst(trace: &Trace, _: &Options) -> Outcome {
     let second = by_rescaled_range(values);
     let mut remark = "by aggregated variance".to_owned();
     if let Some(second) = second {
-        let doubt = if (second - value).abs() > 0.15 { ", so trust neither much" } else { "" };
+        let doubt = if (second - value).abs() > DISAGREEMENT { ", so trust neither much" } else { "" };
         remark += &format!("; {} by rescaled range{doubt}", readable(second));
     }
     Ok(Figure { value, details: json!({"rescaled_range": second}), remark })
@@ -46,7 +49,8 @@ fn by_aggregated_variance(values: &[f64]) -> Option<f64> {
 fn by_rescaled_range(values: &[f64]) -> Option<f64> {
     let rescaled = |block: &[f64]| {
         need_variation(block).ok()?;
-        let (centre, mut sum) = (mean(block), 0.0);
+        let centre = mean(block);
+        let mut sum = 0.0;
         let mut add = |value: &f64| {
             sum += value - centre;
             sum
@@ -64,5 +68,9 @@ fn by_rescaled_range(values: &[f64]) -> Option<f64> {
 fn power_law(least: usize, most: usize, figure: impl Fn(usize) -> Option<f64>) -> Option<f64> {
     let sizes = (0..).map(|doublings| least << doublings).take_while(|&rows| rows <= most);
     let points: Vec<_> = sizes.filter_map(|rows| Some(((rows as f64).ln(), figure(rows)?.ln()))).collect();
-    (points.len() >= 3).then(|| slope(&points).0)
+    if points.len() < 3 {
+        return None;
+    }
+    let (power, _) = slope(&points);
+    Some(power)
 }

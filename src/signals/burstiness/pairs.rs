@@ -23,12 +23,15 @@ impl Pairs {
         sorted.sort_by(f64::total_cmp);
         let ranks: Vec<i32> =
             values.iter().map(|value| sorted.partition_point(|v| v < value) as i32).collect();
-        let (mut streaks, mut pairs, m) = (vec![0; values.len()], Self::default(), m as i32);
+        let mut streaks = vec![0; values.len()];
+        let mut pairs = Self::default();
+        let m = m as i32;
         for (row, value) in values.iter().enumerate().take(values.len().saturating_sub(1)) {
             let low = sorted.partition_point(|other| value - other > tolerance) as i32;
             let high = sorted.partition_point(|other| other - value <= tolerance) as i32;
             let later = &ranks[row + 1..];
-            let (mut of_m, mut of_m_plus_1) = (0u32, 0u32);
+            let mut of_m = 0u32;
+            let mut of_m_plus_1 = 0u32;
             for (streak, &rank) in streaks.iter_mut().zip(later) {
                 *streak = (*streak + 1) & -i32::from((rank >= low) & (rank < high));
                 of_m += u32::from(*streak >= m);
@@ -49,7 +52,8 @@ impl Pairs {
     /// The definition as a triple loop, to check and to time [`Self::count`] against.
     #[cfg(any(test, feature = "internals"))]
     pub fn count_plainly(values: &[f64], m: usize, tolerance: f64) -> Self {
-        let (patterns, mut pairs) = (values.len().saturating_sub(m), Self::default());
+        let patterns = values.len().saturating_sub(m);
+        let mut pairs = Self::default();
         for i in 0..patterns {
             for j in i + 1..patterns {
                 let matching =

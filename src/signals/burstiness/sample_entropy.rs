@@ -20,7 +20,8 @@ pub const NO_MATCH_REMEDY: &str =
 
 /// By custom m is 2 and r is 0.2 standard deviations.
 fn sample_entropy(trace: &Trace, options: &Options) -> Outcome {
-    let (values, m) = (&trace.values, options.pattern.unwrap_or(2));
+    let values = &trace.values;
+    let m = options.pattern.unwrap_or(2);
     need_rows(values, m + 2)?;
     let most = (2.0 * MAX_COMPARISONS).sqrt() as usize;
     if values.len() > most {
@@ -29,7 +30,8 @@ fn sample_entropy(trace: &Trace, options: &Options) -> Outcome {
         return Err(Undefined { reason, remedy: "give a longer --step, or cut with --from and --to" });
     }
     let r = options.tolerance.unwrap_or_else(|| 0.2 * variance(values).sqrt());
-    let (pairs, tolerance) = (Pairs::count(values, m, r), readable(r));
+    let pairs = Pairs::count(values, m, r);
+    let tolerance = readable(r);
     let value = pairs.entropy().ok_or_else(|| Undefined {
         reason: format!("no two patterns of {} rows match within {tolerance}", m + 1),
         remedy: NO_MATCH_REMEDY,

@@ -40,7 +40,8 @@ impl BinModel for Autoregression {
         if self.means.len() < self.window {
             return None;
         }
-        let (order, window) = (self.order, self.window);
+        let order = self.order;
+        let window = self.window;
         let means = &*self.means.make_contiguous();
         let lagged = (1..=order).map(|lag| means[order - lag..window - lag].to_vec());
         let columns = [vec![1.0; window - order]].into_iter().chain(lagged).collect();

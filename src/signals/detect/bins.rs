@@ -33,7 +33,8 @@ impl<M: BinModel> Residuals for Binned<M> {
         if self.filled == self.size {
             let mean = self.sum / self.size as f64;
             self.last_and_next = self.model.forecast_after(mean).map(|next| (mean, next));
-            (self.filled, self.sum) = (0, 0.0);
+            self.filled = 0;
+            self.sum = 0.0;
         }
         residual
     }

@@ -24,7 +24,8 @@ struct ForgettingMean {
 
 impl Residuals for ForgettingMean {
     fn residual(&mut self, value: f64) -> f64 {
-        let (distance, first) = (value - self.mean, self.weight == 0.0);
+        let distance = value - self.mean;
+        let first = self.weight == 0.0;
         self.weight = self.forgetting * self.weight + 1.0;
         self.mean += distance / self.weight;
         if first { 0.0 } else { distance }

@@ -40,7 +40,8 @@ impl BinModel for DoubleSmoothing {
             let level = self.alpha * mean + (1.0 - self.alpha) * (before + trend);
             (level, self.beta * (level - before) + (1.0 - self.beta) * trend)
         });
-        (self.level, self.trend) = (Some(level), Some(trend));
+        self.level = Some(level);
+        self.trend = Some(trend);
         Some(level + trend)
     }
 }

@@ -54,10 +54,10 @@ impl Detector for Exponential {
         let previous = self.rates.back().copied().unwrap_or(rate);
         self.in_spike &= rate > 2.0 * previous || 2.0 * rate < previous;
         self.rates.push_back(rate);
-        let Some(start) = (self.rates.len() > self.doublings).then(|| self.rates.pop_front()).flatten()
-        else {
+        if self.rates.len() <= self.doublings {
             return false;
-        };
+        }
+        let Some(start) = self.rates.pop_front() else { return false };
         self.before.add(start);
         let doubling = self.rates.iter().zip(1..).all(|(&rate, i)| rate > start * 2f64.powi(i));
         let highest = self.rates.iter().copied().fold(0.0, f64::max);

@@ -39,6 +39,13 @@ pub const MEMBER: Member = Member {
 const MEMORY: f64 = 2000.0;
 /// Rows that only teach the noise.
 const WARM_UP: f64 = 5.0;
+/// The expected load counts as at least this share of the typical one. Where the model is near 0, a single request
+/// would otherwise be infinitely many deviations.
+const LEAST_SHARE_OF_TYPICAL: f64 = 0.1;
+/// σ is at least this share of the expected load.
+const LEAST_NOISE: f64 = 0.01;
+/// A row teaches the noise with at most this many σ, so that neither an outage nor the foot of a spike passes for noise.
+const CLIP: f64 = 3.0;
 
 /// A CUSUM of (value − (1 + tolerance) · expected) / σ, where σ² = dispersion · expected is learned from the
 /// rows outside spikes. The sum is capped at h, and a spike lasts until it is back at 0.
@@ -60,9 +67,8 @@ impl Detector for Deviation {
         let expected = (self.expected)(self.row).max(0.0);
         self.row += 1;
         self.typical += (expected - self.typical) / (self.row as f64).min(MEMORY);
-        // Where the model is near 0 a single request would otherwise be infinitely many deviations.
-        let size = expected.max(0.1 * self.typical).max(1e-30);
-        let noise = (self.dispersion * size).sqrt().max(0.01 * size);
+        let size = expected.max(LEAST_SHARE_OF_TYPICAL * self.typical).max(1e-30);
+        let noise = (self.dispersion * size).sqrt().max(LEAST_NOISE * size);
         let excess = value - (1.0 + self.tolerance) * expected;
         if self.learned >= WARM_UP {
             let doubt = 1.0 + WARM_UP / self.learned;
@@ -72,8 +78,7 @@ impl Detector for Deviation {
         self.in_spike = alarm || (self.in_spike && self.sum > 0.0);
         self.sum = self.sum.min(self.threshold);
         if !self.in_spike {
-            // Clipped, so that neither an outage nor the foot of a spike passes for noise.
-            let limit = if self.learned < WARM_UP { size } else { 3.0 * noise };
+            let limit = if self.learned < WARM_UP { size } else { CLIP * noise };
             self.learned = (self.learned + 1.0).min(MEMORY);
             let square = (value - expected).abs().min(limit).powi(2) / size;
             self.dispersion += (square - self.dispersion) / self.learned;

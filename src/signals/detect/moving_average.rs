@@ -42,7 +42,9 @@ impl Detector for MovingAverage {
         let margin = (self.deviations * self.earlier.variance().sqrt()).max(1e-9 * average);
         let burst = self.earlier.count >= self.warm_up && average > self.earlier.mean + margin;
         self.earlier.add(average);
-        !std::mem::replace(&mut self.in_burst, burst) && burst
+        let begins = burst && !self.in_burst;
+        self.in_burst = burst;
+        begins
     }
 }
 

@@ -76,7 +76,8 @@ pub struct Score {
 impl Labelled<'_> {
     /// The outcome of each alarm, which are in order. One alarm hits one label at most.
     pub fn outcomes(&self, alarms: &[usize]) -> Vec<Outcome> {
-        let (mut unhit, mut reach) = (0, None);
+        let mut unhit = 0;
+        let mut reach = None;
         let mut started = self.labels.iter().peekable();
         let judge = |&row: &usize| {
             while let Some(label) = started.next_if(|label| label.start <= row) {

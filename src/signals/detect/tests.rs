@@ -25,9 +25,11 @@ fn later_samples_change_no_earlier_alarm() {
     let calm_then = |later: f64| {
         counts(1, 3000, |row| 500.0 + 20_000.0 * spike(row, 600, 4) + if row >= 1500 { later } else { 0.0 })
     };
-    let (one, other) = (calm_then(0.0), calm_then(50_000.0));
+    let one = calm_then(0.0);
+    let other = calm_then(50_000.0);
     for (mut first, mut second) in every_detector(500.0).zip(every_detector(500.0)) {
-        let (calm, changed) = (alarms(&mut first, &one), alarms(&mut second, &other));
+        let calm = alarms(&mut first, &one);
+        let changed = alarms(&mut second, &other);
         let early = |rows: &[usize]| rows.iter().copied().filter(|&row| row < 1500).collect::<Vec<_>>();
         assert!(calm.iter().any(|&row| row < 620), "{}: {calm:?}", first.spec);
         assert_eq!(early(&calm), early(&changed), "{}", first.spec);

@@ -46,7 +46,9 @@ impl FromStr for Sweep {
         let (high, count) = rest.split_once(':').unwrap_or((rest, "10"));
         let end = |text: &str| text.trim().parse().ok().filter(|end: &f64| end.is_normal() && *end > 0.0);
         let count = count.trim().parse().ok().filter(|count| (2..=MAX_CANDIDATES).contains(count));
-        let ((low, high), count) = end(low).zip(end(high)).zip(count).ok_or_else(malformed)?;
+        let (Some(low), Some(high), Some(count)) = (end(low), end(high), count) else {
+            return Err(malformed());
+        };
         Ok(Self::geometric(&key, low, high, count))
     }
 }
@@ -124,8 +126,10 @@ pub fn tune(
     let specs = combinations(base, &sweeps, trace.values.len())?;
     let detectors =
         specs.into_iter().map(|spec| Configured::new(spec, expected)).collect::<Result<Vec<_>>>()?;
-    let (borders, count) = (fold_borders(trace), detectors.len());
-    let (mut candidates, mut tallies) = (Vec::new(), Vec::new());
+    let borders = fold_borders(trace);
+    let count = detectors.len();
+    let mut candidates = Vec::new();
+    let mut tallies = Vec::new();
     for mut detector in detectors {
         advance(candidates.len() as f64 / count as f64);
         let alarms = alarms(&mut detector, trace.values);
@@ -137,7 +141,7 @@ pub fn tune(
     }
     let best_without = |fold: Option<usize>| {
         let scores = tallies.iter().map(|parts| score_without(parts, fold)).enumerate();
-        scores.max_by(|a, b| by_merit(&a.1, &b.1)).map_or(0, |(index, _)| index)
+        scores.max_by(|(_, a), (_, b)| by_merit(a, b)).map_or(0, |(index, _)| index)
     };
     let folds = borders.len() - 1;
     let held_out = (0..folds).map(|fold| tallies[best_without(Some(fold))][fold]).sum::<Tally>().score();
@@ -156,7 +160,8 @@ fn combinations(base: &Spec, sweeps: &[Sweep], rows: usize) -> Result<Vec<Spec>>
     let count = sweeps.iter().fold(1, |count: usize, sweep| count.saturating_mul(sweep.values.len()));
     let most = MAX_CANDIDATES.min(MAX_WORK / rows.max(1));
     if count > most {
-        let (count, most) = (grouped(count as u64), grouped(most as u64));
+        let count = grouped(count as u64);
+        let most = grouped(most as u64);
         return Err(Error::input(format!(
             "the sweep has {count} settings; the limit for this trace is {most}"
         ))
@@ -219,7 +224,9 @@ mod tests {
     fn the_held_out_score_pays_for_a_setting_that_fits_only_the_other_spikes() {
         // Spikes of 100 and 30, and a blip of 40 beside the first: h = 50 suits the first half, h = 20 the second.
         let mut values = vec![0.0; 40];
-        (values[5], values[10], values[30]) = (100.0, 40.0, 30.0);
+        values[5] = 100.0;
+        values[10] = 40.0;
+        values[30] = 30.0;
         let labels = [Label::spike(4, 5), Label::spike(29, 30)];
         let base = Spec::parse("cm:lambda=0,nu=0,hang=0", 1.0).unwrap();
         let trace = Labelled { values: &values, step: 1.0, labels: &labels };

@@ -20,10 +20,11 @@ pub struct Plan {
 impl Plan {
     /// Spread evenly from the first origin to the last that leaves a whole horizon.
     pub fn origins(&self, rows: usize) -> Result<Vec<usize>> {
-        let (first, last) =
-            (self.first.max(1).div_ceil(self.align), rows.saturating_sub(self.horizon) / self.align);
+        let first = self.first.max(1).div_ceil(self.align);
+        let last = rows.saturating_sub(self.horizon) / self.align;
         let Some(span) = last.checked_sub(first) else {
-            let (first, horizon) = (first * self.align, self.horizon);
+            let first = first * self.align;
+            let horizon = self.horizon;
             return Err(Error::input(format!(
                 "{rows} rows cannot hold {first} of history and {horizon} to forecast"
             ))
@@ -72,7 +73,8 @@ pub struct Errors {
 
 impl Errors {
     pub fn add(&mut self, Prediction { value, lower, upper }: Prediction, actual: f64) {
-        let (error, rounding) = ((value - actual).abs(), 1e-9 * actual);
+        let error = (value - actual).abs();
+        let rounding = 1e-9 * actual;
         self.count += 1;
         self.squares += error * error;
         self.covered += usize::from((lower - rounding..=upper + rounding).contains(&actual));
@@ -112,18 +114,19 @@ pub fn backtest(
         let leaked = if scoring == Scoring::LeakyThesis { pipeline.take_smoothing() } else { None };
         Ok((pipeline, leaked))
     };
-    let smoothed = build()?.1.map(|filter| filter.apply(values)).transpose()?;
-    let (values, mut errors) = (smoothed.as_deref().unwrap_or(values), Errors::default());
+    let (_, leaked) = build()?;
+    let smoothed = leaked.map(|filter| filter.apply(values)).transpose()?;
+    let values = smoothed.as_deref().unwrap_or(values);
+    let mut errors = Errors::default();
     let origins = plan.origins(values.len())?;
     for (done, &origin) in origins.iter().enumerate() {
         advance(done as f64 / origins.len() as f64);
         let (mut pipeline, _) = build()?;
         pipeline.observe_all(&values[..origin]);
         let predictions = pipeline.forecast(plan.horizon)?;
-        predictions
-            .into_iter()
-            .zip(&values[origin..])
-            .for_each(|(prediction, &actual)| errors.add(prediction, actual));
+        for (prediction, &actual) in predictions.into_iter().zip(&values[origin..]) {
+            errors.add(prediction, actual);
+        }
     }
     errors.accuracy().ok_or_else(|| Error::input("the backtest made no forecast"))
 }
@@ -152,8 +155,8 @@ mod tests {
 
     #[test]
     fn only_the_thesis_scoring_finds_a_gain_in_pure_noise() {
-        let (noise, plan) =
-            (counts(1, 3000, |_| 30.0), Plan { horizon: 10, count: 40, first: 100, align: 1 });
+        let noise = counts(1, 3000, |_| 30.0);
+        let plan = Plan { horizon: 10, count: 40, first: 100, align: 1 };
         let rmse = |spec, scoring| {
             backtest(&Spec::parse(spec, 60.0).unwrap(), &noise, plan, scoring, &drop).unwrap().rmse
         };

@@ -46,14 +46,16 @@ impl Method for Dlim {
                 .product()
         };
         let shape: Vec<f64> = (0..values.len() + horizon).map(shape).collect();
-        let (rows, cycle) = (values.len(), period as usize);
+        let rows = values.len();
+        let cycle = period as usize;
         let level_before =
             |end: usize| mean(&values[end - cycle..end]) / mean(&shape[end - cycle..end]).max(1e-300);
 
         // The last periods, each at the level of the one before, give the intervals.
         let mut errors = Vec::new();
         for start in (cycle.max(rows.saturating_sub((7 * cycle).max(200)))..rows).step_by(cycle) {
-            let (level, rows) = (level_before(start), start..rows.min(start + cycle));
+            let level = level_before(start);
+            let rows = start..rows.min(start + cycle);
             errors.extend(rows.map(|row| ((level * shape[row]).sqrt() - values[row].sqrt()).abs()));
         }
         // The shape was fitted to these same periods, which makes their errors too small.
@@ -72,14 +74,14 @@ impl Method for Dlim {
 
 /// One loop of each factor of the model that loops. Trend, bursts and outages do not, and are left behind.
 fn periodic_parts(model: &Model) -> Vec<Model> {
-    let factors = model.root().combinators.iter().filter(|(operator, _)| *operator == Operator::Mult);
-    let sequences =
-        factors.filter_map(
-            |(_, factor)| if let Kind::Sequence(sequence) = &factor.kind { Some(sequence) } else { None },
-        );
-    let looping = [model.sequence()]
-        .into_iter()
-        .chain(sequences)
-        .filter(|part| part.final_duration() > 1.001 * part.loop_length());
+    let mut sequences = vec![model.sequence()];
+    for (operator, factor) in &model.root().combinators {
+        if *operator == Operator::Mult
+            && let Kind::Sequence(sequence) = &factor.kind
+        {
+            sequences.push(sequence);
+        }
+    }
+    let looping = sequences.into_iter().filter(|part| part.final_duration() > 1.001 * part.loop_length());
     looping.map(|part| Model::new(Sequence::once(&part.name, part.containers.clone()), Vec::new())).collect()
 }

@@ -25,6 +25,12 @@ pub const MEMBER: Member = Member {
     },
 };
 
+/// Where the search for the gains starts, as the free parameters of [`Gains::of`].
+const START_ALPHA: f64 = 0.55;
+const START_GAMMA: f64 = 0.3;
+const START_BETA: f64 = 0.3;
+const START_DAMPING: f64 = 0.8;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Season {
     None,
@@ -49,7 +55,7 @@ impl Method for Ets {
     }
 
     fn predict(&mut self, Past { values, .. }: Past, horizon: usize) -> Result<Outlook> {
-        let period = (self.seasons != [Season::None]).then(|| self.setting.period_of(values, 2.0)).flatten();
+        let period = if self.seasons == [Season::None] { None } else { self.setting.period_of(values, 2.0) };
         let period = period.filter(|&rows| values.len() as f64 >= 2.0 * rows - 1.0);
         let starts = self.seasons.iter().filter_map(|&season| State::initial(values, season, period));
         let fits =
@@ -84,7 +90,8 @@ impl Gains {
     /// Maps free parameters into 0 ≤ β ≤ α ≤ 1, 0 ≤ γ ≤ 1 − α and 0.8 ≤ φ ≤ 0.98.
     fn of(free: &[f64], seasonal: bool, trend: bool) -> Self {
         let share = |index: usize| free[index].sin().powi(2);
-        let (alpha, next) = (share(0), 1 + usize::from(seasonal));
+        let alpha = share(0);
+        let next = 1 + usize::from(seasonal);
         let gamma = if seasonal { (1.0 - alpha) * share(1) } else { 0.0 };
         let (beta, damping) =
             if trend { (alpha * share(next), 0.8 + 0.18 * share(next + 1)) } else { (0.0, 0.0) };
@@ -123,12 +130,14 @@ impl State {
     /// Sets the season from the values' distance from, or ratio to, their moving average over one period.
     /// `None` if a factor would be next to 0.
     fn decompose(&mut self, values: &[f64]) -> Option<()> {
-        let (sums, width) = (running_sums(values), self.period.round() as usize);
+        let sums = running_sums(values);
+        let width = self.period.round() as usize;
         let mut totals = vec![[0.0; 3]; self.season.len()];
         for (row, value) in values.iter().enumerate() {
             let from = row.saturating_sub(width / 2).min(values.len() - width);
             let [load, average, count] = &mut totals[self.slot(row)];
-            (*load, *count) = (*load + value, *count + 1.0);
+            *load += value;
+            *count += 1.0;
             *average += (sums[from + width] - sums[from]) / width as f64;
         }
         let additive = self.kind == Season::Additive;
@@ -146,17 +155,18 @@ impl State {
     /// Takes the next value, and gives the error of its forecast.
     fn update(&mut self, value: f64, gains: Gains) -> f64 {
         let slot = self.slot(self.row);
-        let (base, season) = (self.level + gains.damping * self.trend, self.season[slot]);
-        let (error, level_error, season_error) = if self.kind == Season::Multiplicative {
-            let error = value - base * season;
+        let base = self.level + gains.damping * self.trend;
+        let season = self.season[slot];
+        let multiplies = self.kind == Season::Multiplicative;
+        let error = if multiplies { value - base * season } else { value - base - season };
+        let level_error = if multiplies { error / season } else { error };
+        let season_error = if !multiplies {
+            error
+        } else if base > 0.0 {
             // The clamp keeps an outage, where the level is near 0, from wrecking the season.
-            (
-                error,
-                error / season,
-                if base > 0.0 { (error / base).clamp(-0.9 * season, 9.0 * season) } else { 0.0 },
-            )
+            (error / base).clamp(-0.9 * season, 9.0 * season)
         } else {
-            (value - base - season, value - base - season, value - base - season)
+            0.0
         };
         self.level = base + gains.alpha * level_error;
         self.trend = gains.damping * self.trend + gains.beta * level_error;
@@ -177,17 +187,24 @@ impl Fit {
     fn of(values: &[f64], start: &State, trend: bool) -> Self {
         let seasonal = start.kind != Season::None;
         let run = |free: &[f64], errors: &mut Vec<f64>| {
-            let (gains, mut state) = (Gains::of(free, seasonal, trend), start.clone());
+            let gains = Gains::of(free, seasonal, trend);
+            let mut state = start.clone();
             errors.clear();
             errors.extend(values.iter().map(|&value| state.update(value, gains)));
             (gains, state)
         };
-        let mut free = vec![0.55];
-        free.extend(seasonal.then_some(0.3).into_iter().chain([0.3, 0.8].into_iter().filter(|_| trend)));
+        let mut free = vec![START_ALPHA];
+        if seasonal {
+            free.push(START_GAMMA);
+        }
+        if trend {
+            free.extend([START_BETA, START_DAMPING]);
+        }
         let squares = minimise_squares(&mut free, 1e-7, |free, errors| drop(run(free, errors)));
         let (gains, state) = run(&free, &mut Vec::new());
         // The starting level and season were taken from the data too.
-        let (rows, fitted) = (values.len() as f64, (free.len() + state.season.len()) as f64);
+        let rows = values.len() as f64;
+        let fitted = (free.len() + state.season.len()) as f64;
         let penalty = 2.0 * (fitted + 1.0) * rows / (rows - fitted - 2.0).max(0.5);
         let aicc = rows * squares.max(f64::MIN_POSITIVE).ln() + penalty;
         let variance = squares / (rows - fitted).max(1.0);
@@ -197,14 +214,16 @@ impl Fit {
     /// The variance at lead h is σ² (1 + Σ cⱼ²) over j < h, with cⱼ = α + β (φ + … + φʲ), plus γ at whole
     /// periods. For a multiplicative season this is approximate, and is scaled by the season.
     fn predict(&self, horizon: usize, reach: f64) -> Vec<Prediction> {
-        let (Gains { alpha, beta, gamma, damping }, state) = (self.gains, &self.state);
+        let Gains { alpha, beta, gamma, damping } = self.gains;
+        let state = &self.state;
         let typical =
             (state.season.iter().map(|factor| factor * factor).sum::<f64>() / state.period.ceil()).sqrt();
-        let (mut trend_rows, mut growth) = (0.0, 1.0);
+        let mut trend_rows = 0.0;
+        let mut growth = 1.0;
         let predict = |lead: usize| {
             trend_rows = damping * (1.0 + trend_rows);
-            let (base, season) =
-                (state.level + trend_rows * state.trend, state.season[state.slot(state.row + lead - 1)]);
+            let base = state.level + trend_rows * state.trend;
+            let season = state.season[state.slot(state.row + lead - 1)];
             let spread = reach * (self.variance * growth).sqrt();
             growth += (alpha + beta * trend_rows + if state.slot(lead) == 0 { gamma } else { 0.0 }).powi(2);
             match state.kind {

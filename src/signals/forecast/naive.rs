@@ -5,9 +5,11 @@ use crate::base::error::Result;
 use crate::base::numeric::student_reach;
 
 pub const MEMBER: Member =
-    Member { name: "naive", about: "the last value", build: |_, setting| Ok(Box::new(Naive(setting))) };
+    Member { name: "naive", about: "the last value", build: |_, setting| Ok(Box::new(Naive { setting })) };
 
-struct Naive(Setting);
+struct Naive {
+    setting: Setting,
+}
 
 impl Method for Naive {
     fn window(&self) -> usize {
@@ -20,7 +22,7 @@ impl Method for Naive {
 
     fn predict(&mut self, past: Past, horizon: usize) -> Result<Outlook> {
         Ok(Outlook {
-            predictions: repeated(past.values, 1.0, horizon, self.0.level),
+            predictions: repeated(past.values, 1.0, horizon, self.setting.level),
             model: "the last value".into(),
         })
     }

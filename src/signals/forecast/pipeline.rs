@@ -55,7 +55,8 @@ impl Pipeline {
         let method = (member.build)(&mut spec, setting)?;
         let least = method.least_rows().saturating_mul(group);
         if least > MAX_WINDOW {
-            let (least, most) = (grouped(least as u64), grouped(MAX_WINDOW as u64));
+            let least = grouped(least as u64);
+            let most = grouped(MAX_WINDOW as u64);
             return Err(Error::input(format!(
                 "{} would need {least} rows; the limit is {most}",
                 member.name
@@ -85,7 +86,9 @@ impl Pipeline {
 
     /// Observes as many of the last of these values as the window holds.
     pub fn observe_all(&mut self, values: &[f64]) {
-        values[values.len().saturating_sub(self.window)..].iter().for_each(|&value| self.observe(value));
+        for &value in &values[values.len().saturating_sub(self.window)..] {
+            self.observe(value);
+        }
     }
 
     /// Hands the smoothing over to the caller.
@@ -123,7 +126,8 @@ impl Pipeline {
     /// Moves the window over its own forecasts and fits again. The intervals keep the widths of the direct
     /// forecast, because a model fitted to forecasts would be far too sure of itself.
     fn slide_over(&mut self, mut window: Vec<f64>, slide: usize, direct: &mut [Prediction]) -> Result<()> {
-        let (fits, length) = (direct.len().div_ceil(slide), window.len());
+        let fits = direct.len().div_ceil(slide);
+        let length = window.len();
         if fits > MAX_SLIDES {
             return Err(Error::input(format!("sliding would take {fits} fits; the limit is {MAX_SLIDES}"))
                 .help("raise `slide`, shorten the horizon, or add `sample`"));
@@ -156,7 +160,8 @@ impl Forecaster for Pipeline {
             let most = grouped(MAX_HORIZON as u64);
             return Err(Error::input(format!("the horizon must be 1 to {most} rows, not {horizon}")));
         }
-        let (rows, least) = (self.history.len(), self.method.least_rows() * self.group);
+        let rows = self.history.len();
+        let least = self.method.least_rows() * self.group;
         if rows < least {
             return Err(Error::input(format!("{} needs {least} rows of history and has {rows}", self.spec))
                 .help("give a longer history, or use a method that needs less, such as naive"));

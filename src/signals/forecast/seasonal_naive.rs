@@ -7,23 +7,28 @@ use crate::base::error::Result;
 pub const MEMBER: Member = Member {
     name: "seasonal-naive",
     about: "the value one period earlier",
-    build: |_, setting| Ok(Box::new(SeasonalNaive(setting))),
+    build: |_, setting| Ok(Box::new(SeasonalNaive { setting })),
 };
 
-struct SeasonalNaive(Setting);
+struct SeasonalNaive {
+    setting: Setting,
+}
 
 impl Method for SeasonalNaive {
     fn window(&self) -> usize {
-        self.0.rows_in(14.0).max(10_000)
+        self.setting.rows_in(14.0).max(10_000)
     }
 
     fn least_rows(&self) -> usize {
-        self.0.rows_in_given(1.0).max(2)
+        self.setting.rows_in_given(1.0).max(2)
     }
 
     fn predict(&mut self, Past { values, .. }: Past, horizon: usize) -> Result<Outlook> {
-        let period = self.0.period_of(values, 1.0).ok_or_else(|| season::missing(MEMBER.name))?;
-        let predictions = repeated(values, period, horizon, self.0.level);
-        Ok(Outlook { predictions, model: format!("the last period of {}", self.0.describe(Some(period))) })
+        let period = self.setting.period_of(values, 1.0).ok_or_else(|| season::missing(MEMBER.name))?;
+        let predictions = repeated(values, period, horizon, self.setting.level);
+        Ok(Outlook {
+            predictions,
+            model: format!("the last period of {}", self.setting.describe(Some(period))),
+        })
     }
 }

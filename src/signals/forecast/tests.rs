@@ -21,7 +21,9 @@ fn every_spec() -> Vec<String> {
 
 fn forecast(spec: &str, values: &[f64], horizon: usize) -> Result<Vec<Prediction>> {
     let mut forecaster = build(spec, 1.0)?;
-    values.iter().for_each(|&value| forecaster.observe(value));
+    for &value in values {
+        forecaster.observe(value);
+    }
     forecaster.forecast(horizon)
 }
 
@@ -31,7 +33,8 @@ fn points(spec: &str, values: &[f64], horizon: usize) -> Vec<f64> {
 
 /// Forecasts after every row, as an autoscaler does, and scores those made in the second half.
 fn followed(spec: &str, values: &[f64], lead: usize) -> Accuracy {
-    let (mut forecaster, mut errors) = (build(spec, 1.0).unwrap(), Errors::default());
+    let mut forecaster = build(spec, 1.0).unwrap();
+    let mut errors = Errors::default();
     for (row, ahead) in values.windows(lead + 1).enumerate() {
         forecaster.observe(ahead[0]);
         let forecast = forecaster.forecast(lead);
@@ -149,7 +152,8 @@ fn a_sliding_window_refits_on_its_own_forecasts() {
 
 #[test]
 fn intervals_hold_what_they_promise_on_noise() {
-    let (noise, plan) = (counts(4, 9000, |_| 200.0), Plan { horizon: 8, count: 80, first: 100, align: 1 });
+    let noise = counts(4, 9000, |_| 200.0);
+    let plan = Plan { horizon: 8, count: 80, first: 100, align: 1 };
     for method in ["auto", "naive", "seasonal-naive:period=10", "ets", "arima", "svr", "auto:sample=4"] {
         for (level, allowed) in [("90", 85.0..95.0), ("50", 42.0..62.0)] {
             let spec = Spec::parse(method, 1.0).unwrap().with("window", "100").with("level", level);
@@ -167,7 +171,8 @@ fn intervals_hold_what_they_promise_on_noise() {
 #[test]
 fn auto_learns_a_compressed_day_while_it_is_asked_after_every_row() {
     let values = counts(5, 1400, |row| 400.0 * cycle(row, 137.5, 0.8).powi(2));
-    let (found, without) = (followed("auto", &values, 15), followed("auto:period=0", &values, 15));
+    let found = followed("auto", &values, 15);
+    let without = followed("auto:period=0", &values, 15);
     // The noise alone is 23.
     assert!(found.rmse < 30.0 && without.rmse > 3.0 * found.rmse, "{found:?} {without:?}");
     assert!((85.0..95.0).contains(&found.coverage), "{found:?}");

@@ -2,13 +2,20 @@
 
 use std::collections::VecDeque;
 
-use super::SILENCE;
+use super::{SILENCE, TRICKLE};
 
 /// Jumps needed before anything can be called a spike.
 const LEAST_JUMPS: f64 = 4.0;
 /// The latest rows are held back, so that the foot of a spike does not raise the bar for its own alarm.
 const HELD_BACK: usize = 8;
+/// In a young series, one row in this many is held back.
+const ROWS_A_HELD_BACK: usize = 4;
+/// Rows over which the recent noise is averaged.
 const RECENT_ROWS: f64 = 100.0;
+/// The first jumps count in full, since the limit on a jump is itself measured on them.
+const UNLIMITED_JUMPS: f64 = 8.0;
+/// After n jumps, thresholds are higher by the share `DOUBT` / n².
+const DOUBT: f64 = 5.0;
 
 #[derive(Default)]
 pub struct Jumps {
@@ -28,18 +35,19 @@ impl Jumps {
     pub fn observe(&mut self, value: f64, limit: f64, memory: f64) {
         self.waiting.push_back(value);
         let rows = self.learned as usize + self.waiting.len() - 1;
-        if self.waiting.len() < 2 + (rows / 4).min(HELD_BACK) {
+        if self.waiting.len() < 2 + (rows / ROWS_A_HELD_BACK).min(HELD_BACK) {
             return;
         }
-        let (before, after) = (self.waiting[0], self.waiting[1]);
+        let before = self.waiting[0];
+        let after = self.waiting[1];
         self.waiting.pop_front();
         let jump = (after - before).abs();
         if jump > 0.0 {
             self.note_step(jump);
         }
         self.learned += 1.0;
-        let limit = if self.learned > 8.0 { limit.max(self.smallest_step()) } else { f64::MAX };
-        let deviation = (jump * std::f64::consts::FRAC_1_SQRT_2).min(limit).max(1e-60);
+        let limit = if self.learned > UNLIMITED_JUMPS { limit.max(self.smallest_step()) } else { f64::MAX };
+        let deviation = (jump * std::f64::consts::FRAC_1_SQRT_2).min(limit).max(TRICKLE);
         let weight = 1.0 / self.learned.min(memory);
         self.mean_fourth_power += (deviation.powi(4) - self.mean_fourth_power) * weight;
         self.mean_square += (deviation.powi(2) - self.mean_square) * weight;
@@ -81,6 +89,6 @@ impl Jumps {
 
     /// A factor on thresholds while they rest on very few rows.
     pub fn doubt(&self) -> f64 {
-        1.0 + 5.0 / self.learned.powi(2)
+        1.0 + DOUBT / self.learned.powi(2)
     }
 }

@@ -2,6 +2,9 @@
 //!
 //! Every threshold is a multiple of something measured on the series, so the unit of the values does not
 //! matter. A spike raises one alarm and is then followed until it has fallen or settled.
+//!
+//! The constants here and in the submodules say what each guards against. Their values are not derived: they were
+//! chosen on traces, among them those under "Measured" in `docs/detectors.md`.
 
 mod jumps;
 mod scale;
@@ -12,6 +15,7 @@ use self::scale::Scale;
 use self::spike::Spike;
 use super::tune::Preset;
 use super::{Detector, Member};
+use crate::base::units::DAY;
 
 pub const MEMBER: Member = Member {
     name: "auto",
@@ -39,6 +43,20 @@ const LEVEL_MEMORY: f64 = 8.0;
 
 /// Values and means below this stand for 0.
 const SILENCE: f64 = 1e-50;
+/// Added to every value. Averages of a long silence would otherwise decay into subnormal numbers, which are very slow.
+const TRICKLE: f64 = 1e-60;
+/// Past spikes and jumps fade over this many seconds, but over no fewer and no more rows than these.
+const MEMORY_SECONDS: f64 = 90.0 * DAY;
+const LEAST_MEMORY_ROWS: f64 = 500.0;
+const MOST_MEMORY_ROWS: f64 = 50_000.0;
+/// One row counts for at most this many times the usual load, so that a glitch does not linger in the averages.
+const GLITCH: f64 = 30.0;
+/// Small counts are skewed: this many requests in one row are no rarity where there is mostly none.
+const STRAY_REQUESTS: f64 = 3.0;
+/// The level must lie above the calm one by this share of the threshold, so the return from an outage is no spike.
+const SHARE_ABOVE_CALM: f64 = 0.85;
+/// A fall of up to this share of the usual load counts as noise in full. See [`Scale::learn`].
+const SLACK_OF_FALLS: f64 = 0.05;
 
 struct Auto {
     strictness: f64,
@@ -52,7 +70,8 @@ struct Auto {
     calm_level: f64,
     mean: f64,
     /// The two greatest heights of past spikes, fading. The second counts, so that one glitch blinds nothing.
-    heights: [f64; 2],
+    highest_spike: f64,
+    second_highest_spike: f64,
     spike: Option<Spike>,
 }
 
@@ -60,7 +79,7 @@ impl Auto {
     fn new(step: f64, sensitivity: f64) -> Self {
         Self {
             strictness: 1.0 / sensitivity,
-            memory: (90.0 * 86_400.0 / step).clamp(500.0, 50_000.0),
+            memory: (MEMORY_SECONDS / step).clamp(LEAST_MEMORY_ROWS, MOST_MEMORY_ROWS),
             rows: 0.0,
             calm_rows: 0.0,
             scales: Scale::ladder(step),
@@ -68,16 +87,16 @@ impl Auto {
             level: 0.0,
             calm_level: 0.0,
             mean: 0.0,
-            heights: [0.0; 2],
+            highest_spike: 0.0,
+            second_highest_spike: 0.0,
             spike: None,
         }
     }
 
-    /// The most that one row counts for, so that a glitch does not linger in the averages. Under a real
-    /// surge the level, and so this ceiling, grows fourfold a row.
+    /// The most that one row counts for. Under a real surge the level, and so this ceiling, grows fourfold a row.
     fn ceiling(&self, blip: f64) -> f64 {
         if self.rows > 0.0 {
-            30.0 * self.mean.max(self.level).max(blip).max(self.jumps.smallest_step())
+            GLITCH * self.mean.max(self.level).max(blip).max(self.jumps.smallest_step())
         } else {
             f64::MAX
         }
@@ -91,21 +110,19 @@ impl Auto {
     fn threshold(&self, scale: &Scale, blip: f64) -> f64 {
         let calm = scale.calm_rise().max(scale.response_to_noise(self.jumps.recent()));
         let noise = (CALM_RISES * calm).max(scale.response_to_blip(blip, self.rows));
-        // Small counts are skewed: three requests in one row are no rarity where there is mostly none.
-        let noise = noise * self.jumps.doubt() + scale.response_to_row(3.0 * self.jumps.quantum());
+        let noise = noise * self.jumps.doubt() + scale.response_to_row(STRAY_REQUESTS * self.jumps.quantum());
         self.strictness * noise.max(self.floor())
     }
 
     /// The spike that begins in this row, as the fastest scale to see one sees it.
     fn onset(&self, blip: f64) -> Option<Spike> {
-        // Judged against this too, the return from an outage is no spike.
         let usual = self.mean.min(self.calm_level);
-        let least = self.strictness * SHARE_OF_SPIKES * self.heights[1];
+        let least = self.strictness * SHARE_OF_SPIKES * self.second_highest_spike;
         let floor = self.strictness * self.floor();
         let mut rising = self.scales.iter().enumerate().filter(|(_, scale)| scale.rise > floor);
         let (index, scale) = rising.find(|(_, scale)| {
             let threshold = self.threshold(scale, blip);
-            scale.rise > threshold && scale.level - usual > least.max(0.85 * threshold)
+            scale.rise > threshold && scale.level - usual > least.max(SHARE_ABOVE_CALM * threshold)
         })?;
         Some(Spike::new(scale.level - scale.rise, index, scale.rows()))
     }
@@ -121,23 +138,31 @@ impl Auto {
             self.spike = Some(spike);
             return;
         }
-        let [first, second] = self.heights;
-        self.heights = [first.max(spike.height()), second.max(spike.height().min(first))];
-        self.scales.iter_mut().for_each(|scale| scale.restart(level));
+        self.second_highest_spike = self.second_highest_spike.max(spike.height().min(self.highest_spike));
+        self.highest_spike = self.highest_spike.max(spike.height());
+        for scale in &mut self.scales {
+            scale.restart(level);
+        }
     }
 
     fn learn(&mut self, value: f64) {
-        self.scales.iter_mut().for_each(|scale| scale.sink(self.level, value));
+        for scale in &mut self.scales {
+            scale.sink(self.level, value);
+        }
         if self.spike.is_none() {
             self.calm_rows += 1.0;
             let weight = 1.0 / (self.calm_rows + 1.0).min(self.memory);
-            self.scales.iter_mut().for_each(|scale| scale.learn(weight, 0.05 * self.mean));
+            for scale in &mut self.scales {
+                scale.learn(weight, SLACK_OF_FALLS * self.mean);
+            }
             self.calm_level += (value - self.calm_level) / self.rows.min(CALM_MEMORY);
         }
         self.jumps.observe(value, self.mean.max(BLIP_JUMPS * self.jumps.typical()), self.memory);
         let weight = 1.0 / self.rows.min(self.memory);
         self.mean += (value - self.mean) * weight;
-        self.heights = self.heights.map(|height| height * (1.0 - 1.0 / self.memory));
+        let kept = 1.0 - 1.0 / self.memory;
+        self.highest_spike *= kept;
+        self.second_highest_spike *= kept;
     }
 }
 
@@ -148,12 +173,13 @@ impl Detector for Auto {
             self.jumps.note_step(value);
         }
         let blip = BLIP_JUMPS * self.jumps.typical();
-        // Averages of a long silence would otherwise decay into subnormal numbers, which are very slow.
-        let value = (value + 1e-60).min(self.ceiling(blip));
+        let value = (value + TRICKLE).min(self.ceiling(blip));
         self.rows += 1.0;
         let least_weight = 1.0 / self.rows;
         self.level += (value - self.level) * least_weight.max(1.0 / LEVEL_MEMORY);
-        self.scales.iter_mut().for_each(|scale| scale.observe(value, least_weight));
+        for scale in &mut self.scales {
+            scale.observe(value, least_weight);
+        }
         let mut alarm = false;
         if let Some(spike) = self.spike.take() {
             self.follow(spike, blip);

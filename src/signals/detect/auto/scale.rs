@@ -2,6 +2,16 @@
 
 /// The slowest scale smooths over at most this many seconds. Slower rises belong to the daily cycle.
 const SLOWEST_SECONDS: f64 = 1800.0;
+/// Each scale smooths over this many times the rows of the one before, and there are at most this many scales.
+const RATIO: f64 = 3.0;
+const MOST_SCALES: i32 = 7;
+/// A baseline is slower than its level: it averages over this many rows, and so many more for each of the level's.
+const BASELINE_ROWS: f64 = 30.0;
+const BASELINE_ROWS_A_ROW: f64 = 2.5;
+/// Averaging over n rows shrinks a blip by 2n − 1 to this power. It is below 1 because blips come in clusters.
+const BLIP_POWER: f64 = 0.68;
+/// A fall counts as this many calm rises at most, so that outages and the tails of spikes do not pass for noise.
+const LARGEST_FALL: f64 = 2.25;
 
 /// Two exponential averages, a quick level and a slower baseline, and how far apart they usually are.
 pub struct Scale {
@@ -19,16 +29,16 @@ pub struct Scale {
 impl Scale {
     /// Scales of 1, 3, 9, … rows, for rows `step` seconds apart.
     pub fn ladder(step: f64) -> Vec<Self> {
-        let rungs = (0..7).map(|power| 3f64.powi(power));
-        rungs.take_while(|&rows| rows <= 3.0 || rows * step <= SLOWEST_SECONDS).map(Self::new).collect()
+        let rungs = (0..MOST_SCALES).map(|power| RATIO.powi(power));
+        // The two quickest scales are there however long a row is.
+        rungs.take_while(|&rows| rows <= RATIO || rows * step <= SLOWEST_SECONDS).map(Self::new).collect()
     }
 
     fn new(rows: f64) -> Self {
         Self {
             level_weight: 1.0 / rows,
-            baseline_weight: 1.0 / (30.0 + 2.5 * rows),
-            // Averaging shrinks a blip by this base. The power is below 1 because blips come in clusters.
-            blip_share: (2.0 * rows - 1.0).powf(-0.68),
+            baseline_weight: 1.0 / (BASELINE_ROWS + BASELINE_ROWS_A_ROW * rows),
+            blip_share: (2.0 * rows - 1.0).powf(-BLIP_POWER),
             level: 0.0,
             baseline: 0.0,
             rise: 0.0,
@@ -47,11 +57,13 @@ impl Scale {
         self.baseline += (value - self.baseline) * self.baseline_weight.max(least_weight);
     }
 
-    /// Counts the latest rise as a calm one. A fall is clipped near the usual size, plus `slack`, so that
-    /// outages and the tails of spikes do not pass for noise.
+    /// Counts the latest rise as a calm one. A fall is clipped at [`LARGEST_FALL`], plus `slack`.
     pub fn learn(&mut self, weight: f64, slack: f64) {
-        let rise =
-            if self.rise < -slack { self.rise.max(-2.25 * self.calm_rise() - slack) } else { self.rise };
+        let rise = if self.rise < -slack {
+            self.rise.max(-LARGEST_FALL * self.calm_rise() - slack)
+        } else {
+            self.rise
+        };
         self.calm_square += (rise * rise - self.calm_square) * weight;
     }
 
@@ -75,7 +87,8 @@ impl Scale {
     }
 
     pub fn restart(&mut self, level: f64) {
-        (self.level, self.baseline) = (level, level);
+        self.level = level;
+        self.baseline = level;
     }
 
     /// Pulls both averages down to a falling load, given smoothed and as the latest value. So a rise is

@@ -4,6 +4,13 @@
 const FALL: f64 = 0.52;
 /// Or once it has set no new high for this many rows: the load has found a new level.
 const SETTLING_ROWS: f64 = 130.0;
+/// A slow spike gets longer to settle: this many times the rows of its scale, and this many times its rise.
+const SETTLING_SCALES: f64 = 3.0;
+const SETTLING_RISES: f64 = 2.0;
+/// A fall must also be this many times the smallest rise that would raise an alarm, or noise would end the spike.
+const FALL_OVER_NOISE: f64 = 1.75;
+/// After this many rows, a level below the spike's base ends it too.
+const YOUNG_ROWS: f64 = 4.0;
 
 pub struct Spike {
     /// The index of the scale that saw it.
@@ -17,7 +24,7 @@ pub struct Spike {
 
 impl Spike {
     pub fn new(base: f64, scale: usize, scale_rows: f64) -> Self {
-        let settling_rows = SETTLING_ROWS.max(3.0 * scale_rows);
+        let settling_rows = SETTLING_ROWS.max(SETTLING_SCALES * scale_rows);
         Self { scale, settling_rows, base, peak: base, age: 0.0, age_at_peak: 0.0 }
     }
 
@@ -29,11 +36,12 @@ impl Spike {
     pub fn lasts(&mut self, level: f64, noise: f64) -> bool {
         self.age += 1.0;
         if level > self.peak {
-            (self.peak, self.age_at_peak) = (level, self.age);
+            self.peak = level;
+            self.age_at_peak = self.age;
         }
-        let fallen = self.peak - level > (FALL * self.height()).max(1.75 * noise);
-        let gone = level < self.base && self.age > 4.0;
-        let settled = self.age - self.age_at_peak > self.settling_rows.max(2.0 * self.age_at_peak);
+        let fallen = self.peak - level > (FALL * self.height()).max(FALL_OVER_NOISE * noise);
+        let gone = level < self.base && self.age > YOUNG_ROWS;
+        let settled = self.age - self.age_at_peak > self.settling_rows.max(SETTLING_RISES * self.age_at_peak);
         !(fallen || gone || settled)
     }
 }

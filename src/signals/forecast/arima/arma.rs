@@ -14,9 +14,10 @@ pub struct Arma {
 pub fn add_partial(coefficients: &mut Vec<f64>, partial: f64) {
     let order = coefficients.len();
     for index in 0..order.div_ceil(2) {
-        let (front, back) = (coefficients[index], coefficients[order - 1 - index]);
-        (coefficients[index], coefficients[order - 1 - index]) =
-            (front - partial * back, back - partial * front);
+        let front = coefficients[index];
+        let back = coefficients[order - 1 - index];
+        coefficients[index] = front - partial * back;
+        coefficients[order - 1 - index] = back - partial * front;
     }
     coefficients.push(partial);
 }
@@ -26,11 +27,15 @@ pub fn partials(ar: &[f64]) -> Option<Vec<f64>> {
     let mut values = ar.to_vec();
     for order in (0..ar.len()).rev() {
         let partial = values[order];
-        (partial.abs() < 1.0).then_some(())?;
+        if partial.is_nan() || partial.abs() >= 1.0 {
+            return None;
+        }
         let lower = |own: f64, mirrored: f64| (own + partial * mirrored) / (1.0 - partial * partial);
         for index in 0..order.div_ceil(2) {
-            let (front, back) = (values[index], values[order - 1 - index]);
-            (values[index], values[order - 1 - index]) = (lower(front, back), lower(back, front));
+            let front = values[index];
+            let back = values[order - 1 - index];
+            values[index] = lower(front, back);
+            values[order - 1 - index] = lower(back, front);
         }
     }
     Some(values)
@@ -42,7 +47,9 @@ pub fn product(a: &[f64], b: &[f64], lag: usize, sign: f64) -> Vec<f64> {
     c.resize(a.len() + b.len() * lag, 0.0);
     for (j, b) in (1..).zip(b) {
         c[j * lag - 1] += b;
-        c[j * lag..].iter_mut().zip(a).for_each(|(c, a)| *c += sign * a * b);
+        for (c, a) in c[j * lag..].iter_mut().zip(a) {
+            *c += sign * a * b;
+        }
     }
     c
 }
@@ -57,7 +64,8 @@ impl Arma {
     fn autocovariances(&self, lags: usize) -> Option<Vec<f64>> {
         let partials = partials(&self.ar)?;
         let mut unexplained = partials.iter().map(|partial| 1.0 - partial * partial).product::<f64>().recip();
-        let (mut pure, mut fitted) = (Vec::with_capacity(lags + self.ma.len() + 1), Vec::new());
+        let mut pure = Vec::with_capacity(lags + self.ma.len() + 1);
+        let mut fitted = Vec::new();
         pure.push(unexplained);
         for lag in 0..lags + self.ma.len() {
             let partial = partials.get(lag).copied();
@@ -71,7 +79,10 @@ impl Arma {
         for shift in 0..=self.ma.len() {
             let leading = if shift == 0 { 0.5 } else { self.ma[shift - 1] };
             let weight = leading + dot(&self.ma, &self.ma[shift..]) * if shift == 0 { 0.5 } else { 1.0 };
-            for (lag, sum) in total.iter_mut().enumerate().filter(|_| weight != 0.0) {
+            if weight == 0.0 {
+                continue;
+            }
+            for (lag, sum) in total.iter_mut().enumerate() {
                 *sum += weight * (pure[lag + shift] + pure[lag.abs_diff(shift)]);
             }
         }
@@ -87,26 +98,35 @@ impl Arma {
         let size = self.ar.len().max(self.ma.len() + 1);
         let mut gain = self.autocovariances(size)?;
         let mut variance = gain.remove(0);
-        let (mut state, mut change, mut scale) = (vec![0.0; size], gain.clone(), -1.0 / variance);
-        let (mut log_variances, mut variances) = (0.0, 1.0);
-        let (mut precision, mut root) = (variance.recip(), variance.sqrt().recip());
+        let mut state = vec![0.0; size];
+        let mut change = gain.clone();
+        let mut scale = -1.0 / variance;
+        let mut log_variances = 0.0;
+        // The product of the latest variances, which saves a logarithm for each row.
+        let mut variances: f64 = 1.0;
+        let mut precision = variance.recip();
+        let mut root = variance.sqrt().recip();
         errors.clear();
         for value in series {
             let error = value - mean - state[0];
             errors.push(error * root);
             variances *= variance;
             if variances > 1e100 {
-                log_variances += std::mem::replace(&mut variances, 1.0).ln();
+                log_variances += variances.ln();
+                variances = 1.0;
             }
-            let (last, pull) = (regress(&self.ar, &state), error * precision);
+            let last = regress(&self.ar, &state);
+            let pull = error * precision;
             for index in 1..size {
                 state[index - 1] = state[index] + gain[index - 1] * pull;
             }
             state[size - 1] = last + gain[size - 1] * pull;
             // The variance falls towards 1, and once it is there the gain is final.
             if variance > 1.0 + 1e-13 {
-                let (last, head) = (regress(&self.ar, &change), change[0]);
-                let (fall, before) = (scale * head * head, precision);
+                let last = regress(&self.ar, &change);
+                let head = change[0];
+                let fall = scale * head * head;
+                let before = precision;
                 variance += fall;
                 precision = variance.recip();
                 root = precision.sqrt();
@@ -140,9 +160,12 @@ mod tests {
         let arma = Arma { ar: vec![0.5, -0.3], ma: vec![0.4, 0.0, 0.7] };
         // Autocovariances from the impulse response, as a check that shares no code with the filter.
         let mut impulse = vec![1.0];
-        (0..200).for_each(|lag| impulse.push(regress(&arma.ar, &impulse) + arma.ma.get(lag).unwrap_or(&0.0)));
+        for lag in 0..200 {
+            impulse.push(regress(&arma.ar, &impulse) + arma.ma.get(lag).unwrap_or(&0.0));
+        }
         let series = [0.3, -1.2, 2.0, 0.1, 0.9, -0.4, 1.1];
-        let (mut factor, mut whitened) = (Vec::<Vec<f64>>::new(), Vec::new());
+        let mut factor = Vec::<Vec<f64>>::new();
+        let mut whitened = Vec::new();
         for (i, value) in series.iter().enumerate() {
             let mut row = Vec::new();
             for (j, above) in factor.iter().enumerate() {

@@ -22,11 +22,15 @@ pub fn plain_order(values: &[f64], size: f64) -> usize {
 /// Σ S(t)² / (n² σ²), where S sums the distances from the mean and σ² is their long-run variance by Bartlett's
 /// weights over 3 √n / 13 lags (Kwiatkowski et al. 1992).
 fn kpss(values: &[f64]) -> f64 {
-    let (rows, centre) = (values.len() as f64, mean(values));
+    let rows = values.len() as f64;
+    let centre = mean(values);
     let errors: Vec<f64> = values.iter().map(|value| value - centre).collect();
-    let (_, squares) = errors
-        .iter()
-        .fold((0.0, 0.0), |(sum, squares): (f64, f64), error| (sum + error, squares + (sum + error).powi(2)));
+    let mut sum: f64 = 0.0;
+    let mut squares = 0.0;
+    for error in &errors {
+        sum += error;
+        squares += sum.powi(2);
+    }
     let lags = (3.0 * rows.sqrt() / 13.0) as usize;
     let weighed = |lag: usize| 2.0 * (1.0 - lag as f64 / (lags + 1) as f64) * dot(&errors, &errors[lag..]);
     squares / (rows * (dot(&errors, &errors) + (1..=lags).map(weighed).sum::<f64>()))

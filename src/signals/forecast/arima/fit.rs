@@ -7,6 +7,19 @@ use super::arma::{Arma, add_partial, partials, product, regress};
 use super::differencing::{differenced, is_constant};
 use crate::base::numeric::{dot, extremes, mean, minimise_squares, variance};
 
+/// A model with a root nearer to the unit circle than this forecasts erratically.
+const NEAREST_ROOT: f64 = 1.01;
+/// Mixed models often have a second optimum, where a slow AR root nearly cancels an MA root. The search for it starts
+/// with both coefficients at this size.
+const SLOW_ROOT: f64 = 0.9;
+/// Near the edge the mapping of the free parameters is flat, and a search that started there would stay there. So
+/// the exact search starts within these: the sine of a parameter for MA terms, and the parameter itself for AR terms.
+const MA_EDGE: f64 = 0.95;
+const AR_EDGE: f64 = 2.3;
+/// The conditional search only gives a start, so it ends at a larger relative gain than the exact one.
+const ROUGH_TOLERANCE: f64 = 1e-3;
+const FINE_TOLERANCE: f64 = 1e-7;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Order {
     /// The numbers of AR, MA, seasonal AR and seasonal MA coefficients.
@@ -32,7 +45,11 @@ impl Order {
             for value in free.by_ref().take(self.terms[group]) {
                 add_partial(&mut coefficients, if is_ma(group) { value.sin() } else { value.tanh() });
             }
-            coefficients.iter_mut().filter(|_| is_ma(group)).for_each(|value| *value = -*value);
+            if is_ma(group) {
+                for value in &mut coefficients {
+                    *value = -*value;
+                }
+            }
             coefficients
         })
     }
@@ -92,8 +109,11 @@ impl Fit {
     pub fn of(values: &[f64], order: Order) -> Option<Self> {
         let lags = std::iter::repeat_n(order.period, order.seasonal_d).chain(std::iter::repeat_n(1, order.d));
         let series = lags.fold(values.to_vec(), |series, lag| differenced(&series, lag));
-        let (rows, count) = (series.len() as f64, order.parameters());
-        (series.len() > count + 2).then_some(())?;
+        let rows = series.len() as f64;
+        let count = order.parameters();
+        if series.len() <= count + 2 {
+            return None;
+        }
         // The search works on values of unit size.
         let (low, high) = extremes(values);
         let centre = if order.constant { mean(&series) } else { 0.0 };
@@ -102,7 +122,8 @@ impl Fit {
         let scaled: Vec<f64> = series.iter().map(|value| (value - centre) / unit).collect();
         let free = if constant { vec![0.0; count] } else { most_likely(&scaled, order) };
 
-        let (coefficients, mut errors) = (order.coefficients(&free), Vec::new());
+        let coefficients = order.coefficients(&free);
+        let mut errors = Vec::new();
         let offset = if order.constant { free[count - 1] } else { 0.0 };
         let (log_variances, state) = order.arma(&coefficients).filter(&scaled, offset, &mut errors)?;
         let squares = dot(&errors, &errors) * unit * unit;
@@ -135,23 +156,26 @@ impl Fit {
         )
     }
 
-    /// Whether every root lies beyond 1.01. A model nearer the unit circle forecasts erratically.
+    /// Whether every root lies beyond [`NEAREST_ROOT`].
     pub fn is_stable(&self) -> bool {
         self.coefficients.iter().enumerate().all(|(group, coefficients)| {
             let sign = if is_ma(group) { -1.0 } else { 1.0 };
             let shrunk: Vec<f64> =
-                (1..).zip(coefficients).map(|(lag, value)| sign * value * 1.01f64.powi(lag)).collect();
+                (1..).zip(coefficients).map(|(lag, value)| sign * value * NEAREST_ROOT.powi(lag)).collect();
             partials(&shrunk).is_some()
         })
     }
 
     /// The mean and the standard deviation of each of the next values.
     pub fn forecast(&self, horizon: usize) -> Vec<(f64, f64)> {
-        let (arma, differences) = (self.order.arma(&self.coefficients), self.order.differences());
+        let arma = self.order.arma(&self.coefficients);
+        let differences = self.order.differences();
         let whole_ar = product(&arma.ar, &differences, 1, -1.0);
-        let (mut changes, mut values) = (self.state.clone(), self.tail.clone());
+        let mut changes = self.state.clone();
+        let mut values = self.tail.clone();
         // The response to one error, whose squares add up to the variance.
-        let (mut response, mut squares) = (vec![1.0], 0.0);
+        let mut response = vec![1.0];
+        let mut squares = 0.0;
         let next = |step: usize| {
             changes.push(regress(&arma.ar, &changes));
             values.push(changes[step] + self.mean + regress(&differences, &values));
@@ -170,33 +194,39 @@ fn most_likely(series: &[f64], order: Order) -> Vec<f64> {
         (order.arma(&order.coefficients(free)), if order.constant { free[free.len() - 1] } else { 0.0 })
     };
     let conditional = |mut free: Vec<f64>| {
-        let squares = minimise_squares(&mut free, 1e-3, |free, errors| {
+        let squares = minimise_squares(&mut free, ROUGH_TOLERANCE, |free, errors| {
             let (arma, mean) = model(free);
             arma.conditional_errors(series, mean, errors);
         });
         (squares, free)
     };
-    let (mut start, [p, q, ..]) = (vec![0.0; order.parameters()], order.terms);
+    let mut start = vec![0.0; order.parameters()];
+    let [p, q, ..] = order.terms;
     let (squares, mut free) = conditional(start.clone());
     if p > 0 && q > 0 {
-        // Mixed models often have a second optimum, where a slow AR root nearly cancels an MA root.
-        (start[0], start[p]) = (0.9f64.atanh(), 0.9f64.asin());
+        start[0] = SLOW_ROOT.atanh();
+        start[p] = SLOW_ROOT.asin();
         let (other_squares, other) = conditional(start);
         if other_squares < squares {
             free = other;
         }
     }
-    // Near the edge the mapping is flat, and a search that started there would stay there.
     let groups = (0..4).flat_map(|group| std::iter::repeat_n(group, order.terms[group]));
     for (value, group) in free.iter_mut().zip(groups) {
-        *value = if is_ma(group) { value.sin().clamp(-0.95, 0.95).asin() } else { value.clamp(-2.3, 2.3) };
+        *value = if is_ma(group) {
+            value.sin().clamp(-MA_EDGE, MA_EDGE).asin()
+        } else {
+            value.clamp(-AR_EDGE, AR_EDGE)
+        };
     }
-    minimise_squares(&mut free, 1e-7, |free, errors| {
+    minimise_squares(&mut free, FINE_TOLERANCE, |free, errors| {
         let (arma, mean) = model(free);
-        let log_variances = arma.filter(series, mean, errors).map_or(f64::NAN, |filtered| filtered.0);
+        let log_variances = arma.filter(series, mean, errors).map_or(f64::NAN, |(sum, _)| sum);
         let scale = (0.5 * log_variances / series.len() as f64).exp();
         errors.resize(series.len(), 0.0);
-        errors.iter_mut().for_each(|error| *error *= scale);
+        for error in errors.iter_mut() {
+            *error *= scale;
+        }
     });
     free
 }

@@ -49,7 +49,8 @@ pub fn search(values: &[f64], period: usize, wanted: Wanted) -> Result<Fit> {
     if !given {
         search.improves(Order { terms: within([0; 4]), constant: false, ..start });
     }
-    while let Some(at) = search.best.as_ref().map(|best| best.1.order).filter(|_| !given) {
+    while !given && let Some(best) = &search.best {
+        let at = best.fit.order;
         let moved = |first: usize, [ar, ma]: [isize; 2]| {
             let mut terms = at.terms;
             terms[first] = terms[first].checked_add_signed(ar)?;
@@ -62,7 +63,7 @@ pub fn search(values: &[f64], period: usize, wanted: Wanted) -> Result<Fit> {
             break;
         }
     }
-    search.best.map(|best| best.1).ok_or_else(|| {
+    search.best.map(|best| best.fit).ok_or_else(|| {
         Error::input(format!("no ARIMA model of this order can be fitted to {} rows", values.len()))
             .help("give a longer history, or lower orders")
     })
@@ -71,8 +72,13 @@ pub fn search(values: &[f64], period: usize, wanted: Wanted) -> Result<Fit> {
 struct Search<'a> {
     values: &'a [f64],
     tried: Vec<Order>,
-    /// With whether it is unstable. Such a model is kept only for want of another.
-    best: Option<(bool, Fit)>,
+    best: Option<Best>,
+}
+
+struct Best {
+    fit: Fit,
+    /// Such a model is kept only for want of another.
+    unstable: bool,
 }
 
 impl Search<'_> {
@@ -84,9 +90,9 @@ impl Search<'_> {
         let Some(fit) = Fit::of(self.values, order) else { return false };
         let unstable = !fit.is_stable();
         let better =
-            self.best.as_ref().is_none_or(|(worse, best)| (unstable, fit.aicc) < (*worse, best.aicc));
+            self.best.as_ref().is_none_or(|best| (unstable, fit.aicc) < (best.unstable, best.fit.aicc));
         if better {
-            self.best = Some((unstable, fit));
+            self.best = Some(Best { fit, unstable });
         }
         better
     }

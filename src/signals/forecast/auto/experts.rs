@@ -1,9 +1,34 @@
 //! Simple forecasters that take a row in constant time, and their errors one row ahead.
 
+use super::TINY;
+
 /// Rows over which the usual and the very latest one-step errors are averaged.
-const ERROR_ROWS: [f64; 2] = [100.0, 6.0];
+const USUAL_ERROR_ROWS: f64 = 100.0;
+const LATEST_ERROR_ROWS: f64 = 6.0;
+/// With n errors, an expert's weight falls as their mean to the power of this times √n.
+const POWER_OF_ERRORS: f64 = 5.0;
 /// Rows over which the unrest of the series is averaged.
 const UNREST_ROWS: f64 = 12.0;
+/// The unrest is this share of the recent change over the usual one, and 1 for the rest, so it never reaches 0.
+const SHARE_OF_RECENT_UNREST: f64 = 0.75;
+/// This share of the mean load is added to a divisor, which keeps a ratio of two small loads near 1.
+const LIFT: f64 = 0.1;
+/// Errors count as at least this share of the lift, so that their logarithms exist.
+const ERROR_FLOOR: f64 = 1e-6;
+
+/// The seasonal experts' memories start at this many periods, and shrink by this ratio while they are above
+/// `SHORTEST_MEMORY` rows. The last has one row.
+const LONGEST_MEMORY: f64 = 1.5;
+const MEMORY_RATIO: f64 = 3.5;
+const SHORTEST_MEMORY: f64 = 1.5;
+/// For each memory, one correction fades over this many memories, and one over this many or a whole period.
+const BRIEF_CORRECTION: f64 = 5.0;
+const LASTING_CORRECTION: f64 = 20.0;
+/// The seasonal experts' weights before any evidence.
+const SHIFTED_PRIOR: f64 = 1.0;
+const SCALED_PRIOR: f64 = 2.0;
+/// A memory above this many rows is longer than that of any level in [`PLAIN`], and gets a level of its own.
+const LONG_LEVEL_ROWS: f64 = 64.0;
 
 /// `rows` is the memory of an exponential average, and `fade` the share of its effect left one row later.
 #[derive(Clone, Copy, Debug)]
@@ -46,8 +71,10 @@ pub struct Expert {
     pub log_prior: f64,
     /// Two running figures, whose meaning depends on the kind.
     state: [f64; 2],
-    /// The mean absolute and the latest mean squared error one row ahead.
-    errors: [f64; 2],
+    /// The mean absolute error one row ahead.
+    usual_error: f64,
+    /// The mean of the latest squared errors one row ahead.
+    latest_square: f64,
 }
 
 impl Expert {
@@ -108,34 +135,41 @@ pub struct Panel {
     mean: f64,
     last: f64,
     /// The mean change of the load's square root from row to row: of late, and over all rows.
-    unrest: [f64; 2],
+    recent_change: f64,
+    usual_change: f64,
 }
 
 impl Panel {
     pub fn new(period: Option<f64>) -> Self {
         let mut kinds = PLAIN.to_vec();
         if let Some(period) = period {
-            let longer = std::iter::successors(Some(1.5 * period), |rows| Some(rows / 3.5));
-            for rows in longer.take_while(|&rows| rows > 1.5).chain([1.0]) {
-                for lasting in [5.0 * rows, period.max(20.0 * rows)] {
+            let memories =
+                std::iter::successors(Some(LONGEST_MEMORY * period), |rows| Some(rows / MEMORY_RATIO));
+            for rows in memories.take_while(|&rows| rows > SHORTEST_MEMORY).chain([1.0]) {
+                for lasting in [BRIEF_CORRECTION * rows, period.max(LASTING_CORRECTION * rows)] {
                     let fade = (-1.0 / lasting).exp();
-                    kinds.extend([(Kind::Shifted { rows, fade }, 1.0), (Kind::Scaled { rows, fade }, 2.0)]);
+                    kinds.push((Kind::Shifted { rows, fade }, SHIFTED_PRIOR));
+                    kinds.push((Kind::Scaled { rows, fade }, SCALED_PRIOR));
                 }
-                kinds.extend((rows > 64.0).then_some((Kind::Level { rows }, 1.0)));
+                if rows > LONG_LEVEL_ROWS {
+                    kinds.push((Kind::Level { rows }, 1.0));
+                }
             }
         }
         let expert = |(kind, prior): (Kind, f64)| Expert {
             kind,
             log_prior: prior.ln(),
             state: [0.0; 2],
-            errors: [0.0; 2],
+            usual_error: 0.0,
+            latest_square: 0.0,
         };
         Self {
             experts: kinds.into_iter().map(expert).collect(),
             rows: 0.0,
             mean: 0.0,
             last: 0.0,
-            unrest: [0.0; 2],
+            recent_change: 0.0,
+            usual_change: 0.0,
         }
     }
 
@@ -144,35 +178,34 @@ impl Panel {
     }
 
     pub fn is_constant(&self) -> bool {
-        self.unrest[1] == 0.0
+        self.usual_change == 0.0
     }
 
     /// `expected` is the profile's value for this row.
     pub fn observe(&mut self, value: f64, expected: f64) {
-        let (earlier, lift) = (self.rows, self.lift());
+        let earlier = self.rows;
+        let lift = self.lift();
         self.rows += 1.0;
         for expert in &mut self.experts {
             if earlier > 0.0 {
                 let error = (expert.forecast(expert.effect(1), expected, lift) - value).abs();
-                for ((mean, error), rows) in
-                    expert.errors.iter_mut().zip([error, error * error]).zip(ERROR_ROWS)
-                {
-                    *mean += (error - *mean) / rows.min(earlier);
-                }
+                expert.usual_error += (error - expert.usual_error) / USUAL_ERROR_ROWS.min(earlier);
+                expert.latest_square +=
+                    (error * error - expert.latest_square) / LATEST_ERROR_ROWS.min(earlier);
             }
             expert.update(value, expected, self.rows);
         }
         if earlier > 0.0 {
             let change = (value.sqrt() - self.last.sqrt()).abs();
-            self.unrest[0] += (change - self.unrest[0]) / earlier.min(UNREST_ROWS);
-            self.unrest[1] += (change - self.unrest[1]) / earlier;
+            self.recent_change += (change - self.recent_change) / earlier.min(UNREST_ROWS);
+            self.usual_change += (change - self.usual_change) / earlier;
         }
         self.mean += (value - self.mean) / self.rows;
         self.last = value;
     }
 
     fn lift(&self) -> f64 {
-        0.1 * self.mean + 1e-100
+        LIFT * self.mean + TINY
     }
 
     /// Each expert's forecast, given their effects at the lead and the profile's value there.
@@ -186,19 +219,23 @@ impl Panel {
     }
 
     /// The logarithm of each expert's weight, up to a constant, by its prior and its errors one row ahead.
-    /// With n errors the weight falls as their mean to a power that grows with √n.
     pub fn short_scores(&self) -> Vec<f64> {
-        let (power, floor) = (5.0 * self.rows.min(ERROR_ROWS[0]).sqrt(), 1e-6 * self.lift());
+        let power = POWER_OF_ERRORS * self.rows.min(USUAL_ERROR_ROWS).sqrt();
+        let floor = ERROR_FLOOR * self.lift();
         let score = |expert: &Expert| {
-            let [usual, latest] = expert.errors;
-            expert.log_prior - power * (usual + floor).ln() - (latest + floor * floor).ln()
+            expert.log_prior
+                - power * (expert.usual_error + floor).ln()
+                - (expert.latest_square + floor * floor).ln()
         };
         self.experts.iter().map(score).collect()
     }
 
     /// How much less calm than usual the series has been of late.
     pub fn unrest(&self) -> f64 {
-        let [recent, usual] = self.unrest;
-        if usual > 0.0 { 0.25 + 0.75 * recent / usual } else { 1.0 }
+        if self.usual_change > 0.0 {
+            (1.0 - SHARE_OF_RECENT_UNREST) + SHARE_OF_RECENT_UNREST * self.recent_change / self.usual_change
+        } else {
+            1.0
+        }
     }
 }

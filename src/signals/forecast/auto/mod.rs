@@ -3,14 +3,17 @@
 //! The `experts` are smoothers of the load, with and without a trend, and smoothers of its distance from a
 //! seasonal `profile`. The `record` holds their errors from earlier origins, and the errors of their blend give
 //! the intervals. Between fits, which grow rarer as the history grows, a row costs one update of each expert.
+//!
+//! The constants here and in the submodules say what each does. Their values are not derived: they were chosen on
+//! traces, among them those under "Measured" in `docs/forecasters.md`.
 
 mod experts;
 mod profile;
 mod record;
 
 use self::experts::Panel;
-use self::profile::Profile;
-use self::record::Record;
+use self::profile::SeasonalProfile;
+use self::record::TrackRecord;
 use super::season::Period;
 use super::{Member, Method, Outlook, Past, Prediction, Setting};
 use crate::base::error::Result;
@@ -25,18 +28,37 @@ pub const MEMBER: Member = Member {
 const LEAST_CYCLES: f64 = 1.25;
 /// Without a season, older rows than these add nothing.
 const ROWS_WITHOUT_SEASON: usize = 5000;
+/// A season needs this many rows beyond those periods.
+const SPARE_ROWS: f64 = 4.0;
+/// With a season, a fit uses the periods that the profile looks back on, but at least this many rows.
+const LEAST_ROWS_WITH_SEASON: f64 = 500.0;
+/// The window is never shorter than this unless it is told to be.
+const LEAST_WINDOW: usize = 20_000;
+/// A fit, and the choice of a period, last until the history has grown by one part in this many.
+const PARTS_TO_REFIT: usize = 8;
+/// A seasonal fit is also renewed after half a period, but not for that reason within this many rows.
+const LEAST_SEASONAL_LIFETIME: usize = 32;
+/// Keeps divisors and the arguments of logarithms above 0 where there is no load.
+const TINY: f64 = 1e-100;
 
 struct Auto {
     setting: Setting,
-    /// The period in use, and the number of observed rows at which to look for it again.
-    season: Option<(Option<f64>, u64)>,
+    season: Option<ChosenPeriod>,
     fit: Option<Fit>,
 }
 
+#[derive(Clone, Copy)]
+struct ChosenPeriod {
+    /// `None` if the history has no season.
+    rows: Option<f64>,
+    /// The number of observed rows at which to look for it again.
+    expires: u64,
+}
+
 struct Fit {
-    profile: Option<Profile>,
+    profile: Option<SeasonalProfile>,
     panel: Panel,
-    record: Record,
+    record: TrackRecord,
     /// The observed rows that the panel has seen, and their number at which to fit again.
     observed: u64,
     expires: u64,
@@ -45,12 +67,14 @@ struct Fit {
 impl Fit {
     fn new(values: &[f64], period: Option<f64>, horizon: usize, setting: &Setting, observed: u64) -> Self {
         let used = period.map_or(ROWS_WITHOUT_SEASON, |rows| {
-            ((profile::MAX_CYCLES + 1) as f64 * rows).max(500.0) as usize
+            ((profile::MAX_CYCLES + 1) as f64 * rows).max(LEAST_ROWS_WITH_SEASON) as usize
         });
         let values = &values[values.len().saturating_sub(used)..];
-        let profile = period.map(|rows| Profile::fit(values, rows));
-        let (record, panel) = Record::of(values, profile.as_ref(), horizon, setting);
-        let lifetime = (values.len() / 8).min(period.map_or(usize::MAX, |rows| (rows as usize / 2).max(32)));
+        let profile = period.map(|rows| SeasonalProfile::fit(values, rows));
+        let (record, panel) = TrackRecord::of(values, profile.as_ref(), horizon, setting);
+        let seasonal_lifetime =
+            period.map_or(usize::MAX, |rows| (rows as usize / 2).max(LEAST_SEASONAL_LIFETIME));
+        let lifetime = (values.len() / PARTS_TO_REFIT).min(seasonal_lifetime);
         Self { profile, panel, record, observed, expires: observed + lifetime.max(1) as u64 }
     }
 
@@ -71,8 +95,9 @@ impl Auto {
     fn choose_period(&self, values: &[f64]) -> Option<f64> {
         let day = self.setting.day(values.len(), LEAST_CYCLES);
         // A period that is in use gets its chance even if the search misses it this time.
-        let found = self.setting.period_of(values, LEAST_CYCLES).or(self.season.and_then(|season| season.0));
-        let period = found.filter(|rows| values.len() as f64 >= LEAST_CYCLES * rows + 4.0)?;
+        let found =
+            self.setting.period_of(values, LEAST_CYCLES).or(self.season.and_then(|season| season.rows));
+        let period = found.filter(|rows| values.len() as f64 >= LEAST_CYCLES * rows + SPARE_ROWS)?;
         let proven =
             || Fit::new(values, found, (period / 2.0) as usize, &self.setting, 0).record.season_pays();
         if self.setting.period != Period::Unknown || found == day || proven() { found } else { day }
@@ -80,16 +105,19 @@ impl Auto {
 
     fn refit(&mut self, Past { values, observed, .. }: Past, horizon: usize) -> Fit {
         let now = observed.unwrap_or(0);
-        let known = self.season.filter(|&(_, expires)| observed.is_some() && now < expires);
-        let season = known.unwrap_or_else(|| (self.choose_period(values), now + (values.len() / 8) as u64));
+        let known = self.season.filter(|season| observed.is_some() && now < season.expires);
+        let season = known.unwrap_or_else(|| ChosenPeriod {
+            rows: self.choose_period(values),
+            expires: now + (values.len() / PARTS_TO_REFIT) as u64,
+        });
         self.season = Some(season);
-        Fit::new(values, season.0, horizon, &self.setting, now)
+        Fit::new(values, season.rows, horizon, &self.setting, now)
     }
 }
 
 impl Method for Auto {
     fn window(&self) -> usize {
-        self.setting.rows_in(profile::MAX_CYCLES as f64 + 1.0).max(20_000)
+        self.setting.rows_in(profile::MAX_CYCLES as f64 + 1.0).max(LEAST_WINDOW)
     }
 
     fn least_rows(&self) -> usize {
@@ -102,13 +130,15 @@ impl Method for Auto {
             |fit: &Fit| past.observed.is_some_and(|now| now < fit.expires) && horizon <= fit.record.horizon;
         let mut fit = self.fit.take().filter(usable).unwrap_or_else(|| self.refit(past, horizon));
         let unseen = (past.observed.unwrap_or(0) - fit.observed) as usize;
-        values[values.len() - unseen..].iter().for_each(|&value| fit.observe(value));
+        for &value in &values[values.len() - unseen..] {
+            fit.observe(value);
+        }
         let mut predictions = fit.predict(horizon);
         if fit.panel.is_constant() {
             // Blending would only add rounding.
             predictions.fill(Prediction::around(values[values.len() - 1], 0.0));
         }
-        let season = self.setting.describe(fit.profile.as_ref().map(Profile::period));
+        let season = self.setting.describe(fit.profile.as_ref().map(SeasonalProfile::period));
         let model = format!("a blend of {} smoothers with {season}", fit.panel.len());
         self.fit = Some(fit);
         Ok(Outlook { predictions, model })

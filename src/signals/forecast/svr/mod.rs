@@ -65,19 +65,23 @@ impl Svr {
         period: Option<f64>,
         horizon: usize,
     ) -> Result<Vec<f64>> {
-        let (centre, unit) = (mean(values), variance(values).sqrt());
+        let centre = mean(values);
+        let unit = variance(values).sqrt();
         if unit <= 1e-12 * centre {
             return Ok(vec![centre; horizon]);
         }
         let mut series: Vec<f64> = values.iter().map(|value| (value - centre) / unit).collect();
         let input = |series: &[f64], row: usize| -> Vec<f64> {
-            let phase = period.map(|period| (TAU * row as f64 / period).sin_cos()).into_iter();
-            let time = (self.inputs == Inputs::Time).then_some(row as f64);
-            lags.iter()
-                .map(|lag| series[row - lag])
-                .chain(phase.flat_map(<[f64; 2]>::from))
-                .chain(time)
-                .collect()
+            let mut input = Vec::with_capacity(lags.len() + 2);
+            input.extend(lags.iter().map(|lag| series[row - lag]));
+            if let Some(period) = period {
+                let (sine, cosine) = (TAU * row as f64 / period).sin_cos();
+                input.extend([sine, cosine]);
+            }
+            if self.inputs == Inputs::Time {
+                input.push(row as f64);
+            }
+            input
         };
         let first = lags.last().copied().unwrap_or(0).max(values.len().saturating_sub(MAX_SAMPLES));
         let inputs: Vec<Vec<f64>> = (first..values.len()).map(|row| input(&series, row)).collect();
@@ -98,7 +102,8 @@ impl Svr {
         horizon: usize,
     ) -> Result<Vec<f64>> {
         let spare = (values.len() - lags.last().unwrap_or(&0)) / 2;
-        let (span, mut groups) = (horizon.max(4).min(spare), Vec::new());
+        let span = horizon.max(4).min(spare);
+        let mut groups = Vec::new();
         for trial in 0..TRIALS {
             let origin = values.len() - span - trial * (spare - span).min(TRIALS * span) / TRIALS;
             let forecast = self.extend(&values[..origin], lags, period, span)?;
@@ -138,13 +143,15 @@ impl Method for Svr {
             return Err(Error::input(format!("svr is limited to {MAX_HORIZON} rows ahead"))
                 .help("shorten the horizon, or add `sample`"));
         }
-        let (mut lags, mut period): (Vec<usize>, _) = ((1..=self.lags).collect(), None);
+        let mut lags: Vec<usize> = (1..=self.lags).collect();
+        let mut period = None;
         if self.inputs == Inputs::Season {
             let found =
                 self.setting.period_of(values, 2.0).filter(|rows| values.len() as f64 >= 2.0 * rows + 8.0);
             let rows = found.ok_or_else(|| season::missing("svr with inputs=season"))?;
             let far = if values.len() as f64 >= 14.0 * rows { 7.0 } else { 2.0 };
-            (lags, period) = (vec![rows.round() as usize, (far * rows).round() as usize], found);
+            lags = vec![rows.round() as usize, (far * rows).round() as usize];
+            period = found;
         }
         let forecasts = self.extend(values, &lags, period, horizon)?;
         let errors =

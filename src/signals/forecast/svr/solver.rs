@@ -39,22 +39,31 @@ impl Regression {
         let count = inputs.len();
         let matrix: Vec<Vec<f64>> =
             inputs.iter().map(|u| inputs.iter().map(|v| kernel(gamma, u, v)).collect()).collect();
+        let mut beta = vec![0.0; count];
         // y − Kβ.
-        let (mut beta, mut misses) = (vec![0.0; count], targets.to_vec());
+        let mut misses = targets.to_vec();
         for _ in 0..MAX_WORK / count.max(100) {
             // At the optimum, b lies above what raising any βᵢ would gain and below what lowering any would cost.
             let gain = |i: usize| misses[i] - if beta[i] < 0.0 { -epsilon } else { epsilon };
             let cost = |j: usize| misses[j] - if beta[j] > 0.0 { epsilon } else { -epsilon };
-            let raisable = (0..count).filter(|&i| beta[i] < c).map(|i| (i, gain(i)));
-            let (up, highest) =
-                raisable.fold((0, f64::MIN), |best, next| if next.1 > best.1 { next } else { best });
+            let mut up = 0;
+            let mut highest = f64::MIN;
+            for i in (0..count).filter(|&i| beta[i] < c) {
+                if gain(i) > highest {
+                    up = i;
+                    highest = gain(i);
+                }
+            }
             let curvature = |j: usize| (2.0 - 2.0 * matrix[up][j]).max(1e-12);
-            let (mut down, mut best, mut lowest) = (up, 0.0, f64::MAX);
+            let mut down = up;
+            let mut best = 0.0;
+            let mut lowest = f64::MAX;
             for j in (0..count).filter(|&j| beta[j] > -c) {
                 let gap = highest - cost(j);
                 lowest = lowest.min(cost(j));
                 if gap > 0.0 && gap * gap > best * curvature(j) {
-                    (down, best) = (j, gap * gap / curvature(j));
+                    down = j;
+                    best = gap * gap / curvature(j);
                 }
             }
             if highest - lowest < tolerance {
@@ -62,9 +71,10 @@ impl Regression {
                 return Ok(Self { gamma, support, intercept: highest.midpoint(lowest) });
             }
             // A multiplier stops at 0, where |β| has its kink, or at its bound.
-            let (ceiling, floor) =
-                (if beta[up] < 0.0 { 0.0 } else { c }, if beta[down] > 0.0 { 0.0 } else { -c });
-            let (room_up, room_down) = (ceiling - beta[up], beta[down] - floor);
+            let ceiling = if beta[up] < 0.0 { 0.0 } else { c };
+            let floor = if beta[down] > 0.0 { 0.0 } else { -c };
+            let room_up = ceiling - beta[up];
+            let room_down = beta[down] - floor;
             let step = ((highest - cost(down)) / curvature(down)).min(room_up).min(room_down);
             beta[up] = if step == room_up { ceiling } else { beta[up] + step };
             beta[down] = if step == room_down { floor } else { beta[down] - step };
