@@ -168,15 +168,16 @@ impl Spec {
 
     /// One of a few words. The first is the default.
     pub fn choice<T: Copy>(&mut self, key: &'static str, options: &[(&str, T)]) -> Result<T> {
-        let words: Vec<&str> = options.iter().map(|option| option.0).collect();
+        let words: Vec<&str> = options.iter().map(|&(word, _)| word).collect();
         let find = |text: &str| words.iter().position(|word| word.eq_ignore_ascii_case(text));
         let chosen = self.take(key, &format!("one of {}", words.join(", ")), find)?;
-        Ok(options[chosen.unwrap_or(0)].1)
+        let (_, value) = options[chosen.unwrap_or(0)];
+        Ok(value)
     }
 
     /// Refuses the parameters that nobody asked for, and gives the spec's text with the defaults filled in.
     pub fn finish(self) -> Result<String> {
-        let known: Vec<&str> = self.asked.iter().map(|asked| asked.0).collect();
+        let known: Vec<&str> = self.asked.iter().map(|&(key, _)| key).collect();
         if let Some((key, _)) = self.given.iter().find(|(key, _)| !known.contains(&key.as_str())) {
             let error = Error::input(format!("{} has no parameter `{key}`", self.name));
             return Err(error.help(suggestion(key, &known)));
@@ -216,7 +217,8 @@ mod tests {
 
     fn read(text: &str) -> Result<(f64, usize, String)> {
         let mut spec = Spec::parse(text, 60.0)?;
-        let (lambda, hang) = (spec.number("lambda", 0.95, 0.0..=1.0)?, spec.rows("hang", 5, 0..=1000)?);
+        let lambda = spec.number("lambda", 0.95, 0.0..=1.0)?;
+        let hang = spec.rows("hang", 5, 0..=1000)?;
         Ok((lambda, hang, spec.finish()?))
     }
 

@@ -84,7 +84,7 @@ impl FromStr for Seconds {
             let (number, tail) = rest.split_at(rest.find(char::is_alphabetic).ok_or_else(malformed)?);
             let (unit, tail) = tail.split_at(tail.find(|c: char| !c.is_alphabetic()).unwrap_or(tail.len()));
             let number: f64 = number.trim().parse().map_err(|_| malformed())?;
-            let (_, times, over) = UNITS.iter().find(|known| known.0 == unit).ok_or_else(malformed)?;
+            let (_, times, over) = UNITS.iter().find(|(name, _, _)| *name == unit).ok_or_else(malformed)?;
             total += Self::checked(number * times / over)?.0;
             rest = tail.trim_start();
             if rest.is_empty() {

@@ -46,7 +46,8 @@ fn describe_commands(parent: &clap::Command, out: &mut dyn io::Write) -> io::Res
             describe_commands(command, out)?;
             continue;
         }
-        let (page, mut text) = (Man::new(command.clone()), Vec::new());
+        let page = Man::new(command.clone());
+        let mut text = Vec::new();
         page.render_synopsis_section(&mut text)?;
         page.render_description_section(&mut text)?;
         page.render_options_section(&mut text)?;

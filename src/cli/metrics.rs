@@ -47,7 +47,7 @@ impl Args {
             ));
         }
         let Allocations { warmup: own, demand, mut supplies } = allocations::read(&self.demand)?;
-        let names: Vec<&str> = supplies.iter().map(|supply| supply.0.as_str()).collect();
+        let names: Vec<&str> = supplies.iter().map(|(name, _)| name.as_str()).collect();
         let chosen = self.series.as_deref().map_or(Ok(0), |wanted| {
             names.iter().position(|name| *name == wanted).ok_or_else(|| {
                 Error::input(format!("there is no supply {wanted}")).help(suggestion(wanted, &names))
@@ -59,7 +59,8 @@ impl Args {
             names.join(", "),
             Seconds(warmup.unwrap_or(own))
         ));
-        Ok((demand, supplies.swap_remove(chosen).1, warmup.or(Some(own))))
+        let (_, supply) = supplies.swap_remove(chosen);
+        Ok((demand, supply, warmup.or(Some(own))))
     }
 
     pub fn run(self) -> Result<Exit> {
@@ -80,7 +81,7 @@ impl Args {
                 .at(Place::file(display_name(&self.demand)))
                 .help("its last row must come after its first, and after any warm-up")
         })?;
-        let is_apart = |span: &(f64, f64)| span.0 >= last || (span.0 < span.1 && span.1 < first);
+        let is_apart = |&(from, to): &(f64, f64)| from >= last || (from < to && to < first);
         if let Some((from, to)) = supply.span().filter(is_apart) {
             let spans =
                 format!("the demand runs from {first} to {last} s and the supply from {from} to {to} s");
@@ -88,8 +89,9 @@ impl Args {
                 .at(Place::file(display_name(self.supply.as_ref().unwrap_or(&self.demand))))
                 .help("count both times from the same moment"));
         }
-        if let Some((start, _)) =
-            supply.span().filter(|span| demand.span().is_some_and(|window| span.0 > window.0))
+        if let Some((start, _)) = supply.span()
+            && let Some((window_start, _)) = demand.span()
+            && start > window_start
         {
             output::note(&format!(
                 "the supply starts only at {} s; its first value is taken to hold before that",

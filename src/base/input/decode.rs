@@ -18,8 +18,8 @@ pub fn text(bytes: &[u8]) -> String {
 
 /// The first line that is neither UTF-8 nor UTF-16, and whose code page [`text`] can thus only guess.
 pub fn first_guessed_line(bytes: &[u8]) -> Option<usize> {
-    let is_utf16 =
-        Encoding::for_bom(bytes).is_some_and(|found| found.0 != UTF_8) || unmarked_utf16(bytes).is_some();
+    let is_utf16 = Encoding::for_bom(bytes).is_some_and(|(encoding, _)| encoding != UTF_8)
+        || unmarked_utf16(bytes).is_some();
     let valid = std::str::from_utf8(bytes).err().filter(|_| !is_utf16)?.valid_up_to();
     Some(1 + memchr::memchr_iter(b'\n', &bytes[..valid]).count())
 }

@@ -21,6 +21,9 @@ use crate::base::error::{Error, Place, Result};
 /// The largest file that is read whole: a model, a scenario, a manifest, a demand or supply series.
 pub const MAX_FILE_BYTES: u64 = 64 << 20;
 
+/// A known word is suggested if its Jaro–Winkler likeness to the one given, from 0 to 1, is above this.
+const LIKELY_TYPO: f64 = 0.8;
+
 /// A decoded text file, with `\n` as its only line end.
 #[derive(Clone, Debug)]
 pub struct Source {
@@ -66,7 +69,7 @@ impl Source {
         place.quoting(self.text[line_start..].lines().next().unwrap_or(""))
     }
 
-    /// The lines that are not blank, trimmed, each with its number.
+    /// The lines that hold more than white space, trimmed, each with its number.
     pub fn lines(&self) -> impl Iterator<Item = (usize, &str)> {
         (1..).zip(self.text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty())
     }
@@ -130,7 +133,7 @@ pub fn suggestion(word: &str, known: &[&str]) -> String {
     let likeness = |name: &str| strsim::jaro_winkler(&word.to_lowercase(), &name.to_lowercase());
     let nearest = known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
     match nearest {
-        Some(name) if likeness(name) > 0.8 => format!("did you mean `{name}`?"),
+        Some(name) if likeness(name) > LIKELY_TYPO => format!("did you mean `{name}`?"),
         Some(_) => format!("use one of: {}", known.join(", ")),
         None => "remove it".into(),
     }

@@ -5,7 +5,7 @@ use super::Source;
 pub const SPREADSHEET_ERRORS: [&str; 7] =
     ["#REF!", "#N/A", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"];
 
-/// One line of a table, with blanks and quotes taken off its cells.
+/// One line of a table, with spaces and quotes taken off its cells.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Row {
     pub line: usize,

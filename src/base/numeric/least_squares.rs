@@ -6,15 +6,18 @@
 /// Directions whose singular value is lost in rounding are left out.
 pub fn least_squares(mut columns: Vec<Vec<f64>>, target: &[f64]) -> Vec<f64> {
     const MAX_SWEEPS: usize = 30;
+    /// Two columns count as orthogonal when the cosine of their angle is below this.
+    const ORTHOGONAL: f64 = 1e-14;
     let count = columns.len();
     let unit = |axis| (0..count).map(|index| f64::from(index == axis)).collect();
     let mut axes: Vec<Vec<f64>> = (0..count).map(unit).collect();
     for _ in 0..MAX_SWEEPS {
         let mut rotated = false;
         for (i, j) in (0..count).flat_map(|j| (0..j).map(move |i| (i, j))) {
-            let (first, second) = (dot(&columns[i], &columns[i]), dot(&columns[j], &columns[j]));
+            let first = dot(&columns[i], &columns[i]);
+            let second = dot(&columns[j], &columns[j]);
             let shared = dot(&columns[i], &columns[j]);
-            if shared.abs() > 1e-14 * first.sqrt() * second.sqrt() {
+            if shared.abs() > ORTHOGONAL * first.sqrt() * second.sqrt() {
                 let cotangent = (second - first) / (2.0 * shared);
                 let tangent = cotangent.signum() / (cotangent.abs() + cotangent.hypot(1.0));
                 rotate(&mut columns, i, j, tangent);
@@ -31,7 +34,9 @@ pub fn least_squares(mut columns: Vec<Vec<f64>>, target: &[f64]) -> Vec<f64> {
     let mut solution = vec![0.0; count];
     for (column, axis) in columns.iter().zip(&axes).filter(|(column, _)| dot(column, column) > negligible) {
         let along = dot(column, target) / dot(column, column);
-        solution.iter_mut().zip(axis).for_each(|(x, direction)| *x += along * direction);
+        for (x, direction) in solution.iter_mut().zip(axis) {
+            *x += along * direction;
+        }
     }
     solution
 }
@@ -44,7 +49,9 @@ fn rotate(vectors: &mut [Vec<f64>], i: usize, j: usize, tangent: f64) {
     let cosine = 1.0 / tangent.hypot(1.0);
     let (front, back) = vectors.split_at_mut(j);
     for (a, b) in front[i].iter_mut().zip(&mut back[0]) {
-        (*a, *b) = (cosine * (*a - tangent * *b), cosine * (tangent * *a + *b));
+        let turned = cosine * (*a - tangent * *b);
+        *b = cosine * (tangent * *a + *b);
+        *a = turned;
     }
 }
 

@@ -5,6 +5,13 @@ use super::dot;
 const MAX_ITERATIONS: usize = 200;
 /// The step of the forward differences.
 const NUDGE: f64 = 1e-6;
+/// The damping, as a share of the sum of squares, at the start.
+const FIRST_DAMPING: f64 = 1e-2;
+/// A step that gains nothing is tried again with this many times the damping, and with at least the second.
+const DAMPING_GROWTH: f64 = 6.0;
+const LEAST_DAMPING_AFTER_FAILURE: f64 = 1e-4;
+/// If even a step this damped gains nothing, the search is at its minimum.
+const MAX_DAMPING: f64 = 1e6;
 
 /// Moves `x` to a local minimum of the sum of squared residuals, and gives that sum. It stops when a step
 /// gains less than the share `tolerance` of the sum.
@@ -17,16 +24,24 @@ pub fn minimise_squares(
     mut residuals: impl FnMut(&[f64], &mut Vec<f64>),
 ) -> f64 {
     let count = x.len();
-    let (mut current, mut tried, mut trial) = (Vec::new(), Vec::new(), x.to_vec());
+    let mut current = Vec::new();
+    let mut tried = Vec::new();
+    let mut trial = x.to_vec();
     let mut jacobian = vec![Vec::new(); count];
     residuals(x, &mut current);
-    let (mut sum, mut damping) = (dot(&current, &current), 1e-2);
-    for _ in 0..if count > 0 && sum.is_normal() { MAX_ITERATIONS } else { 0 } {
+    let mut sum = dot(&current, &current);
+    if count == 0 || !sum.is_normal() {
+        return sum;
+    }
+    let mut damping = FIRST_DAMPING;
+    for _ in 0..MAX_ITERATIONS {
         for (index, column) in jacobian.iter_mut().enumerate() {
             trial.copy_from_slice(x);
             trial[index] += NUDGE;
             residuals(&trial, column);
-            column.iter_mut().zip(&current).for_each(|(moved, at)| *moved = (*moved - at) / NUDGE);
+            for (moved, at) in column.iter_mut().zip(&current) {
+                *moved = (*moved - at) / NUDGE;
+            }
         }
         let pairs = (0..count).flat_map(|i| (0..count).map(move |j| (i, j)));
         let curvature: Vec<f64> =
@@ -34,7 +49,9 @@ pub fn minimise_squares(
         let gradient: Vec<f64> = jacobian.iter().map(|column| dot(column, &current)).collect();
         let lower = loop {
             let step = damped_step(curvature.clone(), gradient.clone(), damping * sum);
-            trial.iter_mut().zip(x.iter().zip(&step)).for_each(|(to, (from, step))| *to = from - step);
+            for (to, (from, step)) in trial.iter_mut().zip(x.iter().zip(&step)) {
+                *to = from - step;
+            }
             residuals(&trial, &mut tried);
             let lower = dot(&tried, &tried);
             if lower < sum {
@@ -43,14 +60,16 @@ pub fn minimise_squares(
                 damping *= (1.0 - (2.0 * (sum - lower) / promised - 1.0).powi(3)).max(0.1);
                 break lower;
             }
-            damping = (damping * 6.0).max(1e-4);
-            if damping > 1e6 {
+            damping = (damping * DAMPING_GROWTH).max(LEAST_DAMPING_AFTER_FAILURE);
+            if damping > MAX_DAMPING {
                 return sum;
             }
         };
         x.copy_from_slice(&trial);
         std::mem::swap(&mut current, &mut tried);
-        if std::mem::replace(&mut sum, lower) - lower < tolerance * lower {
+        let gain = sum - lower;
+        sum = lower;
+        if gain < tolerance * lower {
             break;
         }
     }

@@ -24,14 +24,17 @@ pub fn variance(values: &[f64]) -> f64 {
 /// The sums of the first 0, 1, 2, … values, from which that of any stretch follows at once.
 pub fn running_sums(values: &[f64]) -> Vec<f64> {
     let mut sums = vec![0.0];
-    values.iter().for_each(|value| sums.push(sums[sums.len() - 1] + value));
+    for value in values {
+        sums.push(sums[sums.len() - 1] + value);
+    }
     sums
 }
 
 /// The middle value, or the mean of the two middle ones.
 pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     let mut values: Vec<f64> = values.into_iter().collect();
-    let (count, middle) = (values.len(), values.len().checked_sub(1)? / 2);
+    let count = values.len();
+    let middle = values.len().checked_sub(1)? / 2;
     let (_, &mut lower, above) = values.select_nth_unstable_by(middle, f64::total_cmp);
     Some(if count % 2 == 1 {
         lower
@@ -66,9 +69,9 @@ pub fn quantile(values: &mut [f64], share: f64) -> f64 {
 /// The slope of the least-squares line through points (x, y), and the share of y's variance that it explains.
 pub fn slope(points: &[(f64, f64)]) -> (f64, f64) {
     let (x, y): (Vec<f64>, Vec<f64>) = points.iter().copied().unzip();
-    let centre = (mean(&x), mean(&y));
-    let covariance =
-        points.iter().map(|(x, y)| (x - centre.0) * (y - centre.1)).sum::<f64>() / x.len() as f64;
+    let mean_x = mean(&x);
+    let mean_y = mean(&y);
+    let covariance = points.iter().map(|(x, y)| (x - mean_x) * (y - mean_y)).sum::<f64>() / x.len() as f64;
     let slope = covariance / variance(&x);
     (slope, if variance(&y) > 0.0 { (slope * covariance / variance(&y)).min(1.0) } else { 1.0 })
 }

@@ -29,7 +29,7 @@ impl Calibration {
         notes: &mut Vec<String>,
     ) -> Result<Self> {
         let largest_sample =
-            profile.samples(1.0).map(|sample| sample.1).reduce(f64::max).ok_or_else(|| {
+            profile.samples(1.0).map(|(_, rate)| rate).reduce(f64::max).ok_or_else(|| {
                 Error::input("the profile is too short to have a demand").help("let it last a second or more")
             })?;
         let reference_peak = reference_peak.unwrap_or(largest_sample);
@@ -42,7 +42,9 @@ impl Calibration {
                 .map_or_else(|| mapping.demand(rate), |bend| (rate / bend.band - 1e-9).ceil() as u32);
             demand.change(time - 0.5, units.clamp(1, mapping.largest_size()));
         }
-        demand.rows.extend(demand.rows.last().map(|last| (profile.duration(), last.1)));
+        if let Some(&(_, units)) = demand.rows.last() {
+            demand.rows.push((profile.duration(), units));
+        }
         let peak = bend.as_ref().map_or(largest_sample, |bend| bend.apply(largest_sample));
         if peak > mapping.largest_capacity() * (1.0 + 1e-9) {
             notes.push(format!(
@@ -84,7 +86,8 @@ fn bend(mapping: &Mapping, units: u32, reference_peak: f64) -> Result<Bend> {
 fn sampling_misfit(profile: &Profile) -> Result<f64> {
     let seconds = profile.duration().floor();
     let checked = seconds.min(SECONDS_CHECKED);
-    let (mut misfit, mut total) = (0.0, 0.0);
+    let mut misfit = 0.0;
+    let mut total = 0.0;
     for index in 0..checked as u32 {
         let second = (f64::from(index) * seconds / checked).floor();
         let requests = profile.requests_between(second, second + 1.0)?;

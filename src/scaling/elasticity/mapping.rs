@@ -14,11 +14,14 @@ pub struct Mapping {
 impl Mapping {
     /// Keeps the capacities up to the first that does not rise. Nothing if there is none.
     pub fn rising(capacities: impl IntoIterator<Item = f64>) -> Option<Self> {
-        let mut previous = 0.0;
-        let rises =
-            |&capacity: &f64| capacity.is_finite() && capacity > std::mem::replace(&mut previous, capacity);
-        let capacities: Vec<f64> = capacities.into_iter().take_while(rises).collect();
-        (!capacities.is_empty()).then_some(Self { capacities })
+        let mut rising: Vec<f64> = Vec::new();
+        for capacity in capacities {
+            if !capacity.is_finite() || capacity <= rising.last().copied().unwrap_or(0.0) {
+                break;
+            }
+            rising.push(capacity);
+        }
+        (!rising.is_empty()).then_some(Self { capacities: rising })
     }
 
     pub fn linear(per_unit: f64, units: u32) -> Option<Self> {
@@ -45,14 +48,20 @@ impl Mapping {
 
     /// Reads BUNGEE's `capacity;units` rows.
     pub fn parse(source: &Source) -> Result<Self> {
-        let (mut capacities, mut columns) = (Vec::new(), (0, 1));
+        let mut capacities = Vec::new();
+        let mut capacity_column = 0;
+        let mut units_column = 1;
         for row in source.rows() {
             let fault = |message: String| Error::input(message).at(source.line_place(row.line));
             let size = capacities.len() + 1;
-            match (row.number(columns.0), row.number(columns.1)) {
+            match (row.number(capacity_column), row.number(units_column)) {
                 (None, None) if capacities.is_empty() => {
-                    let capacity = row.column_named(&["maxIntensity", "capacity"]);
-                    columns = capacity.zip(row.column_named(&["resourceAmount", "units"])).unwrap_or(columns);
+                    if let Some(capacity) = row.column_named(&["maxIntensity", "capacity"])
+                        && let Some(units) = row.column_named(&["resourceAmount", "units"])
+                    {
+                        capacity_column = capacity;
+                        units_column = units;
+                    }
                 }
                 (Some(capacity), Some(units)) if units == size as f64 => {
                     if capacity <= capacities.last().copied().unwrap_or(0.0) {
@@ -80,13 +89,11 @@ impl Mapping {
 
     /// In BUNGEE's format.
     pub fn to_text(&self) -> String {
-        (1..).zip(&self.capacities).fold(
-            "maxIntensity;resourceAmount\n".to_owned(),
-            |mut text, (units, capacity)| {
-                let _ = writeln!(text, "{capacity:?};{units}");
-                text
-            },
-        )
+        let mut text = "maxIntensity;resourceAmount\n".to_owned();
+        for (units, capacity) in (1..).zip(&self.capacities) {
+            let _ = writeln!(text, "{capacity:?};{units}");
+        }
+        text
     }
 }
 

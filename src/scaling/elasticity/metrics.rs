@@ -44,7 +44,7 @@ pub struct Stretch {
 /// The demand's window cut at every change of either series. Empty if either has no rows.
 pub fn stretches(demand: &Series, supply: &Series) -> Vec<Stretch> {
     let Some((first, last)) = demand.span() else { return Vec::new() };
-    let times = demand.rows.iter().chain(&supply.rows).map(|row| row.0);
+    let times = demand.rows.iter().chain(&supply.rows).map(|&(time, _)| time);
     let mut times: Vec<f64> = times.filter(|time| (first..=last).contains(time)).collect();
     times.sort_by(f64::total_cmp);
     times.dedup();
@@ -64,8 +64,9 @@ impl Elasticity {
 
     /// Over the window from the demand's first row to its last; nothing if that is empty or supply is unknown.
     pub(crate) fn measure(demand: &Series, supply: &Series, grid_step: f64) -> Option<Self> {
-        let (first, last) = demand.span().filter(|span| span.1 > span.0 && !supply.rows.is_empty())?;
-        let (length, supply) = (last - first, supply.cut(first, last));
+        let (first, last) = demand.span().filter(|(first, last)| last > first && !supply.rows.is_empty())?;
+        let length = last - first;
+        let supply = supply.cut(first, last);
         let stretches = stretches(demand, &supply);
         let mean = |value: &dyn Fn(f64, f64) -> f64| {
             let areas = stretches.iter().map(|s| value(s.demand.into(), s.supply.into()) * (s.end - s.start));
@@ -91,8 +92,8 @@ impl Elasticity {
 fn instability(demand: &Series, supply: &Series, (first, last): (f64, f64), step: f64) -> f64 {
     let point = |index: u64| (first + index as f64 * step).min(last);
     let count = (((last - first) / step - 1e-9).ceil() as u64).max(1);
-    let around = |row: &(f64, u32)| {
-        let below = ((row.0 - first) / step) as u64;
+    let around = |&(time, _): &(f64, u32)| {
+        let below = ((time - first) / step) as u64;
         [below, below.saturating_add(1)].map(|index| index.clamp(1, count))
     };
     let mut candidates: Vec<u64> = demand.rows.iter().chain(&supply.rows).flat_map(around).collect();

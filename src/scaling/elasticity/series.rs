@@ -16,51 +16,58 @@ impl Series {
 
     /// Adds a row if the value changes, and says whether it did.
     pub fn change(&mut self, time: f64, units: u32) -> bool {
-        let changes = self.rows.last().is_none_or(|last| last.1 != units);
-        if changes {
-            self.rows.push((self.rows.last().map_or(time, |last| last.0.max(time)), units));
+        match self.rows.last() {
+            Some(&(_, last_units)) if last_units == units => return false,
+            Some(&(last_time, _)) => self.rows.push((last_time.max(time), units)),
+            None => self.rows.push((time, units)),
         }
-        changes
+        true
     }
 
     /// The value that holds at a time. The first one is taken to hold before it too.
     pub fn at(&self, time: f64) -> Option<u32> {
-        self.rows.get(self.rows.partition_point(|row| row.0 <= time).saturating_sub(1)).map(|row| row.1)
+        let next = self.rows.partition_point(|&(from, _)| from <= time);
+        self.rows.get(next.saturating_sub(1)).map(|&(_, units)| units)
     }
 
     pub fn span(&self) -> Option<(f64, f64)> {
-        Some((self.rows.first()?.0, self.rows.last()?.0))
+        let &(first, _) = self.rows.first()?;
+        let &(last, _) = self.rows.last()?;
+        Some((first, last))
     }
 
     /// The part from `start` to `end`, with a row at each. Changes on either edge are kept.
     pub fn cut(&self, start: f64, end: f64) -> Self {
-        let inside = self.rows.partition_point(|row| row.0 < start);
-        let Some(opening) = self.rows.get(inside.saturating_sub(1)) else { return Self::default() };
-        let mut rows = vec![(start, opening.1)];
-        rows.extend(self.rows[inside..].iter().take_while(|row| row.0 <= end));
-        rows.push((end, rows[rows.len() - 1].1));
+        let inside = self.rows.partition_point(|&(time, _)| time < start);
+        let Some(&(_, opening)) = self.rows.get(inside.saturating_sub(1)) else { return Self::default() };
+        let mut rows = vec![(start, opening)];
+        rows.extend(self.rows[inside..].iter().take_while(|&&(time, _)| time <= end));
+        let (_, closing) = rows[rows.len() - 1];
+        rows.push((end, closing));
         rows.dedup();
         Self { rows }
     }
 
     /// The integral from the first row to the last.
     pub fn unit_seconds(&self) -> f64 {
-        self.rows
-            .windows(2)
-            .map(|pair| (pair[1].0 - pair[0].0) * f64::from(pair[0].1))
-            .fold(0.0, |sum, area| sum + area)
+        let mut sum = 0.0;
+        for &[(start, units), (end, _)] in self.rows.array_windows() {
+            sum += (end - start) * f64::from(units);
+        }
+        sum
     }
 
     /// Units added and removed: a step from 1 to 6 counts five.
     pub fn adaptations(&self) -> u64 {
-        self.rows.windows(2).map(|pair| u64::from(pair[0].1.abs_diff(pair[1].1))).sum()
+        self.rows.array_windows().map(|&[(_, before), (_, after)]| u64::from(before.abs_diff(after))).sum()
     }
 
     pub fn to_csv(&self) -> String {
-        self.rows.iter().fold(Self::CSV_HEADER.to_owned(), |mut text, (time, units)| {
+        let mut text = Self::CSV_HEADER.to_owned();
+        for (time, units) in &self.rows {
             let _ = writeln!(text, "{time},{units}");
-            text
-        })
+        }
+        text
     }
 
     /// Reads `time,units` in seconds, or BUNGEE's `timestamp;amount` in milliseconds.
@@ -70,7 +77,8 @@ impl Series {
 
     /// As [`Self::parse`], from the column of this name if there is one.
     pub fn parse_column(source: &Source, name: &str) -> Result<Self> {
-        let (mut layout, mut rows) = (Columns::default(), Vec::<(f64, u32)>::new());
+        let mut layout = Columns::default();
+        let mut rows = Vec::<(f64, u32)>::new();
         for row in source.rows() {
             let fault = |message: &str| Error::input(message).at(source.line_place(row.line));
             if rows.is_empty() && row.number(layout.time).is_none() && row.number(layout.units).is_none() {
@@ -94,7 +102,7 @@ impl Series {
             let Some(units) = row.number(layout.units).filter(whole) else {
                 return Err(fault("this row has no number of units").help("write a whole number, 0 or more"));
             };
-            if rows.last().is_some_and(|last| last.0 > time) {
+            if rows.last().is_some_and(|&(previous, _)| previous > time) {
                 return Err(
                     fault("this row's time is before the previous one's").help("sort the rows by time")
                 );
