@@ -3,6 +3,8 @@
 use std::fmt;
 use std::path::Path;
 
+use crate::base::secrets::scrub;
+
 /// The result of anything in loadtide that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -63,7 +65,10 @@ impl Place {
 impl fmt::Display for Place {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.file)?;
-        self.line.iter().chain(&self.column).try_for_each(|number| write!(f, ":{number}"))
+        for number in [self.line, self.column].into_iter().flatten() {
+            write!(f, ":{number}")?;
+        }
+        Ok(())
     }
 }
 
@@ -74,6 +79,7 @@ impl Error {
     }
 
     fn new(kind: ErrorKind, message: String) -> Self {
+        let message = scrub(&message).into_owned();
         Self(Box::new(Details { kind, message, place: None, help: None }))
     }
 
@@ -135,14 +141,17 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0.message)?;
+        f.write_str(&scrub(&self.0.message))?;
         if let Some(place) = &self.0.place {
             write!(f, "\n  --> {place}")?;
             if let Some(excerpt) = &place.excerpt {
-                write!(f, "\n   |  {excerpt}")?;
+                write!(f, "\n   |  {}", scrub(excerpt))?;
             }
         }
-        self.0.help.iter().try_for_each(|help| write!(f, "\n  help: {help}"))
+        if let Some(help) = &self.0.help {
+            write!(f, "\n  help: {}", scrub(help))?;
+        }
+        Ok(())
     }
 }
 

@@ -7,16 +7,18 @@ use super::Exit;
 use crate::base::error::{Error, Result};
 use crate::base::stop::Stop;
 
+const SIGNALS_TO_QUIT: u8 = 3;
+
 /// The first signal stops arrivals and drains, the second ends the drain, and the third ends the process.
 pub fn listen() -> Result<Stop> {
     let mut signals = Signals::new([SIGINT, SIGTERM, SIGHUP, SIGXFSZ])
         .map_err(|cause| Error::environment(format!("cannot handle signals: {cause}")))?;
-    let stop = Stop::default();
+    let stop = Stop::by_signal();
     let shared = stop.clone();
     std::thread::spawn(move || {
         // Once SIGXFSZ is handled, a write past the limit on file size fails like one to a full disk.
         for _ in signals.forever().filter(|&signal| signal != SIGXFSZ) {
-            if shared.request() > 2 {
+            if shared.request() >= SIGNALS_TO_QUIT {
                 std::process::exit(Exit::Interrupted as i32);
             }
         }

@@ -1,9 +1,8 @@
-//! Secrets: taking them from the environment, and keeping them out of what is stored or shown.
+//! Secrets in a scenario: taking them from the environment, and leaving literal ones out of a stored copy.
 
 use crate::base::error::{Error, Result};
-
-/// Stands in a stored scenario for something that may have been a credential.
-pub const REDACTED: &str = "REDACTED";
+pub use crate::base::secrets::REDACTED;
+use crate::base::secrets::remember_variable;
 
 /// Headers whose values are never credentials. Any other may be one.
 const HARMLESS_HEADERS: [&str; 9] = [
@@ -18,9 +17,11 @@ const HARMLESS_HEADERS: [&str; 9] = [
     "user-agent",
 ];
 
-/// Replaces each `${NAME}` by that variable's value. `$${` stands for `${` itself.
+/// Replaces each `${NAME}` by that variable's value. `$${` stands for `${` itself. The values are remembered as
+/// secrets.
 pub fn expand_environment(text: &str) -> Result<String> {
-    let (mut expanded, mut rest) = (String::new(), text);
+    let mut expanded = String::new();
+    let mut rest = text;
     while let Some((before, after)) = rest.split_once("${") {
         let is_name =
             |name: &str| !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
@@ -30,10 +31,12 @@ pub fn expand_environment(text: &str) -> Result<String> {
             _ if before.ends_with('$') => expanded += "{",
             None => expanded += "${",
             Some((name, tail)) => {
-                expanded += &std::env::var(name).map_err(|_| {
+                let value = std::env::var(name).map_err(|_| {
                     Error::input(format!("the environment variable {name} is not set"))
                         .help(format!("export it, or write $${{{name}}} for the text itself"))
                 })?;
+                remember_variable(name, &value);
+                expanded += &value;
                 rest = tail;
             }
         }

@@ -10,6 +10,7 @@ use super::{Source, units};
 use crate::base::error::{Error, Result};
 use crate::base::input::Table;
 use crate::base::program::Program;
+use crate::base::stop::Stop;
 use crate::base::units::Seconds;
 
 #[derive(Deserialize)]
@@ -47,7 +48,7 @@ pub fn build(table: &mut Table, folder: &Path) -> Result<Box<dyn Source>> {
 
 impl Source for Command {
     fn read(&mut self) -> Result<u32> {
-        let output = self.program.output(self.timeout)?;
+        let output = self.program.output(self.timeout, &Stop::default())?;
         let printed = |what: &str| Error::environment(format!("`{}` printed {what}", self.program.name()));
         match (output.trim(), &self.field) {
             ("", _) => Err(printed("nothing")),

@@ -9,8 +9,9 @@ use serde::{Deserialize, Serialize};
 
 use super::kubernetes::{self, Pin};
 use crate::base::error::{Error, Result};
-use crate::base::input::{REDACTED, Table, expand_environment, redact_command, suggestion};
+use crate::base::input::{REDACTED, Table, redact_command, suggestion};
 use crate::base::program::Program;
+use crate::base::stop::Stop;
 use crate::base::units::Seconds;
 use crate::record::folder::RESTORE;
 use crate::record::{FORMAT, Folder};
@@ -158,9 +159,10 @@ impl Resizing {
     pub fn hold(&self, units: u32) -> Result<()> {
         match (&self.undo, &self.hold) {
             (Undo::Kubernetes(pin), _) => pin.hold(units),
-            (_, hold) => hold
-                .iter()
-                .try_for_each(|hold| hold.filled(UNITS, &units.to_string()).output(COMMAND_LIMIT).map(drop)),
+            (_, Some(hold)) => {
+                hold.filled(UNITS, &units.to_string()).carry_out(COMMAND_LIMIT, &Stop::by_signal())
+            }
+            (_, None) => Ok(()),
         }
     }
 
@@ -179,12 +181,7 @@ impl Drop for Resizing {
 
 fn undo(folder: &Folder, undo: &Undo) -> Result<()> {
     let done = match undo {
-        // `restore` may be run in another shell than the run was, without its variables.
-        Undo::Command(program) => program
-            .words
-            .iter()
-            .try_for_each(|word| expand_environment(word).map(drop))
-            .and_then(|()| program.output(COMMAND_LIMIT).map(drop)),
+        Undo::Command(program) => program.carry_out(COMMAND_LIMIT, &Stop::default()),
         Undo::Kubernetes(pin) => pin.release(),
     };
     let again = format!("once the cause is gone, run `loadtide restore {}`", folder.path.display());
