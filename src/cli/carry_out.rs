@@ -86,6 +86,9 @@ impl CarryOutArgs {
             return Err(Error::input("a shard can be neither simulated nor launch workers")
                 .help("leave out --shard, --start-at and `--out -`"));
         }
+        if let Some(notice) = share.and_then(crate::record::lone_part_notice).filter(|_| !prints_part) {
+            output::note(&notice);
+        }
         if share.is_some_and(|share| share.count > 1) && self.start_at.is_none() {
             output::note(
                 "without --start-at the shards do not start together, and their merged run will not be valid",
@@ -101,7 +104,7 @@ impl CarryOutArgs {
         }
         let folder = match (ranked, &results.out) {
             (Some(share), Some(out)) => {
-                Folder::create(&out.join(format!("part-{}", share.index)), results.force)?
+                Folder::create_inside(out, &format!("part-{}", share.index), results.force)?
             }
             _ => results.folder(&plan.scenario.name)?,
         };

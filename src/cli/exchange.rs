@@ -3,6 +3,7 @@
 use super::{Exit, output};
 use crate::base::error::Result;
 use crate::base::input::{REDACTED, is_harmless_header, redact_url};
+use crate::base::secrets::scrub;
 use crate::base::stop::Stop;
 use crate::live::generator::{Reply, Request};
 use crate::record::Outcome;
@@ -19,7 +20,7 @@ pub fn show_one(plan: &Plan) -> Result<Exit> {
     text += &fault.as_ref().map_or("This counts as a success.\n".into(), |fault| {
         format!("This counts as an error: {} ({}).\n", fault.outcome.meaning(), fault.detail)
     });
-    output::text(&printable(&text))?;
+    output::text(&printable(&scrub(&text)))?;
     Ok(fault.map_or(Exit::Done, |fault| {
         if matches!(fault.outcome, Outcome::BadStatus | Outcome::BadBody) {
             Exit::Failed

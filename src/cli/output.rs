@@ -1,15 +1,20 @@
-//! Results go to standard output, and everything else to standard error.
+//! Results go to standard output, and everything else to standard error. Secrets are scrubbed on the way.
 
 use std::io::{self, BufWriter, Write};
+use std::path::Path;
 
-use console::style;
+use console::{StyledObject, style};
 use serde::Serialize;
 
 use crate::base::error::{Error, Result};
+use crate::base::secrets::{Scrubbed, scrub};
+use crate::report::terminal::printable;
+
+const BUFFER_BYTES: usize = 1 << 16;
 
 /// Writes a result through a buffer. A reader that has gone away, as `head` does, is no error.
 pub fn stream(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-    let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
+    let mut out = BufWriter::with_capacity(BUFFER_BYTES, io::stdout().lock());
     match write(&mut out).and_then(|()| out.flush()) {
         Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => {
             Err(Error::environment(format!("cannot write to standard output: {cause}")))
@@ -24,7 +29,7 @@ pub fn text(text: &str) -> Result<()> {
 
 pub fn json(value: &impl Serialize) -> Result<()> {
     stream(|out| {
-        serde_json::to_writer_pretty(&mut *out, value)?;
+        serde_json::to_writer_pretty(&mut *out, &Scrubbed(value))?;
         writeln!(out)
     })
 }
@@ -39,23 +44,48 @@ pub fn json_array(items: impl Iterator<Item = impl Serialize>) -> Result<()> {
 
 /// A line on standard error. If nobody reads that any more, the work still goes on.
 pub fn status(line: &str) {
-    let _ = writeln!(io::stderr(), "{line}");
+    let _ = writeln!(io::stderr(), "{}", printable(&scrub(line)));
+}
+
+/// Says where a result is. The path is the user's own, and must stay whole whatever a variable holds.
+pub fn location(what: &str, path: &Path) {
+    let _ = writeln!(io::stderr(), "{what}: {}", printable(&path.to_string_lossy()));
+}
+
+fn labelled(label: StyledObject<&str>, text: &str) {
+    let _ = writeln!(io::stderr(), "{} {}", label.for_stderr(), printable(&scrub(text)));
 }
 
 pub fn note(text: &str) {
-    status(&format!("{} {text}", style("note:").for_stderr().cyan()));
+    labelled(style("note:").cyan(), text);
 }
 
 pub fn error(error: &Error) {
-    status(&format!("{} {error}", style("error:").for_stderr().red().bold()));
+    labelled(style("error:").red().bold(), &error.to_string());
 }
 
 /// Runs `work` and prints the notes that it leaves, whether or not it succeeds.
 pub fn noting<T>(work: impl FnOnce(&mut Vec<String>) -> Result<T>) -> Result<T> {
     let mut notes = Vec::new();
     let result = work(&mut notes);
-    notes.iter().for_each(|text| note(text));
+    for text in &notes {
+        note(text);
+    }
     result
+}
+
+/// The log hands over each line in one piece, so no secret is split.
+struct LogLine;
+
+impl Write for LogLine {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        io::stderr().write_all(scrub(&String::from_utf8_lossy(line)).as_bytes())?;
+        Ok(line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 /// Shows loadtide's own log from the level in `LOADTIDE_LOG` upward. Its libraries' logs may hold credentials.
@@ -65,6 +95,6 @@ pub fn start_log() {
     let level =
         std::env::var("LOADTIDE_LOG").ok().and_then(|level| level.parse().ok()).unwrap_or(LevelFilter::WARN);
     let lines =
-        tracing_subscriber::fmt().with_writer(io::stderr).with_max_level(level).with_target(false).finish();
+        tracing_subscriber::fmt().with_writer(|| LogLine).with_max_level(level).with_target(false).finish();
     let _ = lines.with(Targets::new().with_target("loadtide", level)).try_init();
 }

@@ -63,9 +63,12 @@ impl ResultArgs {
         folder: Option<&Folder>,
         work: impl FnOnce(&Context) -> Result<T>,
     ) -> Result<(T, Stop)> {
-        let (display, stop) = (Display::new(self.quiet), signals::listen()?);
+        let display = Display::new(self.quiet);
+        let stop = signals::listen()?;
         let result = work(&Context::new(&display, stop.clone()));
-        folder.inspect(|folder| folder.settle(result.is_ok()));
+        if let Some(folder) = folder {
+            folder.settle(result.is_ok());
+        }
         Ok((result?, stop))
     }
 
@@ -75,9 +78,13 @@ impl ResultArgs {
         text: impl FnOnce() -> Result<String>,
         folder: &Folder,
     ) -> Result<()> {
-        if self.json { output::json(value) } else { output::text(&text()?) }?;
+        if self.json {
+            output::json(value)?;
+        } else {
+            output::text(&text()?)?;
+        }
         if !self.quiet {
-            output::status(&format!("report: {}", folder.file(REPORT).display()));
+            output::location("report", &folder.file(REPORT));
         }
         Ok(())
     }
@@ -92,7 +99,9 @@ impl ResultArgs {
             folder,
         )?;
         if self.json {
-            summary.problems.iter().for_each(|problem| output::status(&format!("not valid: {problem}")));
+            for problem in &summary.problems {
+                output::status(&format!("not valid: {problem}"));
+            }
         }
         published.map(|()| Exit::of_run(summary))
     }

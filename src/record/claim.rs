@@ -1,121 +1,257 @@
-//! Claiming a folder for a result, so that nothing but an earlier result is ever replaced.
+//! Claiming a folder for a result, so that one run writes to it and nothing but an earlier result is ever replaced.
+//!
+//! The earlier result is moved into [`MOVING`], which then becomes [`REPLACED`] in one step, and it comes back the
+//! same way. So whenever a run is killed, the folder shows how far it got.
 
-use std::collections::BTreeSet;
 use std::fs;
-use std::path::Path;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
+use super::directory::Directory;
 use super::folder::*;
+use super::ownership::{self, Names};
 use crate::base::error::{Error, Result};
 
 /// Where results go by default.
 const RUNS: &str = "runs";
-/// Holds the earlier result until the one that replaces it has begun.
-const REPLACED: &str = ".replaced";
-
-/// A file that shows some work to have been done in a folder, and the others that such work writes.
-#[rustfmt::skip]
-const WRITTEN_WITH: [(&str, &[&str]); 5] = [
-    (PROBES, &[MAPPING]),
-    (RUN, &[
-        ENDING, SUMMARY, SCENARIO, INPUTS, INTERVALS, HISTOGRAMS, DEMAND, SUPPLY, BILLED, GAPS, MAPPING, PROFILE,
-        DECISIONS, ALARMS, FORECASTS, REPORT, JUNIT, MARKDOWN,
-    ]),
-    (OF_A_COMPARISON, &[VARIANTS]),
-    (COMPARISON, &[REPORT, JUNIT, MARKDOWN]),
-    (STRESS, &[BREAKING_LOAD, BREAKING_SCENARIO, INPUTS, REPORT, MARKDOWN]),
-];
-
-/// The names at a folder's top that the kinds of work picked by `is_done` write.
-fn names(is_done: impl Fn(&str) -> bool) -> BTreeSet<&'static str> {
-    let kinds = WRITTEN_WITH.iter().filter(|kind| is_done(kind.0));
-    kinds
-        .flat_map(|(sign, others)| others.iter().chain([sign]))
-        .copied()
-        .filter(|name| *name != OF_A_COMPARISON)
-        .collect()
-}
-
-/// A file or a folder, if it is there.
-fn remove(path: &Path) {
-    let _ = if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) };
-}
+const LONGEST_NAME_CHARS: usize = 60;
+/// A lock may be held for a moment by a `report`, or by a process that a killed run had only begun to start.
+const LOCK_PATIENCE: Duration = Duration::from_millis(300);
+const LOCK_RETRY: Duration = Duration::from_millis(10);
 
 impl Folder {
-    /// Makes the folder and checks that it can be written. An earlier result in it is set aside only with
-    /// `replace`; files that it did not write are never touched.
+    /// Makes the folder, locks it and checks that it can be written. An earlier result in it is set aside only with
+    /// `replace`; files that it did not write are never touched. The lock lasts until the last clone is dropped.
     pub fn create(path: &Path, replace: bool) -> Result<Self> {
-        let folder = Self { path: path.to_owned() };
-        fs::create_dir_all(path).map_err(|cause| Error::unwritable(path, &cause))?;
-        if folder.has(RESTORE) {
-            return Err(Error::input(format!(
-                "a run in {} resized a system and did not put it back",
-                path.display()
-            ))
-            .help(format!("run `loadtide restore {}` first", path.display())));
-        }
-        let earlier = names(|sign| folder.has(sign));
-        let (ours, foreign): (Vec<_>, Vec<_>) = names(|_| true)
-            .into_iter()
-            .filter(|name| folder.has(name))
-            .partition(|name| earlier.contains(name));
-        let in_the_way = |name, help| {
-            Err(Error::input(format!("{} already exists", folder.file(name).display())).help(help))
-        };
-        match (foreign.first(), ours.first()) {
-            (Some(name), _) => return in_the_way(name, "choose another --out"),
-            (_, Some(name)) if !replace => {
-                return in_the_way(name, "choose another --out, or add --force to replace it");
-            }
-            _ => {}
-        }
-        for name in ours {
-            let (file, aside) = (folder.file(name), folder.file(REPLACED).join(name));
-            remove(&aside);
-            fs::create_dir_all(folder.file(REPLACED))
-                .and_then(|()| fs::rename(&file, aside))
-                .map_err(|cause| Error::unwritable(&file, &cause))?;
-        }
-        folder.write(RUN, "")?;
-        fs::remove_file(folder.file(RUN)).map_err(|cause| Error::unwritable(path, &cause))?;
-        Ok(folder)
+        let directory = make(path)?;
+        Self::of(path.to_owned(), directory).claim(replace)
+    }
+
+    /// As [`Folder::create`], for a name of our choosing inside a folder of the user's. No link in it is followed.
+    pub fn create_inside(parent: &Path, name: &str, replace: bool) -> Result<Self> {
+        let path = parent.join(name);
+        let directory = make(parent)?.inner(name, true).map_err(|cause| Error::unwritable(&path, &cause))?;
+        Self::of(path, directory).claim(replace)
     }
 
     /// A new folder below `runs/`, named after the work and the time.
     pub fn create_named(name: &str) -> Result<Self> {
-        let name: String = name.chars().map(|c| if c.is_alphanumeric() { c } else { '-' }).take(60).collect();
+        let plain = |c: char| if c.is_alphanumeric() { c } else { '-' };
+        let name: String = name.chars().map(plain).take(LONGEST_NAME_CHARS).collect();
         let stem = format!("{name}-{}", jiff::ZonedDateTime::now().strftime("%Y%m%d-%H%M%S"));
-        fs::create_dir_all(RUNS).map_err(|cause| Error::unwritable(Path::new(RUNS), &cause))?;
+        make(Path::new(RUNS))?;
         let mut path = Path::new(RUNS).join(&stem);
         for attempt in 2.. {
             match fs::create_dir(&path) {
-                Err(cause) if cause.kind() == std::io::ErrorKind::AlreadyExists => {
+                Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => {
                     path.set_file_name(format!("{stem}-{attempt}"))
                 }
                 Err(cause) => return Err(Error::unwritable(&path, &cause)),
                 Ok(()) => break,
             }
         }
-        Ok(Self { path })
+        Self::create(&path, false)
+    }
+
+    /// Keeps other runs out until the last clone of this is dropped, or the process dies.
+    pub fn lock(&self) -> Result<()> {
+        let began = Instant::now();
+        // A run that fails removes its empty folder, and whoever waited for that one holds nothing.
+        while !(self.directory.try_lock() && self.directory.is_at(&self.path)) {
+            if began.elapsed() > LOCK_PATIENCE {
+                return Err(Error::input(format!("{} is in use by another run", self.path.display()))
+                    .help("wait until that has ended, or choose another --out"));
+            }
+            std::thread::sleep(LOCK_RETRY);
+        }
+        Ok(())
+    }
+
+    fn claim(mut self, replace: bool) -> Result<Self> {
+        self.lock()?;
+        if self.has(RESTORE) {
+            let path = self.path.display();
+            return Err(Error::input(format!("a run in {path} resized a system and did not put it back"))
+                .help(format!("run `loadtide restore {path}` first")));
+        }
+        self.recover()?;
+        let earlier = self.own_files();
+        self.refuse_foreign_files(&earlier)?;
+        if let Some(name) = earlier.iter().find(|name| !name.starts_with('.'))
+            && !replace
+        {
+            return Err(Error::input(format!("{} already exists", self.file(name).display()))
+                .help("choose another --out, or add --force to replace it"));
+        }
+        let cleared =
+            self.clear(&earlier).and_then(|()| ownership::write_list(&self.directory, &Names::new()));
+        if let Err(cause) = cleared {
+            let _ = self.recover();
+            return Err(Error::unwritable(&self.path, &cause));
+        }
+        self.written = Some(Arc::default());
+        Ok(self)
+    }
+
+    fn own_files(&self) -> Names {
+        ownership::own_files(&self.path, &self.directory)
+    }
+
+    /// Whatever has a name that the new work may need is found now, and not after an hour of load.
+    fn refuse_foreign_files(&self, own: &Names) -> Result<()> {
+        for name in FILES.into_iter().chain([WRITTEN, MOVING]) {
+            if self.directory.holds(name) && !own.contains(name) {
+                return Err(self.not_ours(name));
+            }
+        }
+        // Beside an earlier result, these may also hold files that the user added to it.
+        for name in [INPUTS, VARIANTS] {
+            if self.directory.holds(name) && (own.is_empty() || !self.directory.holds_folder(name)) {
+                return Err(self.not_ours(name));
+            }
+        }
+        if self.directory.holds(REPLACED) && self.set_aside().is_none() {
+            return Err(self.not_ours(REPLACED));
+        }
+        Ok(())
+    }
+
+    /// Makes room for a new result, and keeps the last one that ended until the new one has.
+    fn clear(&self, earlier: &Names) -> io::Result<()> {
+        if self.set_aside().is_some() {
+            if ![ENDING, COMPARISON, STRESS].iter().any(|name| self.has(name)) {
+                return self.delete(earlier);
+            }
+            self.discard_set_aside()?;
+        }
+        if earlier.is_empty() {
+            return Ok(());
+        }
+        for name in earlier {
+            self.directory.rename(name, &format!("{MOVING}/{name}"))?;
+            self.directory.remove_empty_parents(name);
+        }
+        self.directory.rename(MOVING, REPLACED)
+    }
+
+    /// The file that makes it a result goes first, so that half of one is never shown. The lists go last.
+    fn delete(&self, names: &Names) -> io::Result<()> {
+        let mut in_order = Vec::from_iter(names);
+        in_order
+            .sort_by_key(|name| (!RESULTS.contains(&name.as_str()), *name == WRITTEN, name.contains("/.")));
+        for name in in_order {
+            self.directory.remove_file(name)?;
+            self.directory.remove_empty_parents(name);
+        }
+        Ok(())
+    }
+
+    /// What a run with --force has set aside, if anything.
+    fn set_aside(&self) -> Option<Self> {
+        let aside = Self::of(self.file(REPLACED), self.directory.inner(REPLACED, false).ok()?);
+        (!aside.own_files().is_empty() || aside.directory.names().is_empty()).then_some(aside)
+    }
+
+    /// Where the result lies that a run with --force was to replace, if that run has not ended in order.
+    pub fn earlier_result(&self) -> Option<PathBuf> {
+        self.set_aside().filter(Self::has_result).map(|aside| aside.path)
+    }
+
+    fn discard_set_aside(&self) -> io::Result<()> {
+        let Some(aside) = self.set_aside() else { return Ok(()) };
+        let mut names = aside.own_files();
+        // With a list of all of them, a deletion that is cut short can be taken up again.
+        if ownership::write_list(&aside.directory, &names).is_ok() {
+            names.insert(WRITTEN.into());
+        }
+        aside.delete(&names)?;
+        // The first release also set aside the user's own files in `inputs/`.
+        self.move_back(REPLACED, "")
+    }
+
+    /// Moves all in `from` to the same place below `to`, which is empty or ends with a slash. Nothing is overwritten.
+    fn move_back(&self, from: &str, to: &str) -> io::Result<()> {
+        for name in self.directory.inner(from, false)?.names() {
+            let source = format!("{from}/{name}");
+            let target = format!("{to}{name}");
+            if !self.directory.holds(&target) {
+                self.directory.rename(&source, &target)?;
+            } else if self.directory.holds_folder(&source) && self.directory.holds_folder(&target) {
+                self.move_back(&source, &format!("{target}/"))?;
+            }
+        }
+        self.directory.remove_if_empty(from);
+        Ok(())
+    }
+
+    /// Brings back a result that was set aside for work that never got to one of its own. Returns whether there was
+    /// any. The folder must be [locked](Folder::lock).
+    pub fn recover(&self) -> Result<bool> {
+        let unwritable = |cause| {
+            let aside = self.file(REPLACED);
+            Error::unwritable(&self.path, &cause)
+                .about(&format!("the earlier result stays in {}", aside.display()))
+        };
+        if !self.has_result() && self.set_aside().is_some() {
+            self.delete(&self.own_files()).map_err(unwritable)?;
+            self.directory.rename(REPLACED, MOVING).map_err(unwritable)?;
+        }
+        if !self.directory.holds_folder(MOVING) {
+            return Ok(false);
+        }
+        if self.move_back(MOVING, "").is_err() || self.directory.holds(MOVING) {
+            return Err(Error::input(format!(
+                "files of an earlier result lie in {} and cannot be moved back",
+                self.file(MOVING).display()
+            ))
+            .help(format!(
+                "move them into {} yourself, and remove that hidden folder",
+                self.path.display()
+            )));
+        }
+        Ok(true)
+    }
+
+    /// Deletes what this work has written under these names of files or folders.
+    pub fn withdraw(&self, names: &[&str]) {
+        let Some(mut written) = self.written() else { return };
+        let is_meant = |file: &String| names.iter().any(|name| Path::new(file).starts_with(name));
+        for file in written.extract_if(.., is_meant) {
+            let _ = self.directory.remove_file(&file);
+            self.directory.remove_empty_parents(&file);
+        }
+        let _ = ownership::write_list(&self.directory, &written);
     }
 
     /// Ends what [`Folder::create`] began, by deleting the result that was set aside. If the work failed before it
     /// got to a result of its own, the earlier one comes back instead, or an empty folder goes.
     pub fn settle(&self, succeeded: bool) {
-        if succeeded {
-            return remove(&self.file(REPLACED));
+        let settled = if succeeded || self.has_result() {
+            self.discard_set_aside().map_err(|cause| self.unwritable(REPLACED, &cause))
+        } else {
+            self.leave_as_found()
+        };
+        if let Err(error) = settled {
+            tracing::warn!("{}", error.message());
         }
-        if self.has(REPLACED) && ![RUN, COMPARISON, STRESS].iter().any(|name| self.has(name)) {
-            for name in names(|_| true) {
-                remove(&self.file(name));
-                let _ = fs::rename(self.file(REPLACED).join(name), self.file(name));
-            }
-        }
-        remove(&self.file(REPLACED));
-        let variants = fs::read_dir(self.file(VARIANTS)).into_iter().flatten().flatten();
-        let left = variants.filter(|entry| fs::remove_dir(entry.path()).is_err()).count();
-        if left == 1 && self.has(OF_A_COMPARISON) {
-            remove(&self.file(VARIANTS));
-        }
-        let _ = fs::remove_dir(&self.path);
     }
+
+    fn leave_as_found(&self) -> Result<()> {
+        let own = self.own_files();
+        let holds_only_lists = own.iter().all(|name| name.ends_with(WRITTEN) || name == OF_A_COMPARISON);
+        if holds_only_lists {
+            self.delete(&own).map_err(|cause| Error::unwritable(&self.path, &cause))?;
+        }
+        self.recover()?;
+        let _ = fs::remove_dir(&self.path);
+        Ok(())
+    }
+}
+
+fn make(path: &Path) -> Result<Directory> {
+    fs::create_dir_all(path)
+        .and_then(|()| Directory::open(path))
+        .map_err(|cause| Error::unwritable(path, &cause))
 }

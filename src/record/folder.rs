@@ -1,56 +1,91 @@
-//! The run folder: its files' names, and reading one back however its run ended.
+//! The run folder: writing its files, and reading it back however its run ended.
+//!
+//! A folder may be someone else's. So no write follows a link or leaves the folder, and no read waits on a pipe.
 
-use std::fs::{self, File};
-use std::io::{BufRead, BufReader, Read};
+use std::fs::File;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::directory::{Directory, stays_inside};
 use super::intervals::{self, Row};
-use super::{FORMAT, Facts, RunInfo, Summary, Tally};
+pub use super::names::*;
+use super::ownership::{self, Names};
+use super::stored::{self, check_format, damaged, whole_lines};
+use super::{Facts, RunInfo, Summary, Tally};
 use crate::base::error::{Error, Place, Result};
-use crate::base::input::Source;
+use crate::base::secrets::Scrubbed;
+use crate::load::model::Model;
 use crate::scaling::elasticity::{Mapping, Series};
-
-pub const RUN: &str = "run.json";
-pub const ENDING: &str = "ending.json";
-pub const SUMMARY: &str = "summary.json";
-pub const SCENARIO: &str = "scenario.toml";
-pub const INPUTS: &str = "inputs";
-pub const INTERVALS: &str = "intervals.csv";
-pub const HISTOGRAMS: &str = "histograms.jsonl";
-pub const DEMAND: &str = "demand.csv";
-pub const SUPPLY: &str = "supply.csv";
-pub const BILLED: &str = "billed.csv";
-pub const GAPS: &str = "gaps.csv";
-pub const MAPPING: &str = "capacity.mapping";
-pub const PROBES: &str = "probes.csv";
-pub const PROFILE: &str = "profile.csv";
-pub const DECISIONS: &str = "decisions.jsonl";
-pub const ALARMS: &str = "alarms.csv";
-pub const FORECASTS: &str = "forecasts.csv";
-pub const REPORT: &str = "report.html";
-pub const JUNIT: &str = "junit.xml";
-pub const MARKDOWN: &str = "summary.md";
-pub const RESTORE: &str = "restore.json";
-pub const COMPARISON: &str = "comparison.json";
-pub const STRESS: &str = "stress.json";
-pub const BREAKING_LOAD: &str = "breaking-load.dlim";
-pub const BREAKING_SCENARIO: &str = "breaking-load.toml";
-pub const VARIANTS: &str = "variants";
-/// Tells the variants of a comparison that never ended from a folder of the user's.
-pub const OF_A_COMPARISON: &str = "variants/.of-a-comparison";
-
-/// A tally with a thousand named requests still fits.
-pub const MAX_LINE_BYTES: u64 = 64 << 20;
+use crate::scaling::policy::Decision;
 
 #[derive(Clone, Debug)]
 pub struct Folder {
     pub path: PathBuf,
+    pub(super) directory: Arc<Directory>,
+    /// The files written so far, if this process has claimed the folder for a result.
+    pub(super) written: Option<Arc<Mutex<Names>>>,
 }
 
 impl Folder {
+    /// Any folder that exists, whatever it holds.
+    pub fn at(path: &Path) -> Result<Self> {
+        let directory = Directory::open(path).map_err(|cause| Error::unreadable(path, &cause))?;
+        Ok(Self::of(path.to_owned(), directory))
+    }
+
+    pub(super) fn of(path: PathBuf, directory: Directory) -> Self {
+        Self { path, directory: Arc::new(directory), written: None }
+    }
+
+    /// A folder that holds a result.
+    pub fn open(path: &Path) -> Result<Self> {
+        match Self::at(path) {
+            Ok(folder) => folder.with_result(),
+            Err(error) if path.is_dir() => Err(error),
+            Err(_) => Err(no_result(path)),
+        }
+    }
+
+    /// A result inside this one, under a name that a stored file gives.
+    pub fn open_inner(&self, name: &str) -> Result<Self> {
+        let path = self.file(name);
+        let directory =
+            self.directory.inner(name, false).map_err(|cause| Error::unreadable(&path, &cause))?;
+        Self::of(path, directory).with_result()
+    }
+
+    fn with_result(self) -> Result<Self> {
+        if self.has(MOVING) || (!self.has_result() && self.has(REPLACED)) {
+            let path = self.path.display();
+            return Err(Error::input(format!(
+                "the result in {path} was set aside by a run with --force, which was killed or is still going"
+            ))
+            .help(format!("once that run has ended, `loadtide report {path}` brings the result back")));
+        }
+        if !self.has_result() {
+            return Err(no_result(&self.path));
+        }
+        self.refuse_pipes()?;
+        Ok(self)
+    }
+
+    /// The scenario and its inputs are read by code that must take pipes from a user, and would wait on one here.
+    fn refuse_pipes(&self) -> Result<()> {
+        let inputs = std::fs::read_dir(self.file(INPUTS)).into_iter().flatten().flatten();
+        let others = [SCENARIO, MAPPING, BREAKING_LOAD, BREAKING_SCENARIO].map(|name| self.file(name));
+        for path in inputs.map(|entry| entry.path()).chain(others) {
+            if path.exists() && !path.is_file() && !path.is_dir() {
+                return Err(damaged(Place::file(path.display()), "it is no regular file"));
+            }
+        }
+        Ok(())
+    }
+
+    /// For reading and for messages. To write, use the methods of the folder.
     pub fn file(&self, name: &str) -> PathBuf {
         self.path.join(name)
     }
@@ -59,41 +94,88 @@ impl Folder {
         self.file(name).exists()
     }
 
+    /// Whether a name that a stored file gives is that of a regular file in this folder.
+    pub fn has_file_inside(&self, name: &str) -> bool {
+        stays_inside(name) && self.file(name).is_file()
+    }
+
+    pub(super) fn has_result(&self) -> bool {
+        RESULTS.iter().any(|name| self.has(name) && !ownership::is_foreign_result(&self.path, name))
+    }
+
+    pub(super) fn written(&self) -> Option<MutexGuard<'_, Names>> {
+        self.written.as_ref().map(|names| names.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    /// Lists a file before it is made, so that it is known as ours however the run ends.
+    fn list(&self, name: &str) -> Result<()> {
+        let Some(mut written) = self.written() else { return Ok(()) };
+        // The way to put a system back must outlast any replacing of results.
+        if written.contains(name) || name == RESTORE {
+            return Ok(());
+        }
+        // The usual names were found free when the folder was claimed.
+        if !FILES.contains(&name) && self.directory.holds(name) {
+            return Err(self.not_ours(name));
+        }
+        written.insert(name.into());
+        ownership::write_list(&self.directory, &written).map_err(|cause| self.unwritable(name, &cause))
+    }
+
+    pub(super) fn not_ours(&self, name: &str) -> Error {
+        Error::input(format!("{} already exists", self.file(name).display()))
+            .help("choose another --out, or move it away; --force replaces only what loadtide wrote")
+    }
+
+    pub(super) fn unwritable(&self, name: &str, cause: &io::Error) -> Error {
+        Error::unwritable(&self.file(name), cause)
+    }
+
+    /// A new file to append to.
+    pub(super) fn create_file(&self, name: &str) -> Result<File> {
+        self.list(name)?;
+        self.directory.create(name).map_err(|cause| self.unwritable(name, &cause))
+    }
+
     /// Writes a file whole or not at all.
+    pub fn write_with(&self, name: &str, write: impl FnOnce(File) -> io::Result<()>) -> Result<()> {
+        self.list(name)?;
+        self.directory.replace(name, write).map_err(|cause| self.unwritable(name, &cause))
+    }
+
     pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) -> Result<()> {
-        let (path, draft) = (self.file(name), self.file(&format!("{name}.tmp")));
-        let made = path.parent().map_or(Ok(()), fs::create_dir_all);
-        made.and_then(|()| fs::write(&draft, contents)).and_then(|()| fs::rename(&draft, &path)).map_err(
-            |cause| {
-                let _ = fs::remove_file(&draft);
-                Error::unwritable(&path, &cause)
-            },
+        self.write_with(name, |mut file| file.write_all(contents.as_ref()))
+    }
+
+    /// Its texts are scrubbed of secrets.
+    pub fn write_json(&self, name: &str, value: &impl Serialize) -> Result<()> {
+        self.write(
+            name,
+            serde_json::to_string_pretty(&Scrubbed(value)).expect("our records have text keys") + "\n",
         )
     }
 
-    pub fn write_json(&self, name: &str, value: &impl Serialize) -> Result<()> {
-        self.write(name, serde_json::to_string_pretty(value).expect("our records have text keys") + "\n")
+    /// With its rate files beside it.
+    pub fn write_model(&self, name: &str, model: &Model) -> Result<()> {
+        for (path, text) in model.files(Path::new(name)) {
+            self.write(&path.to_string_lossy(), text)?;
+        }
+        Ok(())
+    }
+
+    pub fn remove(&self, name: &str) -> Result<()> {
+        self.directory.remove_file(name).map_err(|cause| self.unwritable(name, &cause))
     }
 
     /// Reads a JSON file, refusing one of a later format.
     pub fn read_json<T: DeserializeOwned>(&self, name: &str) -> Result<T> {
-        let source = Source::read(&self.file(name))?;
+        let source = stored::text(&self.file(name))?;
         let damaged = |fault: serde_json::Error| {
             damaged(Place::line(source.name(), fault.line().max(1)), &fault.to_string())
         };
         let value: serde_json::Value = serde_json::from_str(&source.text).map_err(damaged)?;
         check_format(value["format"].as_u64().unwrap_or(0), Place::file(source.name()))?;
         serde_json::from_str(&source.text).map_err(damaged)
-    }
-
-    pub fn open(path: &Path) -> Result<Self> {
-        let folder = Self { path: path.to_owned() };
-        if [RUN, COMPARISON, STRESS].iter().any(|name| folder.has(name)) {
-            return Ok(folder);
-        }
-        Err(Error::input(format!("{} is no run folder: it has no {RUN}", path.display())).help(
-            "name the folder that `run` or `load` wrote; a run stopped during its analysis has no results",
-        ))
     }
 
     pub fn has_final_summary(&self) -> bool {
@@ -111,30 +193,31 @@ impl Folder {
         self.tallies(|tally| facts.total.add(&tally))?;
         let [time, within_slo, planned] = ["time", "within_slo", "planned"].map(Row::column);
         intervals::read(&self.file(INTERVALS), |row| {
-            let [time, within_slo, planned] =
-                [time, within_slo, planned].map(|column| row.get(column) as u64);
-            if time < facts.total.to {
-                facts.spells.add(time, within_slo, planned, facts.info.slo);
+            let second = row.get(time) as u64;
+            if second < facts.total.to {
+                facts.spells.add(second, row.get(within_slo) as u64, row.get(planned) as u64, facts.info.slo);
             }
         })?;
         if self.has(MAPPING) {
-            facts.mapping = Some(Mapping::parse(&Source::read(&self.file(MAPPING))?)?);
+            facts.mapping = Some(Mapping::parse(&stored::text(&self.file(MAPPING))?)?);
         }
-        (facts.demand, facts.supply, facts.billed) =
-            (self.series(DEMAND)?, self.series(SUPPLY)?, self.series(BILLED)?);
-        (facts.gaps, facts.alarms, facts.forecasts) =
-            (self.rows(GAPS)?, self.rows(ALARMS)?, self.rows(FORECASTS)?);
+        facts.demand = self.series(DEMAND)?;
+        facts.supply = self.series(SUPPLY)?;
+        facts.billed = self.series(BILLED)?;
+        facts.gaps = self.rows(GAPS)?;
+        facts.alarms = self.rows(ALARMS)?;
+        facts.forecasts = self.rows(FORECASTS)?;
         self.decisions(|decision| {
-            facts.scale_outs.extend((decision.to > decision.from).then_some(decision.time))
+            if decision.to > decision.from {
+                facts.scale_outs.push(decision.time);
+            }
         })?;
         if self.has(ENDING) {
             facts.ending = self.read_json(ENDING)?;
         } else {
+            let warning = "the run never ended: it was killed, its disk filled up, or it is still going";
             facts.ending.partial = true;
-            facts
-                .ending
-                .warnings
-                .push("the run never ended: it was killed, its disk filled up, or it is still going".into());
+            facts.ending.warnings.push(warning.into());
         }
         Ok(facts)
     }
@@ -145,7 +228,7 @@ impl Folder {
         })
     }
 
-    pub fn decisions(&self, mut each: impl FnMut(crate::scaling::policy::Decision)) -> Result<()> {
+    pub fn decisions(&self, mut each: impl FnMut(Decision)) -> Result<()> {
         whole_lines(&self.file(DECISIONS), |_, line| serde_json::from_str(line).ok().map(&mut each))
     }
 
@@ -165,41 +248,7 @@ impl Folder {
     }
 }
 
-pub fn check_format(format: u64, place: Place) -> Result<()> {
-    if format <= FORMAT.into() {
-        return Ok(());
-    }
-    Err(Error::input(format!("this is format {format}, and this release reads up to {FORMAT}"))
-        .at(place)
-        .help("upgrade loadtide"))
-}
-
-pub fn damaged(place: Place, detail: &str) -> Error {
-    Error::input(format!("the file is damaged: {detail}"))
-        .at(place)
-        .help("restore it from a copy, or repeat the run")
-}
-
-/// Visits each line of an appended file, which may be absent. A last line without its end was cut off by a
-/// crash, and is left out. `each` returns nothing for a line that it cannot read.
-pub fn whole_lines(path: &Path, mut each: impl FnMut(usize, &str) -> Option<()>) -> Result<()> {
-    let mut reader = match File::open(path) {
-        Ok(file) => BufReader::with_capacity(1 << 16, file),
-        Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => return Ok(()),
-        Err(cause) => return Err(Error::unreadable(path, &cause)),
-    };
-    let mut line = Vec::new();
-    for number in 1.. {
-        line.clear();
-        let read = reader.by_ref().take(MAX_LINE_BYTES).read_until(b'\n', &mut line);
-        if read.map_err(|cause| Error::unreadable(path, &cause))? < MAX_LINE_BYTES as usize
-            && !line.ends_with(b"\n")
-        {
-            break;
-        }
-        let text = std::str::from_utf8(&line).ok().filter(|text| text.ends_with('\n'));
-        text.and_then(|text| each(number, text.trim_end()))
-            .ok_or_else(|| damaged(Place::line(path.display(), number), "this line cannot be read"))?;
-    }
-    Ok(())
+fn no_result(path: &Path) -> Error {
+    Error::input(format!("{} is no run folder: it has no {RUN} that loadtide wrote", path.display()))
+        .help("name the folder that `run` or `load` wrote; a run stopped during its analysis has no results")
 }

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use super::folder::whole_lines;
+use super::stored::whole_lines;
 use super::{Outcome, Tally};
 use crate::base::error::Result;
 use crate::base::units::Nanos;

@@ -10,14 +10,22 @@ use std::io::{self, BufRead, Read, Write};
 
 use serde::Serialize;
 
-use super::folder::{MAX_LINE_BYTES, check_format};
+use super::stored::{MAX_LINE_BYTES, check_format};
 use super::{Ending, Event, RunInfo};
 use crate::base::error::{Error, Place, Result};
+use crate::base::secrets::{self, Scrubbed};
 use crate::load::arrivals::Share;
 
 const MARK: &str = "loadtide-part ";
 /// A pipe takes such a line in one piece, and all its copies fit in the 4,096 bytes that MPI forwards at once.
 const PIECE_BYTES: usize = 900;
+/// Where lines may get cut, each is written this often. The reader takes the first that is whole.
+const COPIES: usize = 3;
+/// A longer line of a log is read in pieces, so that memory stays bounded.
+const LONGEST_LOG_LINE_BYTES: u64 = 16 << 20;
+/// Enough of a log's other lines to hold a failed worker's message.
+const OTHER_LINES_KEPT: usize = 10;
+const OTHER_LINE_CHARS: usize = 300;
 
 #[derive(Debug)]
 pub enum Record {
@@ -63,7 +71,7 @@ impl<W: Write> Writer<W> {
     }
 
     fn record(&mut self, kind: &str, value: &impl Serialize) -> io::Result<()> {
-        let json = serde_json::to_string(value)?;
+        let json = serde_json::to_string(&Scrubbed(value))?;
         let mut rest = json.as_str();
         while !rest.is_empty() {
             let (piece, tail) = rest.split_at(rest.floor_char_boundary(PIECE_BYTES));
@@ -131,8 +139,10 @@ impl<R: BufRead> Reader<R> {
             }
             let text = String::from_utf8_lossy(&bytes);
             if !text.contains(MARK) {
-                self.other_lines.drain(..self.other_lines.len().saturating_sub(9));
-                self.other_lines.push(text.trim_end().chars().take(300).collect());
+                if self.other_lines.len() == OTHER_LINES_KEPT {
+                    self.other_lines.remove(0);
+                }
+                self.other_lines.push(secrets::excerpt(text.trim_end(), OTHER_LINE_CHARS));
             }
             let mut rest = &*text;
             while let Some((_, marked)) = rest.split_once(MARK) {

@@ -1,6 +1,7 @@
 //! Takes in a run's measurements as they come, and appends them to its folder if it has one.
 
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 
@@ -8,12 +9,17 @@ use serde::Serialize;
 
 use super::folder::{self, Folder};
 use super::{Alarm, Ending, Event, Facts, Forecast, Mode, RunInfo, Tally, intervals};
-use crate::base::error::{Error, Result};
+use crate::base::error::Result;
+use crate::base::secrets::Scrubbed;
 use crate::scaling::elasticity::{Mapping, Series};
 use crate::scaling::policy::Decision;
 
 /// A simulated run stores about this many sets of histograms, a live one a set each second.
 const SIMULATED_BATCHES: f64 = 500.0;
+const SHORTEST_SIMULATED_BATCH_S: f64 = 10.0;
+const BUFFER_BYTES: usize = 1 << 15;
+/// Enough for a row, since a CSV writer is made for each.
+const ROW_BYTES: usize = 256;
 /// In longer runs a decision that repeats the previous one's reason to hold is left out.
 const EVERY_DECISION_UP_TO_S: f64 = 6.0 * 3600.0;
 
@@ -40,15 +46,14 @@ impl Files {
         row: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
     ) -> Result<()> {
         let Some(folder) = &self.folder else { return Ok(()) };
-        let write = || match self.open.entry(name) {
-            std::collections::btree_map::Entry::Occupied(file) => row(file.into_mut()),
-            std::collections::btree_map::Entry::Vacant(place) => {
-                let file = place.insert(BufWriter::with_capacity(1 << 15, File::create(folder.file(name))?));
-                file.write_all(header.as_bytes())?;
-                row(file)
+        let written = match self.open.entry(name) {
+            Entry::Occupied(file) => row(file.into_mut()),
+            Entry::Vacant(place) => {
+                let file = place.insert(BufWriter::with_capacity(BUFFER_BYTES, folder.create_file(name)?));
+                file.write_all(header.as_bytes()).and_then(|()| row(file))
             }
         };
-        write().map_err(|cause| Error::unwritable(&folder.file(name), &cause))
+        written.map_err(|cause| folder.unwritable(name, &cause))
     }
 
     fn append_json(&mut self, name: &'static str, value: &impl Serialize) -> Result<()> {
@@ -60,8 +65,10 @@ impl Files {
 
     fn append_csv(&mut self, name: &'static str, header: &str, row: &impl Serialize) -> Result<()> {
         self.append(name, header, |file| {
-            let mut writer =
-                csv::WriterBuilder::new().has_headers(false).buffer_capacity(256).from_writer(Vec::new());
+            let mut writer = csv::WriterBuilder::new()
+                .has_headers(false)
+                .buffer_capacity(ROW_BYTES)
+                .from_writer(Vec::new());
             writer.serialize(row)?;
             file.write_all(&writer.into_inner().map_err(|fault| fault.into_error())?)
         })
@@ -72,10 +79,10 @@ impl Files {
         // The histograms say how far a killed run got, so everything else must reach the disk first.
         let (last, first): (Vec<_>, Vec<_>) =
             self.open.iter_mut().partition(|(name, _)| **name == folder::HISTOGRAMS);
-        let mut files = first.into_iter().chain(last);
-        files.try_for_each(|(name, file)| {
-            file.flush().map_err(|cause| Error::unwritable(&folder.file(name), &cause))
-        })
+        for (name, file) in first.into_iter().chain(last) {
+            file.flush().map_err(|cause| folder.unwritable(name, &cause))?;
+        }
+        Ok(())
     }
 }
 
@@ -84,14 +91,18 @@ const FORECASTS_HEADER: &str = "time,step,method,made_at,forecast,lower,upper,ac
 
 impl Recorder {
     pub fn start(info: RunInfo, folder: Option<Folder>) -> Result<Self> {
-        folder.iter().try_for_each(|folder| folder.write_json(folder::RUN, &info))?;
+        if let Some(folder) = &folder {
+            folder.write_json(folder::RUN, &info)?;
+        }
         let mut files = Files { folder, open: BTreeMap::new() };
         files.append(folder::INTERVALS, intervals::HEADER, |_| Ok(()))?;
         files.append(folder::ALARMS, ALARMS_HEADER, |_| Ok(()))?;
         files.append(folder::FORECASTS, FORECASTS_HEADER, |_| Ok(()))?;
         files.flush()?;
-        let batch_seconds =
-            if info.mode == Mode::Live { 1 } else { (info.duration_s / SIMULATED_BATCHES).max(10.0) as u64 };
+        let batch_seconds = match info.mode {
+            Mode::Live => 1,
+            Mode::Simulated => (info.duration_s / SIMULATED_BATCHES).max(SHORTEST_SIMULATED_BATCH_S) as u64,
+        };
         let facts = Facts { info, ..Facts::default() };
         Ok(Self { facts, files, batch: Tally::default(), batch_seconds, last_reason_to_hold: None })
     }
@@ -119,7 +130,8 @@ impl Recorder {
             folder.write(folder::MAPPING, mapping.to_text())?;
             folder.write(folder::DEMAND, demand.to_csv())?;
         }
-        (self.facts.mapping, self.facts.demand) = (mapping, demand);
+        self.facts.mapping = mapping;
+        self.facts.demand = demand;
         Ok(())
     }
 
@@ -151,16 +163,15 @@ impl Recorder {
     /// The last value before the measurement is its first.
     fn change(&mut self, name: &'static str, time: f64, units: u32) -> Result<()> {
         let series = if name == folder::SUPPLY { &mut self.facts.supply } else { &mut self.facts.billed };
-        let (files, end) = (&mut self.files, self.facts.info.duration_s);
         let time = (time * 1e3).round() / 1e3;
         if time < 0.0 || series.rows.is_empty() {
             series.rows = vec![(0.0, units)];
-            files.open.remove(name);
-        } else if time > end || !series.change(time, units) {
+            self.files.open.remove(name);
+        } else if time > self.facts.info.duration_s || !series.change(time, units) {
             return Ok(());
         }
         let (time, units) = series.rows[series.rows.len() - 1];
-        files.append(name, Series::CSV_HEADER, |file| writeln!(file, "{time},{units}"))
+        self.files.append(name, Series::CSV_HEADER, |file| writeln!(file, "{time},{units}"))
     }
 
     fn gap(&mut self, from: f64, to: f64, cause: String) -> Result<()> {
@@ -182,7 +193,7 @@ impl Recorder {
         if repeats && self.facts.info.duration_s > EVERY_DECISION_UP_TO_S {
             return Ok(());
         }
-        self.files.append_json(folder::DECISIONS, decision)
+        self.files.append_json(folder::DECISIONS, &Scrubbed(decision))
     }
 
     /// The rate that was to be sent in the middle of a second.
@@ -212,10 +223,9 @@ impl Recorder {
             }
         }
         self.files.flush()?;
-        self.files
-            .folder
-            .iter()
-            .try_for_each(|folder| folder.write_json(folder::ENDING, &self.facts.ending))?;
+        if let Some(folder) = &self.files.folder {
+            folder.write_json(folder::ENDING, &self.facts.ending)?;
+        }
         Ok(self.facts)
     }
 }

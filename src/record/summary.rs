@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 pub use super::threshold::Verdict;
 use super::{ConnectionPolicy, Distribution, FORMAT, Facts, Forecast, Mode, Outcome, Requests, validity};
+use crate::base::secrets::scrub;
 use crate::load::arrivals::{Share, Spacing};
 use crate::scaling::elasticity::{Elasticity, stretches};
 
@@ -189,7 +190,11 @@ impl Summary {
             latency_from_send_ms: Percentiles::of(&total.from_send),
             lateness_ms: Percentiles::of(&total.lateness),
             errors: total.outcomes.errors().collect(),
-            error_examples: ending.examples.clone(),
+            error_examples: ending
+                .examples
+                .iter()
+                .map(|(kind, text)| (kind.clone(), scrub(text).into_owned()))
+                .collect(),
             statuses: total.statuses.clone(),
             by_name: info.request_names.iter().enumerate().map(named).collect(),
             connections: info
@@ -206,7 +211,9 @@ impl Summary {
             forecasts: forecast_scores(&facts.forecasts),
             ..Self::default()
         };
-        (summary.problems, summary.warnings) = validity::doubts(facts, &summary);
+        let doubts = validity::doubts(facts, &summary);
+        summary.problems = doubts.problems;
+        summary.warnings = doubts.warnings;
         summary.valid = summary.problems.is_empty();
         // A threshold is about the whole run, so a shard leaves it to the merge.
         let is_whole = summary.shard.is_none_or(|share| share.count == 1);

@@ -1,33 +1,81 @@
 //! Reasons to distrust a run: problems, which make it invalid, and warnings.
 
 use super::{Facts, Outcome, Summary, Tally};
+use crate::base::secrets::scrub;
 use crate::base::units::{grouped, readable};
+use crate::load::arrivals::Share;
 
 /// The share of requests that may be dropped or very late in a valid run.
 const TOLERATED_SHORTFALL: f64 = 0.01;
 
-/// The problems and the warnings.
-pub fn doubts(facts: &Facts, summary: &Summary) -> (Vec<String>, Vec<String>) {
-    let mut problems = facts.ending.problems.clone();
-    let mut warnings = [facts.info.warnings.clone(), facts.ending.warnings.clone()].concat();
-    let (requests, total) = (summary.requests, &facts.total);
+#[derive(Default)]
+pub struct Doubts {
+    pub problems: Vec<String>,
+    pub warnings: Vec<String>,
+}
 
-    let shortfall = requests.dropped + total.very_late;
-    let too_late = summary.lateness_ms.p95.filter(|&p95| p95 > facts.info.max_lateness_ms);
-    let very_late = readable(facts.info.max_lateness_ms * Tally::VERY_LATE as f64);
-    let mut symptoms = Vec::new();
-    symptoms.extend(too_late.map(|p95| format!("5 % left {} ms late or more", readable(p95))));
-    symptoms.extend(
-        (total.very_late > 0).then(|| format!("{} left over {very_late} ms late", grouped(total.very_late))),
-    );
-    symptoms.extend((requests.dropped > 0).then(|| format!("{} were never sent", grouped(requests.dropped))));
-    if !symptoms.is_empty() {
-        let invalid = too_late.is_some() || shortfall as f64 > TOLERATED_SHORTFALL * requests.planned as f64;
-        let (planned, symptoms) = (grouped(requests.planned), symptoms.join(", "));
-        let text = format!("the generator fell behind: of {planned} requests, {symptoms}. {}", cause(facts));
-        if invalid { problems.push(text) } else { warnings.push(text) }
+/// What a reader must know before any figure of one shard among several. A launcher's variables make a shard of a
+/// plain command, so its user may not have asked for one.
+pub fn lone_part_notice(share: Share) -> Option<String> {
+    let count = share.count;
+    (count > 1).then(|| {
+        format!(
+            "this is one part of {count} (shard {share}), with only 1/{count} of the load, and no threshold is judged \
+             on it. For the whole, run all {count} parts with one --start-at and join them with `loadtide merge`, or \
+             add `--shard 0/1 --out DIR` to send it all from one process"
+        )
+    })
+}
+
+/// The texts are scrubbed of secrets, since they quote servers and other programs.
+pub fn doubts(facts: &Facts, summary: &Summary) -> Doubts {
+    let mut doubts = Doubts { problems: facts.ending.problems.clone(), ..Doubts::default() };
+    doubts.warnings.extend(summary.shard.and_then(lone_part_notice));
+    doubts.warnings.extend(facts.info.warnings.iter().chain(&facts.ending.warnings).cloned());
+    doubt_pacing(facts, summary, &mut doubts);
+    doubt_coverage(facts, summary, &mut doubts);
+    for text in doubts.problems.iter_mut().chain(&mut doubts.warnings) {
+        *text = scrub(text).into_owned();
     }
+    doubts
+}
 
+fn doubt_pacing(facts: &Facts, summary: &Summary, doubts: &mut Doubts) {
+    let requests = summary.requests;
+    let very_late = facts.total.very_late;
+    let too_late = summary.lateness_ms.p95.filter(|&p95| p95 > facts.info.max_lateness_ms);
+    let mut symptoms = Vec::new();
+    if let Some(p95) = too_late {
+        symptoms.push(format!("5 % left {} ms late or more", readable(p95)));
+    }
+    if very_late > 0 {
+        let limit_ms = facts.info.max_lateness_ms * Tally::VERY_LATE as f64;
+        symptoms.push(format!("{} left over {} ms late", grouped(very_late), readable(limit_ms)));
+    }
+    if requests.dropped > 0 {
+        symptoms.push(format!("{} were never sent", grouped(requests.dropped)));
+    }
+    if symptoms.is_empty() {
+        return;
+    }
+    let text = format!(
+        "the generator fell behind: of {} requests, {}. {}",
+        grouped(requests.planned),
+        symptoms.join(", "),
+        cause(facts)
+    );
+    let shortfall = (requests.dropped + very_late) as f64;
+    if too_late.is_some() || shortfall > TOLERATED_SHORTFALL * requests.planned as f64 {
+        doubts.problems.push(text);
+    } else {
+        doubts.warnings.push(text);
+    }
+}
+
+/// Whether the figures cover the whole run and say anything.
+fn doubt_coverage(facts: &Facts, summary: &Summary, doubts: &mut Doubts) {
+    let Doubts { problems, warnings } = doubts;
+    let requests = summary.requests;
     if let Some(percent) = summary.supply_gap_percent.filter(|&percent| percent > 0.0) {
         let cause =
             facts.ending.examples.get("supply").map(|cause| format!(" ({cause})")).unwrap_or_default();
@@ -39,7 +87,8 @@ pub fn doubts(facts: &Facts, summary: &Summary) -> (Vec<String>, Vec<String>) {
         }
     }
     if facts.ending.partial {
-        let (measured, whole) = (readable(summary.duration_s), readable(facts.info.duration_s));
+        let measured = readable(summary.duration_s);
+        let whole = readable(facts.info.duration_s);
         warnings.push(format!("the run is partial: it covers {measured} of {whole} s"));
     } else if requests.planned == 0 {
         warnings.push("no request was planned, so there are no latencies".into());
@@ -47,7 +96,6 @@ pub fn doubts(facts: &Facts, summary: &Summary) -> (Vec<String>, Vec<String>) {
     if requests.sent > 0 && requests.succeeded == 0 {
         warnings.push("no request succeeded, so the latencies are those of errors".into());
     }
-    (problems, warnings)
 }
 
 fn cause(facts: &Facts) -> String {
@@ -58,7 +106,8 @@ fn cause(facts: &Facts) -> String {
              `ulimit -n`, widen net.ipv4.ip_local_port_range, or lower --max-in-flight"
             .into(),
         Some(policy) if capped > count(Outcome::Behind) && 2 * capped > facts.total.very_late => {
-            let (most, connections) = (policy.max_in_flight, policy.max_connections);
+            let most = policy.max_in_flight;
+            let connections = policy.max_connections;
             let (cap, flags) = if connections < most {
                 (format!("{connections} connections"), "--max-connections")
             } else {

@@ -50,6 +50,14 @@ pub fn of_run(summary: &Summary) -> String {
         .chain(summary.partial.then(|| "the run is partial".into()))
         .collect();
     let mut suite = suite(&summary.name, &problems, summary.baseline.as_ref());
+    if let Some(notice) = summary.shard.and_then(crate::record::lone_part_notice) {
+        let mut status = TestCaseStatus::skipped();
+        status.set_message(notice);
+        let mut whole = TestCase::new("the whole load was sent", status);
+        whole.set_classname(&summary.name);
+        suite.add_test_case(whole);
+        suite.test_cases.rotate_right(1);
+    }
     suite.add_test_cases(summary.thresholds.iter().map(|verdict| {
         let name = format!("{} {}", verdict.threshold.metric, verdict.threshold.limit);
         case(&summary.name, name, (!verdict.passed).then(|| (NonSuccessKind::Failure, verdict.describe())))

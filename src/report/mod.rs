@@ -10,7 +10,9 @@ mod sections;
 pub mod table;
 pub mod terminal;
 
-use crate::base::error::Result;
+use std::path::Path;
+
+use crate::base::error::{Error, Result};
 use crate::record::folder::{COMPARISON, JUNIT, MARKDOWN, REPORT, STRESS, SUMMARY};
 use crate::record::{Folder, Summary};
 use crate::study::compare::Comparison;
@@ -24,7 +26,7 @@ pub fn publish_run(folder: &Folder, summary: &Summary) -> Result<()> {
 pub fn render_run(folder: &Folder, summary: &Summary) -> Result<()> {
     folder.write(MARKDOWN, markdown::render(&sections::of_run(summary)))?;
     folder.write(JUNIT, junit::of_run(summary))?;
-    html::of_run(folder, summary)?.save(&folder.file(REPORT))
+    write_page(folder, &html::of_run(folder, summary)?)
 }
 
 pub fn publish_comparison(folder: &Folder, comparison: &Comparison) -> Result<()> {
@@ -33,15 +35,16 @@ pub fn publish_comparison(folder: &Folder, comparison: &Comparison) -> Result<()
 }
 
 pub fn render_comparison(folder: &Folder, comparison: &Comparison) -> Result<()> {
-    for variant in
-        comparison.variants.iter().filter(|variant| std::path::Path::new(&variant.folder).is_relative())
-    {
-        let own = Folder::open(&folder.file(&variant.folder))?;
-        render_run(&own, &own.summary()?)?;
+    // A run that was stored before has an absolute path, and is not this comparison's to write to.
+    for variant in &comparison.variants {
+        if Path::new(&variant.folder).is_relative() {
+            let own = folder.open_inner(&variant.folder)?;
+            render_run(&own, &own.summary()?)?;
+        }
     }
     folder.write(MARKDOWN, markdown::render(&sections::of_comparison(comparison)))?;
     folder.write(JUNIT, junit::of_comparison(comparison))?;
-    html::of_comparison(folder, comparison)?.save(&folder.file(REPORT))
+    write_page(folder, &html::of_comparison(folder, comparison)?)
 }
 
 pub fn publish_stress(folder: &Folder, stress: &Stress) -> Result<()> {
@@ -50,6 +53,14 @@ pub fn publish_stress(folder: &Folder, stress: &Stress) -> Result<()> {
 }
 
 pub fn render_stress(folder: &Folder, stress: &Stress) -> Result<()> {
+    // The page plots the model that the stored file names.
+    if let Some(name) = stress.model.as_ref().filter(|name| !folder.has_file_inside(name)) {
+        return Err(Error::input(format!("{STRESS} names {name}, which is no file in its folder")));
+    }
     folder.write(MARKDOWN, markdown::render(&sections::of_stress(stress)))?;
-    html::of_stress(folder, stress)?.save(&folder.file(REPORT))
+    write_page(folder, &html::of_stress(folder, stress)?)
+}
+
+fn write_page(folder: &Folder, page: &html::Page) -> Result<()> {
+    folder.write_with(REPORT, |file| page.write(file))
 }

@@ -176,7 +176,7 @@ fn prepare(entrants: &[(String, Entrant)], folder: &Folder, context: &Context) -
                     .take(60)
                     .collect();
                 let relative = format!("{VARIANTS}/{number}-{slug}");
-                let own = Folder::create(&folder.file(&relative), false)?;
+                let own = Folder::create_inside(&folder.path, &relative, false)?;
                 let known = mappings.entry(system_key(plan)).or_default();
                 let prepared = Prepared::new(
                     plan,

@@ -148,7 +148,7 @@ fn quoted(path: &str) -> String {
 /// The scenario and its files, by their paths below the mount.
 fn pack(plan: &Plan) -> Result<BTreeMap<String, Vec<u8>>> {
     let scratch = tempfile::tempdir().map_err(|cause| Error::unwritable(&std::env::temp_dir(), &cause))?;
-    let (folder, mut plan) = (Folder { path: scratch.path().to_owned() }, plan.clone());
+    let (folder, mut plan) = (Folder::at(scratch.path())?, plan.clone());
     plan.scenario.require(
         "load.",
         &[(

@@ -110,12 +110,8 @@ impl Recording<'_> {
     /// An error once the load had started ends the run as partial and invalid, and what was measured is kept.
     pub fn finish(self, played: Result<Ending>) -> Result<Facts> {
         let Some(Started { recorder, part, .. }) = self.started else {
-            // Without a run beside them they would look like the user's own, which even --force leaves alone.
             if let Some(folder) = &self.folder {
-                let _ = (
-                    std::fs::remove_file(folder.file(SCENARIO)),
-                    std::fs::remove_dir_all(folder.file(INPUTS)),
-                );
+                folder.withdraw(&[SCENARIO, INPUTS]);
             }
             return Err(played.err().unwrap_or_else(|| Error::environment("the load never started")));
         };

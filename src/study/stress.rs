@@ -228,7 +228,7 @@ impl Search<'_> {
         let model = self
             .spiked(shape, height)
             .described(format!("The calibrated load of {}{with}, which breaks its SLO.", scenario.name));
-        model.save(&folder.file(BREAKING_LOAD))?;
+        folder.write_model(BREAKING_LOAD, &model)?;
         let (slo, capacities) = (
             plan.slo().unwrap_or_default(),
             self.base.prepared.mapping.as_ref().map(|mapping| mapping.capacities().to_vec()),

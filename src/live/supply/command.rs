@@ -13,6 +13,9 @@ use crate::base::program::Program;
 use crate::base::stop::Stop;
 use crate::base::units::Seconds;
 
+/// Enough for a cloud's command-line tool to start and ask its API.
+const DEFAULT_TIMEOUT: Seconds = Seconds(10.0);
+
 #[derive(Deserialize)]
 struct Keys {
     command: Vec<String>,
@@ -31,6 +34,7 @@ struct Command {
     field: Option<String>,
     count_lines: bool,
     timeout: Duration,
+    stop: Stop,
 }
 
 pub fn build(table: &mut Table, folder: &Path) -> Result<Box<dyn Source>> {
@@ -42,27 +46,35 @@ pub fn build(table: &mut Table, folder: &Path) -> Result<Box<dyn Source>> {
         program,
         field,
         count_lines,
-        timeout: timeout.unwrap_or(Seconds(10.0)).duration(),
+        timeout: timeout.unwrap_or(DEFAULT_TIMEOUT).duration(),
+        stop: Stop::default(),
     }))
 }
 
 impl Source for Command {
     fn read(&mut self) -> Result<u32> {
-        let output = self.program.output(self.timeout, &Stop::default())?;
+        let output = self.program.output(self.timeout, &self.stop)?;
         let printed = |what: &str| Error::environment(format!("`{}` printed {what}", self.program.name()));
-        match (output.trim(), &self.field) {
-            ("", _) => Err(printed("nothing")),
-            (text, Some(field)) => {
-                units_at(&serde_json::from_str(text).map_err(|_| printed("no JSON"))?, field)
-            }
-            (text, None) if self.count_lines => {
-                Ok(text.lines().filter(|line| !line.trim().is_empty()).count() as u32)
-            }
-            (text, None) => units(
-                text.trim_matches(['"', '\''])
-                    .parse()
-                    .map_err(|_| printed("something other than one number"))?,
-            ),
+        let text = output.trim();
+        if text.is_empty() {
+            return Err(printed("nothing"));
         }
+        if let Some(field) = &self.field {
+            let json = serde_json::from_str(text).map_err(|_| printed("no JSON"))?;
+            return units_at(&json, field);
+        }
+        if self.count_lines {
+            return Ok(text.lines().filter(|line| !line.trim().is_empty()).count() as u32);
+        }
+        let number = text.trim_matches(['"', '\'']).parse();
+        units(number.map_err(|_| printed("something other than one number"))?)
+    }
+
+    fn pause(&mut self, interval: Duration) {
+        let _ = self.stop.sleep(interval);
+    }
+
+    fn stop(&self) -> Option<Stop> {
+        Some(self.stop.clone())
     }
 }

@@ -8,16 +8,19 @@ pub mod kubernetes;
 mod monitor;
 pub mod prometheus;
 mod resize;
+mod restore;
 
 use std::path::Path;
 use std::time::{Duration, Instant};
 
 pub use header::HeaderCensus;
 pub use monitor::Monitor;
-pub use resize::{Resizer, Resizing, restore};
+pub use resize::{Resizer, Resizing};
+pub use restore::Restoration;
 
 use crate::base::error::{Error, Result};
 use crate::base::input::{Table, suggestion};
+use crate::base::stop::Stop;
 use crate::base::units::Seconds;
 
 /// Says how many units serve. A reading that fails or is empty is an error, never 0.
@@ -31,6 +34,11 @@ pub trait Source: Send {
 
     /// After a failed reading: since when the readings before it may have been stale.
     fn stale_since(&mut self) -> Option<Instant> {
+        None
+    }
+
+    /// For a source that runs a program: the means to end its reading and its pause at once.
+    fn stop(&self) -> Option<Stop> {
         None
     }
 }

@@ -1,23 +1,20 @@
 //! Holding a real system at a size for the analysis, and putting it back on every way out.
-//!
-//! How to put it back is written to the run folder before anything is changed, and removed once that is done.
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
 use super::kubernetes::{self, Pin};
-use crate::base::error::{Error, Result};
+use super::restore::{COMMAND_LIMIT, Restoration, Undo};
+use crate::base::error::Result;
 use crate::base::input::{REDACTED, Table, redact_command, suggestion};
 use crate::base::program::Program;
 use crate::base::stop::Stop;
 use crate::base::units::Seconds;
-use crate::record::folder::RESTORE;
-use crate::record::{FORMAT, Folder};
+use crate::record::Folder;
 
 const UNITS: &str = "{units}";
-const COMMAND_LIMIT: Duration = Duration::from_secs(600);
 
 #[derive(Deserialize)]
 struct Timing {
@@ -48,20 +45,6 @@ pub struct Resizer {
     pub settle: Duration,
     pub timeout: Duration,
     pub rest: Duration,
-}
-
-/// The contents of `restore.json`.
-#[derive(Serialize, Deserialize)]
-struct Note {
-    format: u32,
-    undo: Undo,
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-enum Undo {
-    Command(Program),
-    Kubernetes(Pin),
 }
 
 impl Resizer {
@@ -131,43 +114,47 @@ impl Resizer {
     /// `size` is the system's present one, if [`Self::needs_size`].
     pub fn begin(&self, folder: &Folder, size: Option<u32>) -> Result<Resizing> {
         let size_restored = size.filter(|_| self.needs_size());
-        let (undo, hold) = match &self.method {
-            Method::Kubernetes(scaler) => (Undo::Kubernetes(scaler.survey()?), None),
+        let (holder, undo) = match &self.method {
+            Method::Kubernetes(scaler) => {
+                let pin = scaler.survey()?;
+                (Holder::Kubernetes(pin.clone()), Undo::Kubernetes(pin))
+            }
             Method::Command { hold, restore } => {
                 let restore =
                     size.map_or_else(|| restore.clone(), |size| restore.filled(UNITS, &size.to_string()));
-                (Undo::Command(restore), Some(hold.clone()))
+                (Holder::Command(hold.clone()), Undo::Command(restore))
             }
         };
-        let note = Note { format: FORMAT, undo };
-        folder.write_json(RESTORE, &note)?;
-        Ok(Resizing { folder: Some(folder.clone()), undo: note.undo, hold, size_restored })
+        Ok(Resizing { holder, restoration: Some(Restoration::note(folder, undo)?), size_restored })
     }
+}
+
+enum Holder {
+    Command(Program),
+    Kubernetes(Pin),
 }
 
 /// A system that may be resized. Dropping this puts it back.
 pub struct Resizing {
+    holder: Holder,
     /// Nothing once it has been put back.
-    folder: Option<Folder>,
-    undo: Undo,
-    hold: Option<Program>,
+    restoration: Option<Restoration>,
     /// The size that it will return to. Nothing where an autoscaler may take over.
     pub size_restored: Option<u32>,
 }
 
 impl Resizing {
     pub fn hold(&self, units: u32) -> Result<()> {
-        match (&self.undo, &self.hold) {
-            (Undo::Kubernetes(pin), _) => pin.hold(units),
-            (_, Some(hold)) => {
-                hold.filled(UNITS, &units.to_string()).carry_out(COMMAND_LIMIT, &Stop::by_signal())
+        match &self.holder {
+            Holder::Kubernetes(pin) => pin.hold(units),
+            Holder::Command(program) => {
+                program.filled(UNITS, &units.to_string()).carry_out(COMMAND_LIMIT, &Stop::by_signal())
             }
-            (_, None) => Ok(()),
         }
     }
 
     pub fn finish(&mut self) -> Result<()> {
-        self.folder.take().map_or(Ok(()), |folder| undo(&folder, &self.undo))
+        self.restoration.take().map_or(Ok(()), Restoration::carry_out)
     }
 }
 
@@ -177,27 +164,4 @@ impl Drop for Resizing {
             tracing::error!("{error}");
         }
     }
-}
-
-fn undo(folder: &Folder, undo: &Undo) -> Result<()> {
-    let done = match undo {
-        Undo::Command(program) => program.carry_out(COMMAND_LIMIT, &Stop::default()),
-        Undo::Kubernetes(pin) => pin.release(),
-    };
-    let again = format!("once the cause is gone, run `loadtide restore {}`", folder.path.display());
-    done.map_err(|error| {
-        Error::environment(error.message()).about("the system could not be put back").help(again)
-    })?;
-    std::fs::remove_file(folder.file(RESTORE))
-        .map_err(|cause| Error::unwritable(&folder.file(RESTORE), &cause))
-}
-
-/// Puts back what a killed run changed. Returns false if there is nothing to put back.
-pub fn restore(path: &Path) -> Result<bool> {
-    let folder = Folder { path: path.to_owned() };
-    std::fs::read_dir(path).map_err(|cause| Error::unreadable(path, &cause))?;
-    if !folder.has(RESTORE) {
-        return Ok(false);
-    }
-    undo(&folder, &folder.read_json::<Note>(RESTORE)?.undo).map(|()| true)
 }

@@ -10,7 +10,7 @@ mod rescale;
 mod tree;
 mod xml;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use evaluate::Noise;
@@ -53,13 +53,18 @@ impl Model {
 
     /// Writes XML that LIMBO loads, with a copy of each rate file beside it.
     pub fn save(&self, path: &Path) -> Result<()> {
-        let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-        let written = xml::write(self, &stem);
-        let rate_files = written.rate_files.iter().map(|(name, rows)| (path.with_file_name(name), rows));
-        for (path, text) in std::iter::once((path.to_owned(), &written.xml)).chain(rate_files) {
+        for (path, text) in self.files(path) {
             std::fs::write(&path, text).map_err(|cause| Error::unwritable(&path, &cause))?;
         }
         Ok(())
+    }
+
+    /// The paths and texts that [`Model::save`] writes.
+    pub fn files(&self, path: &Path) -> Vec<(PathBuf, String)> {
+        let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+        let written = xml::write(self, &stem);
+        let rate_files = written.rate_files.into_iter().map(|(name, rows)| (path.with_file_name(name), rows));
+        std::iter::once((path.to_owned(), written.xml)).chain(rate_files).collect()
     }
 
     /// The XML alone, which names its rate files but does not hold them.

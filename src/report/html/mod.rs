@@ -127,7 +127,7 @@ impl Page {
             })
     }
 
-    fn write(&self, file: File) -> io::Result<()> {
+    pub(super) fn write(&self, file: File) -> io::Result<()> {
         let mut out = io::BufWriter::with_capacity(1 << 16, file);
         writeln!(out, "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">")?;
         writeln!(out, "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">")?;

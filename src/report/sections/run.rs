@@ -3,7 +3,7 @@
 use super::{Document, Section, Tone, figure};
 use crate::base::units::{Seconds, grouped, readable, readable_duration};
 use crate::record::summary::{BaselineVerdict, Change, Percentiles};
-use crate::record::{METRICS, Metric, Mode, Summary};
+use crate::record::{METRICS, Metric, Mode, Summary, lone_part_notice};
 
 const ALARMS_LISTED: usize = 12;
 
@@ -53,7 +53,7 @@ pub fn of_run(summary: &Summary) -> Document {
         Section::new("Thresholds", ["threshold", "result"]).with(checks),
         summary.baseline.as_ref().map(baseline).unwrap_or_default(),
     ];
-    Document {
+    let mut document = Document {
         title: summary.name.clone(),
         subtitle: parts.into_iter().flatten().collect::<Vec<_>>().join(", "),
         tone,
@@ -61,7 +61,19 @@ pub fn of_run(summary: &Summary) -> Document {
         reasons: summary.problems.iter().cloned().chain(failed).chain(regressed).collect(),
         warnings: summary.warnings.clone(),
         sections: sections.into_iter().filter(Section::has_rows).collect(),
+    };
+    if let Some(share) = summary.shard
+        && let Some(notice) = lone_part_notice(share)
+    {
+        document.title += &format!(", one part of {}", share.count);
+        document.subtitle += &format!("\nNote that {notice}.");
+        document.verdict += &format!(" (one part of {} only)", share.count);
+        document.warnings.retain(|warning| *warning != notice);
+        if document.tone == Tone::Good {
+            document.tone = Tone::Doubtful;
+        }
     }
+    document
 }
 
 pub fn describe_change(change: &Change) -> String {

@@ -11,6 +11,7 @@ use serde_json::json;
 use crate::base::error::{Error, Result};
 use crate::base::input::Table;
 use crate::base::program::{Child, Program};
+use crate::base::secrets;
 use crate::base::units::Seconds;
 use crate::scaling::policy::{Cadence, Context, Decision, Lens, Observation, Policy, Signal, whole_seconds};
 
@@ -73,7 +74,7 @@ pub fn build(table: &mut Table, context: &Context, folder: &Path) -> Result<Box<
 impl Running {
     /// The pipes are served by threads, so that a program that neither reads nor writes cannot block the run.
     fn start(command: &mut Command) -> Result<Self> {
-        let mut child = Child::spawn(command.stdin(Stdio::piped()).stdout(Stdio::piped()))?;
+        let mut child = Child::spawn_with_messages(command.stdin(Stdio::piped()).stdout(Stdio::piped()))?;
         let ((questions, to_ask), (answered, answers)) =
             (mpsc::sync_channel::<String>(1), mpsc::sync_channel(1));
         if let (Some(mut input), Some(output)) = (child.stdin.take(), child.stdout.take()) {
@@ -102,7 +103,7 @@ impl External {
                 empty.insert(Running::start(&mut self.command).map_err(|error| error.message().to_owned())?)
             }
         };
-        let excerpt = |line: &str| line.trim().chars().take(120).collect::<String>();
+        let excerpt = |line: &str| secrets::excerpt(line.trim(), 120);
         if let Ok(line) = running.answers.try_recv() {
             return Err(format!("wrote {:?} unasked", excerpt(&line)));
         }
@@ -138,8 +139,7 @@ impl Policy for External {
             Error::environment(format!("at {} s the external autoscaler `{}` {what}", seen.time, self.name))
                 .help("for each line that it reads it must print and flush one like {\"units\": 3, \"reason\": \"…\"}")
         })?;
-        let reason: String =
-            answer.reason.as_deref().unwrap_or("the program gave no reason").chars().take(500).collect();
+        let reason = secrets::excerpt(answer.reason.as_deref().unwrap_or("the program gave no reason"), 500);
         let inputs = [("cpu_percent", cpu), ("rps", rps), ("concurrency", concurrency), ("queue", queue)];
         let decision = Decision::new(seen, answer.units, reason);
         Ok(Some(

@@ -107,7 +107,7 @@ impl Live<'_> {
             &at.to_string(),
         ]);
         let launched = epoch_seconds();
-        let mut child = Child::spawn(command.stdin(Stdio::null()).stdout(Stdio::piped()))?;
+        let mut child = Child::spawn_with_messages(command.stdin(Stdio::null()).stdout(Stdio::piped()))?;
         let (sender, records) = mpsc::sync_channel(256);
         let mut reader =
             Reader::new(BufReader::new(child.stdout.take().expect("it is piped")), program.name().into());

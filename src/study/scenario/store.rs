@@ -321,8 +321,8 @@ impl Inputs<'_> {
         let Some(model) = profile.model() else {
             return self.write(&format!("{stem}.csv"), profile.curve().to_csv().as_bytes());
         };
-        let path = self.write(&format!("{stem}.dlim"), b"")?;
-        model.save(&self.folder.path.join(&path)).map(|()| path)
+        let name = self.claim(&format!("{stem}.dlim"));
+        self.folder.write_model(&name, model).map(|()| name.into())
     }
 
     /// Only what a policy reads: the same file may hold a Secret, or a Deployment with passwords.

@@ -133,7 +133,7 @@ impl Interpreter {
                 let words: Vec<String> = values.iter().map(Value::to_string).collect::<mlua::Result<_>>()?;
                 let _ = std::io::Write::write_all(
                     &mut std::io::stderr(),
-                    (words.join(separator) + end).as_bytes(),
+                    crate::base::secrets::scrub(&(words.join(separator) + end)).as_bytes(),
                 );
                 Ok(())
             })

@@ -101,7 +101,7 @@ impl Recipe {
 fn brief(error: &mlua::Error) -> String {
     let text = error.to_string();
     let message = text.split("\nstack traceback").next().unwrap_or_default();
-    message.chars().take(MAX_MESSAGE).collect()
+    crate::base::secrets::excerpt(message, MAX_MESSAGE)
 }
 
 struct User {
