@@ -15,6 +15,10 @@ use crate::study::{Progress, Status};
 const STEPS: f64 = 1000.0;
 /// An older latency is shown with its age, since it would look healthy through a stall.
 const FRESH_S: f64 = 2.0;
+const REDRAWS_PER_S: u8 = 5;
+/// Between lines of progress where there is no terminal.
+const SHORTEST_LOG_PERIOD: Duration = Duration::from_secs(2);
+const LONGEST_LOG_PERIOD: Duration = Duration::from_secs(60);
 
 pub struct Display {
     quiet: bool,
@@ -39,8 +43,11 @@ impl Display {
         let bar = (is_terminal && !quiet).then(|| {
             let style = ProgressStyle::with_template("{prefix} {bar:24.blue/dim} {percent:>3} %\n{wide_msg}")
                 .expect("the template is valid");
-            ProgressBar::with_draw_target(Some(STEPS as u64), ProgressDrawTarget::stderr_with_hz(5))
-                .with_style(style)
+            ProgressBar::with_draw_target(
+                Some(STEPS as u64),
+                ProgressDrawTarget::stderr_with_hz(REDRAWS_PER_S),
+            )
+            .with_style(style)
         });
         let state = State {
             title: String::new(),
@@ -65,30 +72,24 @@ impl Display {
 }
 
 fn describe(status: &Status) -> String {
-    let counts = status.pulse.map(|pulse| {
+    let mut parts = Vec::new();
+    if let Some(pulse) = status.pulse {
         let errors = pulse.outcomes.0.iter().sum::<u64>() - pulse.outcomes.of(Outcome::Succeeded);
-        format!(
-            "sent {} of {} planned, {} in flight, {} errors",
-            grouped(pulse.sent),
-            grouped(pulse.planned),
-            grouped(pulse.in_flight),
-            grouped(errors)
-        )
-    });
-    let units = status
-        .supply
-        .zip(status.demand)
-        .map(|(supply, demand)| format!("units {supply} for a demand of {demand}"));
-    let age = if status.p95_age_s > FRESH_S {
-        format!(" as of {:.0} s ago", status.p95_age_s)
-    } else {
-        String::new()
-    };
-    [counts, status.p95_ms.map(|p95| format!("p95 {} ms{age}", readable(p95))), units]
-        .into_iter()
-        .flatten()
-        .collect::<Vec<_>>()
-        .join(", ")
+        parts.push(format!("sent {} of {} planned", grouped(pulse.sent), grouped(pulse.planned)));
+        parts.push(format!("{} in flight", grouped(pulse.in_flight)));
+        parts.push(format!("{} errors", grouped(errors)));
+    }
+    if let Some(p95) = status.p95_ms {
+        let mut latency = format!("p95 {} ms", readable(p95));
+        if status.p95_age_s > FRESH_S {
+            latency += &format!(" as of {:.0} s ago", status.p95_age_s);
+        }
+        parts.push(latency);
+    }
+    if let Some((supply, demand)) = status.supply.zip(status.demand) {
+        parts.push(format!("units {supply} for a demand of {demand}"));
+    }
+    parts.join(", ")
 }
 
 impl Progress for Display {
@@ -98,12 +99,17 @@ impl Progress for Display {
             return;
         }
         state.noted.push(text.into());
-        self.bar.as_ref().map_or_else(|| output::note(text), |bar| bar.suspend(|| output::note(text)));
+        match &self.bar {
+            Some(bar) => bar.suspend(|| output::note(text)),
+            None => output::note(text),
+        }
     }
 
     fn begin(&self, title: &str, length: f64) {
         let mut state = self.state();
-        (state.title, state.length, state.began) = (title.into(), length, Instant::now());
+        state.title = title.into();
+        state.length = length;
+        state.began = Instant::now();
         match &self.bar {
             Some(bar) => {
                 bar.set_prefix(title.to_owned());
@@ -124,7 +130,7 @@ impl Progress for Display {
             return bar.set_message(describe(status));
         }
         // Lines grow rarer as the work goes on, so that a long run makes a short log.
-        let period = (state.began.elapsed() / 4).clamp(Duration::from_secs(2), Duration::from_secs(60));
+        let period = (state.began.elapsed() / 4).clamp(SHORTEST_LOG_PERIOD, LONGEST_LOG_PERIOD);
         if !self.quiet && state.printed.elapsed() >= period {
             state.printed = Instant::now();
             output::status(
@@ -136,6 +142,8 @@ impl Progress for Display {
 
 impl Drop for Display {
     fn drop(&mut self) {
-        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+        if let Some(bar) = &self.bar {
+            bar.finish_and_clear();
+        }
     }
 }

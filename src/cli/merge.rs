@@ -27,11 +27,13 @@ impl Args {
     pub fn run(self) -> Result<Exit> {
         let thresholds =
             self.thresholds.iter().map(|rule| rule.parse()).collect::<Result<Vec<Threshold>>>()?;
-        if self.results.force {
-            self.parts.iter().try_for_each(|part| self.results.spare("part", Some(part)))?;
-        }
         let mut parts = Parts::default();
-        self.parts.iter().try_for_each(|path| parts.read(path))?;
+        for path in &self.parts {
+            if self.results.force {
+                self.results.spare("part", Some(path))?;
+            }
+            parts.read(path)?;
+        }
         let (summary, folder) = parts.merge(thresholds, || self.results.folder("merged"))?;
         self.results.conclude_run(&summary, &folder)
     }

@@ -19,7 +19,9 @@ pub struct Allocations {
 
 pub fn read(path: &Path) -> Result<Allocations> {
     let source = Source::read(path)?;
-    let (mut warmup, mut demand, mut supplies) = (0.0, None, Vec::new());
+    let mut warmup = 0.0;
+    let mut demand = None;
+    let mut supplies = Vec::new();
     for (number, line) in source.lines().filter(|(_, line)| !line.starts_with(['#', '!'])) {
         let fault =
             |message: &str, help: &str| Error::input(message).at(source.line_place(number)).help(help);
@@ -39,9 +41,11 @@ pub fn read(path: &Path) -> Result<Allocations> {
                 warmup = millis as f64 / 1e3;
             }
             "demand" => demand = Some(series()?),
-            key => supplies.extend(
-                key.strip_prefix("supply.").map(|name| series().map(|s| (name.to_owned(), s))).transpose()?,
-            ),
+            key => {
+                if let Some(name) = key.strip_prefix("supply.") {
+                    supplies.push((name.to_owned(), series()?));
+                }
+            }
         }
     }
     supplies

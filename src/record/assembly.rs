@@ -10,6 +10,9 @@ use crate::load::arrivals::Share;
 
 /// Starts further apart than this no longer make one schedule.
 const START_TOLERANCE_S: f64 = 0.05;
+/// `Date` headers tell whole seconds, so clocks must differ by more than this to be called off.
+const CLOCK_TOLERANCE_S: f64 = 0.5;
+/// Of a longer list of shards only the count is given.
 const SHARDS_NAMED: usize = 8;
 
 /// The shards of one plan.
@@ -96,7 +99,8 @@ impl Assembly {
                 self.merger.add(index as usize, *tally);
             }
             Record::Event(Event::Second(_)) | Record::Start(_) => {}
-            Record::Event(event) => self.others.extend((index == 0).then_some(event)),
+            Record::Event(event) if index == 0 => self.others.push_back(event),
+            Record::Event(_) => {}
             Record::End(ending) => {
                 shard.damaged |= !ending.partial && (shard.reached as f64) < self.info.duration_s;
                 shard.ending = Some(ending);
@@ -113,13 +117,15 @@ impl Assembly {
 
     /// Stops waiting for anything, so that [`Self::pop`] yields all that is left.
     pub fn close(&mut self) -> Ending {
-        (0..self.count as usize).for_each(|index| self.merger.end(index));
+        for index in 0..self.count as usize {
+            self.merger.end(index);
+        }
         let mut ending = Ending::default();
         for (index, shard) in &self.shards {
             let mut own = shard.ending.clone().unwrap_or_default();
-            own.problems
-                .iter_mut()
-                .for_each(|problem| *problem = format!("shard {index}/{}: {problem}", self.count));
+            for problem in &mut own.problems {
+                *problem = format!("shard {index}/{}: {problem}", self.count);
+            }
             ending.add(own);
         }
         ending.problems.extend(self.problems());
@@ -128,51 +134,65 @@ impl Assembly {
     }
 
     fn problems(&self) -> Vec<String> {
-        let those = |is_one: &dyn Fn(&Shard) -> bool| {
-            self.shards.iter().filter(|(_, shard)| is_one(shard)).map(|(index, _)| *index).collect()
-        };
-        let median = |mut values: Vec<f64>| {
-            values.sort_by(f64::total_cmp);
-            values.get(values.len().saturating_sub(1) / 2).copied()
-        };
-        let start = median(self.shards.values().map(|shard| shard.start_at).collect()).unwrap_or(0.0);
-        let furthest = self.shards.values().map(|shard| (shard.start_at - start).abs()).fold(0.0, f64::max);
-        let offset = |shard: &Shard| shard.ending.as_ref()?.clock_offset_s;
-        let (lows, highs) = self.shards.values().filter_map(offset).unzip();
-        let usual = median(lows).zip(median(highs));
-        let is_off = |shard: &Shard| {
-            offset(shard).zip(usual).is_some_and(|((low, high), (least, most))| {
-                low > most.max(least) + 0.5 || high.max(low) < least - 0.5
-            })
-        };
-        let findings: [(Vec<u64>, String); 7] = [
-            ((0..self.count).filter(|index| !self.shards.contains_key(index)).collect(), "missing, so its share of the load is in no figure".into()),
+        let usual_start = median(self.shards.values().map(|shard| shard.start_at).collect()).unwrap_or(0.0);
+        let start_error = |shard: &Shard| (shard.start_at - usual_start).abs();
+        let worst_start = self.shards.values().map(start_error).fold(0.0, f64::max);
+        let started_apart = format!(
+            "started late or early by up to {} s; give all the same --start-at, on synchronised clocks",
+            readable(worst_start)
+        );
+        let findings = [
             (
-                those(&|shard| shard.ending.as_ref().is_none_or(|ending| ending.partial)),
-                "stopped before the end (killed, interrupted, or its output was cut off); what it had reported is kept".into(),
+                (0..self.count).filter(|index| !self.shards.contains_key(index)).collect(),
+                "missing, so its share of the load is in no figure",
             ),
-            (those(&|shard| shard.repeated), "repeated: given or run more than once, and counted once".into()),
-            (those(&|shard| shard.damaged), "damaged: some of its records are lost or unreadable".into()),
             (
-                those(&|shard| (shard.start_at - start).abs() > START_TOLERANCE_S),
-                format!("started late or early by up to {} s; give all the same --start-at, on synchronised clocks", readable(furthest)),
+                self.those(|shard| shard.ending.as_ref().is_none_or(|ending| ending.partial)),
+                "stopped before the end (killed, interrupted, or its output was cut off); \
+                 what it had reported is kept",
             ),
-            (those(&is_off), "its clock is off against the others', judging by the target's Date headers".into()),
-            (those(&|shard| shard.shortfall > shard.planned / 100), "fell behind: over 1 % of its requests were dropped or very late".into()),
+            (self.those(|shard| shard.repeated), "repeated: given or run more than once, and counted once"),
+            (self.those(|shard| shard.damaged), "damaged: some of its records are lost or unreadable"),
+            (self.those(|shard| start_error(shard) > START_TOLERANCE_S), &started_apart),
+            (
+                self.with_clocks_off(),
+                "its clock is off against the others', judging by the target's Date headers",
+            ),
+            (
+                self.those(|shard| shard.shortfall > shard.planned / 100),
+                "fell behind: over 1 % of its requests were dropped or very late",
+            ),
         ];
         let found = findings.into_iter().filter(|(shards, _)| !shards.is_empty());
         found.map(|(shards, what)| format!("{}: {what}", self.name(&shards))).collect()
     }
 
+    /// The indices of the shards that meet a condition.
+    fn those(&self, is_one: impl Fn(&Shard) -> bool) -> Vec<u64> {
+        self.shards.iter().filter(|(_, shard)| is_one(shard)).map(|(index, _)| *index).collect()
+    }
+
+    /// Each shard has bounds on the target's clock less its own. Those are off whose bounds miss the usual ones.
+    fn with_clocks_off(&self) -> Vec<u64> {
+        let bounds = |shard: &Shard| shard.ending.as_ref()?.clock_offset_s;
+        let (lows, highs) = self.shards.values().filter_map(bounds).unzip();
+        let Some((usual_low, usual_high)) = median(lows).zip(median(highs)) else { return Vec::new() };
+        self.those(|shard| {
+            bounds(shard).is_some_and(|(low, high)| {
+                low > usual_high.max(usual_low) + CLOCK_TOLERANCE_S
+                    || high.max(low) < usual_low - CLOCK_TOLERANCE_S
+            })
+        })
+    }
+
     fn name(&self, shards: &[u64]) -> String {
         let named: Vec<String> =
             shards.iter().take(SHARDS_NAMED).map(|index| format!("{index}/{}", self.count)).collect();
-        let more = shards
-            .len()
-            .checked_sub(SHARDS_NAMED)
-            .filter(|&more| more > 0)
-            .map(|more| format!(" and {more} more"));
-        format!("shard {}{}", named.join(", "), more.unwrap_or_default())
+        let mut text = format!("shard {}", named.join(", "));
+        if shards.len() > SHARDS_NAMED {
+            text += &format!(" and {} more", shards.len() - SHARDS_NAMED);
+        }
+        text
     }
 
     /// The whole run's description, with the caps of all shards added up.
@@ -185,10 +205,18 @@ impl Assembly {
                 &mut policy.min_connections,
                 &mut policy.max_connections,
             ];
-            caps.into_iter().for_each(|cap| *cap = cap.saturating_mul(self.count as usize));
+            for cap in caps {
+                *cap = cap.saturating_mul(self.count as usize);
+            }
         }
         info
     }
+}
+
+/// The lower of the two middle values, where there are two.
+fn median(mut values: Vec<f64>) -> Option<f64> {
+    values.sort_by(f64::total_cmp);
+    values.get(values.len().saturating_sub(1) / 2).copied()
 }
 
 #[cfg(test)]
@@ -209,13 +237,13 @@ mod tests {
                 Record::Event(Event::Second(Box::new(Tally { sent: 1, ..Tally::of_second(second) }))),
             );
         }
-        clock.into_iter().for_each(|low| {
+        if let Some(low) = clock {
             assembly.take(
                 input,
                 index,
                 Record::End(Ending { clock_offset_s: Some((low, low + 1.1)), ..Ending::default() }),
-            )
-        });
+            );
+        }
     }
 
     #[test]

@@ -13,6 +13,8 @@ use crate::base::units::Nanos;
 const FEW: usize = 2048;
 const RESOLUTION: Nanos = 64;
 const DIGITS: u8 = 3;
+/// In HdrHistogram's V2 encoding, what comes before the counts.
+const V2_HEADER_BYTES: usize = 40;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(into = "Stored", try_from = "Stored")]
@@ -53,7 +55,9 @@ impl Distribution {
         let few = &mut self.few;
         self.many.get_or_insert_with(|| {
             let mut many = histogram();
-            std::mem::take(few).into_iter().for_each(|value| insert(&mut many, value, 1));
+            for value in std::mem::take(few) {
+                insert(&mut many, value, 1);
+            }
             many
         })
     }
@@ -65,7 +69,9 @@ impl Distribution {
             return self.few.extend(&other.few);
         }
         let many = self.spill();
-        other.few.iter().for_each(|&value| insert(many, value, 1));
+        for &value in &other.few {
+            insert(many, value, 1);
+        }
         for bucket in other.many.iter().flat_map(|other| other.iter_recorded()) {
             insert(many, bucket.value_iterated_to(), bucket.count_at_value());
         }
@@ -84,7 +90,9 @@ impl Distribution {
         if let Some(many) = self.many.as_ref().filter(|many| !many.is_empty()) {
             return Some(percents.map(|percent| many.value_at_percentile(percent).min(self.max)));
         }
-        let (mut values, mut done) = (self.few.clone(), 0);
+        let mut values = self.few.clone();
+        // The values before this index are known to be no greater than those from it on.
+        let mut done = 0;
         let count = values.len();
         (count > 0).then(|| {
             percents.map(|percent| {
@@ -130,7 +138,7 @@ impl TryFrom<Stored> for Distribution {
         // cookie, payload length, offset, digits and lowest value.
         let mut ours = Vec::new();
         V2Serializer::new().serialize(&histogram(), &mut ours).map_err(|_| DAMAGED)?;
-        let payload = bytes.len().checked_sub(40).ok_or(DAMAGED)? as u32;
+        let payload = bytes.len().checked_sub(V2_HEADER_BYTES).ok_or(DAMAGED)? as u32;
         if bytes[..4] != ours[..4] || bytes[4..8] != payload.to_be_bytes() || bytes[8..24] != ours[8..24] {
             return Err(DAMAGED);
         }
@@ -150,7 +158,9 @@ mod tests {
 
     fn of(values: impl Iterator<Item = Nanos>) -> Distribution {
         let mut distribution = Distribution::default();
-        values.for_each(|value| distribution.record(value));
+        for value in values {
+            distribution.record(value);
+        }
         distribution
     }
 
@@ -169,7 +179,8 @@ mod tests {
         for part in [of(values().take(10)), of(values().skip(10))] {
             merged.add(&serde_json::from_str(&serde_json::to_string(&part).unwrap()).unwrap());
         }
-        let (whole, percents) = (of(values()), [1.0, 50.0, 99.9, 100.0]);
+        let whole = of(values());
+        let percents = [1.0, 50.0, 99.9, 100.0];
         assert_eq!(
             (merged.percentiles(percents), merged.mean()),
             (whole.percentiles(percents), whole.mean())

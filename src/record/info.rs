@@ -133,10 +133,9 @@ impl Ending {
         self.warmup_requests = self.warmup_requests.saturating_add(other.warmup_requests);
         add_new(&mut self.problems, other.problems);
         add_new(&mut self.warnings, other.warnings);
-        other
-            .examples
-            .into_iter()
-            .for_each(|(kind, message)| _ = self.examples.entry(kind).or_insert(message));
+        for (kind, message) in other.examples {
+            self.examples.entry(kind).or_insert(message);
+        }
         self.clock_offset_s = self.clock_offset_s.or(other.clock_offset_s);
     }
 }

@@ -16,33 +16,53 @@ pub const HEADER: &str = "time,planned,sent,succeeded,failed,timed_out,dropped,c
 
 const COLUMNS: usize = 24;
 
+/// Room for a usual row, so that it is allocated once.
+const ROW_BYTES: usize = 160;
+
 /// Written without `fmt`, which would take a good part of a long simulation's time.
 pub fn write_row(out: &mut impl Write, tally: &Tally) -> io::Result<()> {
-    let (requests, clock) = (tally.requests(), tally.by_clock);
-    let (mut row, mut digits) = (Vec::with_capacity(160), itoa::Buffer::new());
-    let mut push = |row: &mut Vec<u8>, count: u64, end: u8| {
-        row.extend(digits.format(count).as_bytes());
-        row.push(end);
-    };
-    let ends =
-        [requests.succeeded, requests.failed, requests.timed_out, requests.dropped, requests.cancelled];
-    let counts = [tally.from, requests.planned, requests.sent].into_iter().chain(ends);
-    counts
-        .chain([tally.within_slo, clock.sent, clock.succeeded])
-        .for_each(|count| push(&mut row, count, b','));
-    let latencies =
-        tally.latency().percentiles([50.0, 95.0, 99.0, 100.0]).map_or([None; 4], |all| all.map(Some));
-    for latency in latencies.into_iter().chain([tally.lateness.percentiles([99.0]).map(|[p99]| p99)]) {
-        if let Some(micros) = latency.map(|nanos: Nanos| nanos.saturating_add(500) / 1000) {
-            push(&mut row, micros / 1000, b'.');
-            row.extend([micros / 100, micros / 10, micros].map(|digit| b'0' + (digit % 10) as u8));
-        }
-        row.push(b',');
+    let requests = tally.requests();
+    let counts = [
+        tally.from,
+        requests.planned,
+        requests.sent,
+        requests.succeeded,
+        requests.failed,
+        requests.timed_out,
+        requests.dropped,
+        requests.cancelled,
+        tally.within_slo,
+        tally.by_clock.sent,
+        tally.by_clock.succeeded,
+    ];
+    let mut row = Vec::with_capacity(ROW_BYTES);
+    for count in counts {
+        push_number(&mut row, count, b',');
     }
-    tally.outcomes.0[Outcome::FAILURES].iter().for_each(|&count| push(&mut row, count, b','));
+    push_milliseconds(&mut row, tally.latency().percentiles([50.0, 95.0, 99.0, 100.0]));
+    push_milliseconds(&mut row, tally.lateness.percentiles([99.0]));
+    for &count in &tally.outcomes.0[Outcome::FAILURES] {
+        push_number(&mut row, count, b',');
+    }
     row.pop();
     row.push(b'\n');
     out.write_all(&row)
+}
+
+fn push_number(row: &mut Vec<u8>, number: u64, end: u8) {
+    row.extend(itoa::Buffer::new().format(number).as_bytes());
+    row.push(end);
+}
+
+/// A cell for each duration, rounded to three decimals. Without data the cells are empty.
+fn push_milliseconds<const N: usize>(row: &mut Vec<u8>, durations: Option<[Nanos; N]>) {
+    let Some(durations) = durations else { return row.extend([b','; N]) };
+    for nanos in durations {
+        let micros = nanos.saturating_add(500) / 1000;
+        push_number(row, micros / 1000, b'.');
+        row.extend([micros / 100, micros / 10, micros].map(|digit| b'0' + (digit % 10) as u8));
+        row.push(b',');
+    }
 }
 
 /// A row read back. An empty cell is NaN.
@@ -62,7 +82,8 @@ impl Row {
 pub fn read(path: &Path, mut each: impl FnMut(&Row)) -> Result<()> {
     whole_lines(path, |number, line| {
         if number > 1 {
-            let (mut row, mut cells) = ([f64::NAN; COLUMNS], line.split(','));
+            let mut row = [f64::NAN; COLUMNS];
+            let mut cells = line.split(',');
             for value in &mut row {
                 match cells.next()? {
                     "" => {}

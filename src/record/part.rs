@@ -55,9 +55,8 @@ pub fn seal(content: &str) -> String {
 }
 
 impl<W: Write> Writer<W> {
-    /// Where lines may get cut, each is written three times. The reader takes the first that is whole.
     pub fn start(out: W, share: Share, info: &RunInfo, may_be_cut: bool) -> io::Result<Self> {
-        let mut writer = Self { out, share, copies: if may_be_cut { 3 } else { 1 }, lines: 0 };
+        let mut writer = Self { out, share, copies: if may_be_cut { COPIES } else { 1 }, lines: 0 };
         writer.record("start", info)?;
         Ok(writer)
     }
@@ -79,7 +78,8 @@ impl<W: Write> Writer<W> {
             let line = seal(&format!("{} {} {kind} {piece}", self.share, self.lines));
             self.out.write_all(line.repeat(self.copies).as_bytes())?;
             self.out.flush()?;
-            (rest, self.lines) = (tail, self.lines + 1);
+            rest = tail;
+            self.lines += 1;
         }
         Ok(())
     }
@@ -97,10 +97,15 @@ impl<'a> Line<'a> {
     /// The whole line at the start of `text`, which follows a mark, and what comes after it.
     fn at(text: &'a str) -> Option<(Self, &'a str)> {
         let mut words = text.splitn(3, ' ');
-        let (sum, length) = (u32::from_str_radix(words.next()?, 16).ok()?, words.next()?.parse().ok()?);
+        let sum = u32::from_str_radix(words.next()?, 16).ok()?;
+        let length = words.next()?.parse().ok()?;
         let (content, rest) = words.next()?.split_at_checked(length)?;
-        let mut words = Some(content).filter(|content| checksum(content) == sum)?.splitn(4, ' ');
-        let (share, number) = (words.next()?.parse().ok()?, words.next()?.parse().ok()?);
+        if checksum(content) != sum {
+            return None;
+        }
+        let mut words = content.splitn(4, ' ');
+        let share = words.next()?.parse().ok()?;
+        let number = words.next()?.parse().ok()?;
         Some((Self { checksum: sum, share, number, kind: words.next()?, piece: words.next()? }, rest))
     }
 }
@@ -126,14 +131,20 @@ pub struct Reader<R> {
 
 impl<R: BufRead> Reader<R> {
     pub fn new(input: R, name: String) -> Self {
-        let (shards, ready, other_lines) = Default::default();
-        Self { input, name, shards, unfinished_bytes: 0, ready, other_lines }
+        Self {
+            input,
+            name,
+            shards: BTreeMap::new(),
+            unfinished_bytes: 0,
+            ready: VecDeque::new(),
+            other_lines: Vec::new(),
+        }
     }
 
     pub fn next_record(&mut self) -> Result<Option<(Share, Record)>> {
         while self.ready.is_empty() {
             let mut bytes = Vec::new();
-            let read = self.input.by_ref().take(16 << 20).read_until(b'\n', &mut bytes);
+            let read = self.input.by_ref().take(LONGEST_LOG_LINE_BYTES).read_until(b'\n', &mut bytes);
             if read.map_err(|cause| Error::unreadable(self.name.as_ref(), &cause))? == 0 {
                 break;
             }
@@ -168,7 +179,9 @@ impl<R: BufRead> Reader<R> {
         if line.number != expected {
             json.clear();
             // A shard that begins again is a repeat, which its start shows.
-            self.ready.extend((line.number > 0).then_some((line.share, Record::Damaged)));
+            if line.number > 0 {
+                self.ready.push_back((line.share, Record::Damaged));
+            }
         }
         json.push_str(line.piece);
         if line.kind == "+" && self.unfinished_bytes + json.len() < MAX_LINE_BYTES as usize {
@@ -206,7 +219,8 @@ mod tests {
     }
 
     fn written(index: u64, may_be_cut: bool) -> Vec<u8> {
-        let (mut bytes, info) = (Vec::new(), RunInfo { name: name(index), ..RunInfo::default() });
+        let mut bytes = Vec::new();
+        let info = RunInfo { name: name(index), ..RunInfo::default() };
         Writer::start(&mut bytes, Share { index, count: 2 }, &info, may_be_cut).unwrap();
         bytes
     }

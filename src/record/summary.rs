@@ -158,14 +158,17 @@ impl Percentiles {
 impl Summary {
     pub fn of(facts: &Facts) -> Self {
         let Facts { info, total, ending, .. } = facts;
-        let (requests, measured) = (total.requests(), facts.measured_s());
+        let requests = total.requests();
+        let measured = facts.measured_s();
         let demand = facts.demand.cut(0.0, measured);
         let elasticity = Elasticity::measure(&demand, &facts.supply, Elasticity::GRID_STEP);
         let named = |(index, name): (usize, &String)| {
             let named = total.named.get(index).cloned().unwrap_or_default();
-            let (requests, latency_ms) =
-                (named.outcomes.requests(named.sent), Percentiles::of(&named.latency));
-            NamedSummary { name: name.clone(), requests, latency_ms }
+            NamedSummary {
+                name: name.clone(),
+                requests: named.outcomes.requests(named.sent),
+                latency_ms: Percentiles::of(&named.latency),
+            }
         };
         let in_gaps =
             facts.gaps.iter().fold(0.0, |sum, gap| sum + (gap.1.min(measured) - gap.0.max(0.0)).max(0.0));
@@ -230,7 +233,9 @@ impl Summary {
 }
 
 fn slo_result(facts: &Facts) -> Option<SloResult> {
-    let (slo, planned, spells) = (facts.info.slo?, facts.total.requests().planned, facts.spells);
+    let slo = facts.info.slo?;
+    let planned = facts.total.requests().planned;
+    let spells = facts.spells;
     let violations = planned - facts.total.within_slo;
     Some(SloResult {
         percent: slo.percent,
@@ -284,7 +289,9 @@ fn alarm_leads(facts: &Facts) -> Vec<AlarmLead> {
 
 fn forecast_scores(forecasts: &[Forecast]) -> Vec<ForecastScore> {
     let mut by_method: BTreeMap<&str, Vec<&Forecast>> = BTreeMap::new();
-    forecasts.iter().for_each(|each| by_method.entry(&each.method).or_default().push(each));
+    for forecast in forecasts {
+        by_method.entry(&forecast.method).or_default().push(forecast);
+    }
     let score = |(method, all): (&str, Vec<&Forecast>)| {
         let mean =
             |values: Vec<f64>| (!values.is_empty()).then(|| values.iter().sum::<f64>() / values.len() as f64);

@@ -101,7 +101,9 @@ impl Tally {
         self.very_late += other.very_late;
         self.held_back += other.held_back;
         self.connections_opened += other.connections_opened;
-        other.statuses.iter().for_each(|(status, count)| *self.statuses.entry(*status).or_default() += count);
+        for (status, count) in &other.statuses {
+            *self.statuses.entry(*status).or_default() += count;
+        }
         self.successes.add(&other.successes);
         self.failures.add(&other.failures);
         self.from_send.add(&other.from_send);
@@ -112,7 +114,8 @@ impl Tally {
             sum.sent += named.sent;
             sum.latency.add(&named.latency);
         }
-        let (sum, clock) = (&mut self.by_clock, other.by_clock);
+        let sum = &mut self.by_clock;
+        let clock = other.by_clock;
         sum.sent += clock.sent;
         sum.succeeded += clock.succeeded;
         sum.failed += clock.failed;

@@ -28,20 +28,24 @@ pub fn render(document: &Document) -> String {
         escape(&document.verdict),
         escape(&document.subtitle)
     );
-    text.extend(document.reasons.iter().map(|reason| format!("- **{}**\n", escape(reason))));
-    text.extend(document.warnings.iter().map(|warning| format!("- Warning: {}\n", escape(warning))));
+    for reason in &document.reasons {
+        text += &format!("- **{}**\n", escape(reason));
+    }
+    for warning in &document.warnings {
+        text += &format!("- Warning: {}\n", escape(warning));
+    }
     for section in &document.sections {
         text += &format!("\n### {}\n\n", section.title);
         for (index, row) in section.rows.iter().enumerate() {
-            text += &format!(
-                "| {} |\n",
-                row.iter().map(|cell| escape(cell.trim())).collect::<Vec<_>>().join(" | ")
-            );
+            let cells: Vec<String> = row.iter().map(|cell| escape(cell.trim())).collect();
+            text += &format!("| {} |\n", cells.join(" | "));
             if index == 0 {
                 text += &format!("|{}\n", "---|".repeat(row.len()));
             }
         }
-        text.extend(section.remarks.iter().map(|remark| format!("\n{}\n", escape(remark))));
+        for remark in &section.remarks {
+            text += &format!("\n{}\n", escape(remark));
+        }
     }
     text
 }

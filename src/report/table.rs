@@ -2,12 +2,14 @@
 
 use console::{Alignment, measure_text_width, pad_str};
 
+/// A figure may have a unit of this many letters after it, such as `min`.
+const LONGEST_UNIT: usize = 3;
+
 /// For each column, whether it holds only figures below its first row.
 pub fn figure_columns(rows: &[Vec<String>]) -> Vec<bool> {
-    // A figure may have a short unit after it.
     let is_figure = |cell: &String| {
         let starts_as_one = cell.chars().next().is_none_or(|c| c.is_ascii_digit() || "+-≥".contains(c));
-        starts_as_one && cell.matches(char::is_alphabetic).count() <= 3
+        starts_as_one && cell.matches(char::is_alphabetic).count() <= LONGEST_UNIT
     };
     let count = rows.iter().map(Vec::len).max().unwrap_or(0);
     (0..count)

@@ -1,11 +1,11 @@
 //! A result on a terminal, or in a log.
 
-use console::{Style, measure_text_width, pad_str, style};
+use console::{Alignment, Style, measure_text_width, pad_str, style};
 
 use super::sections::{self, Document, Section, Tone};
 use super::{plot, table};
 use crate::record::Summary;
-use crate::scaling::elasticity::{Series, stretches};
+use crate::scaling::elasticity::{Series, Stretch, stretches};
 use crate::study::compare::Comparison;
 use crate::study::stress::Stress;
 
@@ -27,80 +27,87 @@ fn section_text(section: &Section) -> String {
 }
 
 /// `beside` stands to the right of the first table.
-fn render(document: &Document, beside: Option<String>) -> String {
+fn render(document: &Document, mut beside: Option<String>) -> String {
     let mut text =
         format!("{}\n{}\n", style(printable(&document.title)).bold(), printable(&document.subtitle));
-    for (index, section) in document.sections.iter().filter(|section| !section.is_detail).enumerate() {
+    for section in document.sections.iter().filter(|section| !section.is_detail) {
         let table = section_text(section);
-        text += &format!(
-            "\n{}",
-            beside.as_ref().filter(|_| index == 0).map_or(table.clone(), |plot| side_by_side(&table, plot))
-        );
-        text.extend(section.remarks.iter().map(|remark| printable(remark) + "\n"));
+        text += "\n";
+        text += &match beside.take() {
+            Some(plot) => side_by_side(&table, &plot),
+            None => table,
+        };
+        for remark in &section.remarks {
+            text += &format!("{}\n", printable(remark));
+        }
     }
     text += "\n";
-    text.extend(
-        document
-            .warnings
-            .iter()
-            .map(|warning| format!("{} {}\n", style("warning:").yellow(), printable(warning))),
-    );
+    for warning in &document.warnings {
+        text += &format!("{} {}\n", style("warning:").yellow(), printable(warning));
+    }
     let tone = match document.tone {
         Tone::Good => Style::new().green(),
         Tone::Bad => Style::new().red(),
         Tone::Doubtful => Style::new().yellow(),
     };
     text += &format!("{}\n", tone.bold().apply_to(printable(&document.verdict)));
-    text.extend(document.reasons.iter().map(|reason| format!("  - {}\n", printable(reason))));
+    for reason in &document.reasons {
+        text += &format!("  - {}\n", printable(reason));
+    }
     text
 }
 
 fn side_by_side(left: &str, right: &str) -> String {
-    let (width, height) = (
-        left.lines().map(measure_text_width).max().unwrap_or(0),
-        left.lines().count().max(right.lines().count()),
-    );
-    let rows = left
-        .lines()
-        .chain(std::iter::repeat(""))
-        .zip(right.lines().chain(std::iter::repeat("")))
-        .take(height);
-    rows.map(|(left, right)| {
-        format!("{}  {right}", pad_str(left, width, console::Alignment::Left, None)).trim_end().to_owned()
-            + "\n"
-    })
-    .collect()
+    let left: Vec<&str> = left.lines().collect();
+    let right: Vec<&str> = right.lines().collect();
+    let width = left.iter().map(|line| measure_text_width(line)).max().unwrap_or(0);
+    let mut text = String::new();
+    for row in 0..left.len().max(right.len()) {
+        let padded = pad_str(left.get(row).unwrap_or(&""), width, Alignment::Left, None);
+        text += format!("{padded}  {}", right.get(row).unwrap_or(&"")).trim_end();
+        text += "\n";
+    }
+    text
+}
+
+/// The stretch that fills most of the time from `start` to `end`.
+fn longest_within(all: &[Stretch], start: f64, end: f64) -> Option<&Stretch> {
+    let first = all.partition_point(|each| each.end <= start);
+    let overlap = |each: &Stretch| each.end.min(end) - each.start.max(start);
+    all[first..].iter().take_while(|each| each.start < end).max_by(|a, b| overlap(a).total_cmp(&overlap(b)))
 }
 
 /// Each column shows the stretch that fills most of it.
 pub fn demand_and_supply(demand: &Series, supply: &Series) -> Option<String> {
-    let (all, (first, last)) = (stretches(demand, supply), demand.span()?);
-    let width = (last - first) / PLOT_WIDTH as f64;
-    let column = |index: usize| {
-        let (start, end) = (first + index as f64 * width, first + (index + 1) as f64 * width);
-        let inside =
-            all[all.partition_point(|each| each.end <= start)..].iter().take_while(|each| each.start < end);
-        let overlap = |each: &&crate::scaling::elasticity::Stretch| each.end.min(end) - each.start.max(start);
-        inside.max_by(|a, b| overlap(a).total_cmp(&overlap(b))).map(|each| (each.demand, each.supply))
-    };
-    let columns: Vec<(u32, u32)> = (0..PLOT_WIDTH).map(column).collect::<Option<_>>()?;
-    let top = columns.iter().map(|(demand, supply)| *demand.max(supply)).max()?.max(1);
+    let all = stretches(demand, supply);
+    let (first, last) = demand.span()?;
+    let column_s = (last - first) / PLOT_WIDTH as f64;
+    let start_of = |column: usize| first + column as f64 * column_s;
+    let mut columns = Vec::new();
+    for column in 0..PLOT_WIDTH {
+        columns.push(longest_within(&all, start_of(column), start_of(column + 1))?);
+    }
+    let top = columns.iter().map(|column| column.demand.max(column.supply)).max()?.max(1);
     let units_a_row = top.div_ceil(PLOT_HEIGHT);
-    let (met, surplus, missing) =
-        (style("█").blue().to_string(), style("░").yellow().to_string(), style("×").red().to_string());
-    let rows = (0..top.div_ceil(units_a_row)).rev().map(|row| {
+    let met = style("█").blue().to_string();
+    let surplus = style("░").yellow().to_string();
+    let missing = style("×").red().to_string();
+    let mut rows = Vec::new();
+    for row in (0..top.div_ceil(units_a_row)).rev() {
+        // A row is filled from its middle up.
         let reaches = |units: u32| units > row * units_a_row + (units_a_row - 1) / 2;
-        let cell = |&(demand, supply): &(u32, u32)| match (reaches(demand), reaches(supply)) {
+        let cell = |column: &&Stretch| match (reaches(column.demand), reaches(column.supply)) {
             (true, true) => met.as_str(),
             (true, false) => &missing,
             (false, true) => &surplus,
             (false, false) => " ",
         };
-        ((u64::from(row + 1) * u64::from(units_a_row)).to_string(), columns.iter().map(cell).collect())
-    });
+        let label = u64::from(row + 1) * u64::from(units_a_row);
+        rows.push((label.to_string(), columns.iter().map(cell).collect()));
+    }
     Some(format!(
         "units: {met} demand met  {missing} missing  {surplus} surplus\n{}",
-        plot::framed(rows.collect(), PLOT_WIDTH, last - first)
+        plot::framed(rows, PLOT_WIDTH, last - first)
     ))
 }
 

@@ -3,20 +3,23 @@
 use crate::base::error::{Error, Result};
 use crate::load::arrivals::Share;
 
-/// The variable for the rank and those for the size. `mpirun` inside a Slurm job inherits misleading Slurm
-/// variables, so it comes first.
-const LAUNCHERS: [(&str, &[&str]); 3] = [
-    ("OMPI_COMM_WORLD_RANK", &["OMPI_COMM_WORLD_SIZE"]),
-    ("PMI_RANK", &["PMI_SIZE"]),
-    ("SLURM_PROCID", &["SLURM_STEP_NUM_TASKS"]),
-];
+/// The names of the variables in which a launcher gives a worker its rank and the number of workers.
+struct Launcher {
+    rank: &'static str,
+    sizes: &'static [&'static str],
+}
+
+const OPEN_MPI: Launcher = Launcher { rank: "OMPI_COMM_WORLD_RANK", sizes: &["OMPI_COMM_WORLD_SIZE"] };
+const MPICH: Launcher = Launcher { rank: "PMI_RANK", sizes: &["PMI_SIZE"] };
+const SLURM_STEP: Launcher = Launcher { rank: "SLURM_PROCID", sizes: &["SLURM_STEP_NUM_TASKS"] };
 /// A batch script has these without `srun` too, so they count only for a process that is told when to start.
-const SLURM_JOB: (&str, &[&str]) = ("SLURM_PROCID", &["SLURM_NTASKS", "SLURM_NPROCS"]);
+const SLURM_JOB: Launcher = Launcher { rank: "SLURM_PROCID", sizes: &["SLURM_NTASKS", "SLURM_NPROCS"] };
+/// The rank in a Kubernetes Indexed Job.
 const JOB_INDEX: &str = "JOB_COMPLETION_INDEX";
 
 /// MPI forwards its workers' output in blocks, so that their lines cut into each other.
 pub fn is_under_mpi() -> bool {
-    LAUNCHERS[..2].iter().any(|(rank, _)| std::env::var_os(rank).is_some())
+    [OPEN_MPI, MPICH].iter().any(|launcher| std::env::var_os(launcher.rank).is_some())
 }
 
 /// `workers` is the size for an Indexed Job, which gives none. Nothing means that there is no launcher.
@@ -25,28 +28,35 @@ pub fn detect(
     workers: Option<u64>,
     has_start: bool,
 ) -> Result<Option<Share>> {
-    let rows = LAUNCHERS.into_iter().chain(has_start.then_some(SLURM_JOB));
-    let mut found = rows.filter_map(|(rank, sizes)| {
-        Some((rank, variable(rank)?, sizes.iter().find_map(|size| variable(size))?))
-    });
-    let (name, rank, size) = match (found.next(), variable(JOB_INDEX), workers) {
-        (Some(found), ..) => found,
-        (None, Some(rank), Some(workers)) => (JOB_INDEX, rank, workers.to_string()),
-        (None, Some(_), None) if has_start => {
-            return Err(
-                Error::input("an Indexed Job does not say how many workers it has").help("add --workers N")
-            );
+    // `mpirun` inside a Slurm job inherits misleading Slurm variables, so it comes first.
+    let mut launchers = vec![OPEN_MPI, MPICH, SLURM_STEP];
+    if has_start {
+        launchers.push(SLURM_JOB);
+    }
+    for launcher in launchers {
+        if let Some(rank) = variable(launcher.rank)
+            && let Some(size) = launcher.sizes.iter().find_map(|name| variable(name))
+        {
+            return share(launcher.rank, &rank, &size).map(Some);
         }
-        (None, None, Some(_)) => {
-            return Err(Error::input(format!("--workers is given, but {JOB_INDEX} is not set"))
-                .help("use --shard I/N"));
+    }
+    match (variable(JOB_INDEX), workers) {
+        (Some(rank), Some(workers)) => share(JOB_INDEX, &rank, &workers.to_string()).map(Some),
+        (Some(_), None) if has_start => {
+            Err(Error::input("an Indexed Job does not say how many workers it has").help("add --workers N"))
         }
-        _ => return Ok(None),
-    };
-    let share = format!("{rank}/{size}").parse().map_err(|_| {
-        Error::input(format!("{name} gives the rank {rank} of {size}")).help("set it with --shard I/N")
-    })?;
-    Ok(Some(share))
+        (None, Some(_)) => {
+            Err(Error::input(format!("--workers is given, but {JOB_INDEX} is not set"))
+                .help("use --shard I/N"))
+        }
+        (_, None) => Ok(None),
+    }
+}
+
+fn share(variable: &str, rank: &str, size: &str) -> Result<Share> {
+    format!("{rank}/{size}").parse().map_err(|_| {
+        Error::input(format!("{variable} gives the rank {rank} of {size}")).help("set it with --shard I/N")
+    })
 }
 
 #[cfg(test)]
