@@ -7,7 +7,7 @@ use loadtide::internals::scaling::policy::hpa::{
 use loadtide::internals::scaling::policy::knative::{Decider, Tuning, Window};
 use serde_json::Value;
 
-use crate::{files, json};
+use crate::{files, json, own};
 
 fn items(list: &Value) -> &[Value] {
     list.as_array().map_or(&[], Vec::as_slice)
@@ -23,7 +23,7 @@ fn number(value: &Value) -> f64 {
 
 /// The cases of every file whose name starts with `family`. There must be some.
 fn cases(family: &str) -> Vec<Value> {
-    let named = files("autoscalers", ".json")
+    let named = files(&own("autoscalers"), ".json")
         .into_iter()
         .filter(|path| path.file_name().unwrap().to_string_lossy().starts_with(family));
     let cases: Vec<Value> = named.flat_map(|path| items(&json(&path)).to_vec()).collect();
@@ -82,7 +82,6 @@ fn metric(given: &Value) -> (MetricSpec, Reading) {
 }
 
 #[test]
-#[ignore = "needs the reference data"]
 fn hpa_autoscaler_cases_are_met_exactly() {
     for case in cases("hpa") {
         let (config, history) = (&case["config"], &case["history"]);
@@ -119,7 +118,6 @@ fn hpa_autoscaler_cases_are_met_exactly() {
 }
 
 #[test]
-#[ignore = "needs the reference data"]
 fn knative_autoscaler_cases_are_met_exactly() {
     for case in cases("knative") {
         if case["kind"] == "window" { replay_window(&case) } else { replay_decisions(&case) }

@@ -6,7 +6,7 @@ use loadtide::Result;
 use loadtide::internals::load::model::{Model, Noise};
 use loadtide::internals::load::profile::Profile;
 
-use crate::{assert_close, data, files, pairs};
+use crate::{assert_close, data, files, own, pairs};
 
 fn open(path: &Path) -> Result<Model> {
     Ok(Profile::open(path, &Default::default(), &mut Vec::new())?.model().unwrap().clone())
@@ -33,15 +33,14 @@ fn assert_matches(path: &Path, expected: &Path) {
 #[test]
 #[ignore = "needs the reference data"]
 fn dlim_models_give_limbos_values() {
-    for expected in files("dlim", ".expected.csv") {
+    for expected in files(&data("dlim"), ".expected.csv") {
         assert_matches(&expected.with_extension("").with_extension("dlim"), &expected);
     }
 }
 
 #[test]
-#[ignore = "needs the reference data"]
 fn high_level_models_give_the_wizards_values() {
-    for path in files("dlim/high-level", ".toml") {
+    for path in files(&own("dlim-high-level"), ".toml") {
         if path.to_string_lossy().contains("quirk-fractional") {
             assert!(open(&path).unwrap_err().to_string().contains("whole number"));
         } else {
@@ -53,7 +52,7 @@ fn high_level_models_give_the_wizards_values() {
 #[test]
 #[ignore = "needs the reference data"]
 fn unusual_dlim_files_are_loaded_or_refused_by_line() {
-    for path in files("dlim/public/unusual", ".dlim") {
+    for path in files(&data("dlim/public/unusual"), ".dlim") {
         if path.ends_with("elemclock-literal.dlim") {
             assert_matches(&path, &data("dlim/public/limbo-sin.expected.csv"));
         } else {
@@ -64,9 +63,19 @@ fn unusual_dlim_files_are_loaded_or_refused_by_line() {
 }
 
 #[test]
+fn integrals_of_our_models_agree_with_dense_sampling() {
+    assert_integrals(&own("dlim-conformance"));
+    assert_integrals(&own("dlim-high-level"));
+}
+
+#[test]
 #[ignore = "needs the reference data"]
-fn dlim_integrals_agree_with_dense_sampling() {
-    for expected in files("dlim", ".expected.csv") {
+fn integrals_of_public_models_agree_with_dense_sampling() {
+    assert_integrals(&data("dlim"));
+}
+
+fn assert_integrals(folder: &Path) {
+    for expected in files(folder, ".expected.csv") {
         let profile = Profile::of_model(open(&expected.with_extension("").with_extension("dlim")).unwrap());
         let step = profile.duration() / 200_003.0;
         let sampled: f64 = profile.samples(step).map(|(_, rate)| rate.max(0.0) * step).sum();

@@ -10,7 +10,7 @@ use loadtide::internals::record::allocations;
 use loadtide::internals::scaling::elasticity::{Calibration, Capacity, Mapping, Search, Series};
 use serde_json::Value;
 
-use crate::{assert_close, data, files, json, pairs};
+use crate::{assert_close, data, files, json, own, pairs};
 
 fn series(path: &Path) -> Series {
     Series::parse(&Source::read(path).unwrap()).unwrap()
@@ -25,16 +25,15 @@ fn assert_figures(demand: &Series, supply: &Series, expected: &Path, tolerance: 
 }
 
 #[test]
-#[ignore = "needs the reference data"]
 fn elasticity_metrics_are_bungees() {
     for (name, tolerance) in [("expected.json", 1e-9), ("theta.json", 0.01)] {
-        for expected in files("elasticity/metrics", name) {
+        for expected in files(&own("metrics"), name) {
             let [demand, supply] =
                 ["demand.csv", "supply.csv"].map(|name| series(&expected.with_file_name(name)));
             assert_figures(&demand, &supply, &expected, tolerance);
         }
     }
-    for container in files("elasticity", ".seriescontainer") {
+    for container in files(&own("bungee-format"), ".seriescontainer") {
         let run = allocations::read(&container).unwrap();
         let measured = run.demand.cut(run.warmup, run.demand.span().unwrap().1);
         assert_figures(&measured, &run.supplies[0].1, &container.with_file_name("expected.json"), 1e-9);
@@ -42,11 +41,22 @@ fn elasticity_metrics_are_bungees() {
 }
 
 #[test]
+fn calibration_of_our_cases_is_bungees() {
+    assert_calibrations(&own("calibration"));
+}
+
+#[test]
 #[ignore = "needs the reference data"]
-fn calibration_is_bungees() {
-    for path in files("elasticity/calibration", "input.json") {
-        let (input, summary, name, notes) =
-            (json(&path), json(&path.with_file_name("summary.json")), path.display(), &mut Vec::new());
+fn calibration_of_bungees_own_set_ups_is_bungees() {
+    assert_calibrations(&data("elasticity/calibration"));
+}
+
+fn assert_calibrations(folder: &Path) {
+    for path in files(folder, "input.json") {
+        let input = json(&path);
+        let summary = json(&path.with_file_name("summary.json"));
+        let name = path.display();
+        let notes = &mut Vec::new();
         let file = |key: &str| path.with_file_name(input[key].as_str().unwrap());
         let options = ProfileOptions {
             time_unit: input["seconds_per_time_unit"].as_f64().map(Seconds),
@@ -60,9 +70,9 @@ fn calibration_is_bungees() {
         let units = input["units"].as_u64().map(|units| units as u32);
         let Calibration { profile: sent, demand } =
             Calibration::new(&profile, &mapping, units, input["peak"].as_f64(), notes).unwrap();
-        pairs(&path.with_file_name("adjusted.csv"))
-            .into_iter()
-            .for_each(|(time, rate)| assert_close(sent.rate(time), rate, 1e-6, &name));
+        for (time, rate) in pairs(&path.with_file_name("adjusted.csv")) {
+            assert_close(sent.rate(time), rate, 1e-6, &name);
+        }
         assert_eq!(demand, series(&path.with_file_name("demand.csv")), "{name}");
         let highest = |profile: &Profile| profile.samples(1.0).map(|sample| sample.1).fold(0.0, f64::max);
         let used = input["peak"].as_f64().unwrap_or(highest(&profile));
@@ -78,10 +88,10 @@ fn calibration_is_bungees() {
 }
 
 #[test]
-#[ignore = "needs the reference data"]
 fn the_capacity_search_probes_as_bungees_does() {
-    for case in json(&data("elasticity/search.json")).as_array().unwrap() {
-        let (number, mut probes) = (|key: &str| case[key].as_u64().unwrap(), Vec::new());
+    for case in json(&own("capacity-search.json")).as_array().unwrap() {
+        let number = |key: &str| case[key].as_u64().unwrap();
+        let mut probes = Vec::new();
         let found = Search::new(number("start"), u64::MAX).run(|load| {
             probes.push(Value::from(load));
             Ok::<_, ()>(load <= number("capacity"))

@@ -1,5 +1,7 @@
-//! Agreement with values computed by other tools. `LOADTIDE_REFERENCE` names the folder of cases, and every
-//! case found there is run.
+//! Agreement with values computed by other tools. Every case that is found is run.
+//!
+//! The cases that are ours to hand out are in `tests/data`. The ignored tests need outside data, in the folder that
+//! `LOADTIDE_REFERENCE` names; `tests/data/README.md` says where that comes from.
 
 mod autoscalers;
 mod burstiness;
@@ -14,6 +16,11 @@ mod traces;
 
 use std::path::{Path, PathBuf};
 
+fn own(relative: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data").join(relative)
+}
+
+/// A path in the outside data.
 fn data(relative: &str) -> PathBuf {
     let root =
         std::env::var_os("LOADTIDE_REFERENCE").expect("LOADTIDE_REFERENCE must name the reference data");
@@ -21,8 +28,9 @@ fn data(relative: &str) -> PathBuf {
 }
 
 /// The files at any depth below a folder whose names end in `suffix`. There must be some.
-fn files(relative: &str, suffix: &str) -> Vec<PathBuf> {
-    let (mut found, mut folders) = (Vec::new(), vec![data(relative)]);
+fn files(root: &Path, suffix: &str) -> Vec<PathBuf> {
+    let mut found = Vec::new();
+    let mut folders = vec![root.to_owned()];
     while let Some(folder) = folders.pop() {
         for entry in
             std::fs::read_dir(&folder).unwrap_or_else(|cause| panic!("{}: {cause}", folder.display()))
@@ -35,7 +43,7 @@ fn files(relative: &str, suffix: &str) -> Vec<PathBuf> {
             }
         }
     }
-    assert!(!found.is_empty(), "no *{suffix} below {relative}");
+    assert!(!found.is_empty(), "no *{suffix} below {}", root.display());
     found.sort();
     found
 }

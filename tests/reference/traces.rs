@@ -15,7 +15,7 @@ fn read(name: &str, shape: Shape) -> Trace {
 #[test]
 #[ignore = "needs the reference data"]
 fn clean_traces_are_read_as_they_are() {
-    for path in ["s.csv", "m.csv", "h.csv"].iter().flat_map(|suffix| files("traces", suffix)) {
+    for path in ["s.csv", "m.csv", "h.csv"].iter().flat_map(|suffix| files(&data("traces"), suffix)) {
         if std::fs::read_to_string(&path).unwrap().starts_with("time,requests") {
             let trace = read(&path.file_name().unwrap().to_string_lossy(), Shape::default());
             let rows = (0..trace.values.len()).map(|row| (trace.time(row), trace.values[row]));
