@@ -7,7 +7,9 @@ use std::process::{Command, ExitStatus, Stdio};
 use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, Instant};
 
-use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, WaitIdStatus, kill_process_group, waitid};
+use rustix::process::{
+    Pid, Signal, WaitId, WaitIdOptions, WaitIdStatus, kill_process, kill_process_group, waitid,
+};
 
 use crate::base::error::{Error, Result};
 use crate::base::secrets;
@@ -25,6 +27,7 @@ pub struct Child {
     process: std::process::Child,
     /// Once it has been waited for, its id may belong to another process and must get no signal.
     status: Option<ExitStatus>,
+    has_own_group: bool,
     _guard: Option<Guard>,
     /// Hangs up when all messages have been passed on.
     relay: Option<Receiver<()>>,
@@ -32,17 +35,27 @@ pub struct Child {
 
 impl Child {
     pub fn spawn(command: &mut Command) -> Result<Self> {
+        Self::start(command.process_group(0), true)
+    }
+
+    /// For a process that asks questions at the terminal, which only our own group may read. It is ended like any
+    /// other, but what it starts, such as a browser, is not.
+    pub fn spawn_in_our_group(command: &mut Command) -> Result<Self> {
+        Self::start(command, false)
+    }
+
+    fn start(command: &mut Command, has_own_group: bool) -> Result<Self> {
         secrets::remember_inherited();
         let mut guard = Guard::start();
-        let process = command.process_group(0).spawn().map_err(|cause| {
+        let process = command.spawn().map_err(|cause| {
             let name = command.get_program().to_string_lossy();
             Error::environment(format!("`{name}` could not be started: {cause}"))
                 .help("check that it exists and may be run")
         })?;
         if let Some(guard) = &mut guard {
-            guard.watch(process.id());
+            guard.watch(process.id(), has_own_group);
         }
-        Ok(Self { process, status: None, _guard: guard, relay: None })
+        Ok(Self { process, status: None, has_own_group, _guard: guard, relay: None })
     }
 
     /// As [`Child::spawn`], and its standard error reaches ours, less any secret.
@@ -106,7 +119,8 @@ impl Child {
 
     fn signal(&self, signal: Signal) {
         if self.status.is_none() {
-            let _ = kill_process_group(self.group(), signal);
+            let kill = if self.has_own_group { kill_process_group } else { kill_process };
+            let _ = kill(self.group(), signal);
         }
     }
 }
@@ -150,7 +164,7 @@ struct Guard(std::process::Child);
 
 impl Guard {
     const SCRIPT: &str =
-        r#"read group || exit; read never; kill -TERM "-$group" && sleep 1 && kill -KILL "-$group""#;
+        r#"read target || exit; read never; kill -TERM "$target" && sleep 1 && kill -KILL "$target""#;
 
     /// Without a shell there is no guard, and a group is ended on every way out but a kill.
     fn start() -> Option<Self> {
@@ -160,9 +174,10 @@ impl Guard {
         shell.spawn().ok().map(Self)
     }
 
-    fn watch(&mut self, group: u32) {
+    fn watch(&mut self, id: u32, is_group: bool) {
+        let sign = if is_group { "-" } else { "" };
         if let Some(input) = &mut self.0.stdin {
-            let _ = input.write_all(format!("{group}\n").as_bytes());
+            let _ = input.write_all(format!("{sign}{id}\n").as_bytes());
         }
     }
 }

@@ -111,12 +111,32 @@ impl Program {
 /// and by a signal that comes while it runs; an earlier signal does not count, so that work can still wind down.
 /// In every case nothing of its process group is left.
 pub fn output_of(command: &mut Command, name: &str, limit: Duration, stop: &Stop) -> Result<String> {
-    let signals = Stop::by_signal();
-    let earlier_signals = signals.requests();
-    let mut running = Running::start(command.stdout(Stdio::piped()), name)?;
-    running.wait(limit, || stop.is_requested() || signals.requests() > earlier_signals)?;
-    running.conclude()?;
-    Ok(String::from_utf8_lossy(&running.output.bytes).into_owned())
+    Running::start(command.stdout(Stdio::piped()), name)?.output(limit, stop)
+}
+
+/// How much of our terminal a program gets.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Terminal {
+    pub for_answers: bool,
+    pub for_messages: bool,
+}
+
+/// As [`output_of`], for a program that prints a credential. Its messages may hold one that we never get to know, so
+/// they go straight to the terminal or nowhere.
+pub fn secret_output_of(
+    command: &mut Command,
+    name: &str,
+    limit: Duration,
+    terminal: Terminal,
+) -> Result<String> {
+    let ours_if = |is_shared| if is_shared { Stdio::inherit() } else { Stdio::null() };
+    command
+        .stdin(ours_if(terminal.for_answers))
+        .stdout(Stdio::piped())
+        .stderr(ours_if(terminal.for_messages));
+    let child =
+        if terminal.for_answers { Child::spawn_in_our_group(command)? } else { Child::spawn(command)? };
+    Running::of(child, name)?.output(limit, &Stop::default())
 }
 
 struct Running<'a> {
@@ -128,10 +148,23 @@ struct Running<'a> {
 
 impl<'a> Running<'a> {
     fn start(command: &mut Command, name: &'a str) -> Result<Self> {
-        let mut child = Child::spawn(command.stdin(Stdio::null()).stderr(Stdio::piped()))?;
+        Self::of(Child::spawn(command.stdin(Stdio::null()).stderr(Stdio::piped()))?, name)
+    }
+
+    fn of(mut child: Child, name: &'a str) -> Result<Self> {
         let output = Pipe::new(child.stdout.take())?;
         let messages = Pipe::new(child.stderr.take())?;
         Ok(Self { name, child, output, messages })
+    }
+
+    fn output(mut self, limit: Duration, stop: &Stop) -> Result<String> {
+        let signals = Stop::by_signal();
+        let earlier_signals = signals.requests();
+        let must_stop = || stop.is_requested() || signals.requests() > earlier_signals;
+        self.wait(limit, must_stop)?;
+        // Ctrl-C reaches a program in our own group too, which may end of it first.
+        self.conclude().map_err(|error| if must_stop() { Error::interrupted() } else { error })?;
+        Ok(String::from_utf8_lossy(&self.output.bytes).into_owned())
     }
 
     fn fault(&self, what: &str) -> Error {
@@ -182,8 +215,12 @@ impl<'a> Running<'a> {
 
     fn failure(&self, status: ExitStatus) -> Error {
         let messages = String::from_utf8_lossy(&self.messages.bytes);
-        let last_line = messages.trim().lines().last().unwrap_or("no message");
-        self.fault(&format!("failed ({status}): {}", secrets::excerpt(last_line, SHOWN_MESSAGE_CHARS)))
+        match messages.trim().lines().last() {
+            Some(line) => {
+                self.fault(&format!("failed ({status}): {}", secrets::excerpt(line, SHOWN_MESSAGE_CHARS)))
+            }
+            None => self.fault(&format!("failed ({status})")),
+        }
     }
 }
 

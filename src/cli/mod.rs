@@ -11,6 +11,7 @@ mod forecast;
 mod init;
 mod kubernetes;
 mod load;
+mod log;
 mod manual;
 mod merge;
 mod metrics;
@@ -107,7 +108,7 @@ enum Exit {
 
 /// Runs the `loadtide` command with the arguments of this process.
 pub fn main() -> ExitCode {
-    output::start_log();
+    log::start();
     let exit = dispatch(Cli::parse().command).unwrap_or_else(|error| {
         output::error(&error);
         match error.kind() {

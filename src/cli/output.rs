@@ -73,28 +73,3 @@ pub fn noting<T>(work: impl FnOnce(&mut Vec<String>) -> Result<T>) -> Result<T> 
     }
     result
 }
-
-/// The log hands over each line in one piece, so no secret is split.
-struct LogLine;
-
-impl Write for LogLine {
-    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
-        io::stderr().write_all(scrub(&String::from_utf8_lossy(line)).as_bytes())?;
-        Ok(line.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
-/// Shows loadtide's own log from the level in `LOADTIDE_LOG` upward. Its libraries' logs may hold credentials.
-pub fn start_log() {
-    use tracing_subscriber::filter::{LevelFilter, Targets};
-    use tracing_subscriber::prelude::*;
-    let level =
-        std::env::var("LOADTIDE_LOG").ok().and_then(|level| level.parse().ok()).unwrap_or(LevelFilter::WARN);
-    let lines =
-        tracing_subscriber::fmt().with_writer(|| LogLine).with_max_level(level).with_target(false).finish();
-    let _ = lines.with(Targets::new().with_target("loadtide", level)).try_init();
-}

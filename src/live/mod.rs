@@ -3,3 +3,4 @@
 pub mod builtin;
 pub mod generator;
 pub mod supply;
+mod trust;

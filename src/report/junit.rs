@@ -1,75 +1,147 @@
 //! A result as JUnit XML: a test case for validity, for each threshold and for each metric against a baseline.
 
-use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
-
 use super::sections::describe_change;
 use crate::record::Summary;
 use crate::record::summary::BaselineVerdict;
 use crate::study::compare::Comparison;
 
-fn case(suite: &str, name: String, fault: Option<(NonSuccessKind, String)>) -> TestCase {
-    let status = fault.map_or_else(TestCaseStatus::success, |(kind, message)| {
-        let mut status = TestCaseStatus::non_success(kind);
-        status.set_message(message);
-        status
-    });
-    let mut case = TestCase::new(name, status);
-    case.set_classname(suite);
-    case
+struct Suite {
+    name: String,
+    cases: Vec<Case>,
 }
 
-fn suite(name: &str, problems: &[String], baseline: Option<&BaselineVerdict>) -> TestSuite {
-    let mut suite = TestSuite::new(name);
-    suite.add_test_case(case(
-        name,
-        "the run is valid".into(),
-        (!problems.is_empty()).then(|| (NonSuccessKind::Error, problems.join("; "))),
-    ));
-    suite.add_test_cases(baseline.iter().flat_map(|verdict| &verdict.changes).map(|change| {
-        case(
-            name,
-            format!("{} is no worse than the baseline", change.metric),
-            change.regressed.then(|| (NonSuccessKind::Failure, describe_change(change))),
-        )
-    }));
-    suite
+struct Case {
+    name: String,
+    fault: Option<(Fault, String)>,
 }
 
-fn render(suites: impl IntoIterator<Item = TestSuite>) -> String {
-    let xml =
-        Report::new("loadtide").add_test_suites(suites).to_string().expect("writing to memory cannot fail");
-    // XML forbids these two beside the control characters, which the writer drops.
-    xml.replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}")
+#[derive(Clone, Copy, PartialEq)]
+enum Fault {
+    /// The system missed a limit.
+    Failure,
+    /// The measurement cannot be trusted.
+    Error,
+    /// This run alone cannot tell.
+    Skipped,
+}
+
+impl Suite {
+    fn new(name: &str, problems: &[String], baseline: Option<&BaselineVerdict>) -> Self {
+        let fault = (!problems.is_empty()).then(|| (Fault::Error, problems.join("; ")));
+        let mut cases = vec![Case { name: "the run is valid".into(), fault }];
+        for change in baseline.iter().flat_map(|verdict| &verdict.changes) {
+            cases.push(Case {
+                name: format!("{} is no worse than the baseline", change.metric),
+                fault: change.regressed.then(|| (Fault::Failure, describe_change(change))),
+            });
+        }
+        Self { name: name.into(), cases }
+    }
+
+    fn count(&self, wanted: Fault) -> usize {
+        self.cases.iter().filter(|case| matches!(case.fault, Some((fault, _)) if fault == wanted)).count()
+    }
+
+    fn to_xml(&self) -> String {
+        let name = attribute(&self.name);
+        let mut xml = format!(
+            "    <testsuite name=\"{name}\" tests=\"{}\" skipped=\"{}\" errors=\"{}\" failures=\"{}\">\n",
+            self.cases.len(),
+            self.count(Fault::Skipped),
+            self.count(Fault::Error),
+            self.count(Fault::Failure)
+        );
+        for case in &self.cases {
+            xml += &format!("        <testcase name=\"{}\" classname=\"{name}\"", attribute(&case.name));
+            let Some((fault, message)) = &case.fault else {
+                xml += "/>\n";
+                continue;
+            };
+            let tag = match fault {
+                Fault::Failure => "failure",
+                Fault::Error => "error",
+                Fault::Skipped => "skipped",
+            };
+            xml +=
+                &format!(">\n            <{tag} message=\"{}\"/>\n        </testcase>\n", attribute(message));
+        }
+        xml + "    </testsuite>\n"
+    }
+}
+
+/// XML has no way to write most control characters, nor U+FFFE and U+FFFF.
+fn attribute(text: &str) -> String {
+    let printable = console::strip_ansi_codes(text)
+        .replace(|c: char| c.is_control() && c != '\n', "")
+        .replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}");
+    quick_xml::escape::escape(printable).into_owned()
+}
+
+fn render(suites: &[Suite]) -> String {
+    let tests: usize = suites.iter().map(|suite| suite.cases.len()).sum();
+    let skipped: usize = suites.iter().map(|suite| suite.count(Fault::Skipped)).sum();
+    let failures: usize = suites.iter().map(|suite| suite.count(Fault::Failure)).sum();
+    let errors: usize = suites.iter().map(|suite| suite.count(Fault::Error)).sum();
+    let mut xml = String::from("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n");
+    xml += &format!(
+        "<testsuites name=\"loadtide\" tests=\"{tests}\" skipped=\"{skipped}\" failures=\"{failures}\" errors=\"{errors}\">\n"
+    );
+    for suite in suites {
+        xml += &suite.to_xml();
+    }
+    xml + "</testsuites>\n"
 }
 
 pub fn of_run(summary: &Summary) -> String {
-    let problems: Vec<String> = summary
-        .problems
-        .iter()
-        .cloned()
-        .chain(summary.partial.then(|| "the run is partial".into()))
-        .collect();
-    let mut suite = suite(&summary.name, &problems, summary.baseline.as_ref());
-    if let Some(notice) = summary.shard.and_then(crate::record::lone_part_notice) {
-        let mut status = TestCaseStatus::skipped();
-        status.set_message(notice);
-        let mut whole = TestCase::new("the whole load was sent", status);
-        whole.set_classname(&summary.name);
-        suite.add_test_case(whole);
-        suite.test_cases.rotate_right(1);
+    let mut problems = summary.problems.clone();
+    if summary.partial {
+        problems.push("the run is partial".into());
     }
-    suite.add_test_cases(summary.thresholds.iter().map(|verdict| {
-        let name = format!("{} {}", verdict.threshold.metric, verdict.threshold.limit);
-        case(&summary.name, name, (!verdict.passed).then(|| (NonSuccessKind::Failure, verdict.describe())))
-    }));
-    render([suite])
+    let mut suite = Suite::new(&summary.name, &problems, summary.baseline.as_ref());
+    if let Some(notice) = summary.shard.and_then(crate::record::lone_part_notice) {
+        let fault = Some((Fault::Skipped, notice));
+        suite.cases.insert(0, Case { name: "the whole load was sent".into(), fault });
+    }
+    for verdict in &summary.thresholds {
+        suite.cases.push(Case {
+            name: format!("{} {}", verdict.threshold.metric, verdict.threshold.limit),
+            fault: (!verdict.passed).then(|| (Fault::Failure, verdict.describe())),
+        });
+    }
+    render(&[suite])
 }
 
 pub fn of_comparison(comparison: &Comparison) -> String {
-    render(
-        comparison
-            .variants
-            .iter()
-            .map(|variant| suite(&variant.name, &variant.problems, variant.baseline.as_ref())),
-    )
+    let mut suites = Vec::new();
+    for variant in &comparison.variants {
+        suites.push(Suite::new(&variant.name, &variant.problems, variant.baseline.as_ref()));
+    }
+    render(&suites)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn faults_are_counted_by_kind_and_any_text_is_made_fit_for_xml() {
+        let mut suite = Suite::new("a<\"b\">", &["\u{1b}[31mred\u{1b}[0m\0 & \u{ffff}".into()], None);
+        suite.cases.push(Case { name: "cost".into(), fault: Some((Fault::Failure, "too high".into())) });
+        let expected = r#"<?xml version="1.0" encoding="UTF-8"?>
+<testsuites name="loadtide" tests="3" skipped="0" failures="1" errors="1">
+    <testsuite name="a&lt;&quot;b&quot;&gt;" tests="2" skipped="0" errors="1" failures="1">
+        <testcase name="the run is valid" classname="a&lt;&quot;b&quot;&gt;">
+            <error message="red &amp; �"/>
+        </testcase>
+        <testcase name="cost" classname="a&lt;&quot;b&quot;&gt;">
+            <failure message="too high"/>
+        </testcase>
+    </testsuite>
+    <testsuite name="good" tests="1" skipped="0" errors="0" failures="0">
+        <testcase name="the run is valid" classname="good"/>
+    </testsuite>
+</testsuites>
+"#;
+        assert_eq!(render(&[suite, Suite::new("good", &[], None)]), expected);
+    }
 }

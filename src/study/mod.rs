@@ -7,6 +7,7 @@ mod doubts;
 pub mod dry_run;
 pub mod job;
 pub mod merge;
+mod metrics_page;
 mod outputs;
 mod plan;
 mod progress;

@@ -3,21 +3,13 @@
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 
-use http::{HeaderValue, Response, header};
-use prometheus_client::metrics::counter::Counter;
-use prometheus_client::metrics::family::Family;
-use prometheus_client::metrics::gauge::Gauge;
-use prometheus_client::registry::Registry;
-
+use super::metrics_page::MetricsPage;
 use super::{Context, Plan, Scenario, Status};
 use crate::base::error::{Error, Result};
 use crate::base::input::named_twice;
-use crate::live::builtin::{Server, listen, serve_http};
 use crate::live::generator::LOG_HEADER;
-use crate::record::{Mode, Outcome, Tally};
+use crate::record::{Mode, Tally};
 
 const HLG_HEADER: &str = "Target Time,Load Intensity,Successful Transactions,Failed Transactions,Dropped Transactions,\
     Avg Response Time,Final Batch Dispatch Time";
@@ -26,7 +18,7 @@ const HLG_HEADER: &str = "Target Time,Load Intensity,Successful Transactions,Fai
 pub struct Outputs {
     request_log: Option<Appended>,
     hlg_results: Option<Appended>,
-    metrics: Option<Metrics>,
+    metrics: Option<MetricsPage>,
 }
 
 struct Appended(PathBuf, BufWriter<File>);
@@ -66,10 +58,10 @@ impl Outputs {
         let keys = &plan.scenario.output;
         refuse_clashes(&plan.scenario)?;
         let started = jiff::ZonedDateTime::now().strftime("%d.%m.%Y;%H:%M:%S%3f").to_string();
-        let metrics = keys.metrics_port.map(Metrics::serve).transpose()?;
-        metrics.iter().for_each(|metrics| {
-            context.progress.note(&format!("metrics are at http://{}/metrics", metrics.server.address))
-        });
+        let metrics = keys.metrics_port.map(MetricsPage::serve).transpose()?;
+        if let Some(metrics) = &metrics {
+            context.progress.note(&format!("metrics are at http://{}/metrics", metrics.address()));
+        }
         Ok(Self {
             request_log: keys
                 .request_log
@@ -110,69 +102,8 @@ impl Outputs {
     }
 
     pub fn show(&self, status: &Status) {
-        self.metrics.iter().for_each(|metrics| metrics.update(status));
-    }
-}
-
-struct Metrics {
-    server: Server,
-    planned: Counter,
-    sent: Counter,
-    ended: Family<[(&'static str, &'static str); 1], Counter>,
-    /// In flight, waiting, p95, supply and demand.
-    gauges: [Gauge<f64, AtomicU64>; 5],
-}
-
-impl Metrics {
-    fn serve(port: u16) -> Result<Self> {
-        let (mut registry, planned, sent, ended) =
-            (Registry::with_prefix("loadtide"), Counter::default(), Counter::default(), Family::default());
-        registry.register("requests_planned", "Arrivals that came due, warm-up included", planned.clone());
-        registry.register("requests_sent", "Requests handed to the network", sent.clone());
-        registry.register("requests_ended", "Requests by how they ended", ended.clone());
-        let gauges = [
-            ("requests_in_flight", "Requests open now"),
-            ("requests_waiting", "Requests held back by the cap"),
-            ("latency_p95_seconds", "From the planned time, in the latest second that has closed"),
-            ("supply_units", "Units that serve"),
-            ("demand_units", "Units that the load needs"),
-        ];
-        let gauges = gauges.map(|(name, help)| {
-            let gauge = Gauge::<f64, AtomicU64>::default();
-            gauge.set(f64::NAN);
-            registry.register(name, help, gauge.clone());
-            gauge
-        });
-        let registry = Arc::new(registry);
-        let respond = move |_| {
-            let mut text = String::new();
-            let _ = prometheus_client::encoding::text::encode(&mut text, &registry);
-            let mut response = Response::new(text.into());
-            let format =
-                HeaderValue::from_static("application/openmetrics-text; version=1.0.0; charset=utf-8");
-            response.headers_mut().insert(header::CONTENT_TYPE, format);
-            std::future::ready(response)
-        };
-        let server = serve_http(listen(([127, 0, 0, 1], port).into())?, respond, std::future::ready(()))?;
-        Ok(Self { server, planned, sent, ended, gauges })
-    }
-
-    fn update(&self, status: &Status) {
-        let Some(pulse) = status.pulse else { return };
-        let set = |counter: &Counter, total: u64| counter.inner().store(total, Ordering::Relaxed);
-        set(&self.planned, pulse.planned);
-        set(&self.sent, pulse.sent);
-        Outcome::ALL.iter().for_each(|(outcome, name, _)| {
-            set(&self.ended.get_or_create(&[("outcome", *name)]), pulse.outcomes.of(*outcome))
-        });
-        let [supply, demand] = [status.supply, status.demand].map(|units| units.map(f64::from));
-        let values = [
-            Some(pulse.in_flight as f64),
-            Some(pulse.waiting as f64),
-            status.p95_ms.map(|ms| ms / 1e3),
-            supply,
-            demand,
-        ];
-        self.gauges.iter().zip(values).for_each(|(gauge, value)| _ = gauge.set(value.unwrap_or(f64::NAN)));
+        if let Some(metrics) = &self.metrics {
+            metrics.update(status);
+        }
     }
 }

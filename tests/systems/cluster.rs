@@ -68,7 +68,8 @@ impl State {
     }
 
     fn resize(&mut self, ready: u64) {
-        (self.ready, self.version) = (ready, self.version + 1);
+        self.ready = ready;
+        self.version += 1;
     }
 
     fn answer(&mut self, method: &str, path: &str, query: &str, body: &str) -> Option<Value> {
@@ -82,7 +83,9 @@ impl State {
                 Some(json!({"metadata": {"resourceVersion": self.version.to_string()}, "items": items}))
             }
             ["apps", "v1", "namespaces", "shop", _, "web", "scale"] => {
-                patch.iter().for_each(|patch| self.resize(patch["spec"]["replicas"].as_u64().unwrap()));
+                if let Some(patch) = patch {
+                    self.resize(patch["spec"]["replicas"].as_u64().unwrap());
+                }
                 Some(json!({"spec": {"replicas": self.ready}}))
             }
             ["autoscaling", "v2", "namespaces", "shop", "horizontalpodautoscalers"] => {
@@ -91,7 +94,9 @@ impl State {
             ["autoscaling", "v2", "namespaces", "shop", "horizontalpodautoscalers", name] => {
                 let hpa = self.hpas.iter_mut().find(|hpa| hpa["metadata"]["name"] == name)?;
                 let spec = hpa["spec"].as_object_mut().unwrap();
-                patch.iter().for_each(|patch| spec.extend(patch["spec"].as_object().unwrap().clone()));
+                if let Some(patch) = patch {
+                    spec.extend(patch["spec"].as_object().unwrap().clone());
+                }
                 spec.retain(|_, value| !value.is_null());
                 Some(hpa.clone())
             }
@@ -129,7 +134,8 @@ impl Cluster {
     }
 
     fn handle(&self, line: &str, body: &str, stream: &mut TcpStream) -> io::Result<bool> {
-        let (mut state, words) = (self.state(), line.split(' ').collect::<Vec<_>>());
+        let mut state = self.state();
+        let words: Vec<&str> = line.split(' ').collect();
         let (path, query) = words[1].split_once('?').unwrap_or((words[1], ""));
         state.calls.push((line.into(), Instant::now()));
         if let Some((_, code, left)) =
@@ -154,7 +160,11 @@ impl Cluster {
             query.split('&').find_map(|pair| pair.strip_prefix(key)?.parse::<u64>().ok()).unwrap()
         };
         match script {
-            Some(steps) => steps.iter().try_for_each(|step| self.take(step, stream))?,
+            Some(steps) => {
+                for step in &steps {
+                    self.take(step, stream)?;
+                }
+            }
             None => self.follow(number("resourceVersion="), number("timeoutSeconds="), stream)?,
         }
         stream.write_all(b"0\r\n\r\n").map(|()| true)
@@ -212,10 +222,10 @@ impl Cluster {
 /// Each event is split across two chunks.
 fn send(stream: &mut TcpStream, kind: &str, object: Value) -> io::Result<()> {
     let line = format!("{}\n", json!({"type": kind, "object": object}));
-    let pieces: [&str; 2] = line.split_at(20).into();
-    pieces
-        .iter()
-        .try_for_each(|piece| stream.write_all(format!("{:x}\r\n{piece}\r\n", piece.len()).as_bytes()))
+    for piece in [&line[..20], &line[20..]] {
+        stream.write_all(format!("{:x}\r\n{piece}\r\n", piece.len()).as_bytes())?;
+    }
+    Ok(())
 }
 
 fn refuse(stream: &mut TcpStream, code: u16) -> io::Result<bool> {

@@ -140,7 +140,8 @@ fn before_the_run_a_refusal_names_its_remedy_and_a_429_is_waited_out() {
 
 #[test]
 fn a_proxy_in_the_environment_does_not_hide_a_cluster_that_is_exempt_from_it() {
-    let (site, proxy) = (Site::watched([]), Mock::ok(Protocol::Http1));
+    let site = Site::watched([]);
+    let proxy = Mock::ok(Protocol::Http1);
     let mut command = site.mock.sandbox.command("run s.toml --dry-run");
     Running::of(command.env("HTTPS_PROXY", proxy.url()).env("NO_PROXY", "127.0.0.1"))
         .finish()

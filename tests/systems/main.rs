@@ -1,8 +1,10 @@
 //! Real systems and many machines, against stand-ins on loopback.
 
 mod cluster;
+mod credential_plugins;
 mod dry_run;
 mod job;
+mod kubeconfig;
 mod kubernetes;
 mod launcher;
 mod range_query;

@@ -3,31 +3,22 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::crypto::{WebPkiSupportedAlgorithms, aws_lc_rs, verify_tls12_signature, verify_tls13_signature};
+use rustls::ClientConfig;
 use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
-use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
 use super::ClientOptions;
 use crate::base::error::{Error, Place, Result};
 use crate::base::input::Source;
+use crate::live::trust::{self, Trust};
 
 pub fn config(options: &ClientOptions) -> Result<Arc<ClientConfig>> {
-    let provider = Arc::new(aws_lc_rs::default_provider());
-    let algorithms = provider.signature_verification_algorithms;
-    let builder = ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions();
-    let builder = builder.map_err(|fault| Error::environment(format!("TLS cannot be set up: {fault}")))?;
-    let builder = if options.insecure {
-        builder.dangerous().with_custom_certificate_verifier(Arc::new(AnyServer(algorithms)))
-    } else {
-        let mut roots = RootCertStore::empty();
-        roots.add_parsable_certificates(match &options.cacert {
-            Some(path) => certificates(path)?,
-            None => rustls_native_certs::load_native_certs().certs,
-        });
-        builder.with_root_certificates(roots)
+    let trust = match &options.cacert {
+        _ if options.insecure => Trust::Anyone,
+        Some(path) => Trust::Authorities(certificates(path)?),
+        None => Trust::Authorities(trust::system_authorities()),
     };
+    let builder = trust.client()?;
     let mut config = match &options.cert {
         None => builder.with_no_client_auth(),
         Some(chain) => {
@@ -51,52 +42,11 @@ pub fn config(options: &ClientOptions) -> Result<Arc<ClientConfig>> {
 }
 
 fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>> {
-    let found: Result<Vec<_>, _> =
-        CertificateDer::pem_slice_iter(Source::read(path)?.text.as_bytes()).collect();
-    found.ok().filter(|found| !found.is_empty()).ok_or_else(|| lacks(path, "certificate"))
+    trust::certificates(Source::read(path)?.text.as_bytes()).ok_or_else(|| lacks(path, "certificate"))
 }
 
 fn lacks(path: &Path, what: &str) -> Error {
     Error::input(format!("the file holds no {what}"))
         .at(Place::file(path.display()))
         .help("give a PEM file without a passphrase")
-}
-
-/// Takes any certificate, though the server must still hold its key.
-#[derive(Debug)]
-struct AnyServer(WebPkiSupportedAlgorithms);
-
-impl ServerCertVerifier for AnyServer {
-    fn verify_server_cert(
-        &self,
-        _: &CertificateDer,
-        _: &[CertificateDer],
-        _: &ServerName,
-        _: &[u8],
-        _: UnixTime,
-    ) -> Result<ServerCertVerified, rustls::Error> {
-        Ok(ServerCertVerified::assertion())
-    }
-
-    fn verify_tls12_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer,
-        signed: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        verify_tls12_signature(message, certificate, signed, &self.0)
-    }
-
-    fn verify_tls13_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer,
-        signed: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        verify_tls13_signature(message, certificate, signed, &self.0)
-    }
-
-    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.0.supported_schemes()
-    }
 }

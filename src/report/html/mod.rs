@@ -21,7 +21,8 @@ use thinning::thinned;
 use super::sections::{Document, Section, Tone};
 use crate::base::error::{Error, Result};
 
-const PLOTLY: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/plotly.js.gz"));
+/// It draws scatter, bar and pie traces only. See the README beside it.
+const PLOTLY: &[u8] = include_bytes!("plotly/plotly-basic.min.js.gz");
 /// The browser itself refuses any request to the network.
 const POLICY: &str =
     "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:";

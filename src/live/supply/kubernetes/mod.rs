@@ -1,7 +1,13 @@
 //! Kubernetes: a workload's ready replicas as supply, and pinning its HPA to hold a size.
 
 mod api;
+mod connection;
+mod credential;
+mod kubeconfig;
 mod pin;
+mod plugin;
+mod proxy;
+mod user;
 mod watch;
 
 use std::path::{Path, PathBuf};

@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 
 use super::Workload;
 use super::api::Api;
+use super::kubeconfig::{Kubeconfig, items};
 use crate::base::error::{Error, Result};
 
 const HPAS: &str = "horizontalpodautoscalers";
@@ -41,10 +42,11 @@ impl Scaler {
     }
 
     fn find(&self) -> Result<Pin> {
-        let (api, (_, kind, name)) = (Api::connect(&self.workload)?, self.workload.identity());
-        let replicas = api.call(&scale_path(&api, &self.workload), None)?["spec"]["replicas"]
-            .as_u64()
-            .unwrap_or(0) as u32;
+        let mut api = Api::connect(&self.workload)?;
+        let (_, kind, name) = self.workload.identity();
+        let scale = api.call(&scale_path(&api, &self.workload), None)?;
+        // The count is left out when it is 0.
+        let replicas = scale["spec"]["replicas"].as_u64().unwrap_or(0) as u32;
         let list = api.call(&api.path("autoscaling/v2", HPAS), None)?;
         let is_meant = |hpa: &&Value| match &self.hpa {
             Some(named) => hpa["metadata"]["name"] == **named,
@@ -52,7 +54,7 @@ impl Scaler {
                 hpa["spec"]["scaleTargetRef"]["kind"] == kind && hpa["spec"]["scaleTargetRef"]["name"] == name
             }
         };
-        let hpa = list["items"].as_array().into_iter().flatten().find(is_meant);
+        let hpa = items(&list["items"]).iter().find(is_meant);
         if let (Some(named), None) = (&self.hpa, hpa) {
             return Err(
                 Error::input(format!("there is no HPA named {named}")).help("check `system.resize.hpa`")
@@ -76,19 +78,20 @@ impl Scaler {
     /// would otherwise show only when half is changed and cannot be put back.
     pub fn survey(&self) -> Result<Pin> {
         let pin = self.find()?;
-        pin.write(pin.hpa.clone(), pin.replicas, "?dryRun=All").map(|()| pin)
+        pin.write(pin.hpa.clone(), pin.replicas, "?dryRun=All")?;
+        Ok(pin)
     }
 }
 
 impl Workload {
     /// With the context that is current now, so that a later `restore` cannot reach another cluster.
     fn pinned_to_cluster(self) -> Self {
-        use kube::config::Kubeconfig;
         let from_environment =
             std::env::var_os("KUBECONFIG").map(std::path::PathBuf::from).filter(|path| path.is_file());
         let kubeconfig = self.kubeconfig.or(from_environment).map(|path| crate::base::input::absolute(&path));
-        let file = kubeconfig.as_ref().map_or_else(Kubeconfig::read, Kubeconfig::read_from);
-        Self { context: self.context.or(file.ok().and_then(|file| file.current_context)), kubeconfig, ..self }
+        let context =
+            self.context.or_else(|| Kubeconfig::read(kubeconfig.as_deref()).ok()?.current_context());
+        Self { context, kubeconfig, ..self }
     }
 }
 
@@ -104,12 +107,13 @@ impl Pin {
 
     /// A write to the scale alone would be undone at the HPA's next sync.
     fn write(&self, hpa: Option<Bounds>, replicas: u32, query: &str) -> Result<()> {
-        let api = Api::connect(&self.workload)?;
+        let mut api = Api::connect(&self.workload)?;
         if let Some(Bounds { name, min, max }) = hpa {
             let patch = json!({"spec": {"minReplicas": min, "maxReplicas": max}});
             api.call(&api.path("autoscaling/v2", &format!("{HPAS}/{name}{query}")), Some(&patch))?;
         }
-        api.call(&(scale_path(&api, &self.workload) + query), Some(&json!({"spec": {"replicas": replicas}})))
-            .map(drop)
+        let patch = json!({"spec": {"replicas": replicas}});
+        api.call(&(scale_path(&api, &self.workload) + query), Some(&patch))?;
+        Ok(())
     }
 }

@@ -3,11 +3,11 @@
 use std::time::{Duration, Instant};
 
 use http_body_util::BodyExt;
-use kube::client::Body;
+use hyper::body::Incoming;
 use serde_json::Value;
 
 use super::Workload;
-use super::api::{Api, refusal, retry_after};
+use super::api::{Api, explain, refusal, retry_after};
 use crate::base::error::{Error, Result};
 use crate::live::supply::Source;
 
@@ -38,7 +38,7 @@ pub struct Watcher {
 }
 
 struct Stream {
-    body: Body,
+    body: Incoming,
     /// What has come and is not yet acted on.
     received: Vec<u8>,
     opened: Instant,
@@ -78,27 +78,27 @@ impl Watcher {
         };
         let (resource, _, name) = self.workload.identity();
         let path = api.path("apps/v1", &format!("{resource}?fieldSelector=metadata.name%3D{name}"));
-        let mut get = |path: &str| {
+        let mut get = |api: &mut Api, path: &str| {
             // Before the run a 429 is waited out. During it, the wait is a gap.
-            for _ in 0..if is_first { 4 } else { 0 } {
-                let response = api.send(path, None)?;
-                let Some(wait) = retry_after(&response) else { return Ok(response) };
-                std::thread::sleep(wait);
-            }
-            let response = api.send(path, None)?;
+            let response = if is_first { api.send_patiently(path, None)? } else { api.send(path, None)? };
             self.not_before = Instant::now() + retry_after(&response).unwrap_or_default();
             Ok::<_, Error>(response)
         };
         if self.version.is_none() {
-            let list = api.json(get(&path)?)?;
-            (self.version, self.ready) = (version_of(&list), list["items"].get(0).map(ready_replicas));
+            let response = get(api, &path)?;
+            let list = api.json(response)?;
+            self.version = version_of(&list);
+            self.ready = list["items"].get(0).map(ready_replicas);
         }
         let version: String =
             url::form_urlencoded::byte_serialize(self.version.as_deref().unwrap_or_default().as_bytes())
                 .collect();
-        let response = get(&format!(
-            "{path}&watch=1&allowWatchBookmarks=true&timeoutSeconds={WATCH_SECONDS}&resourceVersion={version}"
-        ))?;
+        let response = get(
+            api,
+            &format!(
+                "{path}&watch=1&allowWatchBookmarks=true&timeoutSeconds={WATCH_SECONDS}&resourceVersion={version}"
+            ),
+        )?;
         if !response.status().is_success() {
             self.version = None;
             return api.json(response).map(drop);
@@ -110,7 +110,9 @@ impl Watcher {
     }
 
     fn lose(&mut self, why: Error) {
-        (self.stream, self.version, self.lost) = (None, None, Some(why));
+        self.stream = None;
+        self.version = None;
+        self.lost = Some(why);
     }
 
     /// Returns whether the event may have changed the reading.
@@ -184,7 +186,8 @@ impl Source for Watcher {
                     stream.heard = Instant::now();
                     stream.received.extend(frame.into_data().unwrap_or_default());
                 }
-                Ok(Some(Err(cause))) => {
+                Ok(Some(Err(fault))) => {
+                    let cause = explain(&fault);
                     return self
                         .lose(Error::environment(format!("the watch on the Kubernetes API broke: {cause}")));
                 }

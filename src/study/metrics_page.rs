@@ -1,0 +1,83 @@
+//! A run's progress for Prometheus to scrape, in the OpenMetrics text format.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use http::{HeaderValue, Response, header};
+
+use super::progress::Status;
+use crate::base::error::Result;
+use crate::live::builtin::{Server, listen, serve_http};
+use crate::record::Outcome;
+
+const CONTENT_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+
+pub struct MetricsPage {
+    server: Server,
+    text: Arc<Mutex<String>>,
+}
+
+impl MetricsPage {
+    pub fn serve(port: u16) -> Result<Self> {
+        let text = Arc::new(Mutex::new(render(None)));
+        let shown = text.clone();
+        let respond = move |_| {
+            let text = shown.lock().unwrap_or_else(PoisonError::into_inner).clone();
+            let mut response = Response::new(text.into());
+            response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static(CONTENT_TYPE));
+            std::future::ready(response)
+        };
+        let listener = listen((Ipv4Addr::LOCALHOST, port).into())?;
+        Ok(Self { server: serve_http(listener, respond, std::future::ready(()))?, text })
+    }
+
+    pub fn address(&self) -> SocketAddr {
+        self.server.address
+    }
+
+    pub fn update(&self, status: &Status) {
+        if status.pulse.is_some() {
+            *self.text.lock().unwrap_or_else(PoisonError::into_inner) = render(Some(status));
+        }
+    }
+}
+
+fn heading(name: &str, kind: &str, help: &str) -> String {
+    format!("# HELP loadtide_{name} {help}.\n# TYPE loadtide_{name} {kind}\n")
+}
+
+fn counter(name: &str, help: &str, total: Option<u64>) -> String {
+    heading(name, "counter", help) + &format!("loadtide_{name}_total {}\n", total.unwrap_or(0))
+}
+
+fn gauge(name: &str, help: &str, value: Option<f64>) -> String {
+    heading(name, "gauge", help) + &format!("loadtide_{name} {:?}\n", value.unwrap_or(f64::NAN))
+}
+
+/// Before the first status, counters are 0 and gauges are NaN.
+fn render(status: Option<&Status>) -> String {
+    let pulse = status.and_then(|status| status.pulse);
+    let mut text = String::new();
+    text += &counter(
+        "requests_planned",
+        "Arrivals that came due, warm-up included",
+        pulse.map(|now| now.planned),
+    );
+    text += &counter("requests_sent", "Requests handed to the network", pulse.map(|now| now.sent));
+    text += &heading("requests_ended", "counter", "Requests by how they ended");
+    for (outcome, name, _) in Outcome::ALL {
+        let total = pulse.map_or(0, |now| now.outcomes.of(outcome));
+        text += &format!("loadtide_requests_ended_total{{outcome=\"{name}\"}} {total}\n");
+    }
+    text += &gauge("requests_in_flight", "Requests open now", pulse.map(|now| now.in_flight as f64));
+    text += &gauge("requests_waiting", "Requests held back by the cap", pulse.map(|now| now.waiting as f64));
+    text += &gauge(
+        "latency_p95_seconds",
+        "From the planned time, in the latest second that has closed",
+        status.and_then(|now| now.p95_ms).map(|ms| ms / 1e3),
+    );
+    text += &gauge("supply_units", "Units that serve", status.and_then(|now| now.supply).map(f64::from));
+    text +=
+        &gauge("demand_units", "Units that the load needs", status.and_then(|now| now.demand).map(f64::from));
+    text + "# EOF\n"
+}
