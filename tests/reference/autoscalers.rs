@@ -84,7 +84,8 @@ fn metric(given: &Value) -> (MetricSpec, Reading) {
 #[test]
 fn hpa_autoscaler_cases_are_met_exactly() {
     for case in cases("hpa") {
-        let (config, history) = (&case["config"], &case["history"]);
+        let config = &case["config"];
+        let history = &case["history"];
         let (metrics, readings): (_, Vec<_>) = items(&case["metrics"]).iter().map(metric).unzip();
         let behavior = config["behavior"].is_object().then(|| Behavior {
             up: rules(&config["behavior"]["up"]),

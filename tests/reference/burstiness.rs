@@ -28,7 +28,8 @@ fn sample_entropy_counts_the_same_pairs() {
 #[ignore = "needs the reference data"]
 fn avg_sampen_counts_the_same_pairs_each_day_by_default() {
     for case in cases(&reference("avg-sampen")["cases"]) {
-        let (trace, name) = (rows_of(case, 1440 * whole(&case["days"])), &case["trace"]);
+        let trace = rows_of(case, 1440 * whole(&case["days"]));
+        let name = &case["trace"];
         let figure = measure("avg_sampen", &trace, &Options::default());
         assert_eq!(figure.details["pairs_m"], case["pairs_m"], "{name}");
         assert_eq!(figure.details["pairs_m_plus_1"], case["pairs_m_plus_1"], "{name}");

@@ -10,7 +10,8 @@ const FIRST_LABELLED_ROW: usize = 74_880;
 
 fn score(spec: &str, trace: &str, labels: &str, first_row: usize, factor: f64) -> Score {
     let rows = &pairs(&data(&format!("traces/{trace}.csv")))[first_row..];
-    let (start, step) = (rows[0].0, rows[1].0 - rows[0].0);
+    let start = rows[0].0;
+    let step = rows[1].0 - rows[0].0;
     let values: Vec<f64> = rows.iter().map(|row| row.1 * factor).collect();
     let row = |time: f64| ((time - start) / step).round() as usize;
     let labels = pairs(&data(&format!("traces/{labels}.csv")));

@@ -19,7 +19,8 @@ fn series(path: &Path) -> Series {
 fn assert_figures(demand: &Series, supply: &Series, expected: &Path, tolerance: f64) {
     let got = serde_json::json!(Elasticity::of(&demand.rows, &supply.rows).unwrap());
     for (key, want) in json(expected).as_object().unwrap() {
-        let (got, want) = (got[key].as_f64().unwrap(), want.as_f64().unwrap());
+        let got = got[key].as_f64().unwrap();
+        let want = want.as_f64().unwrap();
         assert!((got - want).abs() <= tolerance, "{key} of {}: got {got}, want {want}", expected.display());
     }
 }

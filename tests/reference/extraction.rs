@@ -37,7 +37,8 @@ fn errors(name: &str, method: Method, max_containers: Option<usize>) -> Errors {
     let trace = trace(&format!("{name}.csv"));
     let found =
         extract(&trace, &Options { method, max_containers, ..Options::default() }, &mut Vec::new()).unwrap();
-    let (model, rows) = (&found.model, trace.values.len());
+    let model = &found.model;
+    let rows = trace.values.len();
     let rate = |time| model.rate(time, Noise::Off);
     let containers = model.to_xml().matches("<sequenceFunctionContainers").count();
     assert!(containers <= max_containers.unwrap_or(usize::MAX) && !model.has_rate_files(), "{name}");

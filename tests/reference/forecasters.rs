@@ -115,7 +115,8 @@ fn arima_of_a_given_order_agrees_with_r() {
 #[ignore = "needs the reference data"]
 fn automatic_arima_finds_the_model_of_r_or_a_better_one() {
     for case in cases(&reference("arima")["cases"]) {
-        let (theirs, aicc) = (order_of(&case["auto"], whole(&case["period"])), number(&case["auto"]["aicc"]));
+        let theirs = order_of(&case["auto"], whole(&case["period"]));
+        let aicc = number(&case["auto"]["aicc"]);
         let fit = search(&numbers(&case["values"]), theirs.period, Wanted::default()).unwrap();
         println!("{} with AICc {:.2}; R has {theirs} with {aicc:.2}", fit.order, fit.aicc);
         assert_eq!((fit.order.d, fit.order.seasonal_d), (theirs.d, theirs.seasonal_d));

@@ -27,14 +27,16 @@ fn clean_traces_are_read_as_they_are() {
 #[test]
 #[ignore = "needs the reference data"]
 fn raw_and_finer_traces_give_the_cleaned_ones() {
-    let (plain, quarters) = (Shape::default(), Some(900.0));
+    let plain = Shape::default();
+    let quarters = Some(900.0);
     for (raw, shape, clean) in [
         ("raw/AzureLLMInferenceTrace_code.csv", plain, "azure-llm-code-1s.csv"),
         ("raw/elb_request_count_8c0756.csv", plain, "nab-elb-5m.csv"),
         ("raw/IBM_Transactions_trace_1week.txt", Shape { time_unit: quarters, ..plain }, "ibm-cics-15m.csv"),
         ("nasa-1m.csv", Shape { step: quarters, ..plain }, "nasa-15m.csv"),
     ] {
-        let (got, want) = (read(raw, shape), read(clean, plain));
+        let got = read(raw, shape);
+        let want = read(clean, plain);
         assert!(got.step == want.step && got.values == want.values, "{raw}");
     }
     let clarknet = read("raw/clarknet_1_resample_1h.csv", plain);

@@ -4,6 +4,12 @@ use serde_json::{Value, json};
 
 use super::escape;
 
+/// Past this many points a line is drawn thin, and past this many marks they are drawn small.
+const CROWDED_LINE: usize = 500;
+const CROWDED_MARKS: usize = 300;
+/// More shaded stretches than this slow the page.
+const MOST_SHADES: usize = 500;
+
 pub mod colour {
     pub const INK: &str = "#1c2733";
     pub const GREY: &str = "#8b98a5";
@@ -34,6 +40,7 @@ impl TimeAxis {
         self.end - self.start
     }
 
+    /// Its length in seconds, and its suffix. Days from 3 days on, hours from 3 hours, minutes from 10 minutes.
     fn unit(self) -> (f64, &'static str) {
         match self.span() {
             259_200.0.. => (86_400.0, " d"),
@@ -50,6 +57,7 @@ pub struct Chart {
     x_unit: f64,
     data: Vec<Value>,
     layout: Value,
+    /// The legend, as HTML.
     keys: String,
 }
 
@@ -77,22 +85,26 @@ impl Chart {
             "showlegend": false, "hovermode": "x unified", "hoverlabel": {"namelength": -1}, "xaxis": axis, "yaxis": axis,
         });
         layout["xaxis"]["title"] = json!({"text": x_title});
-        (layout["yaxis"]["rangemode"], layout["yaxis"]["fixedrange"], layout["yaxis"]["hoverformat"]) =
-            ("tozero".into(), true.into(), ",.4~r".into());
+        layout["yaxis"]["rangemode"] = "tozero".into();
+        layout["yaxis"]["fixedrange"] = true.into();
+        layout["yaxis"]["hoverformat"] = ",.4~r".into();
         Self { title: title.into(), x_unit: 1.0, data: Vec::new(), layout, keys: String::new() }
     }
 
     pub fn over_time(title: &str, time: TimeAxis) -> Self {
         let (x_unit, suffix) = time.unit();
-        let mut chart = Self { x_unit, ..Self::new(title, "") };
-        (chart.layout["xaxis"]["ticksuffix"], chart.layout["xaxis"]["range"]) =
-            (suffix.into(), json!([time.start / x_unit, time.end / x_unit]));
-        chart
+        Self { x_unit, ..Self::new(title, "") }
+            .set("xaxis.ticksuffix", suffix)
+            .set("xaxis.range", [time.start / x_unit, time.end / x_unit])
     }
 
     /// Sets a key of the layout, such as `yaxis.type`.
     pub fn set(mut self, path: &str, value: impl Into<Value>) -> Self {
-        *path.split('.').fold(&mut self.layout, |layout, key| &mut layout[key]) = value.into();
+        let mut slot = &mut self.layout;
+        for key in path.split('.') {
+            slot = &mut slot[key];
+        }
+        *slot = value.into();
         self
     }
 
@@ -100,21 +112,29 @@ impl Chart {
         let (x, y): (Vec<f64>, Vec<f64>) =
             points.iter().map(|&(x, y)| (short(x / self.x_unit, 8), short(y, 5))).unzip();
         let mut trace = json!({"name": label(name), "x": x, "y": y, "mode": "lines"});
-        style.as_object().into_iter().flatten().for_each(|(key, value)| trace[key] = value.clone());
+        if let Value::Object(style) = style {
+            for (key, value) in style {
+                trace[key] = value;
+            }
+        }
         trace
     }
 
     fn add(mut self, name: &str, swatch: &str, points: &[(f64, f64)], style: Value) -> Self {
         if points.iter().any(|point| point.1.is_finite()) {
             self.data.push(self.trace(name, points, style));
-            self.keys +=
-                &format!("<span class=\"key\"><i style=\"background:{swatch}\"></i>{}</span>", escape(name));
+            self.add_key(name, swatch);
         }
         self
     }
 
+    fn add_key(&mut self, name: &str, swatch: &str) {
+        self.keys +=
+            &format!("<span class=\"key\"><i style=\"background:{swatch}\"></i>{}</span>", escape(name));
+    }
+
     fn width(points: &[(f64, f64)]) -> f64 {
-        if points.len() > 500 { 1.0 } else { 2.0 }
+        if points.len() > CROWDED_LINE { 1.0 } else { 2.0 }
     }
 
     pub fn line(self, name: &str, colour: &str, points: &[(f64, f64)]) -> Self {
@@ -156,7 +176,13 @@ impl Chart {
     }
 
     pub fn area(self, name: &str, colour: &str, points: &[(f64, f64)]) -> Self {
-        self.add(name, colour, points, json!({"fill": "tozeroy", "fillcolor": translucent(colour), "line": {"color": colour, "width": 1, "shape": "hvh"}}))
+        let line = json!({"color": colour, "width": 1, "shape": "hvh"});
+        self.add(
+            name,
+            colour,
+            points,
+            json!({"fill": "tozeroy", "fillcolor": translucent(colour), "line": line}),
+        )
     }
 
     /// The space between two curves. `shape` is `linear`, or `hv` for steps.
@@ -170,7 +196,8 @@ impl Chart {
     ) -> Self {
         let mut style = json!({"line": {"width": 0, "shape": shape}, "hoverinfo": "skip"});
         self.data.push(self.trace(name, lower, style.clone()));
-        (style["fill"], style["fillcolor"]) = ("tonexty".into(), translucent(colour).into());
+        style["fill"] = "tonexty".into();
+        style["fillcolor"] = translucent(colour).into();
         self.add(name, &translucent(colour), upper, style)
     }
 
@@ -178,20 +205,31 @@ impl Chart {
     pub fn marks(self, name: &str, colour: &str, symbol: &str, marks: &[((f64, f64), String)]) -> Self {
         let (points, texts): (Vec<_>, Vec<_>) =
             marks.iter().map(|(point, text)| (*point, label(text))).unzip();
-        let size = if symbol == "circle" || points.len() > 300 { 5 } else { 9 };
-        self.add(name, colour, &points, json!({"mode": "markers", "marker": {"color": colour, "symbol": symbol, "size": size}, "text": texts, "hoverinfo": "text"}))
+        let size = if symbol == "circle" || points.len() > CROWDED_MARKS { 5 } else { 9 };
+        let marker = json!({"color": colour, "symbol": symbol, "size": size});
+        self.add(
+            name,
+            colour,
+            &points,
+            json!({"mode": "markers", "marker": marker, "text": texts, "hoverinfo": "text"}),
+        )
     }
 
     /// Stretches of time, shaded from top to bottom.
     pub fn shade(mut self, name: &str, colour: &str, spans: &[(f64, f64)]) -> Self {
-        let fill = translucent(colour);
-        let shape = |(from, to): &(f64, f64)| json!({"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "x0": from / self.x_unit, "x1": to / self.x_unit, "fillcolor": fill, "line": {"width": 0}, "layer": "below"});
-        if !spans.is_empty() {
-            self.layout["shapes"] = spans.iter().take(500).map(shape).collect();
-            self.keys +=
-                &format!("<span class=\"key\"><i style=\"background:{fill}\"></i>{}</span>", escape(name));
+        if spans.is_empty() {
+            return self;
         }
-        self
+        let fill = translucent(colour);
+        let mut shapes = Vec::new();
+        for (from, to) in spans.iter().take(MOST_SHADES) {
+            shapes.push(json!({
+                "type": "rect", "yref": "paper", "y0": 0, "y1": 1, "x0": from / self.x_unit, "x1": to / self.x_unit,
+                "fillcolor": fill, "line": {"width": 0}, "layer": "below",
+            }));
+        }
+        self.add_key(name, &fill);
+        self.set("shapes", shapes)
     }
 
     pub(super) fn to_html(&self, group: usize) -> String {

@@ -9,17 +9,20 @@ use crate::report::sections;
 use crate::scaling::elasticity::stretches;
 use crate::study::compare::Comparison;
 
+/// About this many points are left of a variant's latency.
+const HIGHS: usize = 400;
+
 /// Only the upper edge of a long, restless series, so that the last one drawn does not hide the others.
 fn highs(points: &[(f64, f64)]) -> Vec<(f64, f64)> {
     let higher =
         |best: (f64, f64), next: (f64, f64)| if next.1 > best.1 || best.1.is_nan() { next } else { best };
-    points.chunks(points.len() / 400 + 1).filter_map(|chunk| chunk.iter().copied().reduce(higher)).collect()
+    points.chunks(points.len() / HIGHS + 1).filter_map(|chunk| chunk.iter().copied().reduce(higher)).collect()
 }
 
 pub fn of_comparison(folder: &Folder, comparison: &Comparison) -> Result<Page> {
     let document = sections::of_comparison(comparison);
-    let (mut page, (ranking, rest)) =
-        (Page::of_document(&document), document.sections.split_at(document.sections.len().min(1)));
+    let mut page = Page::of_document(&document);
+    let (ranking, rest) = document.sections.split_at(document.sections.len().min(1));
     page.tables(ranking);
     // A stored run may have been moved since.
     let runs: Vec<_> = comparison
@@ -28,7 +31,8 @@ pub fn of_comparison(folder: &Folder, comparison: &Comparison) -> Result<Page> {
         .filter_map(|variant| Some((&variant.name, Folder::open(&folder.file(&variant.folder)).ok()?)))
         .collect();
     if let Some((_, first)) = runs.first() {
-        let (summary, demand) = (first.summary()?, first.series(DEMAND)?);
+        let summary = first.summary()?;
+        let demand = first.series(DEMAND)?;
         let time = TimeAxis { start: 0.0, end: summary.duration_s.max(1.0) };
         let load = Chart::over_time("Requests a second", time).set("height", 170).line(
             "planned",
@@ -48,13 +52,11 @@ pub fn of_comparison(folder: &Folder, comparison: &Comparison) -> Result<Page> {
             latency_chart("95th percentile latency, ms", summary.slo.map(|slo| slo.latency_ms), time);
         for (index, (name, run)) in runs.iter().enumerate() {
             let supply = run.series(SUPPLY)?;
-            units = units.steps(
-                name,
-                colour::nth(index),
-                &step_points(&thinned_stretches(stretches(&supply, &supply), time), |each| each.supply),
-            );
-            latency =
-                latency.line(name, colour::nth(index), &highs(&columns(run, &["p95_ms"], time)?["p95_ms"]));
+            let sizes =
+                step_points(&thinned_stretches(stretches(&supply, &supply), time), |each| each.supply);
+            units = units.steps(name, colour::nth(index), &sizes);
+            let p95 = highs(&columns(run, &["p95_ms"], time)?["p95_ms"]);
+            latency = latency.line(name, colour::nth(index), &p95);
         }
         let charts = [Some(load), summary.elasticity.map(|_| units), Some(latency)];
         page.charts(charts.into_iter().flatten(), &format!("The first seed of each variant. {ZOOM_HINT}"));

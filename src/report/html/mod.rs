@@ -54,10 +54,13 @@ impl Page {
             Tone::Bad => "bad",
             Tone::Doubtful => "doubtful",
         };
-        let reasons = document.reasons.iter().map(|reason| format!("<li><b>{}</b></li>", escape(reason)));
-        let items: String = reasons
-            .chain(document.warnings.iter().map(|warning| format!("<li>Warning: {}</li>", escape(warning))))
-            .collect();
+        let mut items = String::new();
+        for reason in &document.reasons {
+            items += &format!("<li><b>{}</b></li>", escape(reason));
+        }
+        for warning in &document.warnings {
+            items += &format!("<li>Warning: {}</li>", escape(warning));
+        }
         let list = if items.is_empty() { items } else { format!("<ul>{items}</ul>") };
         let _ = writeln!(
             page.body,
@@ -84,18 +87,16 @@ impl Page {
     fn tables(&mut self, sections: &[Section]) {
         for section in sections {
             let figures = super::table::figure_columns(&section.rows);
-            let row = |(index, cells): (usize, &Vec<String>)| {
+            let mut rows = String::new();
+            for (index, cells) in section.rows.iter().enumerate() {
                 let tag = if index == 0 { "th" } else { "td" };
-                let cell = |(cell, &is_figure): (&String, &bool)| {
-                    format!(
-                        "<{tag}{}>{}</{tag}>",
-                        if is_figure { " class=\"figure\"" } else { "" },
-                        escape(cell)
-                    )
-                };
-                format!("<tr>{}</tr>\n", cells.iter().zip(&figures).map(cell).collect::<String>())
-            };
-            let rows: String = section.rows.iter().enumerate().map(row).collect();
+                rows += "<tr>";
+                for (cell, &is_figure) in cells.iter().zip(&figures) {
+                    let class = if is_figure { " class=\"figure\"" } else { "" };
+                    rows += &format!("<{tag}{class}>{}</{tag}>", escape(cell));
+                }
+                rows += "</tr>\n";
+            }
             let remarks: String =
                 section.remarks.iter().map(|remark| format!("<p>{}</p>", escape(remark))).collect();
             let class = if section.is_explained { "scroll explained" } else { "scroll" };

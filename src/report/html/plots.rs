@@ -8,6 +8,7 @@ use crate::load::trace::{Trace, Values};
 use crate::signals::detect::score::Label;
 use crate::signals::forecast::Prediction;
 
+/// A profile is sampled this often before it is thinned: a hundred times in each bucket.
 const SAMPLES: f64 = 200_000.0;
 const ZOOM: &str = "Drag across the chart to zoom, and double-click to go back.";
 /// More marks than this hide the curve and slow the page.
@@ -71,7 +72,8 @@ pub fn of_profile(name: &str, profile: &Profile, peak: f64) -> Page {
 }
 
 pub fn of_extraction(name: &str, trace: &Trace, model: &Model) -> Page {
-    let (rows, all) = (Rows::new(trace, 0), || 0..trace.values.len());
+    let rows = Rows::new(trace, 0);
+    let all = || 0..trace.values.len();
     let seconds = if trace.kind == Values::Count { trace.step } else { 1.0 };
     let modelled = |row: usize| model.rate(trace.model_time(row), Noise::Off) * seconds;
     let residuals = rows.curve(0, all().map(|row| trace.values[row] - modelled(row)));
@@ -100,7 +102,8 @@ pub fn of_alarms(name: &str, trace: &Trace, detector: &str, alarms: &[usize], la
 pub fn of_forecast(name: &str, trace: &Trace, method: &str, level: f64, ahead: &[Prediction]) -> Page {
     let rows = Rows::new(trace, ahead.len());
     let curve = |part: fn(&Prediction) -> f64| rows.curve(trace.values.len(), ahead.iter().map(part));
-    let (lower, upper) = (curve(|each| each.lower), curve(|each| each.upper));
+    let lower = curve(|each| each.lower);
+    let upper = curve(|each| each.upper);
     let chart = rows.chart().band(&format!("{level} % interval"), colour::BLUE, &lower, &upper, "linear");
     let chart = chart.line("forecast", colour::BLUE, &curve(|each| each.value));
     page(&format!("A forecast of {name}"), &format!("Method {method}. {}", rows.origin()), [chart])

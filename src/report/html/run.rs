@@ -1,5 +1,6 @@
 //! The report of one run, made from its folder.
 
+use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
 use super::thinning::{BUCKETS, Thinner, thinned};
@@ -16,7 +17,12 @@ use crate::study::ProbeRow;
 
 pub(super) const ZOOM_HINT: &str =
     "Drag across a chart to zoom all of them, and double-click to see everything again.";
+/// Of each kind. More marks than this slow the page.
 const MOST_DECISIONS: usize = 1_500;
+/// Past this many decisions to stay, a row of dots says less than the line below it, and only the changes are kept.
+const MOST_REPEATS: usize = 200;
+/// Up to this many units, the axis has a tick for each.
+const MOST_TICKS: u32 = 10;
 
 type Points = Vec<(f64, f64)>;
 
@@ -26,48 +32,67 @@ pub(super) fn columns<'a>(
     names: &[&'a str],
     time: TimeAxis,
 ) -> Result<BTreeMap<&'a str, Points>> {
-    let mut series: Vec<_> =
-        names.iter().map(|name| (*name, Row::column(name), Thinner::new(time.span()))).collect();
+    let mut thinners: Vec<_> =
+        names.iter().map(|name| (Row::column(name), Thinner::new(time.span()))).collect();
     intervals::read(&folder.file(INTERVALS), |row| {
-        series.iter_mut().for_each(|(_, column, thinner)| thinner.add(row.get(0) + 0.5, row.get(*column)))
+        for (column, thinner) in &mut thinners {
+            thinner.add(row.get(0) + 0.5, row.get(*column));
+        }
     })?;
-    Ok(series.into_iter().map(|(name, _, thinner)| (name, thinner.finish())).collect())
+    let mut series = BTreeMap::new();
+    for (name, (_, thinner)) in names.iter().zip(thinners) {
+        series.insert(*name, thinner.finish());
+    }
+    Ok(series)
+}
+
+/// The column and the label of each way in which a request does not succeed.
+fn error_kinds() -> Vec<(&'static str, &'static str)> {
+    let mut kinds = Vec::new();
+    for &(_, column, label) in &Outcome::ALL[Outcome::FAILURES] {
+        kinds.push((column, label));
+    }
+    kinds.extend([("timed_out", "timed out"), ("dropped", "never sent"), ("cancelled", "cancelled")]);
+    kinds
+}
+
+/// Nothing if there were none.
+fn errors(series: &BTreeMap<&str, Points>, time: TimeAxis) -> Option<Chart> {
+    let mut occurring = error_kinds();
+    occurring.retain(|(column, _)| series[column].iter().any(|point| point.1 > 0.0));
+    if occurring.is_empty() {
+        return None;
+    }
+    let mut chart = Chart::over_time("Errors a second", time).set("height", 160);
+    for (index, (column, label)) in occurring.into_iter().enumerate() {
+        // The colours start at red.
+        chart = chart.area(label, colour::nth(index + 4), &series[column]);
+    }
+    Some(chart)
 }
 
 pub fn of_run(folder: &Folder, summary: &Summary) -> Result<Page> {
-    let (document, time) =
-        (sections::of_run(summary), TimeAxis { start: 0.0, end: summary.duration_s.max(1.0) });
+    let document = sections::of_run(summary);
+    let time = TimeAxis { start: 0.0, end: summary.duration_s.max(1.0) };
     let mut page = Page::of_document(&document);
     page.tiles(tiles(summary));
-    let failures = Outcome::ALL[Outcome::FAILURES].iter().map(|kind| (kind.1, kind.2));
-    let kinds: Vec<(&str, &str)> = failures
-        .chain([("timed_out", "timed out"), ("dropped", "never sent"), ("cancelled", "cancelled")])
-        .collect();
-    let names = ["planned", "sends_per_s", "successes_per_s", "p50_ms", "p95_ms", "p99_ms"]
-        .into_iter()
-        .chain(kinds.iter().map(|kind| kind.0));
-    let series = columns(folder, &names.collect::<Vec<_>>(), time)?;
-    let occurring: Vec<_> =
-        kinds.iter().filter(|kind| series[kind.0].iter().any(|point| point.1 > 0.0)).collect();
-    let errors = occurring
-        .iter()
-        .enumerate()
-        .fold(Chart::over_time("Errors a second", time).set("height", 160), |chart, (index, kind)| {
-            chart.area(kind.1, colour::nth(index + 4), &series[kind.0])
-        });
-    let charts = [
-        Some(load(folder, summary, &series, time)?),
-        summary.elasticity.map(|_| units(folder, time)).transpose()?,
-        Some(latency(summary, &series, time)),
-        (!occurring.is_empty()).then_some(errors),
-    ];
-    let no_errors = if occurring.is_empty() { " There were no errors." } else { "" };
+    let mut names = vec!["planned", "sends_per_s", "successes_per_s", "p50_ms", "p95_ms", "p99_ms"];
+    names.extend(error_kinds().into_iter().map(|(column, _)| column));
+    let series = columns(folder, &names, time)?;
+    let mut charts = vec![load(folder, summary, &series, time)?];
+    if summary.elasticity.is_some() {
+        charts.push(units(folder, time)?);
+    }
+    charts.push(latency(summary, &series, time));
+    let errors = errors(&series, time);
+    let no_errors = if errors.is_none() { " There were no errors." } else { "" };
+    charts.extend(errors);
     let thinning = if time.span() > BUCKETS {
         " Long series keep the highest and lowest value of each short stretch."
     } else {
         ""
     };
-    page.charts(charts.into_iter().flatten(), &format!("{ZOOM_HINT}{thinning}{no_errors}"));
+    page.charts(charts, &format!("{ZOOM_HINT}{thinning}{no_errors}"));
     page.tables(&document.sections);
     if !summary.capacity.is_empty() {
         page.charts([capacity(folder, summary)?], "The highest rate at which each size meets the SLO. Demand is the smallest size that serves the load.");
@@ -111,21 +136,16 @@ fn load(
     series: &BTreeMap<&str, Points>,
     time: TimeAxis,
 ) -> Result<Chart> {
-    let (mut chart, forecasts) =
-        (Chart::over_time("Requests a second", time), folder.rows::<Forecast>(FORECASTS)?);
+    let mut chart = Chart::over_time("Requests a second", time);
+    let forecasts = folder.rows::<Forecast>(FORECASTS)?;
     for (index, score) in summary.forecasts.iter().enumerate() {
-        let of_method = |value: fn(&Forecast) -> f64| {
-            forecasts
-                .iter()
-                .filter(|each| each.method == score.method)
-                .map(|each| (each.time + each.step / 2.0, value(each)))
-                .collect::<Points>()
-        };
-        chart = chart.dashed(
-            &format!("forecast by {}", score.method),
-            colour::nth(index * 2 + 3),
-            &of_method(|each| each.forecast),
-        );
+        let points: Points = forecasts
+            .iter()
+            .filter(|each| each.method == score.method)
+            .map(|each| (each.time + each.step / 2.0, each.forecast))
+            .collect();
+        // Every second colour from violet on, which keeps clear of the planned and the sent load.
+        chart = chart.dashed(&format!("forecast by {}", score.method), colour::nth(index * 2 + 3), &points);
     }
     let planned = &series["planned"];
     let height = |at: f64| {
@@ -151,8 +171,9 @@ fn load(
 /// Of each bucket of time, the stretches with the worst shortage and the worst surplus, and the highest.
 pub(super) fn thinned_stretches(all: Vec<Stretch>, time: TimeAxis) -> Vec<Stretch> {
     let bucket = |stretch: &Stretch| (stretch.start / time.span() * BUCKETS) as u64;
-    let kept = all.chunk_by(|a, b| bucket(a) == bucket(b)).flat_map(|chunk| {
-        let gap = |stretch: &&Stretch| i64::from(stretch.supply) - i64::from(stretch.demand);
+    let gap = |stretch: &&Stretch| i64::from(stretch.supply) - i64::from(stretch.demand);
+    let mut kept = Vec::new();
+    for chunk in all.chunk_by(|a, b| bucket(a) == bucket(b)) {
         let extremes = [
             chunk.iter().min_by_key(gap),
             chunk.iter().max_by_key(gap),
@@ -160,9 +181,13 @@ pub(super) fn thinned_stretches(all: Vec<Stretch>, time: TimeAxis) -> Vec<Stretc
             chunk.iter().max_by_key(|each| each.supply),
             chunk.last(),
         ];
-        chunk.iter().filter(move |stretch| extremes.contains(&Some(stretch))).copied()
-    });
-    kept.collect()
+        for stretch in chunk {
+            if extremes.contains(&Some(stretch)) {
+                kept.push(*stretch);
+            }
+        }
+    }
+    kept
 }
 
 pub(super) fn step_points(all: &[Stretch], value: impl Fn(&Stretch) -> u32) -> Points {
@@ -170,58 +195,65 @@ pub(super) fn step_points(all: &[Stretch], value: impl Fn(&Stretch) -> u32) -> P
     all.iter().map(|stretch| (stretch.start, f64::from(value(stretch)))).chain(closing).collect()
 }
 
-fn units(folder: &Folder, time: TimeAxis) -> Result<Chart> {
-    let all = thinned_stretches(
-        stretches(&folder.series(DEMAND)?.cut(0.0, time.end), &folder.series(SUPPLY)?),
-        time,
-    );
-    let (demand, supply) = (step_points(&all, |each| each.demand), step_points(&all, |each| each.supply));
-    // More units, fewer units, and no change.
-    let mut decisions: [Vec<Decision>; 3] = Default::default();
-    let (mut strides, mut counts) = ([1; 3], [0usize; 3]);
-    folder.decisions(|decision| {
-        let kind = [decision.to > decision.from, decision.to < decision.from, true]
-            .iter()
-            .position(|is| *is)
-            .unwrap_or(2);
-        counts[kind] += 1;
-        decisions[kind].extend(
-            ((0.0..=time.end).contains(&decision.time) && counts[kind].is_multiple_of(strides[kind]))
-                .then_some(decision),
-        );
-        if decisions[kind].len() > MOST_DECISIONS {
-            (decisions[kind], strides[kind]) =
-                (std::mem::take(&mut decisions[kind]).into_iter().step_by(2).collect(), strides[kind] * 2);
+/// Every n-th decision of one kind, where n doubles whenever there are too many.
+#[derive(Default)]
+struct Sample {
+    kept: Vec<Decision>,
+    seen: usize,
+    halvings: u32,
+}
+
+impl Sample {
+    fn add(&mut self, decision: Decision, time: TimeAxis) {
+        self.seen += 1;
+        if (0.0..=time.end).contains(&decision.time) && self.seen.is_multiple_of(1 << self.halvings) {
+            self.kept.push(decision);
         }
-    })?;
-    let [more, fewer, mut same] = decisions;
-    // A row of dots a second says less than the line below it.
-    if same.len() > 200 {
-        same.dedup_by(|later, earlier| later.reason == earlier.reason && later.to == earlier.to);
+        if self.kept.len() > MOST_DECISIONS {
+            self.kept = std::mem::take(&mut self.kept).into_iter().step_by(2).collect();
+            self.halvings += 1;
+        }
     }
-    let marks = |decisions: &[Decision]| {
-        decisions
+
+    fn marks(&self) -> Vec<((f64, f64), String)> {
+        self.kept
             .iter()
             .map(|decision| ((decision.time, f64::from(decision.to)), describe(decision)))
-            .collect::<Vec<_>>()
-    };
-    let is_low = all.iter().all(|each| each.demand.max(each.supply) <= 10);
-    let chart = Chart::over_time("Units", time).set("height", 270);
-    Ok(if is_low { chart.set("yaxis.dtick", 1) } else { chart }
+            .collect()
+    }
+}
+
+fn units(folder: &Folder, time: TimeAxis) -> Result<Chart> {
+    let all = stretches(&folder.series(DEMAND)?.cut(0.0, time.end), &folder.series(SUPPLY)?);
+    let all = thinned_stretches(all, time);
+    let demand = step_points(&all, |each| each.demand);
+    let supply = step_points(&all, |each| each.supply);
+    let lower = step_points(&all, |each| each.demand.min(each.supply));
+    let higher = step_points(&all, |each| each.demand.max(each.supply));
+    let mut more = Sample::default();
+    let mut fewer = Sample::default();
+    let mut same = Sample::default();
+    folder.decisions(|decision| match decision.to.cmp(&decision.from) {
+        Ordering::Greater => more.add(decision, time),
+        Ordering::Less => fewer.add(decision, time),
+        Ordering::Equal => same.add(decision, time),
+    })?;
+    if same.kept.len() > MOST_REPEATS {
+        same.kept.dedup_by(|later, earlier| later.reason == earlier.reason && later.to == earlier.to);
+    }
+    let mut chart = Chart::over_time("Units", time).set("height", 270);
+    if all.iter().all(|each| each.demand.max(each.supply) <= MOST_TICKS) {
+        chart = chart.set("yaxis.dtick", 1);
+    }
+    Ok(chart
         .shade("supply unknown", colour::GREY, &folder.rows(GAPS)?)
-        .band("missing", colour::RED, &step_points(&all, |each| each.demand.min(each.supply)), &demand, "hv")
-        .band(
-            "surplus",
-            colour::AMBER,
-            &demand,
-            &step_points(&all, |each| each.demand.max(each.supply)),
-            "hv",
-        )
+        .band("missing", colour::RED, &lower, &demand, "hv")
+        .band("surplus", colour::AMBER, &demand, &higher, "hv")
         .steps("demand", colour::INK, &demand)
         .steps("supply", colour::BLUE, &supply)
-        .marks("decided to stay", colour::GREY, "circle", &marks(&same))
-        .marks("asked for more", colour::GREEN, "triangle-up", &marks(&more))
-        .marks("asked for fewer", colour::VIOLET, "triangle-down", &marks(&fewer)))
+        .marks("decided to stay", colour::GREY, "circle", &same.marks())
+        .marks("asked for more", colour::GREEN, "triangle-up", &more.marks())
+        .marks("asked for fewer", colour::VIOLET, "triangle-down", &fewer.marks()))
 }
 
 fn describe(decision: &Decision) -> String {
@@ -231,7 +263,8 @@ fn describe(decision: &Decision) -> String {
 }
 
 pub(super) fn latency_chart(title: &str, slo_ms: Option<f64>, time: TimeAxis) -> Chart {
-    let limit: Points = slo_ms.iter().flat_map(|&ms| [(time.start, ms), (time.end, ms)]).collect();
+    let limit: Points = slo_ms.map_or(Vec::new(), |ms| vec![(time.start, ms), (time.end, ms)]);
+    // 1, 2 and 5 in each decade. Parsed, since a product such as 5 × 0.001 would not be round.
     let ticks: Vec<f64> = (-3..7)
         .flat_map(|power| [1.0, 2.0, 5.0].map(|digit| format!("{digit}e{power}").parse().unwrap_or(0.0)))
         .collect();
@@ -254,29 +287,21 @@ fn latency(summary: &Summary, series: &BTreeMap<&str, Points>, time: TimeAxis) -
 }
 
 fn capacity(folder: &Folder, summary: &Summary) -> Result<Chart> {
-    let (curve, probes): (Points, Vec<ProbeRow>) =
-        ((1..).map(f64::from).zip(summary.capacity.iter().copied()).collect(), folder.rows(PROBES)?);
-    let marks = |passed: bool| {
-        let chosen = probes.iter().filter(|probe| probe.passed == passed);
-        chosen
-            .map(|probe| {
-                (
-                    (f64::from(probe.units), probe.rate),
-                    format!(
-                        "{}/s: {} % within the SLO",
-                        readable(probe.rate),
-                        readable(probe.within_slo_percent)
-                    ),
-                )
-            })
-            .collect::<Vec<_>>()
-    };
+    let curve: Points = (1..).map(f64::from).zip(summary.capacity.iter().copied()).collect();
+    let mut passed = Vec::new();
+    let mut missed = Vec::new();
+    for probe in folder.rows::<ProbeRow>(PROBES)? {
+        let text =
+            format!("{}/s: {} % within the SLO", readable(probe.rate), readable(probe.within_slo_percent));
+        let marks = if probe.passed { &mut passed } else { &mut missed };
+        marks.push(((f64::from(probe.units), probe.rate), text));
+    }
     let chart = Chart::new("Capacity, requests a second", "units")
         .set("height", 280)
         .set("hovermode", "closest")
         .set("xaxis.dtick", curve.len().div_ceil(12));
     Ok(chart
-        .marks("probe passed", colour::GREEN, "circle", &marks(true))
-        .marks("probe missed", colour::RED, "circle", &marks(false))
+        .marks("probe passed", colour::GREEN, "circle", &passed)
+        .marks("probe missed", colour::RED, "circle", &missed)
         .dotted_line("capacity", colour::BLUE, &thinned(curve.clone(), curve.len() as f64)))
 }

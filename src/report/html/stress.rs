@@ -8,6 +8,9 @@ use crate::record::Folder;
 use crate::report::sections;
 use crate::study::stress::Stress;
 
+/// The breaking load is sampled this often before it is thinned: ten times in each bucket.
+const SAMPLES: f64 = 20_000.0;
+
 pub fn of_stress(folder: &Folder, stress: &Stress) -> Result<Page> {
     let document = sections::of_stress(stress);
     let mut page = Page::of_document(&document);
@@ -38,10 +41,10 @@ pub fn of_stress(folder: &Folder, stress: &Stress) -> Result<Page> {
         );
     }
     page.tables(&document.sections);
-    if let Some((model, scenario)) = stress.model.as_ref().zip(stress.scenario.as_ref()) {
+    if let (Some(model), Some(scenario)) = (&stress.model, &stress.scenario) {
         let profile = Profile::open(&folder.file(model), &Default::default(), &mut Vec::new())?;
         let time = TimeAxis { start: 0.0, end: profile.duration() };
-        let rates = thinned(profile.samples(time.span() / 20_000.0), time.span());
+        let rates = thinned(profile.samples(time.span() / SAMPLES), time.span());
         page.charts(
             [Chart::over_time("The breaking load, requests a second", time).line(model, colour::INK, &rates)],
             "",

@@ -8,6 +8,7 @@ type Point = (f64, f64);
 /// Keeps the lowest and the highest point of each bucket of time. A bucket with only NaN stays as a gap.
 pub struct Thinner {
     width: f64,
+    /// The number of the bucket being filled, and its lowest and highest point so far.
     open: Option<(f64, Point, Point)>,
     points: Vec<Point>,
 }
@@ -19,7 +20,8 @@ impl Thinner {
 
     /// Times come in order.
     pub fn add(&mut self, time: f64, value: f64) {
-        let (bucket, point) = ((time / self.width).floor(), (time, value));
+        let bucket = (time / self.width).floor();
+        let point = (time, value);
         match &mut self.open {
             Some((open, low, high)) if *open == bucket => {
                 if value < low.1 || low.1.is_nan() {
@@ -37,9 +39,13 @@ impl Thinner {
     }
 
     fn close(&mut self) {
-        if let Some((_, low, high)) = self.open.take() {
-            self.points.push(if low.0 < high.0 { low } else { high });
-            self.points.extend((low.0 != high.0).then_some(if low.0 < high.0 { high } else { low }));
+        let Some((_, low, high)) = self.open.take() else { return };
+        if low.0 == high.0 {
+            self.points.push(high);
+        } else if low.0 < high.0 {
+            self.points.extend([low, high]);
+        } else {
+            self.points.extend([high, low]);
         }
     }
 
@@ -51,7 +57,9 @@ impl Thinner {
 
 pub fn thinned(points: impl IntoIterator<Item = Point>, span: f64) -> Vec<Point> {
     let mut thinner = Thinner::new(span);
-    points.into_iter().for_each(|(time, value)| thinner.add(time, value));
+    for (time, value) in points {
+        thinner.add(time, value);
+    }
     thinner.finish()
 }
 
@@ -61,11 +69,10 @@ mod tests {
 
     #[test]
     fn a_month_keeps_its_one_second_peak_and_dip() {
-        let value = |second: u32| {
-            [(1_234_567, 900.0), (2_000_001, 0.0)]
-                .iter()
-                .find(|odd| odd.0 == second)
-                .map_or(10.0 + f64::from(second % 7), |odd| odd.1)
+        let value = |second: u32| match second {
+            1_234_567 => 900.0,
+            2_000_001 => 0.0,
+            _ => 10.0 + f64::from(second % 7),
         };
         let points = thinned((0..2_592_000).map(|second| (f64::from(second), value(second))), 2_592_000.0);
         assert!(points.len() <= 4000 && points.is_sorted_by_key(|point| point.0));
