@@ -226,10 +226,13 @@ impl Folder {
     }
 
     /// Ends what [`Folder::create`] began, by deleting the result that was set aside. If the work failed before it
-    /// got to a result of its own, the earlier one comes back instead, or an empty folder goes.
+    /// got to a result of its own, the earlier one comes back instead, or an empty folder goes. Work that succeeded
+    /// but has yet to store its result calls this again once it has.
     pub fn settle(&self, succeeded: bool) {
-        let settled = if succeeded || self.has_result() {
+        let settled = if self.has_result() {
             self.discard_set_aside().map_err(|cause| self.unwritable(REPLACED, &cause))
+        } else if succeeded {
+            Ok(())
         } else {
             self.leave_as_found()
         };

@@ -31,6 +31,7 @@ pub fn render_run(folder: &Folder, summary: &Summary) -> Result<()> {
 
 pub fn publish_comparison(folder: &Folder, comparison: &Comparison) -> Result<()> {
     folder.write_json(COMPARISON, comparison)?;
+    folder.settle(true);
     render_comparison(folder, comparison)
 }
 
@@ -49,6 +50,7 @@ pub fn render_comparison(folder: &Folder, comparison: &Comparison) -> Result<()>
 
 pub fn publish_stress(folder: &Folder, stress: &Stress) -> Result<()> {
     folder.write_json(STRESS, stress)?;
+    folder.settle(true);
     render_stress(folder, stress)
 }
 

@@ -2,6 +2,7 @@
 
 use std::fs;
 
+use loadtide::internals::record::Folder;
 use rustix::process::Signal;
 
 use crate::support::mock::{Mock, Protocol};
@@ -149,4 +150,16 @@ fn a_result_that_was_half_moved_is_put_together_again() {
     }
     sandbox.run(SIMULATE).refused(&["already exists"]);
     assert!(sandbox.everything_in("out") == before);
+}
+
+#[test]
+fn the_earlier_result_is_kept_until_a_comparison_or_a_stress_search_has_stored_its_own() {
+    let sandbox = simulated();
+    sandbox.run(SIMULATE).exits(0);
+    Folder::create(&sandbox.path("out"), true).unwrap().settle(true);
+    sandbox.run("report out").exits(0).noting("brought back");
+    for work in ["compare s.toml --policy fixed,ideal --seeds 1", "stress s.toml --rise 1s --max-height 2"] {
+        sandbox.run(&format!("{work} --simulate --out out --force")).exits(0);
+        assert!(!sandbox.path("out/.replaced").exists(), "{work}");
+    }
 }
