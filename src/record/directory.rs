@@ -16,6 +16,9 @@ const AS_DIRECTORY: OFlags = OFlags::RDONLY.union(OFlags::DIRECTORY).union(OFlag
 const FILE_MODE: Mode = Mode::from_raw_mode(0o666);
 const DIRECTORY_MODE: Mode = Mode::from_raw_mode(0o777);
 
+/// How the name of a file begins while it is being written.
+pub const DRAFT: &str = ".loadtide-draft-";
+
 #[derive(Debug)]
 pub struct Directory(File);
 
@@ -102,8 +105,7 @@ impl Directory {
     /// Writes a file whole or not at all: a draft takes the name once it is complete.
     pub fn replace(&self, name: &str, write: impl FnOnce(File) -> io::Result<()>) -> io::Result<()> {
         static DRAFTS: AtomicU64 = AtomicU64::new(0);
-        let draft =
-            format!(".loadtide-draft-{}-{}", std::process::id(), DRAFTS.fetch_add(1, Ordering::Relaxed));
+        let draft = format!("{DRAFT}{}-{}", std::process::id(), DRAFTS.fetch_add(1, Ordering::Relaxed));
         let (parent, last) = self.parent_of(name, true)?;
         let written = parent.create(&draft).and_then(write);
         let placed = written.and_then(|()| Ok(fs::renameat(&parent.0, &draft, &parent.0, last)?));

@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 use std::io::{self, Read, Write};
 use std::path::Path;
 
-use super::directory::Directory;
+use super::directory::{DRAFT, Directory};
 use super::names::*;
 use super::stored;
 
@@ -79,7 +79,21 @@ impl Survey<'_> {
                 names.extend(outputs.iter().map(|name| name.to_string()));
             }
         }
+        names.extend(self.drafts());
         names
+    }
+
+    /// What a kill in the middle of a write has left.
+    fn drafts(&self) -> Vec<String> {
+        let mut drafts = Vec::new();
+        for folder in [String::new(), format!("{INPUTS}/")] {
+            let names =
+                Directory::open(&self.path.join(&folder)).map(|open| open.names()).unwrap_or_default();
+            drafts.extend(
+                names.iter().filter(|name| name.starts_with(DRAFT)).map(|name| format!("{folder}{name}")),
+            );
+        }
+        drafts
     }
 
     fn text(&self, name: &str) -> Option<String> {

@@ -46,6 +46,7 @@ fn force_deletes_all_that_the_earlier_work_wrote_and_nothing_else() {
     let sandbox = simulated();
     sandbox.run(SIMULATE).exits(0);
     assert!(sandbox.path("out/inputs/m-rates-1.txt").exists());
+    sandbox.write("out/.loadtide-draft-1-0", "").write("out/inputs/.loadtide-draft-1-1", "");
     assert_replaced_but_for(&sandbox, "out", &["inputs/mine.csv", "notes.txt"]);
     assert_replaced_but_for(&sandbox, "out", &["inputs/mine.csv", "notes.txt"]);
 
