@@ -36,7 +36,9 @@ fn ours(all: &[Vec<f64>]) -> (f64, Vec<f64>) {
     let (start, mut forecasts) = (Instant::now(), Vec::new());
     for values in all {
         let mut arima = forecast::build("arima", 60.0).unwrap();
-        values[..OBSERVED].iter().for_each(|&value| arima.observe(value));
+        for &value in &values[..OBSERVED] {
+            arima.observe(value);
+        }
         forecasts.extend(arima.forecast(HORIZON).unwrap().iter().map(|prediction| prediction.value));
     }
     (start.elapsed().as_secs_f64(), forecasts)

@@ -145,5 +145,7 @@ fn memory() {
 fn main() {
     let parts: [(&str, fn()); 4] =
         [("timing", timing), ("throughput", throughput), ("http2", http2), ("memory", memory)];
-    parts.iter().filter(|part| is_picked(part.0)).for_each(|part| part.1());
+    for part in parts.iter().filter(|part| is_picked(part.0)) {
+        part.1();
+    }
 }

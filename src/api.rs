@@ -5,12 +5,15 @@ use std::time::Duration;
 
 use crate::base::error::{Error, Result};
 use crate::base::stop::Stop;
+use crate::config::{self, Change};
+use crate::experiment::Mode;
+use crate::live::{Context, Silent};
 use crate::load::arrivals::{Schedule, Share, Spacing};
 use crate::load::profile::{self, ProfileOptions};
-use crate::record::{self, Folder, Metric, Mode, Requests};
+use crate::record::{self, Folder, Metric, Requests};
 use crate::report;
 use crate::scaling::elasticity::{Elasticity, Series};
-use crate::study::{self, Context, Destination, Override, Plan, Silent};
+use crate::study::{self, Destination};
 
 /// Requests a second over time: a `.dlim` model, an hl-DLIM `.toml` file or a trace.
 #[derive(Clone, Debug)]
@@ -76,17 +79,22 @@ impl Elasticity {
 
 /// A scenario file, to be simulated or run live.
 #[derive(Clone, Debug)]
-pub struct Scenario(study::Scenario);
+pub struct Scenario(config::Scenario);
 
 impl Scenario {
     /// Reads and checks the file.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        study::Scenario::open(path.as_ref(), &[]).map(Self)
+        Self::checked(config::Scenario::open(path.as_ref())?)
     }
 
     /// The scenario with one key changed, as by `--set`. The value is TOML, or else text.
     pub fn with(&self, key: &str, value: &str) -> Result<Self> {
-        self.0.with(&[Override::set(key, value)]).map(Self)
+        Self::checked(self.0.with(&[Change::set(key, value)])?)
+    }
+
+    fn checked(scenario: config::Scenario) -> Result<Self> {
+        scenario.check_outline()?;
+        Ok(Self(scenario))
     }
 
     /// Runs it in virtual time, without a run folder.
@@ -97,19 +105,21 @@ impl Scenario {
     /// Runs it over real sockets, into a new run folder. `load.launcher` is refused, since its workers would be
     /// copies of the calling program.
     pub fn run(&self, folder: impl AsRef<Path>) -> Result<Summary> {
-        self.0.require(
-            "load.",
-            &[("launcher", self.0.launch.launcher.is_none(), "not be set in the library")],
-        )?;
         self.carry_out(Mode::Live, Some(folder.as_ref()))
     }
 
     fn carry_out(&self, mode: Mode, folder: Option<&Path>) -> Result<Summary> {
-        let plan = Plan::new(self.0.clone(), mode, &mut Vec::new())?;
+        let experiment = self.0.experiment(mode)?;
+        let launches = mode == Mode::Live && experiment.launch.launcher.is_some();
+        experiment.keys.require("load.launcher", !launches, "not be set in the library")?;
+        let plan = config::plan(experiment, mode, &mut Vec::new())?;
         let folder = folder.map(|path| Folder::create(path, false)).transpose()?;
-        let destination = Destination { folder: folder.clone(), ..Destination::default() };
-        let summary = study::run(&plan, destination, None, &Context::new(&Silent, Stop::default()))?;
-        folder.iter().try_for_each(|folder| report::publish_run(folder, &summary)).map(|()| Summary(summary))
+        let context = Context::new(&Silent, Stop::default());
+        let summary = study::run(&plan, Destination::of_folder(folder.clone()), None, &context)?;
+        if let Some(folder) = &folder {
+            report::publish_run(folder, &summary)?;
+        }
+        Ok(Summary(summary))
     }
 }
 

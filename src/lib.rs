@@ -17,6 +17,8 @@
 pub(crate) mod api;
 pub(crate) mod base;
 pub(crate) mod cli;
+pub(crate) mod config;
+pub(crate) mod experiment;
 pub(crate) mod live;
 pub(crate) mod load;
 pub(crate) mod record;
@@ -40,5 +42,5 @@ pub mod internals {
     macro_rules! expose {
         ($($module:ident),* $(,)?) => { $(pub mod $module { pub use crate::$module::*; })* };
     }
-    expose!(base, load, signals, scaling, record, sim, live, study);
+    expose!(base, load, signals, scaling, experiment, record, sim, live, study, config);
 }

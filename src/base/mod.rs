@@ -7,6 +7,7 @@ pub mod numeric;
 pub mod program;
 pub mod random;
 pub mod secrets;
+pub mod settings;
 pub mod spec;
 pub mod stop;
 pub mod units;

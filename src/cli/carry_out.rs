@@ -1,6 +1,5 @@
-//! What `run` and `load` share: carrying out a scenario whole, as one shard of many, or for a single request.
+//! What `run` and `load` share: carrying out an experiment whole, as one shard of many, or for a single request.
 
-use std::io::Write;
 use std::path::Path;
 
 use super::results::ResultArgs;
@@ -8,12 +7,15 @@ use super::{Exit, exchange, output};
 use crate::base::error::{Error, Result};
 use crate::base::input::is_standard_input;
 use crate::base::units::{readable, readable_duration};
+use crate::config;
+use crate::experiment::{Experiment, Mode};
+use crate::live::engine::Shard;
 use crate::load::arrivals::Share;
-use crate::record::{Folder, Mode};
+use crate::record::{Folder, lone_part_notice};
 use crate::report::table;
 use crate::study::baseline::Baseline;
-use crate::study::dry_run::{self, Outlook};
-use crate::study::{self, Destination, Plan, Scenario, Shard, rank};
+use crate::study::dry_run::{self, Circumstances, Outlook};
+use crate::study::{self, Destination, Plan, rank};
 
 #[derive(clap::Args)]
 pub struct CarryOutArgs {
@@ -36,57 +38,78 @@ pub struct CarryOutArgs {
     pub results: ResultArgs,
 }
 
+/// This process's part in a run.
+struct Role {
+    /// Nothing for a whole run.
+    shard: Option<Shard>,
+    /// Its share, if a launcher's variables gave it. Such workers have one command line, and so one `--out`.
+    ranked: Option<Share>,
+}
+
 impl CarryOutArgs {
-    pub fn run(&self, scenario: Scenario, mode: Mode, baseline: Option<&Path>) -> Result<Exit> {
+    pub fn run(&self, experiment: Experiment, mode: Mode, baseline: Option<&Baseline>) -> Result<Exit> {
         let results = &self.results;
-        let mut plan = results.noting(|notes| Plan::new(scenario, mode, notes))?;
-        if self.dry_run {
-            let (outlook, _) = results.working(None, |context| dry_run::dry_run(&plan, context))?;
-            return if results.json { output::json(&outlook) } else { output::text(&describe(&outlook)) }
-                .map(|()| Exit::Done);
-        }
+        let mut plan = results.noting(|notes| config::plan(experiment, mode, notes))?;
         if self.once {
             return exchange::show_one(&plan);
         }
-        results.spare("baseline", baseline)?;
-        results.spare("mapping", plan.scenario.analysis.mapping.as_deref())?;
-        let baseline = baseline.map(Baseline::open).transpose()?;
-        let destination = self.destination(&mut plan)?;
+        results.spare("mapping", plan.experiment.analysis.mapping.as_deref())?;
+        let role = self.role(&plan)?;
+        if let Some(share) = role.ranked {
+            plan.experiment.output.number_files(share.index);
+        }
+        if self.dry_run {
+            return self.foresee(&plan, role.shard, baseline);
+        }
+        let destination = self.destination(&plan, &role)?;
         let folder = destination.folder.clone();
-        let (summary, stop) = results
-            .working(folder.as_ref(), |context| study::run(&plan, destination, baseline.as_ref(), context))?;
+        let (summary, stop) =
+            results.working(folder.as_ref(), |context| study::run(&plan, destination, baseline, context))?;
         let exit = match &folder {
             Some(folder) => results.conclude_run(&summary, folder)?,
             // Its part says what went wrong. A launcher would answer an exit code by killing the other workers.
             None => {
-                summary.problems.iter().for_each(|problem| output::status(&format!("not valid: {problem}")));
+                for problem in &summary.problems {
+                    output::status(&format!("not valid: {problem}"));
+                }
                 if summary.partial { Exit::Invalid } else { Exit::Done }
             }
         };
         Ok(if stop.is_requested() { Exit::Interrupted } else { exit })
     }
 
-    /// A shard without a folder prints its part. Workers that a launcher numbers share `--out`, so each gets a
-    /// folder inside it, and further outputs of its own.
-    fn destination(&self, plan: &mut Plan) -> Result<Destination> {
-        let (results, is_worker) =
-            (&self.results, plan.mode == Mode::Live && plan.scenario.launch.launcher.is_none());
-        let prints_part = results.out.as_deref().is_some_and(is_standard_input);
-        let ranked = match self.shard {
-            None if is_worker => {
-                rank::detect(|name| std::env::var(name).ok(), self.workers, self.start_at.is_some())?
-                    .filter(|share| share.count > 1)
-            }
-            _ => None,
-        };
-        ranked.into_iter().for_each(|share| plan.scenario.output.number_files(share.index));
+    fn foresee(&self, plan: &Plan, shard: Option<Shard>, baseline: Option<&Baseline>) -> Result<Exit> {
+        let circumstances =
+            Circumstances { shard, baseline, out: self.results.out.as_deref().unwrap_or(Path::new(".")) };
+        let (outlook, _) =
+            self.results.working(None, |context| dry_run::dry_run(plan, &circumstances, context))?;
+        if self.results.json {
+            output::json(&outlook)?;
+        } else {
+            output::text(&describe(&outlook))?;
+        }
+        Ok(Exit::Done)
+    }
+
+    fn asks_for_part(&self) -> bool {
+        self.results.out.as_deref().is_some_and(is_standard_input)
+    }
+
+    fn role(&self, plan: &Plan) -> Result<Role> {
+        let can_be_worker = plan.mode == Mode::Live && plan.experiment.launch.launcher.is_none();
+        let mut ranked = None;
+        if can_be_worker && self.shard.is_none() {
+            let detected =
+                rank::detect(|name| std::env::var(name).ok(), self.workers, self.start_at.is_some())?;
+            ranked = detected.filter(|share| share.count > 1);
+        }
         let share = self.shard.or(ranked);
-        let is_shard = share.is_some() || prints_part || self.start_at.is_some();
-        if is_shard && !is_worker {
+        let is_shard = share.is_some() || self.asks_for_part() || self.start_at.is_some();
+        if is_shard && !can_be_worker {
             return Err(Error::input("a shard can be neither simulated nor launch workers")
                 .help("leave out --shard, --start-at and `--out -`"));
         }
-        if let Some(notice) = share.and_then(crate::record::lone_part_notice).filter(|_| !prints_part) {
+        if let Some(notice) = share.and_then(lone_part_notice).filter(|_| !self.asks_for_part()) {
             output::note(&notice);
         }
         if share.is_some_and(|share| share.count > 1) && self.start_at.is_none() {
@@ -95,35 +118,48 @@ impl CarryOutArgs {
             );
         }
         let shard = is_shard.then(|| Shard { share: share.unwrap_or(Share::WHOLE), start_at: self.start_at });
-        if prints_part || (share.is_some() && results.out.is_none() && !results.json) {
+        Ok(Role { shard, ranked })
+    }
+
+    /// A shard without a folder prints its part. Workers that share an `--out` each get a folder inside it.
+    fn destination(&self, plan: &Plan, role: &Role) -> Result<Destination> {
+        let results = &self.results;
+        let has_share = self.shard.or(role.ranked).is_some();
+        if self.asks_for_part() || (has_share && results.out.is_none() && !results.json) {
             return Ok(Destination {
                 folder: None,
-                shard,
-                part_out: Some(Box::new(std::io::stdout()) as Box<dyn Write>),
+                shard: role.shard,
+                part_out: Some(Box::new(std::io::stdout())),
             });
         }
-        let folder = match (ranked, &results.out) {
+        let folder = match (role.ranked, &results.out) {
             (Some(share), Some(out)) => {
                 Folder::create_inside(out, &format!("part-{}", share.index), results.force)?
             }
-            _ => results.folder(&plan.scenario.name)?,
+            _ => results.folder(&plan.experiment.name)?,
         };
-        Ok(Destination { folder: Some(folder), shard, part_out: None })
+        Ok(Destination { folder: Some(folder), shard: role.shard, part_out: None })
     }
 }
 
 fn describe(outlook: &Outlook) -> String {
-    let unknown =
-        || format!("the capacity of {} units, once that is probed", outlook.calibrated_units.unwrap_or(1));
     let mut rows = vec![("target", outlook.target.clone())];
     rows.extend(outlook.checks.iter().map(|check| ("checked", check.clone())));
-    rows.extend(
-        (outlook.analysis_s > 0.0)
-            .then(|| ("analysis", format!("about {}", readable_duration(outlook.analysis_s)))),
-    );
+    if outlook.analysis_s > 0.0 {
+        rows.push(("analysis", format!("about {}", readable_duration(outlook.analysis_s))));
+    }
     rows.push(("measurement", readable_duration(outlook.measurement_s)));
-    rows.push(("peak rate", outlook.peak_rate.map_or_else(unknown, |peak| format!("{}/s", readable(peak)))));
-    rows.extend(outlook.requests.map(|requests| ("requests", readable(requests.round()))));
+    let peak = match outlook.peak_rate {
+        Some(peak) => format!("{}/s", readable(peak)),
+        None => {
+            format!("the capacity of {} units, once that is probed", outlook.calibrated_units.unwrap_or(1))
+        }
+    };
+    rows.push(("peak rate", peak));
+    if let Some(requests) = outlook.requests {
+        rows.push(("requests", readable(requests.round())));
+    }
+    rows.push(("disk", format!("about {}, and the report", outlook.folder_size())));
     rows.extend(outlook.warnings.iter().map(|warning| ("warning", warning.clone())));
     table::fields(&rows)
 }

@@ -4,11 +4,11 @@ use std::path::{Path, PathBuf};
 
 use super::Exit;
 use super::results::ResultArgs;
+use super::run::{TrustArgs, mode};
 use crate::base::error::{Error, Result};
+use crate::config::{self, Change, Scenario};
 use crate::report::{self, terminal};
-use crate::study::baseline::Baseline;
-use crate::study::compare::{Entrant, compare};
-use crate::study::{Override, Plan, Scenario};
+use crate::study::compare::{Entrant, Entry, compare};
 
 const MAX_VARIANTS: usize = 100;
 
@@ -31,10 +31,10 @@ pub struct Args {
     policies: Vec<String>,
     /// Values of a key to compare; given twice, every pair is run
     #[arg(long, value_name = "KEY=A,B,…")]
-    vary: Vec<Override>,
+    vary: Vec<Change>,
     /// Change a key in every variant
     #[arg(long, value_name = "KEY=VALUE")]
-    set: Vec<Override>,
+    set: Vec<Change>,
     /// Runs of each variant [default: 5 when simulated, 3 live]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=10_000))]
     seeds: Option<u64>,
@@ -48,100 +48,129 @@ pub struct Args {
     #[arg(long, value_name = "DIR")]
     baseline: Option<PathBuf>,
     #[command(flatten)]
+    trust: TrustArgs,
+    #[command(flatten)]
     results: ResultArgs,
 }
 
-/// A variant's words in its name, and the changes that make it.
-type Choice = (Vec<String>, Vec<Override>);
+/// A variant of a scenario: the words of its name, and the changes that make it.
+#[derive(Clone, Default)]
+struct Choice {
+    words: Vec<String>,
+    changes: Vec<Change>,
+}
+
+impl Choice {
+    fn of(word: String, change: Change) -> Self {
+        Self { words: vec![word], changes: vec![change] }
+    }
+
+    fn and(&self, other: &Self) -> Self {
+        Self {
+            words: [&self.words[..], &other.words].concat(),
+            changes: [&self.changes[..], &other.changes].concat(),
+        }
+    }
+}
 
 impl Args {
-    fn choices(&self, scenario: &Scenario) -> Result<Vec<Choice>> {
-        let policies = if self.policies.is_empty() && self.vary.is_empty() {
-            scenario.policy_names()
-        } else {
-            self.policies.clone()
-        };
-        let mut axes: Vec<Vec<(String, Override)>> =
-            vec![policies.into_iter().map(|name| (name.clone(), Override::Policy(name))).collect()];
-        for each in &self.vary {
-            let Override::Set { key, value } = each else { continue };
+    /// The choices along each thing that varies: the policy, and each key.
+    fn axes(&self, scenario: &Scenario) -> Result<Vec<Vec<Choice>>> {
+        let is_unspecified = self.policies.is_empty() && self.vary.is_empty();
+        let policies = if is_unspecified { scenario.policy_names() } else { self.policies.clone() };
+        let mut axes = vec![Vec::from_iter(
+            policies.into_iter().map(|name| Choice::of(name.clone(), Change::Policy(name))),
+        )];
+        for varied in &self.vary {
+            let Change::Set { key, value: values, .. } = varied else { continue };
             if key == "seed" {
                 return Err(Error::input("all variants share their seeds").help("use --seed and --seeds"));
             }
             let short = key.rsplit('.').next().unwrap_or(key);
-            axes.push(
-                value
-                    .split(',')
-                    .map(str::trim)
-                    .map(|value| (format!("{short}={value}"), Override::set(key, value)))
-                    .collect(),
-            );
-        }
-        axes.iter().filter(|axis| !axis.is_empty()).try_fold(vec![Choice::default()], |so_far, axis| {
-            if so_far.len() * axis.len() > MAX_VARIANTS {
-                return Err(Error::input("there are more than 100 variants").help("vary fewer values"));
-            }
-            let extend = |(words, changes): &Choice, (word, change): &(String, Override)| {
-                (
-                    [&words[..], std::slice::from_ref(word)].concat(),
-                    [&changes[..], std::slice::from_ref(change)].concat(),
+            let choice = |value: &str| {
+                Choice::of(
+                    format!("{short}={value}"),
+                    Change::Set { key: key.clone(), value: value.into(), flag: "--vary" },
                 )
             };
-            Ok(so_far
-                .iter()
-                .flat_map(|choice| axis.iter().map(move |option| extend(choice, option)))
-                .collect())
+            axes.push(values.split(',').map(str::trim).map(choice).collect());
+        }
+        axes.retain(|axis| !axis.is_empty());
+        Ok(axes)
+    }
+
+    /// Every combination of one choice from each axis.
+    fn choices(&self, scenario: &Scenario) -> Result<Vec<Choice>> {
+        let mut choices = vec![Choice::default()];
+        for axis in self.axes(scenario)? {
+            if choices.len() * axis.len() > MAX_VARIANTS {
+                return Err(Error::input("there are more than 100 variants").help("vary fewer values"));
+            }
+            choices = choices.iter().flat_map(|so_far| axis.iter().map(|next| so_far.and(next))).collect();
+        }
+        Ok(choices)
+    }
+
+    fn stored(&self, folder: &Path) -> Result<Entrant> {
+        Ok(Entrant {
+            name: folder.display().to_string(),
+            entry: Entry::Stored(Box::new(self.trust.open(folder)?)),
         })
     }
 
-    fn entrants_of(&self, path: &Path, notes: &mut Vec<String>) -> Result<Vec<(String, Entrant)>> {
-        if path.is_dir() {
-            return Ok(vec![(path.display().to_string(), Entrant::Stored(Box::new(Baseline::open(path)?)))]);
-        }
-        let scenario = Scenario::open(path, &[])?;
-        let entrant = |(mut words, changes): Choice| {
+    fn variants_of(&self, path: &Path, notes: &mut Vec<String>) -> Result<Vec<Entrant>> {
+        let scenario = Scenario::open(path)?;
+        let mode = mode(self.simulate);
+        let mut variants = Vec::new();
+        for Choice { mut words, changes } in self.choices(&scenario)? {
             if self.inputs.len() > 1 || words.is_empty() {
                 words.insert(0, path.with_extension("").display().to_string());
             }
-            let (changed, mode) =
-                (scenario.with(&[&self.set[..], &changes].concat())?, super::run::mode(self.simulate));
+            let changed = scenario.with(&[&self.set[..], &changes].concat())?;
             changed.refuse_idle_changes(&changes, mode)?;
-            let plan = Plan::new(changed, mode, notes)?;
-            Ok((words.join(" "), Entrant::Scenario(Box::new(plan))))
-        };
-        self.choices(&scenario)?.into_iter().map(entrant).collect()
+            let plan = config::plan(changed.experiment(mode)?, mode, notes)?;
+            variants.push(Entrant { name: words.join(" "), entry: Entry::Scenario(Box::new(plan)) });
+        }
+        Ok(variants)
+    }
+
+    fn entrants(&self, notes: &mut Vec<String>) -> Result<Vec<Entrant>> {
+        let mut entrants = Vec::new();
+        if let Some(folder) = &self.baseline {
+            entrants.push(self.stored(folder)?);
+        }
+        for path in &self.inputs {
+            if path.is_dir() {
+                entrants.push(self.stored(path)?);
+            } else {
+                entrants.extend(self.variants_of(path, notes)?);
+            }
+        }
+        Ok(entrants)
     }
 
     pub fn run(self) -> Result<Exit> {
-        self.inputs
-            .iter()
-            .chain(&self.baseline)
-            .try_for_each(|path| self.results.spare("input", Some(path)))?;
-        let stored = self
-            .baseline
-            .iter()
-            .map(|path| Ok((path.display().to_string(), Entrant::Stored(Box::new(Baseline::open(path)?)))));
-        let mut entrants = stored.collect::<Result<Vec<_>>>()?;
-        self.results.noting(|notes| {
-            let read = self
-                .inputs
-                .iter()
-                .try_for_each(|path| self.entrants_of(path, notes).map(|found| entrants.extend(found)));
+        for path in self.inputs.iter().chain(&self.baseline) {
+            self.results.spare("input", Some(path))?;
+        }
+        let entrants = self.results.noting(|notes| {
+            let entrants = self.entrants(notes);
+            // Variants of one scenario all say the same of its files.
             notes.sort();
             notes.dedup();
-            read
+            entrants
         })?;
         if entrants.len() < 2 {
             return Err(Error::input("there is only one variant")
                 .help("give several scenarios or folders, or add --policy, --vary or --baseline"));
         }
-        let own_seed = entrants.iter().find_map(|(_, entrant)| Some(entrant.plan()?.scenario.seed));
+        let own_seed = entrants.iter().find_map(|entrant| Some(entrant.plan()?.experiment.seed));
         let first = self.seed.or(own_seed).unwrap_or(1);
         let seeds: Vec<u64> =
             (first..first + self.seeds.unwrap_or(if self.simulate { 5 } else { 3 })).collect();
         let folder = self.results.folder("comparison")?;
         let (comparison, _) = self.results.working(Some(&folder), |context| {
-            compare(entrants, &seeds, self.baseline.is_some(), &folder, context)
+            compare(&entrants, &seeds, self.baseline.is_some(), &folder, context)
         })?;
         report::publish_comparison(&folder, &comparison)?;
         self.results.print(&comparison, || Ok(terminal::of_comparison(&comparison)), &folder)?;

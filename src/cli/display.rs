@@ -8,8 +8,8 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::output;
 use crate::base::units::{grouped, readable};
+use crate::live::{Progress, Status};
 use crate::record::Outcome;
-use crate::study::{Progress, Status};
 
 /// The bar counts in whole steps.
 const STEPS: f64 = 1000.0;

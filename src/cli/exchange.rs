@@ -6,9 +6,10 @@ use crate::base::input::{REDACTED, is_harmless_header, redact_url};
 use crate::base::secrets::scrub;
 use crate::base::stop::Stop;
 use crate::live::generator::{Reply, Request};
+use crate::live::{Context, Silent};
 use crate::record::Outcome;
 use crate::report::terminal::printable;
-use crate::study::{Context, Plan, Silent, dry_run};
+use crate::study::{Plan, dry_run};
 
 const BODY_SHOWN: usize = 4096;
 

@@ -4,10 +4,9 @@ use super::run::ScenarioArgs;
 use super::{Exit, output};
 use crate::base::error::{Error, Result};
 use crate::base::units::Seconds;
+use crate::config::{self, kubernetes_job};
+use crate::experiment::Mode;
 use crate::load::arrivals::Share;
-use crate::record::Mode;
-use crate::study::Plan;
-use crate::study::job::{self, JobOptions};
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:
@@ -49,9 +48,10 @@ impl Args {
             return Err(Error::input(format!("{name:?} is no Kubernetes name"))
                 .help("use up to 52 lower-case letters, digits and inner hyphens"));
         }
-        let plan = output::noting(|notes| Plan::new(self.scenario.open()?, Mode::Live, notes))?;
+        let scenario = self.scenario.open()?;
+        let plan = output::noting(|notes| config::plan(scenario.experiment(Mode::Live)?, Mode::Live, notes))?;
         let start_at = (jiff::Timestamp::now().as_second() as f64 + self.start_in.0).ceil();
-        let options = JobOptions {
+        let options = kubernetes_job::JobOptions {
             name: self.name,
             namespace: self.namespace,
             image: self.image.unwrap_or_default(),
@@ -59,8 +59,11 @@ impl Args {
             start_at,
             secret: self.secret,
         };
-        let objects =
-            if self.rbac_only { job::rights(&plan, &options) } else { job::manifests(&plan, &options) }?;
+        let objects = if self.rbac_only {
+            kubernetes_job::rights(&plan.experiment, &options)
+        } else {
+            kubernetes_job::manifests(&scenario, &plan, &options)?
+        };
         let documents =
             objects.iter().map(|object| serde_saphyr::to_string(object).map(|yaml| format!("---\n{yaml}")));
         output::text(
@@ -69,7 +72,7 @@ impl Args {
                 .map_err(|fault| Error::environment(fault.to_string()))?,
         )?;
         if !self.rbac_only {
-            for path in plan.scenario.request_files() {
+            for path in plan.experiment.request_files() {
                 output::note(&format!("the ConfigMap holds {} as it is", path.display()));
             }
             let namespace = objects[0]["metadata"]["namespace"]

@@ -1,24 +1,20 @@
 //! `loadtide load`: a scenario without a system's size, made of flags.
 
-use std::path::{Path, PathBuf};
-
-use serde::Deserialize;
+use std::path::PathBuf;
 
 use super::Exit;
 use super::carry_out::CarryOutArgs;
 use crate::base::error::{Error, Result};
-use crate::base::input::Source;
 use crate::base::units::{Rate, Seconds};
-use crate::live::generator::{ClientOptions, NamedRequest, RequestOptions};
-use crate::live::supply::prometheus::RangeQuery;
+use crate::config::{Flags, Scenario};
+use crate::experiment::{
+    ClientOptions, LaunchOptions, LoadOptions, Mode, OutputOptions, RangeQuery, RequestOptions, SystemKind,
+};
 use crate::load::profile::ProfileOptions;
 use crate::load::trace::ReadOptions;
-use crate::record::{Mode, Slo};
-use crate::study::Scenario;
-use crate::study::scenario::{LaunchKeys, LoadKeys, OutputKeys};
 
 #[derive(clap::Args)]
-#[command(group = clap::ArgGroup::new("amount"), after_help = "Examples:
+#[command(after_help = "Examples:
   loadtide load http://127.0.0.1:8080/ --rate 100 --duration 30s --threshold 'p95 < 100ms'
   loadtide load http://127.0.0.1:8080/ --profile models/daily-cycle.dlim --duration 2m --peak 150
   loadtide load http://127.0.0.1:8080/orders --rate 50 -H 'Authorization: Bearer ${TOKEN}' -d '{\"id\": 1}' --once")]
@@ -35,65 +31,66 @@ pub struct Args {
     /// Count the requests that do not succeed within this time
     #[arg(long, value_name = "D")]
     slo_latency: Option<Seconds>,
-    /// The share of requests that must [default: 95]
+    /// The percentage of the requests that must succeed within that time [default: 95]
     #[arg(long, value_name = "PERCENT", requires = "slo_latency")]
     slo_percent: Option<f64>,
     #[command(flatten)]
-    load: LoadKeys,
+    load: Flags<LoadOptions>,
     #[command(flatten)]
-    shaping: ProfileOptions,
+    shaping: Flags<ProfileOptions>,
     #[command(flatten)]
-    request: RequestOptions,
+    request: Flags<RequestOptions>,
     /// A TOML file of [[requests]], each with a name and a weight
     #[arg(long, value_name = "FILE", help_heading = "Request")]
     mix: Option<PathBuf>,
     #[command(flatten)]
-    client: ClientOptions,
+    client: Flags<ClientOptions>,
     #[command(flatten)]
     carry_out: CarryOutArgs,
     #[command(flatten)]
-    launch: LaunchKeys,
+    launch: Flags<LaunchOptions>,
     #[command(flatten)]
-    output: OutputKeys,
+    output: Flags<OutputOptions>,
     #[command(flatten)]
-    reading: ReadOptions,
+    reading: Flags<ReadOptions>,
     #[command(flatten)]
-    query: RangeQuery,
+    query: Flags<RangeQuery>,
 }
 
 impl Args {
-    pub fn run(mut self) -> Result<Exit> {
-        if (&self.load.rate, &self.load.profile, &self.load.replay) == (&None, &None, &None) {
+    pub fn run(self) -> Result<Exit> {
+        let mut experiment = self.scenario()?.experiment(Mode::Live)?;
+        experiment.thresholds = self.thresholds.iter().map(|rule| rule.parse()).collect::<Result<_>>()?;
+        self.carry_out.run(experiment, Mode::Live, None)
+    }
+
+    fn scenario(&self) -> Result<Scenario> {
+        let mut scenario = Scenario::default();
+        scenario.set_flag("name", "load", &"load".to_owned())?;
+        scenario.set_flag("seed", "--seed", &self.seed)?;
+        scenario.set_flag("system.kind", "URL", &SystemKind::Http)?;
+        scenario.set_flag("system.url", "URL", &self.url)?;
+        scenario.set_flag("slo.latency", "--slo-latency", &self.slo_latency)?;
+        scenario.set_flag("slo.percent", "--slo-percent", &self.slo_percent)?;
+        scenario.set_flags("load", &self.load)?;
+        scenario.set_flags("load", &self.shaping)?;
+        scenario.set_flags("load", &self.reading)?;
+        scenario.set_flags("load", &self.query)?;
+        scenario.set_flags("load", &self.launch)?;
+        scenario.set_flags("load", &self.client)?;
+        scenario.set_flags("request", &self.request)?;
+        scenario.set_flags("output", &self.output)?;
+        if let Some(path) = &self.mix {
+            scenario.set_mix(path)?;
+        }
+        if self.load.rate.is_none() && self.load.profile.is_none() && self.load.replay.is_none() {
             if !self.carry_out.once {
                 return Err(
                     Error::input("there is no load to send").help("give --rate, --profile or --replay")
                 );
             }
-            self.load.rate = Some(Rate(1.0));
+            scenario.set_flag("load.rate", "--once", &Rate(1.0))?;
         }
-        let mut scenario = Scenario::of_flags(self.url, self.load);
-        (scenario.seed, scenario.shaping, scenario.reading, scenario.query) =
-            (self.seed, self.shaping, self.reading, self.query);
-        (scenario.client, scenario.request, scenario.launch, scenario.output) =
-            (self.client, self.request, self.launch, self.output);
-        scenario.requests = self.mix.as_deref().map(read_mix).transpose()?.unwrap_or_default();
-        scenario.slo = self
-            .slo_latency
-            .map(|latency| Slo { latency, percent: self.slo_percent.unwrap_or(Slo::default().percent) });
-        scenario.thresholds = self.thresholds.iter().map(|rule| rule.parse()).collect::<Result<_>>()?;
-        scenario.check()?;
-        self.carry_out.run(scenario, Mode::Live, None)
+        Ok(scenario)
     }
-}
-
-fn read_mix(path: &Path) -> Result<Vec<NamedRequest>> {
-    #[derive(Deserialize)]
-    #[serde(deny_unknown_fields)]
-    struct Mix {
-        requests: Vec<NamedRequest>,
-    }
-    let source = Source::read(path)?;
-    let mut requests = source.parse_toml::<Mix>()?.requests;
-    requests.iter_mut().for_each(|request| request.relocate(&|path| *path = source.folder().join(&path)));
-    Ok(requests)
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::Exit;
 use super::results::ResultArgs;
 use crate::base::error::Result;
-use crate::record::Threshold;
+use crate::experiment::Threshold;
 use crate::study::merge::Parts;
 
 #[derive(clap::Args)]

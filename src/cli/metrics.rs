@@ -7,7 +7,7 @@ use crate::base::error::{Error, Place, Result};
 use crate::base::input::{Source, display_name, suggestion};
 use crate::base::units::{EPOCH_FROM, Seconds, readable};
 use crate::record::allocations::{self, Allocations};
-use crate::record::{METRICS, Summary};
+use crate::record::{METRICS, Needs, Summary};
 use crate::report::{table, terminal};
 use crate::scaling::elasticity::{Elasticity, Series};
 
@@ -102,7 +102,7 @@ impl Args {
             return output::json(&scores).map(|()| Exit::Done);
         }
         let summary = Summary { elasticity: Some(scores), ..Summary::default() };
-        let known = METRICS.iter().filter(|metric| metric.needs_supply);
+        let known = METRICS.iter().filter(|metric| metric.needs == Needs::Supply);
         let rows: Vec<_> = known
             .filter_map(|metric| Some((metric.name, metric.show(Some((metric.value)(&summary)?)))))
             .collect();

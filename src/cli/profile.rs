@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use super::output;
 use crate::base::error::Result;
-use crate::live::supply::prometheus::RangeQuery;
+use crate::config::Flags;
+use crate::experiment::RangeQuery;
 use crate::load::profile::{Profile, ProfileOptions};
 use crate::load::trace::ReadOptions;
 
@@ -14,11 +15,11 @@ pub struct ProfileArgs {
     #[arg(value_name = "PROFILE")]
     pub path: PathBuf,
     #[command(flatten)]
-    pub options: ProfileOptions,
+    pub options: Flags<ProfileOptions>,
     #[command(flatten)]
-    pub reading: ReadOptions,
+    pub reading: Flags<ReadOptions>,
     #[command(flatten)]
-    pub query: RangeQuery,
+    pub query: Flags<RangeQuery>,
 }
 
 impl ProfileArgs {

@@ -7,10 +7,10 @@ use super::{Exit, output, signals};
 use crate::base::error::{Error, Result};
 use crate::base::input::is_same_file;
 use crate::base::stop::Stop;
+use crate::live::Context;
 use crate::record::folder::{DEMAND, INPUTS, REPORT, SUPPLY, VARIANTS};
 use crate::record::{Folder, Summary};
 use crate::report::{self, terminal};
-use crate::study::Context;
 
 #[derive(clap::Args)]
 pub struct ResultArgs {

@@ -5,9 +5,11 @@ use std::path::PathBuf;
 use super::Exit;
 use super::carry_out::CarryOutArgs;
 use crate::base::error::Result;
-use crate::record::Mode;
-use crate::study::scenario::{LaunchKeys, OutputKeys};
-use crate::study::{Override, Scenario};
+use crate::config::{self, Change, Flags, Scenario};
+use crate::experiment::{LaunchOptions, Mode, OutputOptions};
+use crate::live::engine::job_file;
+use crate::study::archive::Trust;
+use crate::study::baseline::Baseline;
 
 /// A scenario file with changes.
 #[derive(clap::Args)]
@@ -20,7 +22,7 @@ pub struct ScenarioArgs {
     seed: Option<u64>,
     /// Change a key, such as system.startup=5s; an empty value removes it
     #[arg(long, value_name = "KEY=VALUE")]
-    set: Vec<Override>,
+    set: Vec<Change>,
     /// Use the scenario's [autoscalers.NAME], or the policy of this kind
     #[arg(long, value_name = "NAME")]
     policy: Option<String>,
@@ -28,10 +30,32 @@ pub struct ScenarioArgs {
 
 impl ScenarioArgs {
     pub fn open(&self) -> Result<Scenario> {
-        let overrides = self.policy.clone().map(Override::Policy).into_iter().chain(self.set.clone());
-        let mut scenario = Scenario::open(&self.path, &overrides.collect::<Vec<_>>())?;
-        scenario.seed = self.seed.unwrap_or(scenario.seed);
-        Ok(scenario)
+        self.change(&Scenario::open(&self.path)?)
+    }
+
+    fn policy_change(&self) -> Vec<Change> {
+        self.policy.iter().cloned().map(Change::Policy).collect()
+    }
+
+    fn change(&self, scenario: &Scenario) -> Result<Scenario> {
+        let mut changed = scenario.with(&[self.policy_change(), self.set.clone()].concat())?;
+        changed.set_flag("seed", "--seed", &self.seed)?;
+        Ok(changed)
+    }
+}
+
+/// Whether stored runs are more than data.
+#[derive(clap::Args)]
+pub struct TrustArgs {
+    /// Let a stored run's scenario start its `external` autoscaler and read files outside its folder, when it is
+    /// repeated to learn the noise. Use this only for a folder that you made or have read
+    #[arg(long)]
+    trust: bool,
+}
+
+impl TrustArgs {
+    pub fn open(&self, folder: &std::path::Path) -> Result<Baseline> {
+        Baseline::open(folder, config::ARCHIVE, if self.trust { Trust::Full } else { Trust::AsData })
     }
 }
 
@@ -50,11 +74,16 @@ pub struct Args {
     #[arg(long, value_name = "DIR")]
     baseline: Option<PathBuf>,
     #[command(flatten)]
+    trust: TrustArgs,
+    /// The key with which a launcher has sealed the scenario for its workers
+    #[arg(long, hide = true)]
+    job_key: Option<String>,
+    #[command(flatten)]
     carry_out: CarryOutArgs,
     #[command(flatten)]
-    launch: LaunchKeys,
+    launch: Flags<LaunchOptions>,
     #[command(flatten)]
-    output: OutputKeys,
+    output: Flags<OutputOptions>,
 }
 
 pub fn mode(simulate: bool) -> Mode {
@@ -63,19 +92,19 @@ pub fn mode(simulate: bool) -> Mode {
 
 impl Args {
     pub fn run(self) -> Result<Exit> {
-        let mut scenario = self.scenario.open()?;
-        let policy = self.scenario.policy.map(Override::Policy);
-        scenario.refuse_idle_changes(policy.as_slice(), mode(self.simulate))?;
-        let (launch, output) = (scenario.launch, scenario.output);
-        scenario.launch = LaunchKeys {
-            launcher: self.launch.launcher.or(launch.launcher),
-            launch_time: self.launch.launch_time.or(launch.launch_time),
+        let mode = mode(self.simulate);
+        let mut scenario = match &self.job_key {
+            Some(key) => {
+                self.scenario.change(&Scenario::parse(job_file::open(&self.scenario.path, key)?)?)?
+            }
+            None => self.scenario.open()?,
         };
-        scenario.output = OutputKeys {
-            request_log: self.output.request_log.or(output.request_log),
-            hlg_results: self.output.hlg_results.or(output.hlg_results),
-            metrics_port: self.output.metrics_port.or(output.metrics_port),
-        };
-        self.carry_out.run(scenario, mode(self.simulate), self.baseline.as_deref())
+        scenario.refuse_idle_changes(&self.scenario.policy_change(), mode)?;
+        scenario.set_flags("load", &self.launch)?;
+        scenario.set_flags("output", &self.output)?;
+        let experiment = scenario.experiment(mode)?;
+        self.carry_out.results.spare("baseline", self.baseline.as_deref())?;
+        let baseline = self.baseline.as_deref().map(|folder| self.trust.open(folder)).transpose()?;
+        self.carry_out.run(experiment, mode, baseline.as_ref())
     }
 }

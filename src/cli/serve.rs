@@ -6,16 +6,18 @@ use std::sync::mpsc::RecvTimeoutError;
 use std::time::{Duration, Instant};
 
 use super::{Exit, output, signals};
-use crate::base::error::{Error, Result};
-use crate::base::input::Source;
+use crate::base::error::Result;
+use crate::base::units::Rate;
+use crate::config::{self, Change, Flags, Scenario};
+use crate::experiment::{Fleet, Mode, ServiceModel};
 use crate::live::builtin::{LiveService, listen};
-use crate::record::{Event, Mode};
-use crate::scaling::elasticity::{Mapping, Series};
-use crate::sim::ServiceSpec;
-use crate::study::{Override, Plan, Scenario};
+use crate::record::Event;
+use crate::scaling::elasticity::Series;
+use crate::scaling::policy::{Decision, fixed, ideal};
+use crate::study::Plan;
 
-/// About the share of its saturating rate that a unit serves within a usual SLO.
-const USABLE_SHARE: f64 = 0.9;
+/// How often a signal is looked for.
+const PATIENCE: Duration = Duration::from_millis(100);
 
 #[derive(clap::Args)]
 #[command(after_help = "It prints its URL and serves until it is interrupted. Below /_loadtide/ it answers
@@ -31,68 +33,67 @@ pub struct Args {
     /// 0 takes a free one
     #[arg(long, short, default_value_t = 8080)]
     port: u16,
-    /// Take [system] and [autoscaler] from this scenario [default: the flags below, under the policy `threshold`]
-    #[arg(long, value_name = "FILE", conflicts_with = "ServiceSpec")]
+    /// Take [system] and [autoscaler] from this scenario. The flags below change it [default: the policy `threshold`]
+    #[arg(long, value_name = "FILE")]
     scenario: Option<PathBuf>,
     /// Change a key, such as autoscaler.upper=70
     #[arg(long, value_name = "KEY=VALUE")]
-    set: Vec<Override>,
+    set: Vec<Change>,
     /// Stay at this size
     #[arg(long, value_name = "N")]
     units: Option<u32>,
     #[command(flatten)]
-    service: ServiceSpec,
+    service: Flags<ServiceModel>,
 }
 
 impl Args {
-    fn plan(&self) -> Result<Plan> {
-        let fixed = self
-            .units
-            .iter()
-            .flat_map(|units| [Override::Policy("fixed".into()), Override::set("autoscaler.units", units)]);
-        let overrides: Vec<Override> = fixed.chain(self.set.clone()).collect();
-        let of_flags = || {
-            let system = toml::to_string(&self.service).map_err(|fault| Error::input(fault.to_string()))?;
-            Scenario::parse(Source::from_bytes(
-                "",
-                format!("[load]\nrate = 0\n[system]\n{system}").as_bytes(),
-            ))?
-            .with(&overrides)
+    fn scenario(&self) -> Result<Scenario> {
+        let mut scenario = match &self.scenario {
+            Some(path) => Scenario::open(path)?,
+            None => {
+                // A scenario must have a load, though none is sent from here.
+                let mut bare = Scenario::default();
+                bare.set_flag("load.rate", "load.rate", &Rate(0.0))?;
+                bare
+            }
         };
-        let scenario =
-            self.scenario.as_ref().map_or_else(of_flags, |path| Scenario::open(path, &overrides))?;
-        scenario.require(
-            "",
-            &[
-                ("system.kind", scenario.system.url.is_none(), "be \"builtin\" to be served"),
-                (
-                    "autoscaler.kind",
-                    scenario.policy_kind() != "ideal",
-                    "not be \"ideal\", since the load to come is not known",
-                ),
-            ],
+        scenario.set_flags("system", &self.service)?;
+        if self.units.is_some() {
+            scenario = scenario.with(&[Change::Policy(fixed::KIND.into())])?;
+            scenario.set_flag("autoscaler.units", "--units", &self.units)?;
+        }
+        scenario.with(&self.set)
+    }
+
+    fn plan(&self) -> Result<Plan> {
+        let experiment = self.scenario()?.experiment(Mode::Live)?;
+        experiment.keys.require("system.kind", experiment.real().is_none(), "be \"builtin\" to be served")?;
+        let is_ideal = experiment.entrance().autoscaler.kind == ideal::KIND;
+        experiment.keys.require(
+            "autoscaler.kind",
+            !is_ideal,
+            "not be \"ideal\", since the load to come is not known",
         )?;
-        Plan::new(scenario, Mode::Live, &mut Vec::new())
+        config::plan(experiment, Mode::Live, &mut Vec::new())
     }
 
     pub fn run(self) -> Result<Exit> {
-        let (plan, stop) = (self.plan()?, signals::listen()?);
-        plan.warnings.iter().for_each(|warning| output::note(warning));
-        let guessed = || Mapping::linear(USABLE_SHARE * plan.service.unit_capacity, plan.max_units);
-        let mapping = plan.given_mapping.clone().or_else(guessed).expect("the unit capacity is above 0");
+        let plan = self.plan()?;
+        let stop = signals::listen()?;
+        for warning in &plan.warnings {
+            output::note(warning);
+        }
+        let mapping = plan.given_mapping.clone().unwrap_or_else(|| plan.guessed_mapping());
         let controller = plan.controller(&mapping, &Series::default())?;
-        let units = plan.service.initial_units.unwrap_or(controller.initial(1));
+        let units = plan.model.initial_units.unwrap_or(controller.initial(1));
+        let fleet = Fleet { controller: Some(controller), ..Fleet::of_fixed_size(plan.model.clone(), units) };
         let mut service = LiveService::start(listen(SocketAddr::new(self.host, self.port))?, true)?;
-        let events =
-            service.begin(&plan.service, plan.scenario.seed, units, Some(controller), Instant::now(), 0);
+        let events = service.begin(vec![fleet], plan.experiment.seed, Instant::now(), 0);
         output::text(&format!("http://{}/\n", service.address()))?;
         while !stop.is_requested() {
-            match events.recv_timeout(Duration::from_millis(100)) {
-                Ok(Ok(Event::Decision(decision))) if decision.to != decision.from => {
-                    output::status(&format!(
-                        "{:.0} s: {} → {} units: {}",
-                        decision.time, decision.from, decision.to, decision.reason
-                    ));
+            match events.recv_timeout(PATIENCE) {
+                Ok(Ok(Event::Decision(Decision { time, from, to, reason, .. }))) if to != from => {
+                    output::status(&format!("{time:.0} s: {from} → {to} units: {reason}"));
                 }
                 Ok(Err(error)) => return Err(error),
                 Err(RecvTimeoutError::Disconnected) => break,

@@ -4,11 +4,11 @@ use super::results::ResultArgs;
 use super::run::ScenarioArgs;
 use super::{Exit, output};
 use crate::base::error::Result;
-use crate::record::Mode;
+use crate::config::{self, Flags};
+use crate::experiment::{Mode, StressOptions};
 use crate::report::{self, terminal};
-use crate::study::scenario::StressKeys;
+use crate::study::Simulator;
 use crate::study::stress::stress;
-use crate::study::{Plan, Simulator};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -18,7 +18,7 @@ pub struct Args {
     #[command(flatten)]
     scenario: ScenarioArgs,
     #[command(flatten)]
-    keys: StressKeys,
+    options: Flags<StressOptions>,
     /// The search is always simulated; this is accepted so that `run`'s flags can be reused
     #[arg(long, hide = true)]
     simulate: bool,
@@ -28,20 +28,14 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result<Exit> {
-        let scenario = self.scenario.open()?;
-        let (flags, file) = (self.keys, scenario.stress.clone());
-        let keys = StressKeys {
-            rises: flags.rises.or(file.rises),
-            every: flags.every.or(file.every),
-            max_height: flags.max_height.or(file.max_height),
-            at: flags.at.or(file.at),
-            plateau: flags.plateau.or(file.plateau),
-        };
-        let plan = self.results.noting(|notes| Plan::new(scenario, Mode::Simulated, notes))?;
-        let folder = self.results.folder(&format!("{}-stress", plan.scenario.name))?;
-        let (found, _) = self.results.working(Some(&folder), |context| {
-            stress(&Simulator::new(plan, context)?, &keys, &folder, context)
-        })?;
+        let mut scenario = self.scenario.open()?;
+        scenario.set_flags("stress", &self.options)?;
+        let experiment = scenario.experiment(Mode::Simulated)?;
+        let plan = self.results.noting(|notes| config::plan(experiment, Mode::Simulated, notes))?;
+        let folder = self.results.folder(&format!("{}-stress", plan.experiment.name))?;
+        let (found, _) = self
+            .results
+            .working(Some(&folder), |context| stress(&Simulator::new(plan, context)?, &folder, context))?;
         report::publish_stress(&folder, &found)?;
         self.results.print(&found, || Ok(terminal::of_stress(&found)), &folder)?;
         for name in found.model.iter().chain(&found.scenario).filter(|_| !self.results.quiet) {

@@ -7,7 +7,8 @@ use crate::base::error::Result;
 use crate::base::input;
 use crate::base::numeric::highest;
 use crate::base::units::{Seconds, readable};
-use crate::live::supply::prometheus::RangeQuery;
+use crate::config::Flags;
+use crate::experiment::RangeQuery;
 use crate::load::trace::{self, ReadOptions, Samples, Shape, Trace};
 
 #[derive(clap::Args)]
@@ -28,9 +29,9 @@ pub struct TraceArgs {
     #[arg(long, value_name = "D", value_parser = Seconds::parse_positive, help_heading = "Trace")]
     pub step: Option<Seconds>,
     #[command(flatten)]
-    pub reading: ReadOptions,
+    pub reading: Flags<ReadOptions>,
     #[command(flatten)]
-    pub query: RangeQuery,
+    pub query: Flags<RangeQuery>,
 }
 
 impl TraceArgs {
@@ -39,10 +40,8 @@ impl TraceArgs {
         let (name, reader) = self.query.open(&self.path)?;
         let trace =
             output::noting(|notes| trace::read_shaped(&name, reader, &self.reading, &self.shape(), notes))?;
-        let (given, kept) = (
-            trace.points.iter().flatten().fold(0.0, |peak, point| point.1.max(peak)),
-            highest(&trace.values),
-        );
+        let given = trace.points.iter().flatten().fold(0.0, |peak, point| point.1.max(peak));
+        let kept = highest(&trace.values);
         if kept < 0.9 * given {
             output::note(&format!(
                 "the even rows reach only {}/s of the file's peak of {}/s; a shorter --step keeps more",

@@ -9,12 +9,12 @@ use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
 
-use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use rand_distr::{Distribution, Exp1};
 use serde::{Deserialize, Serialize};
 
 use crate::base::error::Error;
 use crate::base::random::{Generator, Stream};
+use crate::base::settings::Choice;
 use crate::base::units::{Nanos, to_nanos};
 use crate::load::profile::{Cell, Cells, Profile};
 
@@ -30,14 +30,8 @@ pub enum Spacing {
     Poisson,
 }
 
-/// Reads the flag. Deriving this would make clap a part of the public type.
-pub fn spacing_parser() -> impl TypedValueParser<Value = Spacing> {
-    let values = [
-        PossibleValue::new("even").help("As evenly as the rate allows"),
-        PossibleValue::new("poisson").help("Independently of one another, as from many users"),
-    ];
-    PossibleValuesParser::new(values)
-        .map(|name| if name == "even" { Spacing::Even } else { Spacing::Poisson })
+impl Choice for Spacing {
+    const NAMES: &[(Self, &[&str])] = &[(Self::Even, &["even"]), (Self::Poisson, &["poisson"])];
 }
 
 /// One of `count` equal parts of a schedule, counted from 0.

@@ -8,6 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::base::units::Nanos;
 
+/// No stored count is believed above this, so that sums cannot overflow.
+pub(super) const MAX_COUNT: u64 = 1 << 44;
+
 /// Up to this many values are kept as they are. A quiet second then costs no histogram, which matters in a
 /// simulation of millions of seconds.
 const FEW: usize = 2048;
@@ -144,7 +147,7 @@ impl TryFrom<Stored> for Distribution {
         }
         let mut many: Histogram<u64> =
             Deserializer::new().deserialize(&mut bytes.as_slice()).map_err(|_| DAMAGED)?;
-        if many.len() > super::tally::MAX_COUNT {
+        if many.len() > MAX_COUNT {
             return Err(DAMAGED);
         }
         many.auto(true);

@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Ending, RunInfo, Slo, Tally};
+use super::{Ending, RunInfo, Tally};
+use crate::experiment::Slo;
 use crate::scaling::elasticity::{Mapping, Series};
 
 #[derive(Clone, Debug, Default)]

@@ -4,41 +4,11 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::Threshold;
-use crate::base::units::Seconds;
+use crate::experiment::{Mode, Slo, Threshold};
 use crate::load::arrivals::{Share, Spacing};
 
 /// The version of the run folder and of a shard's output.
 pub const FORMAT: u32 = 1;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Mode {
-    #[default]
-    Live,
-    Simulated,
-}
-
-/// At least `percent` of the planned requests succeed within `latency`.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Slo {
-    pub percent: f64,
-    pub latency: Seconds,
-}
-
-/// BUNGEE's usual objective.
-impl Default for Slo {
-    fn default() -> Self {
-        Self { percent: 95.0, latency: Seconds(0.5) }
-    }
-}
-
-impl Slo {
-    pub fn is_met(&self, within: u64, planned: u64) -> bool {
-        100.0 * within as f64 >= self.percent * planned as f64 * (1.0 - 1e-12)
-    }
-}
 
 /// The contents of `run.json`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

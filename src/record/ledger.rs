@@ -102,17 +102,13 @@ impl Ledger {
 
     /// Books a simulated request, which leaves at its planned time and has no status.
     #[inline]
-    pub fn finish_simulated(&mut self, planned: Nanos, ended: Nanos, outcome: Outcome) {
-        let tally = self.book(&Finished {
-            planned,
-            sent: Some(planned),
-            ended,
-            outcome,
-            status: None,
-            name: None,
-            held_back: false,
-        });
-        tally.into_iter().for_each(|tally| tally.by_clock.sent += 1);
+    pub fn finish_simulated(&mut self, planned: Nanos, ended: Nanos, outcome: Outcome, name: Option<u32>) {
+        let request =
+            Finished { planned, sent: Some(planned), ended, outcome, status: None, name, held_back: false };
+        if let Some(tally) = self.book(&request) {
+            tally.by_clock.sent += 1;
+            book_by_name(tally, &request);
+        }
     }
 
     pub fn finish(&mut self, request: &Finished) {
@@ -128,15 +124,7 @@ impl Ledger {
         if let Some(status) = request.status {
             *tally.statuses.entry(status).or_default() += 1;
         }
-        if let Some(index) = request.name.map(|name| name as usize) {
-            tally.named.resize_with(tally.named.len().max(index + 1), Named::default);
-            let named = &mut tally.named[index];
-            named.outcomes.0[request.outcome as usize] += 1;
-            if request.sent.is_some() {
-                named.sent += 1;
-                named.latency.record(request.ended.saturating_sub(request.planned));
-            }
-        }
+        book_by_name(tally, request);
     }
 
     #[inline(always)]
@@ -153,7 +141,8 @@ impl Ledger {
                 _ => by_clock.failed += 1,
             }
         }
-        let (latency, slo_latency) = (ended.saturating_sub(planned), self.slo_latency);
+        let latency = ended.saturating_sub(planned);
+        let slo_latency = self.slo_latency;
         let Page { tally, unfinished } = self.page(planned)?;
         *unfinished -= 1;
         tally.outcomes.0[outcome as usize] += 1;
@@ -187,6 +176,20 @@ impl Ledger {
     }
 }
 
+#[inline]
+fn book_by_name(tally: &mut Tally, request: &Finished) {
+    let Some(index) = request.name.map(|name| name as usize) else { return };
+    if tally.named.len() <= index {
+        tally.named.resize_with(index + 1, Named::default);
+    }
+    let named = &mut tally.named[index];
+    named.outcomes.0[request.outcome as usize] += 1;
+    if request.sent.is_some() {
+        named.sent += 1;
+        named.latency.record(request.ended.saturating_sub(request.planned));
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -194,10 +197,11 @@ mod tests {
     #[test]
     fn a_second_stays_open_for_its_slowest_request() {
         let mut ledger = Ledger::new(2 * SECOND, Some(SECOND));
-        [SECOND, 2 * SECOND].into_iter().for_each(|planned| ledger.plan(planned));
+        ledger.plan(SECOND);
+        ledger.plan(2 * SECOND);
         assert!(ledger.close(4 * SECOND).is_none());
-        ledger.finish_simulated(SECOND, 4 * SECOND, Outcome::TimedOut);
-        ledger.finish_simulated(2 * SECOND, 4 * SECOND, Outcome::Succeeded);
+        ledger.finish_simulated(SECOND, 4 * SECOND, Outcome::TimedOut, None);
+        ledger.finish_simulated(2 * SECOND, 4 * SECOND, Outcome::Succeeded, None);
         let first = ledger.close(4 * SECOND).unwrap();
         assert_eq!((first.requests().planned, first.requests().succeeded, first.within_slo), (1, 1, 0));
         let rest: Vec<_> =
@@ -210,7 +214,7 @@ mod tests {
         let mut ledger = Ledger::new(0, None);
         ledger.plan(SECOND);
         ledger.stop_at(SECOND + 1);
-        ledger.finish_simulated(SECOND, 4 * SECOND, Outcome::Succeeded);
+        ledger.finish_simulated(SECOND, 4 * SECOND, Outcome::Succeeded, None);
         let closed = std::iter::from_fn(|| ledger.close(5 * SECOND)).map(|tally| tally.requests().succeeded);
         assert_eq!((closed.collect::<Vec<_>>(), ledger.close_all(SECOND + 1).count()), (vec![0, 1], 0));
     }

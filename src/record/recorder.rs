@@ -8,9 +8,10 @@ use std::io::{self, BufWriter, Write};
 use serde::Serialize;
 
 use super::folder::{self, Folder};
-use super::{Alarm, Ending, Event, Facts, Forecast, Mode, RunInfo, Tally, intervals};
+use super::{Alarm, Ending, Event, Facts, Forecast, RunInfo, Tally, intervals};
 use crate::base::error::Result;
 use crate::base::secrets::Scrubbed;
+use crate::experiment::Mode;
 use crate::scaling::elasticity::{Mapping, Series};
 use crate::scaling::policy::Decision;
 

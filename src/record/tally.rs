@@ -4,11 +4,9 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::distribution::MAX_COUNT;
 use super::{Distribution, Outcomes, Requests};
 use crate::base::units::Nanos;
-
-/// No stored count is believed above this, so that sums cannot overflow.
-pub(super) const MAX_COUNT: u64 = 1 << 44;
 
 /// A request belongs to the second for which it was planned, however late it ended.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

@@ -1,36 +1,20 @@
-//! A limit on a metric, which decides the exit code.
+//! Reading a threshold's limit, and holding a summary to it.
 
 use std::str::FromStr;
 
-use serde::{Deserialize, Serialize};
-
+use super::summary::Verdict;
 use super::{Metric, Requests, Summary};
 use crate::base::error::{Error, Result};
 use crate::base::units::Seconds;
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Threshold {
-    pub metric: String,
-    /// As written, such as `< 40` or `<= 100ms`.
-    pub limit: String,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Verdict {
-    #[serde(flatten)]
-    pub threshold: Threshold,
-    pub value: Option<f64>,
-    /// The value falls among requests that were given up on, so the true one may be any higher.
-    pub is_lower_bound: bool,
-    pub passed: bool,
-}
+use crate::experiment::Threshold;
 
 type Comparison = fn(&f64, &f64) -> bool;
 
 impl Threshold {
     pub fn new(metric: &str, limit: &str) -> Result<Self> {
         let threshold = Self { metric: metric.trim().into(), limit: limit.trim().into() };
-        threshold.rule().map(drop).map(|()| threshold)
+        threshold.rule()?;
+        Ok(threshold)
     }
 
     fn rule(&self) -> Result<(&'static Metric, Comparison, f64)> {
@@ -60,7 +44,8 @@ impl Threshold {
         let value = rule.and_then(|(metric, ..)| (metric.value)(summary));
         let Requests { sent, timed_out, cancelled, .. } = summary.requests;
         let given_up = 100.0 * (timed_out + cancelled) as f64 / sent.max(1) as f64;
-        let is_lower_bound = Metric::percent_above(&self.metric).is_some_and(|above| given_up > above);
+        let is_lower_bound =
+            rule.and_then(|(metric, ..)| metric.tail_percent).is_some_and(|tail| given_up > tail);
         let passed = rule.zip(value).is_some_and(|((_, holds, bound), value)| {
             holds(&value, &bound) && (!is_lower_bound || holds(&f64::INFINITY, &bound))
         });
@@ -105,8 +90,10 @@ mod tests {
     #[test]
     fn a_percentile_among_abandoned_requests_meets_no_upper_limit() {
         let mut summary = Summary::default();
-        (summary.requests.sent, summary.requests.timed_out) = (100, 3);
-        (summary.latency_ms.p95, summary.latency_ms.p99) = (Some(5.0), Some(200.0));
+        summary.requests.sent = 100;
+        summary.requests.timed_out = 3;
+        summary.latency_ms.p95 = Some(5.0);
+        summary.latency_ms.p99 = Some(200.0);
         summary.latency_ms.mean = Some(9.0);
         for (text, passed) in
             [("p95 < 250", true), ("p99 < 250", false), ("p99 > 100", true), ("mean < 99", false)]

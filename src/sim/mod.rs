@@ -1,9 +1,22 @@
-//! The system as a state machine, and its run in virtual time.
+//! The system as a state machine on one event queue, and its run in virtual time.
+//!
+//! A [`System`] reads no clock. A simulation moves it from one event to the next, and the built-in live service moves
+//! it by the real time.
 
-pub mod cluster;
-mod simulation;
-mod spec;
-mod unit;
+mod agenda;
+mod attempts;
+mod client;
+mod gauge;
+mod pod;
+mod run;
+mod service;
+mod system;
+#[cfg(test)]
+mod tests;
+mod work;
+mod world;
 
-pub use simulation::Simulation;
-pub use spec::{MAX_UNITS, ServiceSpec};
+pub use run::simulate;
+pub use service::Census;
+pub use system::{ENTRANCE, System};
+pub use world::{Answer, Notice};

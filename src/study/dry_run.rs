@@ -1,19 +1,24 @@
 //! Everything that can be checked and foreseen without sending load.
 
+use std::path::Path;
 use std::rc::Rc;
 
 use serde::Serialize;
 
-use super::analysis::Analysis;
-use super::rig::{Live, Simulated};
-use super::run::Prepared;
-use super::scenario::Method;
-use super::{Context, Plan};
+use super::analysis::ProbeLengths;
+use super::baseline::Baseline;
+use super::engine::Engine;
+use super::outputs::Outputs;
+use super::prepared::Prepared;
+use super::{Plan, disk};
 use crate::base::error::{Error, Result};
+use crate::experiment::{Method, Mode};
+use crate::live::Context;
+use crate::live::engine::{Shard, traffic};
 use crate::live::generator::{Client, Dialer, Fault, Reply, Request, Seat, Verdict, Wanted};
-use crate::live::supply::{Monitor, Reader};
+use crate::live::supply::{Monitor, Reader, Resizer};
 use crate::load::arrivals::Share;
-use crate::record::Mode;
+use crate::record::folder::SCENARIO;
 
 /// About as many as a search for one size's capacity takes.
 const PROBES_A_SIZE: f64 = 8.0;
@@ -30,55 +35,94 @@ pub struct Outlook {
     pub peak_rate: Option<f64>,
     pub requests: Option<f64>,
     pub calibrated_units: Option<u32>,
+    /// An estimate of the run folder's size, without its report.
+    pub folder_bytes: u64,
     pub warnings: Vec<String>,
 }
 
-pub fn dry_run(plan: &Plan, context: &Context) -> Result<Outlook> {
-    let (scenario, mut checks) = (&plan.scenario, vec!["the scenario and its files are in order".to_owned()]);
-    let probes = plan.mode == Mode::Live && plan.needs_mapping() && plan.given_mapping.is_none();
-    let mut analysis_s = 0.0;
-    if plan.mode == Mode::Live {
-        drop(Live::new(plan, None, None, context)?);
-        checks.push("the target takes connections".into());
-        checks.extend(match scenario.supply()?.map(|supply| (supply.reader, supply.interval)) {
-            Some((Reader::Polled(source), interval)) => Some(format!(
-                "the supply can be read: {} units now",
-                Monitor::start(source, interval)?.current()?
-            )),
-            Some((Reader::Header(census), _)) => {
-                Some(format!("the header `{}` can only be seen under load", census.name))
-            }
-            None => None,
-        });
-        let sizes = if plan.method() == Method::Detailed { f64::from(plan.max_units) } else { 1.0 };
-        if let Some(resizer) = scenario.resizer()?.filter(|_| probes) {
-            resizer.check()?;
-            checks.push(
-                "the way to resize exists and is permitted, as far as can be told without using it".into(),
-            );
-            analysis_s += sizes * resizer.settle.as_secs_f64() + resizer.rest.as_secs_f64();
-        }
-        let (warmup, judged) = Analysis::probe_lengths(plan, plan.service.unit_capacity);
-        analysis_s += f64::from(probes) * sizes * PROBES_A_SIZE * (warmup + judged);
+impl Outlook {
+    pub fn folder_size(&self) -> String {
+        disk::readable_size(self.folder_bytes as f64)
     }
-    let prepared = (!probes)
-        .then(|| Prepared::new(plan, None, &mut Simulated, None, &context.silenced()))
-        .transpose()?;
-    let sent = prepared
-        .as_ref()
-        .map(|prepared| &prepared.sent)
-        .or(scenario.calibration.is_none().then_some(&plan.profile));
+}
+
+/// What the command line would give to the run itself.
+pub struct Circumstances<'a> {
+    pub shard: Option<Shard>,
+    pub baseline: Option<&'a Baseline>,
+    /// Where the run's folder would be made.
+    pub out: &'a Path,
+}
+
+/// It refuses whatever the run would refuse before its first request.
+pub fn dry_run(plan: &Plan, circumstances: &Circumstances, context: &Context) -> Result<Outlook> {
+    let Circumstances { shard, baseline, out } = *circumstances;
+    let mut warnings = Vec::new();
+    if let Some(baseline) = baseline {
+        warnings.extend(baseline.check_terms(plan)?);
+    }
+    warnings.extend(disk::check(plan, out)?);
+    Outputs::check(plan)?;
+    (plan.archive.files)(&plan.experiment, plan.original(), SCENARIO)?;
+    let mut checks = vec!["the scenario and its files are in order".to_owned()];
+
+    let engine = Engine::of(plan, shard, None, context)?;
+    let probes_live = plan.mode == Mode::Live && plan.must_probe();
+    if plan.mode == Mode::Live {
+        checks.push("the target takes connections".into());
+        checks.extend(check_supply(plan)?);
+    }
+    let analysis_s = if probes_live { foresee_analysis(plan, &mut checks)? } else { 0.0 };
+
+    let prepared =
+        (!probes_live).then(|| Prepared::new(plan, None, &mut Engine::Simulated, None, &context.silenced()));
+    let prepared = prepared.transpose()?;
+    if let (Some(baseline), Some(prepared)) = (baseline, &prepared) {
+        baseline.check_load(prepared)?;
+        checks.push("the baseline faced the same demand and SLO".into());
+    }
+    let uncalibrated = plan.experiment.calibration.is_none().then_some(&plan.load.profile);
+    let sent = prepared.as_ref().map(|prepared| &prepared.sent).or(uncalibrated);
+    if let Some(sent) = sent {
+        engine.check_peak(plan.peak(sent), &mut warnings)?;
+    }
     let survey = sent.map(|profile| profile.survey()).transpose()?;
+    let known = prepared.as_ref().map_or(&plan.warnings, |prepared| &prepared.warnings);
     Ok(Outlook {
         target: plan.target(),
         checks,
         analysis_s,
-        measurement_s: scenario.load.warmup.0 + scenario.load.warmup_pause.0 + plan.profile.duration(),
+        measurement_s: plan.experiment.load.lead_in_s() + plan.load.profile.duration(),
         peak_rate: survey.map(|survey| survey.peak),
         requests: survey.map(|survey| survey.requests),
-        calibrated_units: scenario.calibration.map(|keys| keys.units),
-        warnings: prepared.map_or_else(|| plan.warnings.clone(), |prepared| prepared.warnings),
+        calibrated_units: plan.experiment.calibration.map(|calibration| calibration.units),
+        folder_bytes: disk::estimate(plan) as u64,
+        warnings: [known.clone(), warnings].concat(),
     })
+}
+
+fn check_supply(plan: &Plan) -> Result<Option<String>> {
+    Ok(match Reader::of(&plan.experiment)? {
+        Some(Reader::Polled { source, interval }) => Some(format!(
+            "the supply can be read: {} units now",
+            Monitor::start(source, interval)?.current()?
+        )),
+        Some(Reader::Header(census)) => {
+            Some(format!("the header `{}` can only be seen under load", census.name))
+        }
+        None => None,
+    })
+}
+
+/// Checks the way to resize, and returns about how many seconds a live analysis takes.
+fn foresee_analysis(plan: &Plan, checks: &mut Vec<String>) -> Result<f64> {
+    let sizes = if plan.method() == Method::Detailed { f64::from(plan.max_units) } else { 1.0 };
+    let probe = ProbeLengths::of(plan, plan.unit_saturation());
+    let probing_s = sizes * PROBES_A_SIZE * (probe.warmup_s + probe.judged_s);
+    let Some(resizer) = Resizer::of(&plan.experiment)? else { return Ok(probing_s) };
+    resizer.check()?;
+    checks.push("the way to resize exists and is permitted, as far as can be told without using it".into());
+    Ok(probing_s + sizes * resizer.settle.as_secs_f64() + resizer.rest.as_secs_f64())
 }
 
 /// Sends the run's first request and follows it as the run would, showing each exchange. Returns why it failed.
@@ -87,17 +131,15 @@ pub fn once(
     context: &Context,
     mut show: impl FnMut(&Request, Option<&Reply>),
 ) -> Result<Option<Fault>> {
-    let scenario = &plan.scenario;
+    let experiment = &plan.experiment;
     if !plan.is_real() {
         return Err(Error::input("--once needs a real system")
             .help("start the built-in one with `loadtide serve`, and give its URL"));
     }
-    let seat = Seat { seed: scenario.seed, share: Share::WHOLE, in_flight: 1 };
-    let mut workload = plan.traffic(scenario.system.url.as_deref())?.workload(seat)?;
-    let mut client = Client::new(
-        &Dialer::new(&scenario.client, context.network.clone())?,
-        scenario.client.timeout.duration(),
-    )?;
+    let seat = Seat { seed: experiment.seed, share: Share::WHOLE, in_flight: 1 };
+    let mut workload = traffic(experiment, &plan.mix)?.workload(seat)?;
+    let dialer = Dialer::new(&experiment.client, context.network.clone())?;
+    let mut client = Client::new(&dialer, experiment.client.timeout.duration())?;
     let mut call = workload.begin(0.0, 0).map_err(|fault| Error::input(fault.detail))?;
     loop {
         call.request = Rc::new(Request { wanted: Wanted::EVERYTHING, ..(*call.request).clone() });
@@ -106,7 +148,10 @@ pub fn once(
         match reply.map(|mut reply| workload.judge(&call, &mut reply)) {
             Ok(Verdict::Success) => return Ok(None),
             Ok(Verdict::Failure(fault)) | Err(fault) => return Ok(Some(fault)),
-            Ok(Verdict::Follow(next)) => (call.request, call.redirects) = (next, call.redirects + 1),
+            Ok(Verdict::Follow(next)) => {
+                call.request = next;
+                call.redirects += 1;
+            }
         }
     }
 }

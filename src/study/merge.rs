@@ -6,10 +6,11 @@ use std::path::{Path, PathBuf};
 
 use crate::base::error::{Error, Place, Result};
 use crate::base::input;
+use crate::experiment::Threshold;
 use crate::load::arrivals::Share;
 use crate::record::folder::RUN;
 use crate::record::part::{Reader, Record};
-use crate::record::{Assembly, Ending, Event, Facts, Folder, Recorder, RunInfo, Summary, Threshold};
+use crate::record::{Assembly, Ending, Event, Facts, Folder, Recorder, RunInfo, Summary};
 
 /// Parts of more different runs than this were not meant to be merged.
 const MAX_RUNS: usize = 16;

@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use http::{HeaderValue, Response, header};
 
-use super::progress::Status;
 use crate::base::error::Result;
+use crate::live::Status;
 use crate::live::builtin::{Server, listen, serve_http};
 use crate::record::Outcome;
 

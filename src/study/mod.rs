@@ -1,21 +1,20 @@
-//! A scenario carried out: BUNGEE's four steps, comparisons, and the search for a load that breaks the SLO.
+//! Questions asked of either engine: BUNGEE's four steps, baselines, comparisons, and the load that breaks the SLO.
 
 mod analysis;
+pub mod archive;
 pub mod baseline;
 pub mod compare;
-mod doubts;
+mod disk;
 pub mod dry_run;
-pub mod job;
+mod engine;
 pub mod merge;
 mod metrics_page;
 mod outputs;
 mod plan;
-mod progress;
+mod prepared;
 pub mod rank;
 mod recording;
-mod rig;
 mod run;
-pub mod scenario;
 mod simulator;
 mod statistics;
 pub mod stress;
@@ -23,7 +22,6 @@ mod watch;
 
 pub use analysis::ProbeRow;
 pub use plan::Plan;
-pub use progress::{Context, Progress, Silent, Status};
-pub use run::{Destination, Shard, run};
-pub use scenario::{Override, Scenario};
+pub use prepared::Destination;
+pub use run::run;
 pub use simulator::Simulator;

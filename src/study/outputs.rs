@@ -4,12 +4,14 @@ use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
+use super::Plan;
 use super::metrics_page::MetricsPage;
-use super::{Context, Plan, Scenario, Status};
 use crate::base::error::{Error, Result};
 use crate::base::input::named_twice;
+use crate::experiment::Mode;
 use crate::live::generator::LOG_HEADER;
-use crate::record::{Mode, Tally};
+use crate::live::{Context, Status};
+use crate::record::Tally;
 
 const HLG_HEADER: &str = "Target Time,Load Intensity,Successful Transactions,Failed Transactions,Dropped Transactions,\
     Avg Response Time,Final Batch Dispatch Time";
@@ -37,26 +39,26 @@ impl Appended {
     }
 }
 
-fn refuse_clashes(scenario: &Scenario) -> Result<()> {
-    let mut named = scenario.request_files();
-    named.extend(
-        [&scenario.load.profile, &scenario.load.replay]
-            .into_iter()
-            .flatten()
-            .chain([&scenario.source.path])
-            .cloned(),
-    );
-    let written = Vec::from_iter(scenario.output.request_log.iter().chain(&scenario.output.hlg_results));
-    named_twice(&written, &named).map_or(Ok(()), |path| {
-        Err(Error::input(format!("{} is named twice, and would be overwritten", path.display()))
-            .help("give each output a file of its own"))
-    })
-}
-
 impl Outputs {
+    /// Refuses a file that would overwrite an input or another output.
+    pub fn check(plan: &Plan) -> Result<()> {
+        let experiment = &plan.experiment;
+        let mut inputs = experiment.request_files();
+        inputs.extend(experiment.load.options.profile.clone());
+        inputs.extend(experiment.load.options.replay.clone());
+        inputs.extend(experiment.keys.file().map(Path::to_owned));
+        let written =
+            Vec::from_iter(experiment.output.request_log.iter().chain(&experiment.output.hlg_results));
+        if let Some(path) = named_twice(&written, &inputs) {
+            return Err(Error::input(format!("{} is named twice, and would be overwritten", path.display()))
+                .help("give each output a file of its own"));
+        }
+        Ok(())
+    }
+
     pub fn open(plan: &Plan, context: &Context) -> Result<Self> {
-        let keys = &plan.scenario.output;
-        refuse_clashes(&plan.scenario)?;
+        Self::check(plan)?;
+        let keys = &plan.experiment.output;
         let started = jiff::ZonedDateTime::now().strftime("%d.%m.%Y;%H:%M:%S%3f").to_string();
         let metrics = keys.metrics_port.map(MetricsPage::serve).transpose()?;
         if let Some(metrics) = &metrics {
@@ -83,13 +85,15 @@ impl Outputs {
     }
 
     pub fn log(&mut self, rows: &[u8]) -> Result<()> {
-        self.request_log.iter_mut().try_for_each(|file| file.append(|out| out.write_all(rows)))
+        self.request_log.as_mut().map_or(Ok(()), |file| file.append(|out| out.write_all(rows)))
     }
 
     /// HTTP-Load-Generator books a request when it ends, and averages the successes' time from their send.
     pub fn second(&mut self, tally: &Tally) -> Result<()> {
         let Some(file) = &mut self.hlg_results else { return Ok(()) };
-        let (clock, time, planned) = (tally.by_clock, tally.from as f64 + 0.5, tally.requests().planned);
+        let clock = tally.by_clock;
+        let time = tally.from as f64 + 0.5;
+        let planned = tally.requests().planned;
         let [mean, last_send] = [clock.success_ns / clock.succeeded.max(1), clock.last_send_ns]
             .map(|nanos| (nanos / 1_000_000) as f64 / 1e3);
         file.append(|out| {

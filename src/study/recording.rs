@@ -3,14 +3,19 @@
 use std::io::Write;
 
 use super::outputs::Outputs;
-use super::rig::{Sink, Start};
+use super::rank;
 use super::watch::Watcher;
-use super::{Context, Status, rank};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, ErrorKind, Result};
+use crate::experiment::Mode;
+use crate::live::engine::{Sink, Start};
 use crate::live::generator::Pulse;
+use crate::live::{Context, Status};
 use crate::load::profile::Profile;
 use crate::record::folder::{INPUTS, SCENARIO};
-use crate::record::{Ending, Event, Facts, Folder, Mode, Recorder, RunInfo, part};
+use crate::record::{Ending, Event, Facts, Folder, Recorder, RunInfo, part};
+
+/// A simulation shows its progress once in this many of its seconds.
+const SECONDS_A_STEP: u64 = 256;
 
 pub struct Recording<'a> {
     /// Completed at the start.
@@ -42,18 +47,23 @@ impl Sink for Recording<'_> {
     fn start(&mut self, mut start: Start) -> Result<()> {
         // A launcher's workers repeat what is known here.
         start.warnings.retain(|text| !self.info.warnings.contains(text));
-        start.warnings.iter().for_each(|text| self.context.progress.note(text));
+        for warning in &start.warnings {
+            self.context.progress.note(warning);
+        }
         let info = &mut self.info;
-        (info.connections, info.request_names, info.started) =
-            (start.connections, start.request_names, jiff::Timestamp::now().to_string());
+        info.connections = start.connections;
+        info.request_names = start.request_names;
+        info.started = jiff::Timestamp::now().to_string();
         info.warnings.extend(start.warnings);
-        info.shard.iter_mut().for_each(|shard| shard.start_at = start.at);
-        let part = self
-            .part_out
-            .take()
-            .zip(info.shard.as_ref())
-            .map(|(out, shard)| part::Writer::start(out, shard.share, info, rank::is_under_mpi()));
-        let part = part.transpose().map_err(lost_part)?;
+        if let Some(shard) = &mut info.shard {
+            shard.start_at = start.at;
+        }
+        let part = match (self.part_out.take(), &info.shard) {
+            (Some(out), Some(shard)) => {
+                Some(part::Writer::start(out, shard.share, info, rank::is_under_mpi()).map_err(lost_part)?)
+            }
+            _ => None,
+        };
         self.started = Some(Started {
             recorder: Recorder::start(info.clone(), self.folder.clone())?,
             part,
@@ -65,7 +75,9 @@ impl Sink for Recording<'_> {
 
     fn event(&mut self, event: Event) -> Result<()> {
         let Some(Started { recorder, part, status, closed }) = &mut self.started else { return Ok(()) };
-        part.iter_mut().try_for_each(|part| part.event(&event)).map_err(lost_part)?;
+        if let Some(part) = part {
+            part.event(&event).map_err(lost_part)?;
+        }
         match &event {
             Event::Second(tally) => {
                 let middle = tally.from as f64 + 0.5;
@@ -74,12 +86,12 @@ impl Sink for Recording<'_> {
                 }
                 *closed = tally.to;
                 self.outputs.second(tally)?;
-                self.watcher
-                    .iter_mut()
-                    .try_for_each(|watcher| watcher.observe(tally.to, tally.requests().planned, recorder))?;
+                if let Some(watcher) = &mut self.watcher {
+                    watcher.observe(tally.to, tally.requests().planned, recorder)?;
+                }
                 if self.info.mode == Mode::Live {
                     status.p95_ms = tally.latency().percentiles([95.0]).map(|[p95]| p95 as f64 / 1e6);
-                } else if tally.to.is_multiple_of(256) {
+                } else if tally.to.is_multiple_of(SECONDS_A_STEP) {
                     self.context.progress.advance(tally.to as f64, status);
                 }
             }
@@ -91,7 +103,8 @@ impl Sink for Recording<'_> {
 
     fn pulse(&mut self, elapsed: f64, pulse: Option<Pulse>) {
         let Some(Started { recorder, status, closed, .. }) = &mut self.started else { return };
-        (status.pulse, status.demand) = (pulse, recorder.facts().demand.at(elapsed - self.info.warmup_s));
+        status.pulse = pulse;
+        status.demand = recorder.facts().demand.at(elapsed - self.info.warmup_s);
         status.p95_age_s = elapsed - self.info.warmup_s - *closed as f64;
         self.outputs.show(status);
         self.context.progress.advance(elapsed, status);
@@ -115,16 +128,18 @@ impl Recording<'_> {
             }
             return Err(played.err().unwrap_or_else(|| Error::environment("the load never started")));
         };
-        let ending = played.unwrap_or_else(|error| {
-            let interrupted = error.kind() == crate::ErrorKind::Interrupted;
-            let problems = (!interrupted)
-                .then(|| error.to_string().replace("\n  help:", ";").replace('\n', " "))
-                .into_iter()
-                .collect();
-            Ending { partial: true, interrupted, problems, ..Ending::default() }
-        });
+        let ending = played.unwrap_or_else(|error| broken_off(&error));
         let facts = recorder.finish(ending)?;
-        part.into_iter().try_for_each(|part| part.end(&facts.ending)).map_err(lost_part)?;
+        if let Some(part) = part {
+            part.end(&facts.ending).map_err(lost_part)?;
+        }
         Ok(facts)
     }
+}
+
+fn broken_off(error: &Error) -> Ending {
+    let interrupted = error.kind() == ErrorKind::Interrupted;
+    let on_one_line = error.to_string().replace("\n  help:", ";").replace('\n', " ");
+    let problems = if interrupted { Vec::new() } else { vec![on_one_line] };
+    Ending { partial: true, interrupted, problems, ..Ending::default() }
 }

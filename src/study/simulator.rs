@@ -1,13 +1,14 @@
-//! A scenario that has been analysed and calibrated once, to be simulated many times.
+//! An experiment that has been analysed and calibrated once, to be simulated many times.
 
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Mutex, PoisonError};
 
+use super::Plan;
+use super::engine::Engine;
 use super::outputs::Outputs;
-use super::rig::Simulated;
-use super::run::Prepared;
-use super::{Context, Destination, Plan, Status};
+use super::prepared::{Destination, Prepared};
 use crate::base::error::{Error, Result};
+use crate::live::{Context, Status};
 use crate::record::{Folder, Summary};
 
 #[derive(Clone)]
@@ -19,26 +20,26 @@ pub struct Simulator {
 impl Simulator {
     /// The plan's mode must be simulated.
     pub fn new(plan: Plan, context: &Context) -> Result<Self> {
-        Ok(Self { prepared: Prepared::new(&plan, None, &mut Simulated, None, context)?, plan })
+        Ok(Self { prepared: Prepared::new(&plan, None, &mut Engine::Simulated, None, context)?, plan })
     }
 
     /// A run that breaks off is an error here, since its figures would mislead among the others.
     pub fn run(&self, seed: u64, folder: Option<Folder>, context: &Context) -> Result<Summary> {
-        let destination = Destination { folder, ..Destination::default() };
+        let destination = Destination::of_folder(folder);
+        let quietly = &context.silenced();
         let facts = self.prepared.measure(
             &self.plan,
             seed,
-            &mut Simulated,
+            &mut Engine::Simulated,
             destination,
             Outputs::default(),
-            &context.silenced(),
+            quietly,
         )?;
         context.stop.check()?;
-        facts
-            .ending
-            .problems
-            .first()
-            .map_or_else(|| Ok(Summary::of(&facts)), |problem| Err(Error::environment(problem)))
+        match facts.ending.problems.first() {
+            Some(problem) => Err(Error::environment(problem)),
+            None => Ok(Summary::of(&facts)),
+        }
     }
 }
 
@@ -52,7 +53,8 @@ pub(super) fn in_parallel<T: Sync, R: Send>(
     if items.is_empty() {
         return Ok(Vec::new());
     }
-    let (next, results) = (AtomicUsize::new(0), Mutex::new(Vec::new()));
+    let next = AtomicUsize::new(0);
+    let results = Mutex::new(Vec::new());
     context.progress.begin(title, items.len() as f64);
     let take_turns = || {
         loop {
@@ -61,14 +63,18 @@ pub(super) fn in_parallel<T: Sync, R: Send>(
             if result.is_err() {
                 next.store(items.len(), Ordering::Relaxed);
             }
-            let mut results = results.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+            let mut results = results.lock().unwrap_or_else(PoisonError::into_inner);
             results.push((index, result));
             context.progress.advance(results.len() as f64, &Status::default());
         }
     };
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    std::thread::scope(|scope| (0..cores.min(items.len())).for_each(|_| _ = scope.spawn(take_turns)));
-    let mut results = results.into_inner().unwrap_or_else(std::sync::PoisonError::into_inner);
-    results.sort_by_key(|result| result.0);
-    results.into_iter().map(|result| result.1).collect()
+    std::thread::scope(|scope| {
+        for _ in 0..cores.min(items.len()) {
+            scope.spawn(take_turns);
+        }
+    });
+    let mut results = results.into_inner().unwrap_or_else(PoisonError::into_inner);
+    results.sort_by_key(|(index, _)| *index);
+    results.into_iter().map(|(_, result)| result).collect()
 }

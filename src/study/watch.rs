@@ -2,24 +2,38 @@
 
 use std::collections::VecDeque;
 
-use super::Plan;
 use crate::base::error::Result;
+use crate::experiment::Experiment;
+use crate::load::profile::Profile;
 use crate::record::{Alarm, Forecast, Recorder};
 use crate::signals::detect::{self, Detector};
 use crate::signals::forecast::{self, Forecaster};
 
 /// Long runs are forecast in coarser steps, so that there are about this many at most.
 const MOST_FORECASTS: f64 = 1_500.0;
+/// The same for a far horizon.
+const MOST_STEPS_AHEAD: f64 = 100.0;
 
 pub struct Watcher {
-    detectors: Vec<(String, Box<dyn Detector>)>,
-    /// Each with the forecasts whose time has not come.
-    forecasters: Vec<(String, Box<dyn Forecaster>, VecDeque<Forecast>)>,
+    detectors: Vec<NamedDetector>,
+    forecasters: Vec<NamedForecaster>,
     detected: Bin,
     forecast: Bin,
     /// In the forecasters' steps.
     horizon: usize,
     duration: f64,
+}
+
+struct NamedDetector {
+    name: String,
+    detector: Box<dyn Detector>,
+}
+
+struct NamedForecaster {
+    name: String,
+    forecaster: Box<dyn Forecaster>,
+    /// The forecasts whose time has not come.
+    pending: VecDeque<Forecast>,
 }
 
 /// Adds up the requests of `step` seconds.
@@ -41,31 +55,28 @@ impl Bin {
 }
 
 impl Watcher {
-    pub fn new(plan: &Plan) -> Result<Self> {
-        let (scenario, duration) = (&plan.scenario, plan.profile.duration());
-        let ahead = scenario
-            .watch
-            .horizon
-            .map_or(if plan.has_autoscaler() { plan.service.startup.0 } else { 1.0 }, |time| time.0);
-        let step = (duration / MOST_FORECASTS).max(ahead / 100.0).ceil();
+    /// `usual_horizon` is in seconds, and holds unless the experiment has a horizon of its own.
+    pub fn new(experiment: &Experiment, profile: &Profile, usual_horizon: f64) -> Result<Self> {
+        let duration = profile.duration();
+        let ahead = experiment.watch.horizon.map_or(usual_horizon, |time| time.0);
+        let step = (duration / MOST_FORECASTS).max(ahead / MOST_STEPS_AHEAD).ceil();
         // Second by second, each edge between the rows of a long trace would look like a spike.
-        let row = plan.profile.step().unwrap_or(1.0).round().min((duration / MOST_FORECASTS).ceil()).max(1.0);
-        let detector = |name: &String| {
-            Ok((
-                name.clone(),
-                detect::build(name, row).map_err(|error| scenario.at("watch.detectors", error))?,
-            ))
-        };
-        let forecaster = |name: &String| {
-            Ok((
-                name.clone(),
-                forecast::build(name, step).map_err(|error| scenario.at("watch.forecasters", error))?,
-                VecDeque::new(),
-            ))
-        };
+        let row = profile.step().unwrap_or(1.0).round().min((duration / MOST_FORECASTS).ceil()).max(1.0);
+        let mut detectors = Vec::new();
+        for name in &experiment.watch.detectors {
+            let detector =
+                detect::build(name, row).map_err(|error| experiment.key("watch.detectors").at(error))?;
+            detectors.push(NamedDetector { name: name.clone(), detector });
+        }
+        let mut forecasters = Vec::new();
+        for name in &experiment.watch.forecasters {
+            let forecaster =
+                forecast::build(name, step).map_err(|error| experiment.key("watch.forecasters").at(error))?;
+            forecasters.push(NamedForecaster { name: name.clone(), forecaster, pending: VecDeque::new() });
+        }
         Ok(Self {
-            detectors: scenario.watch.detectors.iter().map(detector).collect::<Result<_>>()?,
-            forecasters: scenario.watch.forecasters.iter().map(forecaster).collect::<Result<_>>()?,
+            detectors,
+            forecasters,
             detected: Bin::of(row),
             forecast: Bin::of(step),
             horizon: ((ahead / step).ceil() as usize).max(1),
@@ -75,18 +86,19 @@ impl Watcher {
 
     /// Takes the requests planned for the second that ends at `end`. A last, broken second is not looked at.
     pub fn observe(&mut self, end: u64, requests: u64, recorder: &mut Recorder) -> Result<()> {
-        let (now, step) = (end as f64, self.forecast.step as f64);
+        let now = end as f64;
+        let step = self.forecast.step as f64;
         if now > self.duration {
             return Ok(());
         }
         let row = self.detected.add(end, requests);
-        for (name, detector) in &mut self.detectors {
+        for NamedDetector { name, detector } in &mut self.detectors {
             if row.is_some_and(|requests| detector.observe(requests)) {
                 recorder.alarm(Alarm { time: now, detector: name.clone() })?;
             }
         }
         let Some(actual) = self.forecast.add(end, requests).map(|sum| sum / step) else { return Ok(()) };
-        for (name, forecaster, pending) in &mut self.forecasters {
+        for NamedForecaster { name, forecaster, pending } in &mut self.forecasters {
             while let Some(due) = pending.pop_front_if(|forecast| forecast.time < now) {
                 recorder.forecast(Forecast { actual, ..due })?;
             }

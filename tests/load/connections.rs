@@ -97,7 +97,9 @@ fn a_connection_carries_no_more_requests_than_its_limit() {
     over(ALL, |protocol| {
         let (mock, mut carried) = (Mock::ok(protocol), BTreeMap::<usize, u32>::new());
         mock.load("--rate 400 --duration 500ms --connection-requests 6 --min-connections 2").exits(0);
-        mock.seen().iter().for_each(|seen| *carried.entry(seen.connection).or_default() += 1);
+        for seen in mock.seen().iter() {
+            *carried.entry(seen.connection).or_default() += 1;
+        }
         assert_eq!(carried.values().max(), Some(&6));
         assert!(carried.values().collect::<BTreeSet<_>>().len() > 2, "the limit is jittered");
     });

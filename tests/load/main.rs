@@ -16,9 +16,11 @@ mod watching;
 
 use loadtide::internals::base::input::Source;
 use loadtide::internals::base::stop::Stop;
+use loadtide::internals::config::{self, Scenario};
+use loadtide::internals::experiment::Mode;
 use loadtide::internals::live::generator::Network;
-use loadtide::internals::record::Mode;
-use loadtide::internals::study::{Context, Destination, Plan, Scenario, Silent, run};
+use loadtide::internals::live::{Context, Silent};
+use loadtide::internals::study::{Destination, run};
 
 /// A run in this process, where the way to the network can be replaced. Returns its summary.
 fn run_with(
@@ -31,12 +33,8 @@ fn run_with(
     let text = format!(
         "[system]\nkind = 'http'\nurl = '{url}'\n[load]\nspacing = 'even'\nmax_lateness = '1s'\ninsecure = true\nhttp2 = {http2}\n{load_keys}"
     );
-    let plan = Plan::new(
-        Scenario::parse(Source::from_bytes("s.toml", text.as_bytes())).unwrap(),
-        Mode::Live,
-        &mut Vec::new(),
-    )
-    .unwrap();
+    let scenario = Scenario::parse(Source::from_bytes("s.toml", text.as_bytes())).unwrap();
+    let plan = config::plan(scenario.experiment(Mode::Live).unwrap(), Mode::Live, &mut Vec::new()).unwrap();
     let context = Context { network, ..Context::new(&Silent, Stop::default()) };
     serde_json::json!(run(&plan, Destination::default(), None, &context).unwrap())
 }

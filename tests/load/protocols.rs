@@ -100,9 +100,10 @@ fn errors_for(head: &'static str, tail: &'static str) -> serde_json::Value {
     let server = RawServer::answering(move |_, _, stream| {
         stream.write_all(head.as_bytes())?;
         let block = tail.repeat(1000);
-        std::iter::repeat_n(block, if tail.is_empty() { 0 } else { 1 << 20 })
-            .try_for_each(|block| stream.write_all(block.as_bytes()))
-            .map(|()| false)
+        for _ in 0..if tail.is_empty() { 0 } else { 1 << 20 } {
+            stream.write_all(block.as_bytes())?;
+        }
+        Ok(false)
     });
     run(&format!("load {} {FEW} --spacing even --timeout 1s --json {PATIENT}", server.url()), "").json()["errors"].clone()
 }

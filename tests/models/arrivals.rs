@@ -83,7 +83,9 @@ fn a_ramps_arrivals_are_the_roots_of_its_integral() {
     let times =
         run("model arrivals - --spacing even", dlim(&[(100.0, "LinearTrend", "functionOutputAtEnd=\"50\"")]))
             .times();
-    (0..).zip(times).for_each(|(index, time)| assert_close(time, (4.0 * f64::from(index)).sqrt(), 1e-8));
+    for (index, time) in (0..).zip(times) {
+        assert_close(time, (4.0 * f64::from(index)).sqrt(), 1e-8);
+    }
 }
 
 #[test]
@@ -99,7 +101,9 @@ fn poisson_counts_have_the_mean_as_their_variance_at_every_scale() {
     let arrivals = all(&Profile::constant(100.0, 4000.0), Spacing::Poisson, Share::WHOLE);
     for window in [3_000_000, 100_000_000, 1_000_000_000] {
         let mut counts = vec![0.0; (4_000_000_000_000u64.div_ceil(window)) as usize];
-        arrivals.iter().for_each(|arrival| counts[(arrival.time / window) as usize] += 1.0);
+        for arrival in &arrivals {
+            counts[(arrival.time / window) as usize] += 1.0;
+        }
         let mean = window as f64 / 1e7;
         assert_close(
             counts.iter().map(|count| (count - mean).powi(2)).sum::<f64>() / counts.len() as f64 / mean,

@@ -17,7 +17,9 @@ fn options_apply_in_their_order_and_the_unit_is_always_printed() {
     let shaped = run("model sample - --time-unit 1h --from 2h --to 6h --duration 4s --scale 10", ramp())
         .noting("taken as 1h")
         .values();
-    shaped.into_iter().zip([2.5, 3.5, 4.5, 5.5]).for_each(|(got, want)| assert_close(got, want, 1e-12));
+    for (got, want) in shaped.into_iter().zip([2.5, 3.5, 4.5, 5.5]) {
+        assert_close(got, want, 1e-12);
+    }
 }
 
 #[test]
@@ -71,7 +73,9 @@ fn a_converted_profile_has_the_shaped_values() {
             sandbox.run("model sample m.dlim").values(),
         );
         assert_eq!(got.len(), want.len());
-        got.into_iter().zip(want).for_each(|(got, want)| assert_close(got, want, tolerance));
+        for (got, want) in got.into_iter().zip(want) {
+            assert_close(got, want, tolerance);
+        }
     }
 }
 

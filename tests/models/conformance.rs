@@ -14,13 +14,17 @@ fn assert_conforms(model: &Path) {
             pairs(&std::fs::read_to_string(&expected).unwrap()),
         );
         assert_eq!(got.len(), want.len());
-        got.into_iter().zip(want).for_each(|(got, want)| assert_close(got.1, want.1, 1e-9));
+        for (got, want) in got.into_iter().zip(want) {
+            assert_close(got.1, want.1, 1e-9);
+        }
     }
 }
 
 #[test]
 fn every_function_combinator_clock_and_limit_gives_limbos_values() {
-    cases("dlim-conformance", ".dlim").iter().for_each(|model| assert_conforms(model));
+    for model in cases("dlim-conformance", ".dlim").iter() {
+        assert_conforms(model);
+    }
 }
 
 #[test]
@@ -28,7 +32,9 @@ fn high_level_models_give_the_values_of_limbos_wizard() {
     let sound = cases("dlim-high-level", ".toml")
         .into_iter()
         .filter(|path| !path.to_string_lossy().contains("quirk"));
-    sound.for_each(|model| assert_conforms(&model));
+    for model in sound {
+        assert_conforms(&model);
+    }
 }
 
 #[test]

@@ -10,11 +10,9 @@ use crate::{assert_close, cases};
 
 fn assert_figures(got: &Value, expected: &std::path::Path, tolerance: f64) {
     let expected: Value = serde_json::from_str(&std::fs::read_to_string(expected).unwrap()).unwrap();
-    expected
-        .as_object()
-        .unwrap()
-        .keys()
-        .for_each(|key| assert_close(figure(got, key), figure(&expected, key), tolerance));
+    for key in expected.as_object().unwrap().keys() {
+        assert_close(figure(got, key), figure(&expected, key), tolerance);
+    }
 }
 
 #[test]
@@ -54,9 +52,13 @@ fn a_window_without_length_is_refused() {
 fn series() -> impl Strategy<Value = (Vec<u32>, Series)> {
     prop::collection::vec(prop::option::weighted(0.15, 0..6u32), 120).prop_map(|changes| {
         let mut ticks = vec![1];
-        changes.into_iter().for_each(|change| ticks.push(change.unwrap_or(ticks[ticks.len() - 1])));
+        for change in changes {
+            ticks.push(change.unwrap_or(ticks[ticks.len() - 1]));
+        }
         let mut series = Series::default();
-        (0..).zip(&ticks).for_each(|(second, &units)| _ = series.change(f64::from(second), units));
+        for (second, &units) in (0..).zip(&ticks) {
+            series.change(f64::from(second), units);
+        }
         series.rows.push((120.0, ticks[120]));
         (ticks, series)
     })

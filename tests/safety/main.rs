@@ -1,7 +1,9 @@
 //! Nothing of the user's is lost, run unasked, given away or left running.
 
+mod baselines;
 mod children;
 mod foreign_folders;
+mod job_file;
 mod lone_part;
 mod replacing;
 mod restore;

@@ -1,10 +1,14 @@
 //! `compare`, `run --baseline` and `stress`.
 
 use loadtide::internals::base::stop::Stop;
+use loadtide::internals::config::{self, Change, Scenario};
+use loadtide::internals::experiment::Mode;
+use loadtide::internals::live::{Context, Silent};
+use loadtide::internals::record::Folder;
 use loadtide::internals::record::folder::SUMMARY;
-use loadtide::internals::record::{Folder, Mode};
+use loadtide::internals::study::Simulator;
+use loadtide::internals::study::archive::Trust;
 use loadtide::internals::study::baseline::Baseline;
-use loadtide::internals::study::{Context, Override, Plan, Scenario, Silent, Simulator};
 
 use crate::support::{Sandbox, assert_mentions, figure};
 use crate::{simulate, staircase};
@@ -97,9 +101,12 @@ fn of_a_hundred_comparisons_few_cry_wolf_and_nearly_all_catch_a_doubled_start_up
             ("slo.latency", "500ms"),
             ("watch.forecasters", "[]"),
         ]
-        .map(|(key, value)| Override::set(key, value));
-        let scenario = Scenario::open(&sandbox.path("scenarios/flash-crowd.toml"), &changes).unwrap();
-        Simulator::new(Plan::new(scenario, Mode::Simulated, &mut Vec::new()).unwrap(), &context).unwrap()
+        .map(|(key, value)| Change::set(key, value));
+        let scenario =
+            Scenario::open(&sandbox.path("scenarios/flash-crowd.toml")).unwrap().with(&changes).unwrap();
+        let plan =
+            config::plan(scenario.experiment(Mode::Simulated).unwrap(), Mode::Simulated, &mut Vec::new());
+        Simulator::new(plan.unwrap(), &context).unwrap()
     });
     let mut regressions = [0, 0];
     for trial in 0..100 {
@@ -107,7 +114,7 @@ fn of_a_hundred_comparisons_few_cry_wolf_and_nearly_all_catch_a_doubled_start_up
         folder
             .write_json(SUMMARY, &unchanged.run(1000 * trial, Some(folder.clone()), &context).unwrap())
             .unwrap();
-        let baseline = Baseline::open(&folder.path).unwrap();
+        let baseline = Baseline::open(&folder.path, config::ARCHIVE, Trust::AsData).unwrap();
         for (count, simulator) in regressions.iter_mut().zip([&unchanged, &slower]) {
             let summary = simulator.run(1000 * trial + 500, None, &context).unwrap();
             *count += u32::from(

@@ -18,11 +18,15 @@ fn format_1() -> Sandbox {
 #[track_caller]
 fn assert_holds_all(got: &Value, stored: &Value, path: &str) {
     match stored {
-        Value::Object(entries) => entries
-            .iter()
-            .for_each(|(key, value)| assert_holds_all(&got[key], value, &format!("{path}.{key}"))),
+        Value::Object(entries) => {
+            for (key, value) in entries {
+                assert_holds_all(&got[key], value, &format!("{path}.{key}"));
+            }
+        }
         Value::Array(items) => {
-            items.iter().enumerate().for_each(|(index, value)| assert_holds_all(&got[index], value, path))
+            for (index, value) in items.iter().enumerate() {
+                assert_holds_all(&got[index], value, path);
+            }
         }
         _ => assert_eq!(got, stored, "{path}"),
     }
@@ -102,9 +106,9 @@ fn real_summaries_follow_the_schema() {
         load("--rate 0"),
         load("--rate 90 --mix mix.toml --shard 0/1"),
     ];
-    summaries
-        .iter()
-        .for_each(|summary| schemas.validate(summary, schema).unwrap_or_else(|fault| panic!("{fault:#}")));
+    for summary in &summaries {
+        schemas.validate(summary, schema).unwrap_or_else(|fault| panic!("{fault:#}"));
+    }
     let described: Value =
         serde_json::from_str(&std::fs::read_to_string(format!("{ROOT}/docs/summary.schema.json")).unwrap())
             .unwrap();

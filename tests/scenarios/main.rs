@@ -1,9 +1,11 @@
 //! Scenarios against the built-in service, live and simulated.
 
+mod checking;
 mod comparisons;
 mod first_steps;
 mod formats;
 mod four_steps;
+mod mixes;
 mod policies;
 mod refusals;
 mod simulation;

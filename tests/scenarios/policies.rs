@@ -112,9 +112,7 @@ fn an_external_program_decides_and_its_reasons_are_kept() {
             && figure(&asked, "cpu") > 80.0,
         "{asked}"
     );
-    assert!(
-        decisions(&sandbox)[0]["reason"] == "always three" && sandbox.path("out/inputs/scale.sh").exists()
-    );
+    assert_eq!(decisions(&sandbox)[0]["reason"], "always three");
 }
 
 #[test]

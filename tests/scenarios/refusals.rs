@@ -109,7 +109,9 @@ fn force_replaces_only_what_an_earlier_result_wrote() {
     let (runs, here) = (sandbox.everything_in("runs"), "run s.toml --simulate --out . --force");
     sandbox.run(here).refused(&["inputs already exists"]);
     std::fs::remove_dir_all(sandbox.path("inputs")).unwrap();
-    (0..2).for_each(|_| _ = sandbox.run(here).exits(0));
+    for _ in 0..2 {
+        sandbox.run(here).exits(0);
+    }
     sandbox.run("compare s.toml --simulate --policy fixed,ideal --seeds 1 --out . --force").exits(0);
     sandbox.run("compare variants/1-fixed variants/2-ideal --out . --force").refused(&["its own input"]);
     sandbox.write("scenario.toml", "mine").run(here).refused(&["scenario.toml already exists"]);

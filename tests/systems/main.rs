@@ -30,7 +30,11 @@ fn scenario(url: &str, supply: &str) -> String {
 
 /// Runs the cases at once, since they mostly wait.
 fn side_by_side<T: Send>(cases: impl IntoIterator<Item = T>, case: impl Fn(T) + Sync) {
-    std::thread::scope(|scope| cases.into_iter().for_each(|each| _ = scope.spawn(|| case(each))));
+    std::thread::scope(|scope| {
+        for each in cases {
+            scope.spawn(|| case(each));
+        }
+    });
 }
 
 /// The sizes that the run in `out/` saw, in order.

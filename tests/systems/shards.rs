@@ -92,7 +92,9 @@ fn the_first_shard_brings_supply_gaps_and_demand_and_thresholds_wait_for_the_mer
         crate::support::wait_until("load", || mock.count() >= requests);
         sandbox.write("size", size);
     }
-    shards.into_iter().for_each(|shard| _ = shard.finish().exits(0));
+    for shard in shards {
+        shard.finish().exits(0);
+    }
     let (first, whole) =
         (sandbox.json("p0/summary.json"), sandbox.run("merge p1 p0 --out whole --json").json_with(1));
     assert_eq!((&whole["elasticity"], &whole["warmup_requests"]), (&first["elasticity"], &20.into()));
@@ -123,7 +125,9 @@ static PRINTED: LazyLock<[String; 5]> = LazyLock::new(|| {
 #[track_caller]
 fn assert_merged(parts: &[&str], problems: &[&str], kept: u64) {
     let sandbox = Sandbox::new();
-    parts.iter().enumerate().for_each(|(index, part)| _ = sandbox.write(&format!("logs/{index}"), part));
+    for (index, part) in parts.iter().enumerate() {
+        sandbox.write(&format!("logs/{index}"), part);
+    }
     for ran in
         [sandbox.run("merge logs --out a --json"), sandbox.feed("merge - --out b --json", parts.concat())]
     {
@@ -239,6 +243,8 @@ fn workers_that_a_launcher_numbers_each_write_their_own_log() {
             mock.sandbox.command(&format!("load {} {load} --start-at {at} {PATIENT}", mock.url()));
         Running::of(command.env("OMPI_COMM_WORLD_RANK", rank).env("OMPI_COMM_WORLD_SIZE", "2"))
     });
-    workers.into_iter().for_each(|worker| _ = worker.finish().exits(0));
+    for worker in workers {
+        worker.finish().exits(0);
+    }
     assert_eq!(["log-0.csv", "log-1.csv"].map(|log| mock.sandbox.column(log, "planned_s").len()), [5, 5]);
 }

@@ -24,7 +24,9 @@ fn a_burst_is_calibrated_and_may_come_first_or_last() {
     let trace =
         trace_of(9.0 * DAY, HOUR, 0.0, |time| if bursts.contains(&time) { 400.0 } else { daily(time) });
     let (model, _) = Sandbox::new().extract("--method simple --period 1d", &trace);
-    bursts.iter().for_each(|&time| assert_near(model.rate(time, Noise::Off), 400.0, 1e-6));
+    for &time in &bursts {
+        assert_near(model.rate(time, Noise::Off), 400.0, 1e-6);
+    }
 }
 
 #[test]

@@ -3,9 +3,7 @@
 mod decode;
 mod rows;
 mod secrets;
-mod table;
 mod toml;
-mod yaml;
 
 use std::fs::File;
 use std::io::Read;
@@ -14,7 +12,7 @@ use std::path::{Path, PathBuf};
 pub use decode::unmarked_utf16;
 pub use rows::{Row, SPREADSHEET_ERRORS, csv_cell};
 pub use secrets::{REDACTED, expand_environment, is_harmless_header, redact, redact_command, redact_url};
-pub use table::Table;
+pub use toml::explain;
 
 use crate::base::error::{Error, Place, Result};
 

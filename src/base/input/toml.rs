@@ -11,7 +11,7 @@ impl Source {
         toml::from_str(&self.text).map_err(|fault| self.toml_error(&fault))
     }
 
-    pub(super) fn toml_error(&self, fault: &toml::de::Error) -> Error {
+    pub fn toml_error(&self, fault: &toml::de::Error) -> Error {
         let place = fault.span().map_or_else(|| Place::file(self.name()), |span| self.place(span.start));
         explain(fault.message().trim()).at(place)
     }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::{Exit, output};
 use crate::base::error::{Error, Result};
 use crate::base::input::{Source, redact_url};
-use crate::scaling::policy::hpa;
+use crate::config::manifest::hpa;
 
 /// The paths and contents of the files below `models/` and `scenarios/`.
 const SHIPPED: &[(&str, &[u8])] = &include!(concat!(env!("OUT_DIR"), "/shipped.rs"));
@@ -48,7 +48,7 @@ fn starter(subject: Option<&str>) -> Result<(String, &'static str, &'static str)
             Ok((include_str!("http.toml").replace("\"URL\"", &quoted(url)), "flash-crowd.dlim", " --dry-run"))
         }
         Some(path) => {
-            let spec = hpa::manifest::read(&Source::read(Path::new(path))?, None)?;
+            let spec = hpa::read(&Source::read(Path::new(path))?, None)?;
             let mut others: Vec<String> = spec
                 .metrics
                 .iter()

@@ -5,15 +5,16 @@ use crate::base::error::Result;
 use crate::base::units::to_seconds;
 use crate::cli::output;
 use crate::cli::profile::ProfileArgs;
-use crate::load::arrivals::{Schedule, Share, Spacing, spacing_parser};
+use crate::config::choice;
+use crate::load::arrivals::{Schedule, Share, Spacing};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   loadtide model arrivals models/steps.dlim --spacing even
   loadtide model arrivals models/steps.dlim --format limbo > stepsTimeStamps.txt")]
 pub struct Args {
-    /// How arrivals are spread
-    #[arg(long, value_parser = spacing_parser(), default_value = "poisson")]
+    /// How arrivals are spread: as evenly as the rate allows, or independently, as from many users
+    #[arg(long, value_parser = choice::<Spacing>(), default_value = "poisson")]
     spacing: Spacing,
     /// The seed of Poisson arrivals
     #[arg(long, value_name = "N", default_value_t = 1)]

@@ -16,13 +16,16 @@ use tokio::sync::{Notify, oneshot};
 use super::server::{Server, serve_http};
 use crate::base::error::Result;
 use crate::base::units::{Nanos, SECOND, to_seconds};
+use crate::experiment::{Fleet, MAX_UNITS, ServiceModel};
 use crate::record::Event;
 use crate::scaling::policy::{Controller, Decision, Sample};
-use crate::sim::cluster::{Answer, Cluster};
-use crate::sim::{MAX_UNITS, ServiceSpec};
+use crate::sim::{Answer, Census, ENTRANCE, Notice, System};
 
 /// Paths below this are about the service, and are no load on it.
 const ADMIN: &str = "/_loadtide/";
+/// A request with this header takes that many times the usual service time.
+pub const WORK_HEADER: &str = "x-loadtide-work";
+const MAX_WORK: f64 = 1_000.0;
 
 pub struct LiveService {
     server: Server,
@@ -38,9 +41,11 @@ struct Shared {
 }
 
 struct State {
-    cluster: Cluster,
+    system: System,
     epoch: Instant,
+    /// The connections' tasks that wait for an answer, by their tickets.
     waiting: Slab<oneshot::Sender<Answer>>,
+    /// When the timer next wakes.
     armed_for: Nanos,
     /// While set, the autoscaler's decisions are not applied.
     pinned: bool,
@@ -50,9 +55,9 @@ struct State {
 }
 
 impl State {
-    fn new(cluster: Cluster, epoch: Instant) -> Self {
+    fn new(system: System, epoch: Instant) -> Self {
         Self {
-            cluster,
+            system,
             epoch,
             waiting: Slab::new(),
             armed_for: Nanos::MAX,
@@ -62,17 +67,23 @@ impl State {
         }
     }
 
-    fn now(&self) -> Nanos {
-        self.epoch.elapsed().as_nanos() as Nanos
+    /// Brings the model up to the present, and passes on its answers.
+    fn catch_up(&mut self) {
+        let now = self.epoch.elapsed().as_nanos() as Nanos;
+        while let Some(notice) = self.system.advance(now) {
+            if let Notice::Answered { ticket, answer } = notice {
+                // The client may have hung up.
+                let _ = self.waiting.remove(ticket as usize).send(answer);
+            }
+        }
     }
 
-    /// Brings the model up to the present, with one more request if there is one.
-    fn advance(&mut self, arrival: Option<oneshot::Sender<Answer>>) {
-        let (now, ticket) = (self.now(), arrival.map(|sender| self.waiting.insert(sender)));
-        let mut answer = |ticket: u64, _, answer| _ = self.waiting.remove(ticket as usize).send(answer);
-        match ticket {
-            Some(ticket) => self.cluster.arrive(now, ticket as u64, &mut answer),
-            None => self.cluster.advance(now, &mut answer),
+    fn receive(&mut self, sender: oneshot::Sender<Answer>, work: f64) {
+        let ticket = self.waiting.insert(sender);
+        self.system.offer(ticket as u64, work);
+        if let (0, Some(wake)) = (self.system.desired(ENTRANCE), &self.wake) {
+            // If it is full, the autoscaler is being woken already.
+            let _ = wake.try_send(());
         }
     }
 
@@ -87,12 +98,15 @@ impl Shared {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn update<T>(&self, arrival: Option<oneshot::Sender<Answer>>, change: impl FnOnce(&mut State) -> T) -> T {
+    /// Makes a change at the present time.
+    fn update<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
         let mut state = self.lock();
-        state.advance(arrival);
+        state.catch_up();
         let result = change(&mut state);
-        std::mem::take(&mut state.cluster.changes).into_iter().for_each(|event| state.report(Ok(event)));
-        if state.cluster.next_event() < state.armed_for {
+        for event in state.system.take_resizes(ENTRANCE).into_iter().flat_map(|resized| resized.events()) {
+            state.report(Ok(event));
+        }
+        if state.system.next_time().is_some_and(|time| time < state.armed_for) {
             state.armed_for = 0;
             self.rearm.notify_one();
         }
@@ -101,8 +115,9 @@ impl Shared {
 
     async fn keep_time(self: Arc<Self>) {
         loop {
-            let wake = self.update(None, |state| {
-                state.armed_for = state.cluster.next_event().min(state.now() + SECOND);
+            let wake = self.update(|state| {
+                let latest = state.system.now() + SECOND;
+                state.armed_for = state.system.next_time().map_or(latest, |time| time.min(latest));
                 state.epoch + Duration::from_nanos(state.armed_for)
             });
             let _ = tokio::time::timeout_at(wake.into(), self.rearm.notified()).await;
@@ -114,10 +129,14 @@ impl Shared {
             return self.administer(request.method(), route);
         }
         while let Some(Ok(_)) = request.frame().await {}
+        let Some(work) = work_of(&request) else {
+            return reply(
+                StatusCode::BAD_REQUEST,
+                format!("{WORK_HEADER} must be a number from 0 to {MAX_WORK}\n"),
+            );
+        };
         let (sender, answer) = oneshot::channel();
-        self.update(Some(sender), |state| {
-            state.wake.as_ref().filter(|_| state.cluster.desired() == 0).map(|wake| wake.try_send(()))
-        });
+        self.update(|state| state.receive(sender, work));
         match answer.await {
             Ok(Answer::Served(unit)) => {
                 let mut response = reply(StatusCode::OK, "ok\n");
@@ -132,18 +151,18 @@ impl Shared {
     fn administer(&self, method: &Method, route: &str) -> Response<Full<Bytes>> {
         let size =
             route.strip_prefix("units/").and_then(|size| size.parse().ok()).filter(|&size| size <= MAX_UNITS);
-        self.update(None, |state| {
+        self.update(|state| {
             match (method, route, size) {
                 (&Method::GET, "status", _) => {}
                 (&Method::PUT, _, Some(size)) => {
                     state.pinned = true;
-                    state.cluster.resize(size);
+                    state.system.resize(ENTRANCE, size);
                 }
                 (&Method::DELETE, "units", _) => state.pinned = false,
                 _ => return reply(StatusCode::NOT_FOUND, "use GET status, PUT units/N or DELETE units\n"),
             }
-            let [ready, starting, draining] = state.cluster.census();
-            let status = serde_json::json!({"ready": ready, "starting": starting, "draining": draining, "pinned": state.pinned});
+            let Census { ready, starting, leaving } = state.system.census(ENTRANCE);
+            let status = serde_json::json!({"ready": ready, "starting": starting, "draining": leaving, "pinned": state.pinned});
             let mut response = reply(StatusCode::OK, format!("{status}\n"));
             response.headers_mut().insert("content-type", http::HeaderValue::from_static("application/json"));
             response
@@ -152,41 +171,49 @@ impl Shared {
 
     /// Runs apart from the sockets, so that a slow policy delays no reply.
     fn control(&self, mut controller: Controller, epoch: Instant, wake: &Receiver<()>) {
-        let (mut sample, mut second) = (Sample::default(), 1);
+        let mut sample = Sample::default();
+        let mut second = 1;
         loop {
             let due = epoch + Duration::from_secs(second);
             let decision = match wake.recv_timeout(due.saturating_duration_since(Instant::now())) {
                 Err(RecvTimeoutError::Disconnected) => return,
                 Ok(()) if Instant::now() < due => {
-                    let idle_at =
-                        self.update(None, |state| (state.cluster.desired() == 0).then(|| state.now()));
+                    let idle_at = self
+                        .update(|state| (state.system.desired(ENTRANCE) == 0).then(|| state.system.now()));
                     Ok(idle_at.and_then(|now| controller.wake(to_seconds(now))))
                 }
                 _ => {
                     sample.time = second as f64;
-                    self.update(None, |state| state.cluster.sample(&mut sample));
+                    self.update(|state| state.system.sample(ENTRANCE, &mut sample));
                     let decision = controller.tick(&sample);
                     second = (second + 1).max(epoch.elapsed().as_secs());
                     decision
                 }
             };
             match decision {
-                Ok(decision) => decision.into_iter().for_each(|decision| self.apply(decision)),
+                Ok(Some(decision)) => self.apply(decision),
+                Ok(None) => {}
                 Err(error) => return self.lock().report(Err(error)),
             }
         }
     }
 
     fn apply(&self, decision: Decision) {
-        self.update(None, |state| {
+        self.update(|state| {
             if !state.pinned {
-                if decision.to != state.cluster.desired() {
-                    state.cluster.resize(decision.to);
+                if decision.to != state.system.desired(ENTRANCE) {
+                    state.system.resize(ENTRANCE, decision.to);
                 }
                 state.report(Ok(Event::Decision(decision)));
             }
         });
     }
+}
+
+/// Nothing if the header holds no such factor.
+fn work_of(request: &Request<Incoming>) -> Option<f64> {
+    let Some(value) = request.headers().get(WORK_HEADER) else { return Some(1.0) };
+    value.to_str().ok()?.parse().ok().filter(|work| (0.0..=MAX_WORK).contains(work))
 }
 
 fn reply(status: StatusCode, body: impl Into<Bytes>) -> Response<Full<Bytes>> {
@@ -198,7 +225,8 @@ fn reply(status: StatusCode, body: impl Into<Bytes>) -> Response<Full<Bytes>> {
 impl LiveService {
     /// It has no units until [`Self::begin`]. With `admin`, routes below `/_loadtide/` show and set the size.
     pub fn start(listener: TcpListener, admin: bool) -> Result<Self> {
-        let state = Mutex::new(State::new(Cluster::new(&ServiceSpec::default(), 0, 0, 0), Instant::now()));
+        let empty = System::new(&[Fleet::of_fixed_size(ServiceModel::default(), 0)], 0, 0);
+        let state = Mutex::new(State::new(empty, Instant::now()));
         let shared = Arc::new(Shared { state, rearm: Notify::new(), admin });
         let responder = shared.clone();
         let server = serve_http(
@@ -213,20 +241,20 @@ impl LiveService {
         self.server.address
     }
 
-    /// Starts afresh with `units` warm units and time 0 at `epoch`. A failing autoscaler sends its error.
+    /// Starts afresh with warm units and time 0 at `epoch`. A failing autoscaler sends its error.
     pub fn begin(
         &mut self,
-        spec: &ServiceSpec,
+        mut fleets: Vec<Fleet>,
         seed: u64,
-        units: u32,
-        controller: Option<Controller>,
         epoch: Instant,
         origin: Nanos,
     ) -> Receiver<Result<Event>> {
         self.end_control();
-        let ((events, reports), (wake, woken)) = (mpsc::channel(), mpsc::sync_channel(1));
-        let fresh = State::new(Cluster::new(spec, seed, units, origin), epoch);
-        self.shared.update(None, |state| *state = State { events: Some(events), wake: Some(wake), ..fresh });
+        let (events, reports) = mpsc::channel();
+        let (wake, woken) = mpsc::sync_channel(1);
+        let fresh = State::new(System::new(&fleets, seed, origin), epoch);
+        self.shared.update(|state| *state = State { events: Some(events), wake: Some(wake), ..fresh });
+        let controller = fleets[ENTRANCE].controller.take();
         let shared = self.shared.clone();
         self.control = controller
             .map(|controller| std::thread::spawn(move || shared.control(controller, epoch, &woken)));

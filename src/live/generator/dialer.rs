@@ -14,10 +14,11 @@ use super::http1::Http1;
 use super::http2::Http2;
 use super::request::{Fault, Origin};
 use super::resolver::{Answer, Lookup, Resolver};
+use super::tls;
 use super::wire::Wire;
-use super::{ClientOptions, tls};
 use crate::base::error::Result;
 use crate::base::units::{Nanos, SECOND};
+use crate::experiment::ClientOptions;
 use crate::record::Outcome;
 
 /// How long an address that failed is passed over, if there are others.

@@ -5,11 +5,9 @@ mod connection;
 mod dialer;
 mod http1;
 mod http2;
-mod options;
 mod pool;
 mod request;
 mod resolver;
-
 mod single;
 mod sizing;
 mod timer;
@@ -26,16 +24,16 @@ pub use bookkeeper::{LOG_HEADER, Pulse, Sightings};
 pub use dialer::{Dialer, Network};
 #[cfg(feature = "internals")]
 pub use http1::ReplyParser;
-pub use options::ClientOptions;
 pub use request::{Fault, Reply, Request, Wanted};
 pub use single::Client;
 pub use sizing::Sizing;
-pub use workload::{NamedRequest, RequestOptions, Seat, Traffic, Verdict, Weight};
+pub use workload::{Seat, Traffic, Verdict};
 
 use crate::base::error::{Error, Result};
 use crate::base::random::Stream;
 use crate::base::stop::Stop;
 use crate::base::units::Nanos;
+use crate::experiment::ClientOptions;
 use crate::load::arrivals::{Share, Timeline};
 use crate::record::{Ending, Ledger, Merger, Tally};
 use bookkeeper::{Bookkeeper, Report};

@@ -2,9 +2,10 @@
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-use super::{ClientOptions, Traffic};
+use super::Traffic;
 use crate::base::error::{Error, Result};
 use crate::base::units::{grouped, readable};
+use crate::experiment::ClientOptions;
 use crate::record::ConnectionPolicy;
 
 /// What one thread sends with room to spare.

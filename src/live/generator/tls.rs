@@ -7,9 +7,9 @@ use rustls::ClientConfig;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
-use super::ClientOptions;
 use crate::base::error::{Error, Place, Result};
 use crate::base::input::Source;
+use crate::experiment::ClientOptions;
 use crate::live::trust::{self, Trust};
 
 pub fn config(options: &ClientOptions) -> Result<Arc<ClientConfig>> {

@@ -1,33 +1,13 @@
 //! Supply from what a command prints.
 
-use std::path::{Path, PathBuf};
 use std::time::Duration;
-
-use serde::Deserialize;
 
 use super::json::units_at;
 use super::{Source, units};
 use crate::base::error::{Error, Result};
-use crate::base::input::Table;
 use crate::base::program::Program;
 use crate::base::stop::Stop;
-use crate::base::units::Seconds;
-
-/// Enough for a cloud's command-line tool to start and ask its API.
-const DEFAULT_TIMEOUT: Seconds = Seconds(10.0);
-
-#[derive(Deserialize)]
-struct Keys {
-    command: Vec<String>,
-    /// Where it runs, if not beside the scenario.
-    directory: Option<PathBuf>,
-    /// The output is JSON, with the units at this path.
-    field: Option<String>,
-    /// The output has a line for each unit, as that of `docker ps -q` has.
-    #[serde(default)]
-    count_lines: bool,
-    timeout: Option<Seconds>,
-}
+use crate::experiment::CommandSupply;
 
 struct Command {
     program: Program,
@@ -37,16 +17,12 @@ struct Command {
     stop: Stop,
 }
 
-pub fn build(table: &mut Table, folder: &Path) -> Result<Box<dyn Source>> {
-    let Keys { command, directory, field, count_lines, timeout } = table.take_all()?;
-    table.require(&[("count_lines", !(count_lines && field.is_some()), "not be set with `field`")])?;
-    let program = Program::new(&command, &folder.join(directory.unwrap_or_default()))
-        .map_err(|error| error.at(table.place("command")))?;
+pub fn source(keys: &CommandSupply) -> Result<Box<dyn Source>> {
     Ok(Box::new(Command {
-        program,
-        field,
-        count_lines,
-        timeout: timeout.unwrap_or(DEFAULT_TIMEOUT).duration(),
+        program: Program::new(&keys.command, &keys.directory)?,
+        field: keys.field.clone(),
+        count_lines: keys.count_lines,
+        timeout: keys.timeout.duration(),
         stop: Stop::default(),
     }))
 }

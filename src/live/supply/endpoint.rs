@@ -1,46 +1,32 @@
 //! Fetching JSON over HTTP, for the sources that need to.
 
-use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::time::Duration;
 
-use serde::Deserialize;
 use serde_json::Value;
 
 use crate::base::error::{Error, Result};
-use crate::base::units::Seconds;
-use crate::live::generator::{Client, ClientOptions, Dialer, Network, Request, RequestOptions};
+use crate::experiment::{ClientOptions, Endpoint, RequestOptions};
+use crate::live::generator::{Client, Dialer, Network, Request};
 
-#[derive(Default, Deserialize)]
-pub struct EndpointKeys {
-    pub url: String,
-    #[serde(default)]
-    pub headers: Vec<String>,
-    pub cacert: Option<PathBuf>,
-    #[serde(default)]
-    pub insecure: bool,
-    pub timeout: Option<Seconds>,
-}
-
-pub struct Endpoint {
+pub struct JsonClient {
     pub request: Request,
     dialer: Dialer,
     timeout: Duration,
 }
 
-impl Endpoint {
-    pub fn new(keys: EndpointKeys, folder: &Path) -> Result<Self> {
-        let mut options = RequestOptions { headers: keys.headers, ..RequestOptions::default() };
-        options.relocate(&|path| *path = folder.join(&path));
+impl JsonClient {
+    pub fn new(endpoint: &Endpoint) -> Result<Self> {
+        let options = RequestOptions { headers: endpoint.headers.clone(), ..RequestOptions::default() };
         let client = ClientOptions {
-            cacert: keys.cacert.map(|path| folder.join(path)),
-            insecure: keys.insecure,
+            cacert: endpoint.cacert.clone(),
+            insecure: endpoint.insecure,
             ..ClientOptions::default()
         };
         Ok(Self {
-            request: Request::single(&keys.url, &options)?,
+            request: Request::single(&endpoint.url, &options)?,
             dialer: Dialer::new(&client, Network::default())?,
-            timeout: keys.timeout.unwrap_or(Seconds(3.0)).duration(),
+            timeout: endpoint.timeout.duration(),
         })
     }
 

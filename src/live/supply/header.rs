@@ -5,11 +5,9 @@
 
 use std::collections::HashMap;
 
-use serde::Deserialize;
-
 use crate::base::error::{Error, Result};
-use crate::base::input::Table;
-use crate::base::units::{Seconds, to_seconds};
+use crate::base::units::to_seconds;
+use crate::experiment::HeaderSupply;
 use crate::live::generator::Sightings;
 use crate::record::Event;
 
@@ -18,12 +16,6 @@ const MAX_VALUES: usize = 10_000;
 /// as long as any unit that came back.
 const MISSED_TURNS: usize = 5;
 const SILENCES: f64 = 3.0;
-
-#[derive(Deserialize)]
-struct Keys {
-    name: String,
-    window: Option<Seconds>,
-}
 
 #[derive(Clone, Debug)]
 pub struct HeaderCensus {
@@ -58,17 +50,10 @@ impl Seen {
 }
 
 impl HeaderCensus {
-    pub fn take(table: &mut Table) -> Result<Self> {
-        let keys: Keys = table.take_all()?;
-        let window = keys.window.map_or(5.0, |window| window.0);
-        table.require(&[
-            ("name", http::HeaderName::try_from(&keys.name).is_ok(), "be a header's name"),
-            ("window", window >= 0.5, "be 500ms or more"),
-        ])?;
-        let name = keys.name.to_ascii_lowercase();
-        Ok(Self {
-            name,
-            window,
+    pub fn new(keys: &HeaderSupply) -> Self {
+        Self {
+            name: keys.name.to_ascii_lowercase(),
+            window: keys.window.0,
             last_seen: HashMap::new(),
             latest: Seen::default(),
             longest_silence: 0.0,
@@ -76,7 +61,7 @@ impl HeaderCensus {
             units: 0,
             pauses: 0,
             silent_since: Some(0.0),
-        })
+        }
     }
 
     pub fn see(&mut self, sightings: Sightings) -> Result<()> {
@@ -84,7 +69,9 @@ impl HeaderCensus {
         let opening = self.window.min(1.0);
         let since = |first| Some(to_seconds(first)).filter(|&first| first > opening).unwrap_or(0.0);
         let resumed = sightings.values().map(|times| to_seconds(times.0)).reduce(f64::min);
-        resumed.into_iter().for_each(|resumed| self.pause_until(resumed));
+        if let Some(resumed) = resumed {
+            self.pause_until(resumed);
+        }
         self.latest.count += sightings.len();
         for (value, (first, last)) in sightings {
             let [began, ended] = [first, last].map(|time| Seen { time: to_seconds(time), ..self.latest });
@@ -117,9 +104,11 @@ impl HeaderCensus {
 
     /// The changes that are certain by `now`; at the `last` call, all of them.
     pub fn settle(&mut self, now: f64, last: bool) -> Vec<Event> {
-        let (latest, turns) = (self.latest, MISSED_TURNS * self.last_seen.len());
+        let latest = self.latest;
+        let turns = MISSED_TURNS * self.last_seen.len();
         let is_gone = |seen: &Seen| {
-            let (silence, missed) = (seen.silence_until(&latest), latest.count - seen.count);
+            let silence = seen.silence_until(&latest);
+            let missed = latest.count - seen.count;
             silence > self.window || (last && missed >= turns && silence > SILENCES * self.longest_silence)
         };
         let gone = self.last_seen.extract_if(|_, seen| is_gone(seen));
@@ -131,9 +120,11 @@ impl HeaderCensus {
             self.last_seen.values().fold(latest.time - self.window, |horizon, seen| horizon.min(seen.time));
         self.changes.sort_by(|a, b| a.0.total_cmp(&b.0));
         let certain = self.changes.partition_point(|change| last || change.0 < horizon);
-        let (mut events, due): (Vec<Event>, Vec<_>) = (Vec::new(), self.changes.drain(..certain).collect());
+        let mut events: Vec<Event> = Vec::new();
+        let due: Vec<_> = self.changes.drain(..certain).collect();
         for together in due.chunk_by(|a, b| a.0 == b.0) {
-            let (time, change) = (together[0].0, together.iter().map(|change| change.1).sum());
+            let time = together[0].0;
+            let change = together.iter().map(|change| change.1).sum();
             self.units = self.units.saturating_add_signed(change);
             self.pauses += together.iter().map(|change| change.2).sum::<i32>();
             if self.units == 0 || self.pauses > 0 {
@@ -156,14 +147,12 @@ impl HeaderCensus {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::base::input::Source;
-    use crate::base::units::SECOND;
+    use crate::base::units::{SECOND, Seconds};
 
     /// Thirty seconds in tenths, in each of which the units that `answer` names reply once.
     fn census(answer: impl Fn(u64) -> &'static str) -> Vec<String> {
-        let source = Source::from_bytes("s", b"name = 'X-Pod'\nwindow = '4s'");
-        let (mut census, mut events) =
-            (HeaderCensus::take(&mut Table::root(&source).unwrap()).unwrap(), Vec::new());
+        let mut census = HeaderCensus::new(&HeaderSupply { name: "X-Pod".into(), window: Seconds(4.0) });
+        let mut events = Vec::new();
         for tenth in 0..=300 {
             let time = tenth * SECOND / 10;
             census.see(answer(tenth).chars().map(|unit| (unit.into(), (time, time))).collect()).unwrap();

@@ -1,24 +1,22 @@
 //! Supply from a field of a JSON endpoint.
 
-use std::path::Path;
-
 use serde_json::Value;
 
-use super::endpoint::{Endpoint, EndpointKeys};
+use super::endpoint::JsonClient;
 use super::{Source, units};
 use crate::base::error::{Error, Result};
-use crate::base::input::Table;
+use crate::experiment::JsonSupply;
 
 struct Json {
-    endpoint: Endpoint,
+    client: JsonClient,
     field: String,
 }
 
-pub fn build(table: &mut Table, folder: &Path) -> Result<Box<dyn Source>> {
-    let field = table.value("field")?.unwrap_or_default();
-    let endpoint = Endpoint::new(table.take_all::<EndpointKeys>()?, folder)
-        .map_err(|error| error.at(table.place("url")))?;
-    Ok(Box::new(Json { endpoint, field }))
+pub fn source(keys: &JsonSupply) -> Result<Box<dyn Source>> {
+    Ok(Box::new(Json {
+        client: JsonClient::new(&keys.endpoint)?,
+        field: keys.field.clone().unwrap_or_default(),
+    }))
 }
 
 /// `field` is a dotted path or a JSON pointer. A list counts as its length.
@@ -38,11 +36,11 @@ pub fn units_at(document: &Value, field: &str) -> Result<u32> {
 
 impl Source for Json {
     fn read(&mut self) -> Result<u32> {
-        match self.endpoint.get(self.endpoint.request.url.clone())? {
+        match self.client.get(self.client.request.url.clone())? {
             (200..300, document) => units_at(&document, &self.field),
             (status, _) => Err(Error::environment(format!(
                 "{} answered with status {status}",
-                self.endpoint.request.origin
+                self.client.request.origin
             ))),
         }
     }

@@ -10,7 +10,6 @@ pub mod prometheus;
 mod resize;
 mod restore;
 
-use std::path::Path;
 use std::time::{Duration, Instant};
 
 pub use header::HeaderCensus;
@@ -19,9 +18,8 @@ pub use resize::{Resizer, Resizing};
 pub use restore::Restoration;
 
 use crate::base::error::{Error, Result};
-use crate::base::input::{Table, suggestion};
 use crate::base::stop::Stop;
-use crate::base::units::Seconds;
+use crate::experiment::{Experiment, SupplySource};
 
 /// Says how many units serve. A reading that fails or is empty is an error, never 0.
 pub trait Source: Send {
@@ -43,51 +41,28 @@ pub trait Source: Send {
     }
 }
 
-/// Makes a source from the keys of `[system.supply]`. Paths are relative to the folder.
-type Builder = fn(&mut Table, &Path) -> Result<Box<dyn Source>>;
-
-const KINDS: [(&str, Builder); 4] = [
-    ("kubernetes", kubernetes::build),
-    ("prometheus", prometheus::build),
-    ("json", json::build),
-    ("command", command::build),
-];
-
-/// The one kind that is read from the load's own replies.
-const HEADER: &str = "header";
-
 pub enum Reader {
-    Polled(Box<dyn Source>),
+    Polled {
+        source: Box<dyn Source>,
+        interval: Duration,
+    },
+    /// The one kind that is read from the load's own replies.
     Header(HeaderCensus),
 }
 
-pub struct Supply {
-    pub reader: Reader,
-    pub interval: Duration,
-    /// The share of the run without a reading above which it is invalid.
-    pub max_gap_percent: f64,
-}
-
-impl Supply {
-    pub fn take(table: &mut Table, folder: &Path) -> Result<Self> {
-        let kind: String = table.value("kind")?.unwrap_or_default();
-        let interval = table.value("interval")?.unwrap_or(Seconds(1.0));
-        let max_gap_percent = table.value("max_gap_percent")?.unwrap_or(10.0);
-        table.require(&[
-            ("interval", (0.01..=3600.0).contains(&interval.0), "lie between 10ms and 1h"),
-            ("max_gap_percent", (0.0..=100.0).contains(&max_gap_percent), "lie between 0 and 100"),
-        ])?;
-        let reader = match KINDS.iter().find(|known| known.0 == kind) {
-            Some((_, build)) => Reader::Polled(build(table, folder)?),
-            None if kind == HEADER => Reader::Header(HeaderCensus::take(table)?),
-            None => {
-                let known: Vec<&str> = KINDS.iter().map(|known| known.0).chain([HEADER]).collect();
-                return Err(table
-                    .fault("kind", format_args!("is {kind:?}, which is no source of supply"))
-                    .help(suggestion(&kind, &known)));
-            }
+impl Reader {
+    /// Checks the programs, files and variables that the experiment's supply needs. Nothing is read yet.
+    pub fn of(experiment: &Experiment) -> Result<Option<Self>> {
+        let Some(supply) = experiment.supply() else { return Ok(None) };
+        let (source, key) = match &supply.source {
+            SupplySource::Header(keys) => return Ok(Some(Self::Header(HeaderCensus::new(keys)))),
+            SupplySource::Kubernetes(workload) => (Ok(kubernetes::source(workload)), "kind"),
+            SupplySource::Prometheus(keys) => (prometheus::source(keys), "url"),
+            SupplySource::Json(keys) => (json::source(keys), "url"),
+            SupplySource::Command(keys) => (command::source(keys), "command"),
         };
-        Ok(Self { reader, interval: interval.duration(), max_gap_percent })
+        let source = source.map_err(|error| experiment.key("system.supply").child(key).at(error))?;
+        Ok(Some(Self::Polled { source, interval: supply.polling.interval.duration() }))
     }
 }
 

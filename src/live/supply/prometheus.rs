@@ -5,20 +5,22 @@ use std::io::{Cursor, Read};
 use std::path::{Path, PathBuf};
 
 use jiff::Timestamp;
-use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::endpoint::{Endpoint, EndpointKeys};
+use super::endpoint::JsonClient;
 use super::{Source, units};
 use crate::base::error::{Error, Result};
-use crate::base::input::{self, Table};
+use crate::base::input;
 use crate::base::units::Seconds;
+use crate::experiment::{Endpoint, PrometheusSupply, RangeQuery, TextOrFile};
 
 /// The server refuses more than 11,001 in one answer.
 const POINTS_A_REQUEST: i64 = 10_000;
 const MAX_POINTS: i64 = 2_000_000;
+/// A server may take long over a range of days.
+const RANGE_TIMEOUT: Seconds = Seconds(120.0);
 
-impl Endpoint {
+impl JsonClient {
     /// A successful answer.
     fn ask_prometheus(&self, route: &str, parameters: &[(&str, &str)]) -> Result<Value> {
         let mut url = self.request.url.clone();
@@ -42,22 +44,17 @@ impl Endpoint {
 }
 
 struct Instant {
-    endpoint: Endpoint,
+    client: JsonClient,
     query: String,
 }
 
-pub fn build(table: &mut Table, folder: &Path) -> Result<Box<dyn Source>> {
-    let query: Option<String> = table.value("query")?;
-    let endpoint = Endpoint::new(table.take_all::<EndpointKeys>()?, folder)
-        .map_err(|error| error.at(table.place("url")))?;
-    let query =
-        query.ok_or_else(|| table.fault("query", "is missing").help("add one that gives a single number"))?;
-    Ok(Box::new(Instant { endpoint, query }))
+pub fn source(keys: &PrometheusSupply) -> Result<Box<dyn Source>> {
+    Ok(Box::new(Instant { client: JsonClient::new(&keys.endpoint)?, query: keys.query.clone() }))
 }
 
 impl Source for Instant {
     fn read(&mut self) -> Result<u32> {
-        let data = &self.endpoint.ask_prometheus("query", &[("query", &self.query)])?["data"];
+        let data = &self.client.ask_prometheus("query", &[("query", &self.query)])?["data"];
         let sample = match (data["resultType"].as_str(), data["result"].as_array().map(Vec::as_slice)) {
             (Some("scalar"), Some([_, value])) => value,
             (Some("vector"), Some([only])) => &only["value"][1],
@@ -75,44 +72,7 @@ impl Source for Instant {
     }
 }
 
-/// With a query, what stands in place of a trace's file is the server's URL. Flags, and keys of `[load]`.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, clap::Args)]
-pub struct RangeQuery {
-    /// Read the trace from Prometheus, whose URL then stands in place of the file
-    #[arg(long, value_name = "PROMQL", help_heading = "Prometheus")]
-    pub query: Option<String>,
-    /// A date in RFC 3339, epoch seconds, or a time ago such as -7d [default: -1d]
-    #[arg(
-        long,
-        value_name = "TIME",
-        requires = "query",
-        allow_hyphen_values = true,
-        help_heading = "Prometheus"
-    )]
-    pub query_start: Option<String>,
-    /// Likewise [default: now]
-    #[arg(
-        long,
-        value_name = "TIME",
-        requires = "query",
-        allow_hyphen_values = true,
-        help_heading = "Prometheus"
-    )]
-    pub query_end: Option<String>,
-    /// The time between points [default: 1m]
-    #[arg(long, value_name = "D", requires = "query", help_heading = "Prometheus")]
-    pub query_step: Option<Seconds>,
-    /// A header for Prometheus, such as 'Authorization: Bearer ${TOKEN}'
-    #[arg(long, value_name = "HEADER", requires = "query", help_heading = "Prometheus")]
-    pub query_header: Option<String>,
-}
-
 impl RangeQuery {
-    /// What to call the input in messages.
-    pub fn name<'a>(&self, path: &'a Path) -> &'a Path {
-        if self.query.is_some() { Path::new("the Prometheus answer") } else { path }
-    }
-
     /// Opens a file, or else fetches the range. Returns what to call it, and its bytes.
     pub fn open(&self, path: &Path) -> Result<(PathBuf, Box<dyn Read>)> {
         let address = path.to_string_lossy();
@@ -123,38 +83,31 @@ impl RangeQuery {
             }
             return Ok((path.to_owned(), input::open(path)?));
         };
-        let headers = self.query_header.iter().cloned().collect();
-        let keys = EndpointKeys {
-            url: address.into(),
-            headers,
-            timeout: Some(Seconds(120.0)),
-            ..EndpointKeys::default()
-        };
-        let answer = self.fetch(&Endpoint::new(keys, Path::new(""))?, query)?;
+        let headers = self.query_header.as_deref().map(TextOrFile::of_word).into_iter().collect();
+        let endpoint =
+            Endpoint { url: address.into(), headers, timeout: RANGE_TIMEOUT, ..Endpoint::default() };
+        let answer = self.fetch(&JsonClient::new(&endpoint)?, query)?;
         Ok((self.name(path).to_owned(), Box::new(Cursor::new(answer.to_string()))))
     }
 
     /// One answer joined from as many requests as the server's limit on points makes necessary.
-    fn fetch(&self, endpoint: &Endpoint, query: &str) -> Result<Value> {
-        let (now, step) = (
-            Timestamp::now().as_second() * 1000,
-            (self.query_step.map_or(60.0, |step| step.0) * 1e3).round() as i64,
-        );
-        let (start, end) = (
-            millis(self.query_start.as_deref().unwrap_or("-1d"), now)?,
-            millis(self.query_end.as_deref().unwrap_or("now"), now)?,
-        );
+    fn fetch(&self, client: &JsonClient, query: &str) -> Result<Value> {
+        let now = Timestamp::now().as_second() * 1000;
+        let step = (self.query_step.map_or(60.0, |step| step.0) * 1e3).round() as i64;
+        let start = millis(self.query_start.as_deref().unwrap_or("-1d"), now)?;
+        let end = millis(self.query_end.as_deref().unwrap_or("now"), now)?;
         if step == 0 || end <= start || (end - start) / step > MAX_POINTS {
             return Err(Error::input("the range is empty, or has more than 2,000,000 points")
                 .help("check its start, end and step"));
         }
-        let (mut series, mut points): (BTreeMap<String, (Value, Vec<Value>)>, usize) = Default::default();
+        let mut series: BTreeMap<String, (Value, Vec<Value>)> = BTreeMap::new();
+        let mut points = 0;
         // One may say that the data is partial.
         let mut warnings = BTreeSet::new();
         for from in (start..=end).step_by((step * POINTS_A_REQUEST) as usize) {
             let [from, to, step] = [from, end.min(from + step * (POINTS_A_REQUEST - 1)), step]
                 .map(|ms| (ms as f64 / 1e3).to_string());
-            let mut answer = endpoint.ask_prometheus(
+            let mut answer = client.ask_prometheus(
                 "query_range",
                 &[("query", query), ("start", &from), ("end", &to), ("step", &step)],
             )?;

@@ -1,45 +1,26 @@
 //! Holding a real system at a size for the analysis, and putting it back on every way out.
 
-use std::path::{Path, PathBuf};
 use std::time::Duration;
-
-use serde::Deserialize;
 
 use super::kubernetes::{self, Pin};
 use super::restore::{COMMAND_LIMIT, Restoration, Undo};
 use crate::base::error::Result;
-use crate::base::input::{REDACTED, Table, redact_command, suggestion};
 use crate::base::program::Program;
+use crate::base::settings::Key;
 use crate::base::stop::Stop;
 use crate::base::units::Seconds;
+use crate::experiment::{CommandResize, Experiment, ResizeMethod};
 use crate::record::Folder;
 
-const UNITS: &str = "{units}";
-
-#[derive(Deserialize)]
-struct Timing {
-    /// After a size is reached, before it is probed.
-    settle: Option<Seconds>,
-    /// For the size to change.
-    timeout: Option<Seconds>,
-    /// After the system is put back, before the measurement.
-    rest: Option<Seconds>,
-}
-
-#[derive(Deserialize)]
-struct CommandKeys {
-    command: Vec<String>,
-    /// By default `command` again, with the size at the start.
-    restore: Option<Vec<String>>,
-    directory: Option<PathBuf>,
-}
+const UNITS: &str = CommandResize::UNITS;
+/// An HPA remembers what it wanted while it was pinned, for one scale-down window.
+const REST_AFTER_PINNING: Seconds = Seconds(300.0);
 
 enum Method {
     Command { hold: Program, restore: Program },
     Kubernetes(Box<kubernetes::Scaler>),
 }
 
-/// The keys of `[system.resize]`.
 pub struct Resizer {
     method: Method,
     pub settle: Duration,
@@ -48,56 +29,34 @@ pub struct Resizer {
 }
 
 impl Resizer {
-    /// `workload` is the one that `[system.supply]` watches, if it is of the kind `kubernetes`.
-    pub fn take(table: &mut Table, folder: &Path, workload: Option<kubernetes::Workload>) -> Result<Self> {
-        let kind: String = table.value("kind")?.unwrap_or_else(|| "command".into());
-        let timing: Timing = table.take()?;
-        let (method, rest) = match kind.as_str() {
-            "command" => (Self::command(table, folder)?, 0.0),
-            // An HPA remembers what it wanted while it was pinned, for one scale-down window.
-            "kubernetes" => {
-                let workload = workload.ok_or_else(|| {
-                    table.fault("kind", "needs a supply of the kind `kubernetes`").help("add one")
-                })?;
-                let hpa = table.value("hpa")?;
-                table.finish()?;
-                (Method::Kubernetes(Box::new(kubernetes::Scaler::new(workload, hpa))), 300.0)
+    /// Checks that the experiment's commands exist. Nothing if it has no way to resize.
+    pub fn of(experiment: &Experiment) -> Result<Option<Self>> {
+        let Some(resize) = experiment.resize() else { return Ok(None) };
+        let (method, usual_rest) = match &resize.method {
+            ResizeMethod::Command(keys) => {
+                (Self::commands(keys, &experiment.key("system.resize"))?, Seconds(0.0))
             }
-            other => {
-                return Err(table
-                    .fault("kind", format_args!("is {other:?}"))
-                    .help(suggestion(other, &["command", "kubernetes"])));
+            ResizeMethod::Kubernetes(keys, workload) => {
+                let scaler = kubernetes::Scaler::new(kubernetes::anchored(workload), keys.hpa.clone());
+                (Method::Kubernetes(Box::new(scaler)), REST_AFTER_PINNING)
             }
         };
-        let or = |given: Option<Seconds>, default| given.unwrap_or(Seconds(default)).duration();
-        Ok(Self {
+        Ok(Some(Self {
             method,
-            settle: or(timing.settle, 5.0),
-            timeout: or(timing.timeout, 360.0),
-            rest: or(timing.rest, rest),
-        })
+            settle: resize.timing.settle.duration(),
+            timeout: resize.timing.timeout.duration(),
+            rest: resize.timing.rest.unwrap_or(usual_rest).duration(),
+        }))
     }
 
-    fn command(table: &mut Table, folder: &Path) -> Result<Method> {
-        let keys: CommandKeys = table.take_all()?;
-        let restore = keys.restore.as_ref().unwrap_or(&keys.command);
-        table.require(&[
-            (
-                "command",
-                keys.command.iter().any(|word| word.contains(UNITS)),
-                "hold {units} where the size goes",
-            ),
-            (
-                if keys.restore.is_some() { "restore" } else { "command" },
-                !redact_command(restore).iter().any(|word| word.contains(REDACTED)),
-                "take credentials from the environment as ${NAME}, since it is written to the run folder",
-            ),
-        ])?;
-        let folder = folder.join(keys.directory.clone().unwrap_or_default());
-        let program = |key, words| Program::new(words, &folder).map_err(|error| error.at(table.place(key)));
+    fn commands(keys: &CommandResize, table: &Key) -> Result<Method> {
+        keys.check_restoring(table)?;
+        let program =
+            |key, words| Program::new(words, &keys.directory).map_err(|error| table.child(key).at(error));
+        let (restoring_key, restoring_words) = keys.restoring();
         Ok(Method::Command {
             hold: program("command", &keys.command)?,
-            restore: program("restore", restore)?,
+            restore: program(restoring_key, restoring_words)?,
         })
     }
 

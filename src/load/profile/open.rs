@@ -6,44 +6,39 @@ use std::path::Path;
 use super::{Curve, DEFAULT_NOISE_SEED, Profile};
 use crate::base::error::{Error, Place, Result};
 use crate::base::input::{self, Source};
+use crate::base::settings::settings;
 use crate::base::units::{MAX_SECONDS, Rate, Seconds, readable_duration};
 use crate::load::model::{Model, Noise};
 use crate::load::trace::{self, ReadOptions, Shape};
 
-/// These are flags, and keys of `[load]`. They apply in this order.
-#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize, clap::Args)]
-#[serde(default)]
-pub struct ProfileOptions {
-    /// One unit of the file's time is this long, and its rates are per that unit [default: 1s]
-    #[arg(long, value_name = "D", value_parser = Seconds::parse_positive, help_heading = "Profile")]
-    pub time_unit: Option<Seconds>,
-    /// Leave out what comes before this time
-    #[arg(long, value_name = "D", help_heading = "Profile")]
-    pub from: Option<Seconds>,
-    /// Leave out what comes from this time on
-    #[arg(long, value_name = "D", help_heading = "Profile")]
-    pub to: Option<Seconds>,
-    /// Stretch or compress time to this length, keeping the rates
-    #[arg(long, value_name = "D", value_parser = Seconds::parse_positive, help_heading = "Profile")]
-    pub duration: Option<Seconds>,
-    /// Multiply the rates
-    #[arg(long, value_name = "K", allow_negative_numbers = true, help_heading = "Profile")]
-    pub scale: Option<f64>,
-    /// Scale the rates so that the noise-free maximum is R requests a second
-    #[arg(
-        long,
-        value_name = "R",
-        conflicts_with = "scale",
-        allow_negative_numbers = true,
-        help_heading = "Profile"
-    )]
-    pub peak: Option<Rate>,
-    /// The seed of a model's noise, which is apart from that of the arrivals [default: 1]
-    #[arg(long, value_name = "N", help_heading = "Profile")]
-    pub noise_seed: Option<u64>,
-    /// Let every noise function yield 0
-    #[arg(long, help_heading = "Profile")]
-    pub no_noise: bool,
+settings! {
+    /// They apply in this order.
+    pub struct ProfileOptions {
+        /// One unit of the file's time is this long, and its rates are per that unit
+        #[setting(heading("Profile"), positive_time, unset("1s"))]
+        time_unit: Option<Seconds>,
+        /// Leave out what comes before this time
+        #[setting(heading("Profile"))]
+        from: Option<Seconds>,
+        /// Leave out what comes from this time on
+        #[setting(heading("Profile"))]
+        to: Option<Seconds>,
+        /// Stretch or compress time to this length, keeping the rates
+        #[setting(heading("Profile"), positive_time)]
+        duration: Option<Seconds>,
+        /// Multiply the rates by this
+        #[setting(heading("Profile"))]
+        scale: Option<f64>,
+        /// Scale the rates so that their maximum without noise is this many requests a second
+        #[setting(heading("Profile"), conflicts("scale"))]
+        peak: Option<Rate>,
+        /// The seed of a model's noise, which is apart from that of the arrivals
+        #[setting(heading("Profile"), unset("1"))]
+        noise_seed: Option<u64>,
+        /// Let every noise function yield 0
+        #[setting(heading("Profile"))]
+        no_noise: bool,
+    }
 }
 
 enum Format {

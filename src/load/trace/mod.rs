@@ -33,7 +33,7 @@ pub use stream::Samples;
 pub const MAX_INTERVALS: usize = 40_000_000;
 
 /// What a trace's values are.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Values {
     /// Requests a second at the row's time

@@ -7,9 +7,10 @@ use super::thinning::{BUCKETS, Thinner, thinned};
 use super::{Chart, Page, TimeAxis, colour, shell_word};
 use crate::base::error::Result;
 use crate::base::units::{grouped, readable};
+use crate::experiment::Mode;
 use crate::record::folder::{DEMAND, FORECASTS, GAPS, INTERVALS, PROBES, SCENARIO, SUPPLY};
 use crate::record::intervals::{self, Row};
-use crate::record::{Folder, Forecast, Metric, Mode, Outcome, Summary};
+use crate::record::{Folder, Forecast, METRICS, Outcome, Summary};
 use crate::report::sections;
 use crate::scaling::elasticity::{Stretch, stretches};
 use crate::scaling::policy::Decision;
@@ -111,21 +112,12 @@ pub fn of_run(folder: &Folder, summary: &Summary) -> Result<Page> {
 }
 
 fn tiles(summary: &Summary) -> impl Iterator<Item = (&'static str, String)> {
-    let labels = [
-        ("timeshare_under", "of the time short of units"),
-        ("timeshare_over", "of the time in surplus"),
-        ("accuracy_under", "missing, on average"),
-        ("accuracy_over", "in surplus, on average"),
-        ("slo_violations", "missed the SLO"),
-        ("p95", "95th percentile latency"),
-    ];
-    let plain =
-        [("p50", "median latency"), ("p99", "99th percentile latency"), ("error_percent", "did not succeed")];
-    let chosen = labels.into_iter().chain(plain.into_iter().filter(|_| summary.elasticity.is_none()));
-    let metrics = chosen.filter_map(|(name, label)| {
-        let metric = Metric::named(name).ok()?;
+    let has_supply = summary.elasticity.is_some();
+    let chosen = METRICS.iter().filter(move |metric| metric.headline_in.include(has_supply));
+    let metrics = chosen.filter_map(|metric| {
         let value = (metric.value)(summary)?;
-        Some((label, metric.show(format!("{value:.2e}").parse().ok())))
+        let in_three_digits = format!("{value:.2e}").parse().ok();
+        Some((metric.label, metric.show(in_three_digits)))
     });
     metrics.chain([("requests planned", grouped(summary.requests.planned))])
 }

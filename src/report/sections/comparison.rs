@@ -37,10 +37,11 @@ fn by_metric(title: &'static str, variants: &[Variant], cell: impl Fn(&Variant, 
 }
 
 pub fn of_comparison(comparison: &Comparison) -> Document {
-    let (variants, mut ranked) = (&comparison.variants, Vec::from_iter(&comparison.variants));
+    let variants = &comparison.variants;
+    let mut ranked = Vec::from_iter(variants);
     ranked.sort_by_key(|variant| variant.rank);
-    let (first, best) =
-        (variants.first().map_or("", |first| &first.name), ranked.first().map_or("", |best| &best.name));
+    let first = variants.first().map_or("", |first| &first.name);
+    let best = ranked.first().map_or("", |best| &best.name);
     let standings = ranked.iter().map(|variant| {
         let speedup = variant
             .speedup_undefined_by

@@ -2,8 +2,9 @@
 
 use super::{Document, Section, Tone, figure};
 use crate::base::units::{Seconds, grouped, readable, readable_duration};
+use crate::experiment::Mode;
 use crate::record::summary::{BaselineVerdict, Change, Percentiles};
-use crate::record::{METRICS, Metric, Mode, Summary, lone_part_notice};
+use crate::record::{METRICS, Metric, Needs, Summary, lone_part_notice};
 
 const ALARMS_LISTED: usize = 12;
 
@@ -84,13 +85,13 @@ pub fn describe_change(change: &Change) -> String {
 }
 
 fn elasticity(summary: &Summary) -> Section {
-    let shown = METRICS.iter().filter(|metric| metric.needs_supply || Metric::needs_slo(metric.name));
+    let shown = METRICS.iter().filter(|metric| metric.needs != Needs::Requests);
     let rows = shown.filter_map(|metric| {
         Some(vec![
             metric.name.into(),
             readable((metric.value)(summary)?),
             metric.unit.into(),
-            metric.meaning.into(),
+            metric.sentence.into(),
         ])
     });
     let slo = summary.slo.and_then(|slo| {
@@ -160,7 +161,8 @@ fn errors(summary: &Summary) -> Section {
 
 fn names(summary: &Summary) -> Section {
     let rows = summary.by_name.iter().map(|named| {
-        let (r, latency) = (named.requests, named.latency_ms);
+        let r = named.requests;
+        let latency = named.latency_ms;
         let counts = [r.planned, r.succeeded, r.planned - r.succeeded].map(grouped);
         [
             &[named.name.clone()][..],
@@ -221,6 +223,11 @@ pub(super) fn baseline(verdict: &BaselineVerdict) -> Section {
             .concat()
     });
     let method = match (verdict.noise_runs, verdict.paired) {
+        _ if let Some(reason) = &verdict.not_repeated => {
+            format!(
+                "the verdict comes from its stored figures and the tolerance alone. It was not repeated: {reason}"
+            )
+        }
         (0, _) => {
             "only the tolerance applied, since a single run that cannot be repeated says nothing of its noise"
                 .into()

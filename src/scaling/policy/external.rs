@@ -1,28 +1,43 @@
 //! The user's own autoscaler: a program that reads a line of JSON each turn and answers with one.
 
 use std::io::{BufRead, BufReader, Read, Write};
-use std::path::Path;
-use std::process::{Command, Stdio};
+use std::path::PathBuf;
+use std::process::{ChildStdout, Command, Stdio};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 
 use serde::Deserialize;
 use serde_json::json;
 
+use super::{Cadence, Context, Decision, Lens, Observation, Policy, Recipe, Signal};
 use crate::base::error::{Error, Result};
-use crate::base::input::Table;
 use crate::base::program::{Child, Program};
 use crate::base::secrets;
+use crate::base::settings::{Secret, settings};
 use crate::base::units::Seconds;
-use crate::scaling::policy::{Cadence, Context, Decision, Lens, Observation, Policy, Signal, whole_seconds};
 
 const MAX_ANSWER_BYTES: u64 = 1 << 16;
 
-#[derive(Deserialize)]
-struct Settings {
-    command: Vec<String>,
-    interval: Option<Seconds>,
-    /// For one answer.
-    timeout: Option<Seconds>,
+settings! {
+    pub struct ExternalProgram {
+        /// A program and its arguments, as a list of words
+        #[setting(required, secret(Secret::Command))]
+        command: Vec<String>,
+        /// The folder in which it runs
+        #[setting(beside_scenario)]
+        directory: PathBuf,
+        /// The time between two questions
+        #[setting(period)]
+        interval: Seconds = Seconds(1.0),
+        /// The limit on one answer
+        #[setting(above(0))]
+        timeout: Seconds = Seconds(5.0),
+        /// The time over which the signals are averaged
+        #[setting(period, unset("as `interval`"))]
+        window: Option<Seconds>,
+        /// How old the signals are when the program sees them
+        #[setting(lag)]
+        lag: Seconds,
+    }
 }
 
 #[derive(Deserialize)]
@@ -49,49 +64,55 @@ struct Running {
     answers: Receiver<String>,
 }
 
-/// The program runs in `folder`, the scenario's.
-pub fn build(table: &mut Table, context: &Context, folder: &Path) -> Result<Box<dyn Policy>> {
-    let settings = table.take::<Settings>();
-    let interval = settings.as_ref().ok().and_then(|settings| settings.interval).unwrap_or(Seconds(1.0));
-    let lens = Lens::take(table, interval.0.ceil().max(1.0))?;
-    let settings = table.finish().and(settings)?;
-    let timeout = settings.timeout.unwrap_or(Seconds(5.0));
-    table.require(&[whole_seconds("interval", interval), ("timeout", timeout.0 > 0.0, "be above 0")])?;
-    let program =
-        Program::new(&settings.command, folder).map_err(|error| error.at(table.place("command")))?;
-    let (name, cadence) = (program.name().to_owned(), Cadence::every(interval.0));
-    Ok(Box::new(External {
-        command: program.command(),
-        name,
-        running: None,
-        cadence,
-        lens,
-        timeout,
-        startup: context.startup,
-    }))
+impl Recipe for ExternalProgram {
+    fn build(&self, context: &Context) -> Result<Box<dyn Policy>> {
+        let program = Program::new(&self.command, &self.directory)
+            .map_err(|error| context.table.child("command").at(error))?;
+        Ok(Box::new(External {
+            command: program.command(),
+            name: program.name().to_owned(),
+            running: None,
+            cadence: Cadence::every(self.interval.0),
+            lens: Lens::new(self.window.unwrap_or(self.interval), self.lag),
+            timeout: self.timeout,
+            startup: context.startup,
+        }))
+    }
+
+    fn starts_a_program(&self) -> bool {
+        true
+    }
 }
 
 impl Running {
     /// The pipes are served by threads, so that a program that neither reads nor writes cannot block the run.
     fn start(command: &mut Command) -> Result<Self> {
         let mut child = Child::spawn_with_messages(command.stdin(Stdio::piped()).stdout(Stdio::piped()))?;
-        let ((questions, to_ask), (answered, answers)) =
-            (mpsc::sync_channel::<String>(1), mpsc::sync_channel(1));
+        let (questions, to_ask) = mpsc::sync_channel::<String>(1);
+        let (answered, answers) = mpsc::sync_channel(1);
         if let (Some(mut input), Some(output)) = (child.stdin.take(), child.stdout.take()) {
-            std::thread::spawn(move || to_ask.iter().try_for_each(|line| input.write_all(line.as_bytes())));
             std::thread::spawn(move || {
-                let (mut output, mut line) = (BufReader::new(output), Vec::new());
-                while output
-                    .by_ref()
-                    .take(MAX_ANSWER_BYTES)
-                    .read_until(b'\n', &mut line)
-                    .is_ok_and(|length| length > 0)
-                    && answered.send(String::from_utf8_lossy(&std::mem::take(&mut line)).into_owned()).is_ok()
-                {
+                for line in to_ask {
+                    if input.write_all(line.as_bytes()).is_err() {
+                        return;
+                    }
                 }
             });
+            std::thread::spawn(move || pass_on_lines(output, &answered));
         }
         Ok(Self { child, questions, answers })
+    }
+}
+
+/// Until the program closes its output, or nobody listens.
+fn pass_on_lines(output: ChildStdout, answered: &SyncSender<String>) {
+    let mut output = BufReader::new(output);
+    loop {
+        let mut line = Vec::new();
+        let length = output.by_ref().take(MAX_ANSWER_BYTES).read_until(b'\n', &mut line).unwrap_or(0);
+        if length == 0 || answered.send(String::from_utf8_lossy(&line).into_owned()).is_err() {
+            return;
+        }
     }
 }
 
@@ -128,9 +149,10 @@ impl Policy for External {
         if !self.cadence.is_due(seen.time) {
             return Ok(None);
         }
-        let cpu = seen.unit_mean(Signal::Cpu, self.lens, |_| true).map(|share| 100.0 * share);
-        let [rps, concurrency, queue] =
-            [Signal::Rps, Signal::Concurrency, Signal::Queue].map(|each| seen.total.mean(each, self.lens));
+        let cpu = seen.cpu_percent(self.lens);
+        let rps = seen.total.mean(Signal::Rps, self.lens);
+        let concurrency = seen.total.mean(Signal::Concurrency, self.lens);
+        let queue = seen.total.mean(Signal::Queue, self.lens);
         let question = json!({
             "time": seen.time, "units": seen.desired, "ready": seen.ready(), "startup": self.startup,
             "cpu": cpu, "rps": rps, "concurrency": concurrency, "queue": queue,
@@ -140,13 +162,12 @@ impl Policy for External {
                 .help("for each line that it reads it must print and flush one like {\"units\": 3, \"reason\": \"…\"}")
         })?;
         let reason = secrets::excerpt(answer.reason.as_deref().unwrap_or("the program gave no reason"), 500);
-        let inputs = [("cpu_percent", cpu), ("rps", rps), ("concurrency", concurrency), ("queue", queue)];
-        let decision = Decision::new(seen, answer.units, reason);
-        Ok(Some(
-            inputs
-                .into_iter()
-                .fold(decision, |decision, (name, value)| decision.given(name, value.unwrap_or(f64::NAN))),
-        ))
+        let decision = Decision::new(seen, answer.units, reason)
+            .given_if_read("cpu_percent", cpu)
+            .given_if_read("rps", rps)
+            .given_if_read("concurrency", concurrency)
+            .given_if_read("queue", queue);
+        Ok(Some(decision))
     }
 
     fn memory(&self) -> usize {

@@ -1,30 +1,33 @@
 //! No scaling: the baseline that every autoscaler should beat.
 
-use serde::Deserialize;
-
-use super::{Context, Decision, Observation, Policy};
+use super::{Bounds, Context, Decision, Observation, Policy, Recipe};
 use crate::base::error::Result;
-use crate::base::input::Table;
+use crate::base::settings::settings;
 
-#[derive(Deserialize)]
-struct Fixed {
-    /// By default the size at which the run starts.
-    units: Option<u32>,
+pub const KIND: &str = "fixed";
+
+settings! {
+    pub struct Fixed {
+        /// The size at which it stays
+        #[setting(unset("the size at which the run starts"))]
+        units: Option<u32>,
+    }
 }
 
-pub fn build(table: &mut Table, _: &Context) -> Result<Box<dyn Policy>> {
-    Ok(Box::new(table.take_all::<Fixed>()?))
+impl Recipe for Fixed {
+    fn build(&self, _: &Context) -> Result<Box<dyn Policy>> {
+        Ok(Box::new(self.clone()))
+    }
 }
 
 impl Policy for Fixed {
+    /// It decides once, so that a size which the system's limits refuse is not asked for every second.
     fn decide(&mut self, seen: &Observation) -> Result<Option<Decision>> {
-        Ok(self
-            .units
-            .take_if(|units| *units != seen.desired)
-            .map(|units| Decision::new(seen, units, "the fixed size")))
+        let change = self.units.take_if(|units| *units != seen.desired);
+        Ok(change.map(|units| Decision::new(seen, units, "the fixed size")))
     }
 
-    fn bounds(&self) -> (Option<u32>, Option<u32>) {
-        (self.units, self.units)
+    fn bounds(&self) -> Bounds {
+        Bounds { least: self.units, most: self.units }
     }
 }

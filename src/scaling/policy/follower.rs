@@ -2,23 +2,26 @@
 
 use std::collections::VecDeque;
 
-use serde::Deserialize;
-
-use super::signal::Lens;
-use super::{Context, Decision, Observation, Signal, whole_seconds};
-use crate::base::error::Result;
-use crate::base::input::Table;
+use super::{Context, Decision, Lens, Observation, Signal};
+use crate::base::settings::settings;
 use crate::base::units::Seconds;
 use crate::scaling::elasticity::Mapping;
 
-#[derive(Deserialize)]
-struct Settings {
-    interval: Option<Seconds>,
-    lag: Option<Seconds>,
-    /// Percent added to the rate.
-    headroom: Option<f64>,
-    /// A size is kept for this long after it was last needed.
-    scale_down_delay: Option<Seconds>,
+settings! {
+    pub struct Following {
+        /// The time between two decisions, over which the rate is averaged
+        #[setting(period, unset("a quarter of the start-up time, from 1s to 1m"))]
+        interval: Option<Seconds>,
+        /// How old the signals are when the policy sees them
+        #[setting(lag)]
+        lag: Seconds,
+        /// The percentage that is added to the rate
+        #[setting(within(0, 10_000), rule("be a percentage, 0 or more"))]
+        headroom: f64 = 10.0,
+        /// A size is kept for this long after it was last needed
+        #[setting(unset("twice the start-up time"))]
+        scale_down_delay: Option<Seconds>,
+    }
 }
 
 pub struct Follower {
@@ -32,30 +35,24 @@ pub struct Follower {
 }
 
 impl Follower {
-    pub fn take(table: &mut Table, context: &Context) -> Result<Self> {
-        let settings: Settings = table.take()?;
-        let interval = settings.interval.unwrap_or(Seconds((context.startup / 4.0).round().clamp(1.0, 60.0)));
-        let (lag, headroom) = (settings.lag.unwrap_or_default(), settings.headroom.unwrap_or(10.0));
-        table.require(&[
-            whole_seconds("interval", interval),
-            super::lag_rule(lag),
-            ("headroom", (0.0..=1e4).contains(&headroom), "be a percentage, 0 or more"),
-        ])?;
-        Ok(Self {
-            lens: Lens { window: interval.0 as usize, lag: lag.0 as usize },
+    pub fn new(settings: &Following, context: &Context) -> Self {
+        let usual_interval = Seconds((context.startup / 4.0).round().clamp(1.0, 60.0));
+        Self {
+            lens: Lens::new(settings.interval.unwrap_or(usual_interval), settings.lag),
             mapping: context.mapping.clone(),
-            headroom,
+            headroom: settings.headroom,
             delay: settings.scale_down_delay.map_or(2.0 * context.startup, |delay| delay.0),
             needs: VecDeque::new(),
-        })
+        }
     }
 
     /// The rate of the interval that has just ended, if one has.
     pub fn sample(&self, seen: &Observation) -> Option<f64> {
-        let ended = (seen.time as usize)
-            .checked_sub(self.lens.lag)
-            .filter(|&end| end > 0 && end % self.lens.window == 0);
-        ended.and_then(|_| seen.total.mean(Signal::Rps, self.lens))
+        let end = (seen.time as usize).checked_sub(self.lens.lag)?;
+        if end == 0 || !end.is_multiple_of(self.lens.window) {
+            return None;
+        }
+        seen.total.mean(Signal::Rps, self.lens)
     }
 
     /// The size for a rate with its headroom, or a larger one that was needed lately.

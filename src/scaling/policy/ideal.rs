@@ -1,24 +1,44 @@
 //! A bound for comparisons: it knows the demand to come, and orders each unit just in time.
 
-use super::{Context, Decision, Observation, Policy};
+use super::{Context, Decision, Observation, Policy, Recipe};
 use crate::base::error::Result;
-use crate::base::input::Table;
+use crate::base::settings::{Given, Key, Setting, Settings, Values};
 use crate::scaling::elasticity::Series;
+
+pub const KIND: &str = "ideal";
+
+/// It has nothing to set.
+#[derive(Clone, Debug, Default)]
+pub struct Foresight;
+
+impl Values for Foresight {
+    fn values(&self) -> Vec<(Setting, Given)> {
+        Vec::new()
+    }
+}
+
+impl Settings for Foresight {
+    fn declared() -> Vec<Setting> {
+        Vec::new()
+    }
+
+    fn set(&mut self, _: &Setting, _: &Given, _: &Key) -> Result<()> {
+        Ok(())
+    }
+}
+
+impl Recipe for Foresight {
+    fn build(&self, context: &Context) -> Result<Box<dyn Policy>> {
+        let lead = context.startup.ceil();
+        Ok(Box::new(Ideal { demand: context.demand.clone(), warmup: context.warmup, lead }))
+    }
+}
 
 struct Ideal {
     demand: Series,
     warmup: f64,
     /// The start-up time, rounded up to the next turn.
     lead: f64,
-}
-
-pub fn build(table: &mut Table, context: &Context) -> Result<Box<dyn Policy>> {
-    table.finish()?;
-    Ok(Box::new(Ideal {
-        demand: context.demand.clone(),
-        warmup: context.warmup,
-        lead: context.startup.ceil(),
-    }))
 }
 
 impl Ideal {
@@ -50,11 +70,11 @@ impl Policy for Ideal {
 
 #[cfg(test)]
 mod tests {
-    use crate::scaling::policy::testing::{build, play};
+    use crate::scaling::policy::testing::play;
 
     #[test]
     fn it_orders_one_start_up_ahead_and_releases_on_time() {
-        let sizes = play(build("ideal", "", ""), 1, 21, |_| 0.0);
+        let sizes = play(&super::Foresight, 1, 21, |_| 0.0);
         assert_eq!([6, 7, 19, 20].map(|second| sizes[second]), [1, 4, 4, 2]);
     }
 }

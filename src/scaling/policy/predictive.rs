@@ -1,37 +1,43 @@
 //! Sizes for the highest rate that a forecaster expects within one start-up time.
 
-use serde::Deserialize;
-
-use super::follower::Follower;
-use super::{Context, Decision, Observation, Policy};
+use super::follower::{Follower, Following};
+use super::{Context, Decision, Observation, Policy, Recipe};
 use crate::base::error::Result;
-use crate::base::input::Table;
+use crate::base::settings::{Key, settings};
 use crate::signals::forecast::{self, Forecaster};
 
-#[derive(Deserialize)]
-struct Settings {
-    forecaster: Option<String>,
-    /// Size for the upper bound of the prediction interval, not for the forecast itself.
-    #[serde(default)]
-    upper_bound: bool,
+settings! {
+    pub struct Forecasting {
+        /// A forecaster, with its parameters
+        forecaster: String = "auto".into(),
+        /// Size for the upper bound of the prediction interval, not for the forecast itself
+        upper_bound: bool,
+    }
+    including { following: Following, }
+}
+
+impl Recipe for Forecasting {
+    fn check(&self, table: &Key) -> Result<()> {
+        forecast::check(&self.forecaster).map_err(|error| table.child("forecaster").at(error))
+    }
+
+    fn build(&self, context: &Context) -> Result<Box<dyn Policy>> {
+        let follower = Follower::new(&self.following, context);
+        let step = follower.lens.window as f64;
+        let forecaster = forecast::build(&self.forecaster, step)
+            .map_err(|error| context.table.child("forecaster").at(error))?;
+        // Units ordered now must last until those of the next turn are ready.
+        let horizon = ((context.startup + follower.lens.lag as f64) / step).ceil() as usize + 1;
+        Ok(Box::new(Predictive { follower, forecaster, upper_bound: self.upper_bound, horizon }))
+    }
 }
 
 struct Predictive {
     follower: Follower,
     forecaster: Box<dyn Forecaster>,
     upper_bound: bool,
+    /// In the forecaster's steps.
     horizon: usize,
-}
-
-pub fn build(table: &mut Table, context: &Context) -> Result<Box<dyn Policy>> {
-    let follower = Follower::take(table, context)?;
-    let settings: Settings = table.take_all()?;
-    let step = follower.lens.window as f64;
-    let forecaster = forecast::build(settings.forecaster.as_deref().unwrap_or("auto"), step)
-        .map_err(|error| error.at(table.place("forecaster")))?;
-    // Units ordered now must last until those of the next turn are ready.
-    let horizon = ((context.startup + follower.lens.lag as f64) / step).ceil() as usize + 1;
-    Ok(Box::new(Predictive { follower, forecaster, upper_bound: settings.upper_bound, horizon }))
 }
 
 impl Policy for Predictive {
@@ -47,7 +53,7 @@ impl Policy for Predictive {
             None => (rate, "sized for the present rate: too little history for a forecast"),
         };
         let decision = self.follower.size_for(seen, load, reason);
-        Ok(Some(decision.given("rps", rate).given("forecast", expected.unwrap_or(f64::NAN))))
+        Ok(Some(decision.given("rps", rate).given_if_read("forecast", expected)))
     }
 
     fn memory(&self) -> usize {

@@ -1,28 +1,67 @@
 //! What can be measured of a service, and the recent history of it.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
 
-use serde::Deserialize;
-
-use crate::base::error::Result;
-use crate::base::input::Table;
+use crate::base::settings::Choice;
 use crate::base::units::Seconds;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "lowercase")]
+/// Names one of the [`Signals`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Signal {
-    /// The busy share of a unit's workers, from 0 to 1. For the whole service, the sum over its units.
     Cpu,
-    /// Requests arriving a second, refused ones included.
     Rps,
-    /// Requests being served or waiting.
     Concurrency,
-    /// Requests waiting.
     Queue,
 }
 
-/// One second's mean of each [`Signal`], in its order.
-pub type Signals = [f64; 4];
+impl Choice for Signal {
+    const NAMES: &[(Self, &[&str])] = &[
+        (Self::Cpu, &["cpu"]),
+        (Self::Rps, &["rps"]),
+        (Self::Concurrency, &["concurrency"]),
+        (Self::Queue, &["queue"]),
+    ];
+}
+
+/// One second's means, of one unit or of the whole service.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Signals {
+    /// The busy share of a unit's workers, from 0 to 1. For the whole service, the sum over its units.
+    pub cpu: f64,
+    /// Requests arriving a second, refused ones included.
+    pub rps: f64,
+    /// Requests being served or waiting.
+    pub concurrency: f64,
+    /// Requests waiting.
+    pub queue: f64,
+}
+
+impl Signals {
+    pub fn of(&self, signal: Signal) -> f64 {
+        match signal {
+            Signal::Cpu => self.cpu,
+            Signal::Rps => self.rps,
+            Signal::Concurrency => self.concurrency,
+            Signal::Queue => self.queue,
+        }
+    }
+
+    pub fn add(&mut self, other: &Self) {
+        self.cpu += other.cpu;
+        self.rps += other.rps;
+        self.concurrency += other.concurrency;
+        self.queue += other.queue;
+    }
+
+    pub fn divided_by(&self, seconds: f64) -> Self {
+        Self {
+            cpu: self.cpu / seconds,
+            rps: self.rps / seconds,
+            concurrency: self.concurrency / seconds,
+            queue: self.queue / seconds,
+        }
+    }
+}
 
 /// The last seconds of one unit or of the whole service, newest first.
 #[derive(Clone, Debug, Default)]
@@ -38,7 +77,7 @@ impl Meter {
     pub fn mean(&self, signal: Signal, lens: Lens) -> Option<f64> {
         let seconds = self.0.iter().skip(lens.lag).take(lens.window);
         let count = seconds.len();
-        (count > 0).then(|| seconds.map(|signals| signals[signal as usize]).sum::<f64>() / count as f64)
+        (count > 0).then(|| seconds.map(|signals| signals.of(signal)).sum::<f64>() / count as f64)
     }
 }
 
@@ -50,33 +89,12 @@ pub struct Lens {
 }
 
 impl Lens {
-    /// Takes the keys `window` and `lag`.
-    pub fn take(table: &mut Table, default_window: f64) -> Result<Self> {
-        let window = table.value("window")?.unwrap_or(Seconds(default_window));
-        let lag: Seconds = table.value("lag")?.unwrap_or_default();
-        table.require(&[super::whole_seconds("window", window), super::lag_rule(lag)])?;
-        Ok(Self { window: window.0 as usize, lag: lag.0 as usize })
+    pub fn new(window: Seconds, lag: Seconds) -> Self {
+        Self { window: window.0 as usize, lag: lag.0 as usize }
     }
 
+    /// How many seconds it looks back.
     pub fn reach(self) -> usize {
         self.window + self.lag
     }
-}
-
-/// The signal that feeds each of a manifest's metrics, from the key `signals`. `cpu` needs no entry.
-pub fn feeding(table: &mut Table, metrics: &[&str]) -> Result<Vec<Signal>> {
-    let named: BTreeMap<String, Signal> = table.value("signals")?.unwrap_or_default();
-    if let Some(unused) = named.keys().find(|name| !metrics.contains(&name.as_str())) {
-        let error =
-            table.fault("signals", format_args!("names `{unused}`, which is no metric of the manifest"));
-        return Err(error.help(crate::base::input::suggestion(unused, metrics)));
-    }
-    let signal = |metric: &&str| {
-        named.get(*metric).copied().or((*metric == "cpu").then_some(Signal::Cpu)).ok_or_else(|| {
-            table.fault("signals", format_args!("does not say what feeds the metric `{metric}`")).help(
-                format!("add signals = {{ {metric:?} = \"rps\" }}, or \"cpu\", \"concurrency\" or \"queue\""),
-            )
-        })
-    };
-    metrics.iter().map(signal).collect()
 }

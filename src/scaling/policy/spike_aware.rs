@@ -1,20 +1,49 @@
 //! Follows the request rate, and keeps extra headroom for a while after a detector's alarm.
 
-use serde::Deserialize;
-
-use super::follower::Follower;
-use super::{Context, Decision, Observation, Policy, Signal};
+use super::follower::{Follower, Following};
+use super::{Context, Decision, Lens, Observation, Policy, Recipe, Signal};
 use crate::base::error::Result;
-use crate::base::input::Table;
+use crate::base::settings::{Key, settings};
 use crate::base::units::Seconds;
 use crate::signals::detect::{self, Detector};
 
-#[derive(Deserialize)]
-struct Settings {
-    detector: Option<String>,
-    /// Percent added to the rate after an alarm.
-    spike_headroom: Option<f64>,
-    hold: Option<Seconds>,
+const SHORTEST_USUAL_HOLD_S: f64 = 5.0;
+
+settings! {
+    pub struct SpikeResponse {
+        /// A spike detector, with its parameters
+        detector: String = "auto".into(),
+        /// The percentage that is added to the rate after an alarm
+        #[setting(within(0, 10_000), rule("be a percentage, 0 or more"))]
+        spike_headroom: f64 = 100.0,
+        /// How long that is kept after an alarm
+        #[setting(unset("twice the start-up time, and at least 5s"))]
+        hold: Option<Seconds>,
+    }
+    including { following: Following, }
+}
+
+impl SpikeResponse {
+    /// It is shown every second.
+    fn detector(&self, table: &Key) -> Result<Box<dyn Detector>> {
+        detect::build(&self.detector, 1.0).map_err(|error| table.child("detector").at(error))
+    }
+}
+
+impl Recipe for SpikeResponse {
+    fn check(&self, table: &Key) -> Result<()> {
+        self.detector(table).map(drop)
+    }
+
+    fn build(&self, context: &Context) -> Result<Box<dyn Policy>> {
+        Ok(Box::new(SpikeAware {
+            follower: Follower::new(&self.following, context),
+            detector: self.detector(context.table)?,
+            factor: 1.0 + self.spike_headroom / 100.0,
+            hold: self.hold.map_or((2.0 * context.startup).max(SHORTEST_USUAL_HOLD_S), |hold| hold.0),
+            alert_until: f64::MIN,
+        }))
+    }
 }
 
 struct SpikeAware {
@@ -25,27 +54,10 @@ struct SpikeAware {
     alert_until: f64,
 }
 
-pub fn build(table: &mut Table, context: &Context) -> Result<Box<dyn Policy>> {
-    let follower = Follower::take(table, context)?;
-    let settings: Settings = table.take_all()?;
-    let headroom = settings.spike_headroom.unwrap_or(100.0);
-    table.require(&[("spike_headroom", (0.0..=1e4).contains(&headroom), "be a percentage, 0 or more")])?;
-    let detector = detect::build(settings.detector.as_deref().unwrap_or("auto"), 1.0)
-        .map_err(|error| error.at(table.place("detector")))?;
-    let hold = settings.hold.map_or((2.0 * context.startup).max(5.0), |hold| hold.0);
-    Ok(Box::new(SpikeAware {
-        follower,
-        detector,
-        factor: 1.0 + headroom / 100.0,
-        hold,
-        alert_until: f64::MIN,
-    }))
-}
-
 impl Policy for SpikeAware {
     /// The detector sees every second, and an alarm does not wait for the interval's end.
     fn decide(&mut self, seen: &Observation) -> Result<Option<Decision>> {
-        let second = seen.total.mean(Signal::Rps, super::signal::Lens { window: 1, ..self.follower.lens });
+        let second = seen.total.mean(Signal::Rps, Lens { window: 1, ..self.follower.lens });
         let alarm = second.filter(|&rate| self.detector.observe(rate));
         if alarm.is_some() {
             self.alert_until = seen.time + self.hold;

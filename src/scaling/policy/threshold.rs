@@ -1,33 +1,55 @@
 //! The classic rule: more units above one level of CPU, fewer below another.
 
-use serde::Deserialize;
-
-use super::signal::Lens;
-use super::{Cadence, Context, Decision, Observation, Policy, Signal, whole_seconds};
+use super::{Cadence, Context, Decision, Lens, Observation, Policy, Recipe, Signal};
 use crate::base::error::Result;
-use crate::base::input::Table;
+use crate::base::settings::{Key, settings};
 use crate::base::units::Seconds;
 
-#[derive(Deserialize)]
-#[serde(default)]
-struct Settings {
-    /// Percent of CPU.
-    upper: f64,
-    lower: f64,
-    step: u32,
-    interval: Seconds,
-    /// The least time between two changes.
-    cooldown: Seconds,
-}
+pub const KIND: &str = "threshold";
 
-impl Default for Settings {
-    fn default() -> Self {
-        Self { upper: 80.0, lower: 40.0, step: 1, interval: Seconds(1.0), cooldown: Seconds(0.0) }
+settings! {
+    pub struct Thresholds {
+        /// Units are added above this mean CPU, in percent
+        #[setting(above(1), at_most(100), rule("be a percentage above 1, such as 80"))]
+        upper: f64 = 80.0,
+        /// Units are removed below this mean CPU, in percent
+        lower: f64 = 40.0,
+        /// How many units are added or removed at once
+        #[setting(at_least(1))]
+        step: u32 = 1,
+        /// The time between two decisions
+        #[setting(period)]
+        interval: Seconds = Seconds(1.0),
+        /// The least time between two changes
+        cooldown: Seconds,
+        /// The time over which CPU is averaged
+        #[setting(period)]
+        window: Seconds = Seconds(2.0),
+        /// How old the signals are when the policy sees them
+        #[setting(lag)]
+        lag: Seconds,
     }
 }
 
-struct Threshold {
-    settings: Settings,
+impl Recipe for Thresholds {
+    fn check(&self, table: &Key) -> Result<()> {
+        table.require("lower", (0.0..self.upper).contains(&self.lower), "be a percentage below `upper`")
+    }
+
+    fn build(&self, _: &Context) -> Result<Box<dyn Policy>> {
+        Ok(Box::new(ThresholdPolicy {
+            settings: self.clone(),
+            lens: Lens::new(self.window, self.lag),
+            cadence: Cadence::every(self.interval.0),
+            last_change: f64::MIN,
+            last_size: None,
+            last_turn: 0.0,
+        }))
+    }
+}
+
+struct ThresholdPolicy {
+    settings: Thresholds,
     lens: Lens,
     cadence: Cadence,
     last_change: f64,
@@ -35,27 +57,7 @@ struct Threshold {
     last_turn: f64,
 }
 
-pub fn build(table: &mut Table, _: &Context) -> Result<Box<dyn Policy>> {
-    let lens = Lens::take(table, 2.0)?;
-    let settings: Settings = table.take_all()?;
-    table.require(&[
-        ("upper", settings.upper > 1.0 && settings.upper <= 100.0, "be a percentage above 1, such as 80"),
-        ("lower", (0.0..settings.upper).contains(&settings.lower), "be a percentage below `upper`"),
-        ("step", settings.step > 0, "be 1 or more"),
-        whole_seconds("interval", settings.interval),
-    ])?;
-    let cadence = Cadence::every(settings.interval.0);
-    Ok(Box::new(Threshold {
-        settings,
-        lens,
-        cadence,
-        last_change: f64::MIN,
-        last_size: None,
-        last_turn: 0.0,
-    }))
-}
-
-impl Policy for Threshold {
+impl Policy for ThresholdPolicy {
     fn decide(&mut self, seen: &Observation) -> Result<Option<Decision>> {
         if !self.cadence.is_due(seen.time) {
             return Ok(None);
@@ -65,8 +67,9 @@ impl Policy for Threshold {
             self.last_change = self.last_turn;
         }
         self.last_turn = seen.time;
-        let (Settings { upper, lower, step, cooldown, .. }, size) = (&self.settings, seen.desired);
-        let cpu = seen.unit_mean(Signal::Cpu, self.lens, |_| true).map(|share| 100.0 * share);
+        let Thresholds { upper, lower, step, cooldown, .. } = &self.settings;
+        let size = seen.desired;
+        let cpu = seen.cpu_percent(self.lens);
         let (to, reason) = match cpu {
             None if size == 0 && seen.latest(Signal::Rps) > 0.0 => {
                 (1, "requests came while there was no unit")
@@ -79,7 +82,7 @@ impl Policy for Threshold {
                 (size.saturating_sub(*step).max(u32::from(cpu > 0.0)), "CPU is below the lower threshold")
             }
         };
-        Ok(Some(Decision::new(seen, to, reason).given("cpu_percent", cpu.unwrap_or(f64::NAN))))
+        Ok(Some(Decision::new(seen, to, reason).given_if_read("cpu_percent", cpu)))
     }
 
     fn memory(&self) -> usize {
@@ -89,25 +92,19 @@ impl Policy for Threshold {
 
 #[cfg(test)]
 mod tests {
-    use crate::scaling::policy::testing::{build, play};
+    use super::*;
+    use crate::scaling::policy::testing::play;
 
     #[test]
     fn it_moves_a_step_at_a_time_until_cpu_is_between_the_thresholds() {
-        let sizes =
-            play(
-                build("threshold", "window = '1s'", ""),
-                1,
-                8,
-                |second| if second < 5 { 200.0 } else { 10.0 },
-            );
+        let settings = Thresholds { window: Seconds(1.0), ..Thresholds::default() };
+        let sizes = play(&settings, 1, 8, |second| if second < 5 { 200.0 } else { 10.0 });
         assert_eq!(sizes, [1, 2, 3, 3, 3, 2, 1, 1, 1]);
     }
 
     #[test]
     fn a_cooldown_spaces_the_changes() {
-        assert_eq!(
-            play(build("threshold", "cooldown = '3s'", ""), 1, 7, |_| 900.0),
-            [1, 2, 2, 2, 3, 3, 3, 4]
-        );
+        let settings = Thresholds { cooldown: Seconds(3.0), ..Thresholds::default() };
+        assert_eq!(play(&settings, 1, 7, |_| 900.0), [1, 2, 2, 2, 3, 3, 3, 4]);
     }
 }

@@ -59,6 +59,11 @@ pub fn build(spec: &str, step_seconds: f64) -> Result<Box<dyn Forecaster>> {
     Ok(Box::new(Pipeline::new(Spec::parse(spec, step_seconds)?)?))
 }
 
+/// Whether `spec` names a forecaster. Its parameters can be checked only once the step is known.
+pub fn check(spec: &str) -> Result<()> {
+    Spec::parse(spec, 1.0)?.member("forecaster", MEMBERS, |member| member.name).map(drop)
+}
+
 /// One forecasting method. A [`Pipeline`] keeps its history, and clamps its results at 0.
 trait Method: Send {
     /// The rows of history that it uses unless told otherwise.

@@ -1,86 +1,92 @@
 //! The scalability analysis: what each size of the system serves within the SLO, found by probing.
 
+mod fit;
 mod probe;
 
-pub use probe::ProbeRow;
+pub use fit::fit_speeds;
+pub use probe::{ProbeLengths, ProbeRow};
 
-use super::rig::{Rig, Simulated};
-use super::scenario::Method;
-use super::{Context, Plan};
+use super::Plan;
+use super::engine::Engine;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::units::{Seconds, readable};
+use crate::experiment::{Method, Mode};
+use crate::live::Context;
+use crate::record::Folder;
 use crate::record::folder::MAPPING;
-use crate::record::{Folder, Mode, Slo};
 use crate::scaling::elasticity::{Capacity, Mapping, Search};
-use crate::sim::ServiceSpec;
+use probe::Prober;
 
+/// No probe of a real system has a higher rate unless the scenario says so.
 const REAL_CEILING: f64 = 100_000.0;
-/// A simulation probes every size up to this, and then sizes a quarter apart with lines between them.
-const EVERY_SIZE_UP_TO: u32 = 16;
+/// A real system's first probe, in requests a second, when one size is probed and when every size is.
+const SIMPLE_START: f64 = 40.0;
+const DETAILED_START: f64 = 20.0;
+/// A further size of a real system is first probed at this share of what one more unit would add up to.
+const SAFE_SHARE: f64 = 0.6;
+/// A model's first probe lies this many units' worth of load below the rate that saturates it.
+const START_BELOW_SATURATION: f64 = 0.2;
+/// So that a rate which is a whole number of steps is not cut to one fewer.
+const ROUNDING: f64 = 1e-6;
 
-pub struct Analysis<'a> {
+pub struct Analysis<'a, 'e> {
     plan: &'a Plan,
-    rig: &'a mut dyn Rig,
+    prober: Prober<'a, 'e>,
     context: &'a Context<'a>,
     folder: Option<&'a Folder>,
-    /// Without failures, which are no part of capacity.
-    service: ServiceSpec,
-    slo: Slo,
-    rows: Vec<ProbeRow>,
-    pub warnings: Vec<String>,
 }
 
-impl<'a> Analysis<'a> {
+impl<'a, 'e> Analysis<'a, 'e> {
     pub fn new(
         plan: &'a Plan,
-        rig: &'a mut dyn Rig,
+        engine: &'a mut Engine<'e>,
         context: &'a Context<'a>,
         folder: Option<&'a Folder>,
     ) -> Self {
-        let service = ServiceSpec { mean_time_to_failure: None, fail_at: Vec::new(), ..plan.service.clone() };
-        Self {
-            plan,
-            rig,
-            context,
-            folder,
-            service,
-            slo: plan.slo().unwrap_or_default(),
-            rows: Vec::new(),
-            warnings: Vec::new(),
-        }
+        Self { plan, prober: Prober::new(plan, engine, context, folder), context, folder }
     }
 
     /// The system is put back as it was, however this ends.
-    pub fn run(&mut self) -> Result<Mapping> {
+    pub fn run(mut self, warnings: &mut Vec<String>) -> Result<Mapping> {
         let found = if self.plan.method() == Method::Simple { self.simple() } else { self.detailed() };
-        let released = self.rig.release(self.context);
-        let capacities = if released.as_ref().is_err_and(|error| error.kind() != ErrorKind::Interrupted) {
-            released.and(found)
-        } else {
-            found.and_then(|all| released.map(|()| all))
+        // A system that could not be put back is worse news than any that the probes bring.
+        let capacities = match (found, self.prober.engine.release(self.context)) {
+            (_, Err(error)) if error.kind() != ErrorKind::Interrupted => return Err(error),
+            (Err(error), _) | (_, Err(error)) => return Err(error),
+            (Ok(capacities), Ok(())) => capacities,
         };
-        let mapping = Mapping::rising(capacities?).ok_or_else(|| {
-            let (percent, latency) = (self.slo.percent, self.slo.latency);
-            let message = format!("the system has no capacity: even at the lowest rate, under {percent} % of the requests succeed within {latency}");
-            if self.plan.has_autoscaler() {
-                let service_time = Seconds((self.service.mean_service_s() * 1e4).round() / 1e4);
-                self.plan.scenario.at("slo.latency", Error::input(message).help(format!("a request takes about {service_time} (workers / unit_capacity); allow more")))
-            } else {
-                Error::environment(message).help("look at one reply with `loadtide run SCENARIO --once`, or loosen [slo]")
-            }
-        })?;
+        warnings.append(&mut self.prober.warnings);
+        let mapping = Mapping::rising(capacities).ok_or_else(|| self.no_capacity())?;
         self.save(mapping.capacities())?;
         Ok(mapping)
     }
 
+    fn no_capacity(&self) -> Error {
+        let slo = self.prober.slo;
+        let message = format!(
+            "the system has no capacity: even at the lowest rate, under {} % of the requests succeed within {}",
+            slo.percent, slo.latency
+        );
+        if !self.plan.is_modelled() {
+            return Error::environment(message)
+                .help("look at one reply with `loadtide run SCENARIO --once`, or loosen [slo]");
+        }
+        let service_time = Seconds((self.plan.mean_service_s() * 1e4).round() / 1e4);
+        let formula = if self.plan.mean_work() == 1.0 { "" } else { ", times the mean work" };
+        let help =
+            format!("a request takes about {service_time} (workers / unit_capacity{formula}); allow more");
+        self.plan.experiment.key("slo.latency").at(Error::input(message).help(help))
+    }
+
     fn save(&self, capacities: &[f64]) -> Result<()> {
-        self.folder
-            .zip(Mapping::rising(capacities.iter().copied()))
-            .map_or(Ok(()), |(folder, mapping)| folder.write(MAPPING, mapping.to_text()))
+        match (self.folder, Mapping::rising(capacities.iter().copied())) {
+            (Some(folder), Some(mapping)) => folder.write(MAPPING, mapping.to_text()),
+            _ => Ok(()),
+        }
     }
 
     fn simple(&mut self) -> Result<Vec<f64>> {
-        let units = self.rig.hold(1, self.context)?;
+        let units = self.prober.engine.hold(1, self.context)?;
         if units == 0 {
             return Err(Error::environment("the system has no units to probe")
                 .help("start one, or give `system.unit_capacity`"));
@@ -89,133 +95,100 @@ impl<'a> Analysis<'a> {
         Ok((1..=self.plan.max_units).map(|size| f64::from(size) * per_unit).collect())
     }
 
-    /// The size to probe after those up to `known`.
-    fn next_size(&self, known: u32, largest: u32) -> Option<u32> {
-        let stride =
-            if self.plan.mode == Mode::Simulated && known >= EVERY_SIZE_UP_TO { known / 4 } else { 1 };
-        (known < largest).then(|| (known + stride).min(largest))
-    }
-
     /// Sizes found before a stop are kept.
     fn detailed(&mut self) -> Result<Vec<f64>> {
         let mut capacities: Vec<f64> = Vec::new();
-        while let Some(units) = self.next_size(capacities.len() as u32, self.plan.max_units) {
-            let (known, previous) = (capacities.len(), capacities.last().copied().unwrap_or(0.0));
-            let stop =
-                match self.rig.hold(units, self.context).and_then(|_| self.capacity(units, &capacities)) {
-                    Ok(capacity) if capacity > previous => {
-                        extend_in_line(&mut capacities, units, capacity);
-                        self.save(&capacities)?;
-                        continue;
-                    }
-                    Ok(_) => format!("{units} units serve no more than {known}"),
-                    Err(error) if error.kind() == ErrorKind::Environment && known > 0 => {
-                        error.message().to_owned()
-                    }
-                    Err(error) => return Err(error),
-                };
-            self.warnings.push(format!("the analysis stopped at {known} units: {stop}"));
+        while let Some(units) = self.prober.next_size(capacities.len() as u32, self.plan.max_units) {
+            let known = capacities.len();
+            let previous = capacities.last().copied().unwrap_or(0.0);
+            let held = self.prober.engine.hold(units, self.context);
+            let why_stopped = match held.and_then(|_| self.capacity(units, &capacities)) {
+                Ok(capacity) if capacity > previous => {
+                    fit::extend_in_line(&mut capacities, units, capacity);
+                    self.save(&capacities)?;
+                    continue;
+                }
+                Ok(_) => format!("{units} units serve no more than {known}"),
+                Err(error) if error.kind() == ErrorKind::Environment && known > 0 => {
+                    error.message().to_owned()
+                }
+                Err(error) => return Err(error),
+            };
+            self.prober.warnings.push(format!("the analysis stopped at {known} units: {why_stopped}"));
             break;
         }
         Ok(capacities)
     }
 
-    /// Rates are searched in steps that are at most a hundredth of a built-in unit.
+    /// Rates are searched in steps that are a power of ten, at most 1, and at most a hundredth of a modelled unit.
     fn step(&self) -> f64 {
-        let scale = if self.plan.has_autoscaler() {
-            self.service.unit_capacity
+        let unit = if self.plan.is_modelled() {
+            self.plan.unit_saturation()
         } else {
-            self.plan.scenario.analysis.start.map_or(100.0, |rate| rate.0.max(0.01) * 10.0)
+            self.plan.experiment.analysis.start.map_or(100.0, |rate| rate.0.max(0.01) * 10.0)
         };
-        10f64.powf((scale / 100.0).log10().floor()).min(1.0)
+        10f64.powf((unit / 100.0).log10().floor()).min(1.0)
+    }
+
+    fn steps_in(&self, rate: f64) -> u64 {
+        (rate / self.step() + ROUNDING) as u64
+    }
+
+    /// The search for one size's capacity, in steps. `smaller` are the capacities of the sizes below it.
+    fn search(&self, units: u32, smaller: &[f64], ceiling: u64) -> Search {
+        let options = &self.plan.experiment.analysis;
+        let is_simulated = self.plan.mode == Mode::Simulated;
+        let given_start = options.start.map(|rate| rate.0);
+        let search = if self.plan.is_modelled() {
+            // A queue cannot keep up with the rate that saturates it, though a short probe may not show that.
+            let saturation = f64::from(units) * self.plan.unit_saturation();
+            let known_miss =
+                ((saturation / self.step() - ROUNDING).ceil() as u64).min(ceiling.saturating_add(1));
+            let usual_start = saturation - START_BELOW_SATURATION * self.plan.unit_saturation();
+            let start = given_start.filter(|_| units == 1).unwrap_or(usual_start);
+            let previous = smaller.last().map(|&rate| self.steps_in(rate));
+            let known_pass = previous.filter(|&pass| is_simulated && pass + 1 < known_miss);
+            Search::new(self.steps_in(start), ceiling).above(known_pass.unwrap_or(0)).below(known_miss)
+        } else {
+            let usual_start =
+                if self.plan.method() == Method::Simple { SIMPLE_START } else { DETAILED_START };
+            let start = match (smaller.first(), smaller.last()) {
+                (Some(first), Some(previous)) => SAFE_SHARE * (previous + first),
+                _ => given_start.unwrap_or(usual_start),
+            };
+            Search::new(self.steps_in(start), ceiling)
+        };
+        let resolution = options.resolution.unwrap_or(if is_simulated { 1.0 } else { 2.0 }) / 100.0;
+        match smaller.first() {
+            Some(of_one_unit) => search.with_resolution(self.steps_in(of_one_unit * resolution), 0.0),
+            None => search.with_resolution(1, resolution),
+        }
     }
 
     fn capacity(&mut self, units: u32, smaller: &[f64]) -> Result<f64> {
-        let (keys, step, is_simulated) =
-            (&self.plan.scenario.analysis, self.step(), self.plan.mode == Mode::Simulated);
-        let steps = |rate: f64| (rate / step + 1e-6) as u64;
-        let resolution = keys.resolution.unwrap_or(if is_simulated { 1.0 } else { 2.0 }) / 100.0;
-        let ceiling = steps(
-            keys.ceiling
-                .map_or(if self.plan.has_autoscaler() { f64::MAX } else { REAL_CEILING }, |rate| rate.0),
-        );
-        let (first, previous) = (smaller.first().copied(), smaller.last().copied());
-        let search = if self.plan.has_autoscaler() {
-            // A queue cannot keep up with the rate that saturates it, though a short probe may not show that.
-            let saturation = f64::from(units) * self.service.unit_capacity;
-            let (start, miss) = (
-                saturation - 0.2 * self.service.unit_capacity,
-                ((saturation / step - 1e-6).ceil() as u64).min(ceiling.saturating_add(1)),
-            );
-            let start = keys.start.filter(|_| units == 1).map_or(start, |rate| rate.0);
-            let known_pass = previous.map(steps).filter(|&pass| is_simulated && pass + 1 < miss);
-            Search::new(steps(start), ceiling).above(known_pass.unwrap_or(0)).below(miss)
-        } else {
-            let usual = if self.plan.method() == Method::Simple { 40.0 } else { 20.0 };
-            let start =
-                previous.zip(first).map_or(keys.start.map_or(usual, |rate| rate.0), |(previous, first)| {
-                    0.6 * (previous + first)
-                });
-            Search::new(steps(start), ceiling)
-        };
-        let search = first.map_or(search.clone().with_resolution(1, resolution), |first| {
-            search.with_resolution(steps(first * resolution), 0.0)
-        });
-        let found = match search.run(|count| self.passes(units, count as f64 / (1.0 / step).round()))? {
-            Capacity::Found(count) if count < ceiling => count,
-            Capacity::Found(count) | Capacity::AtLeast(count) => {
-                self.warnings.push(format!(
+        let usual_ceiling = if self.plan.is_modelled() { f64::MAX } else { REAL_CEILING };
+        let ceiling =
+            self.steps_in(self.plan.experiment.analysis.ceiling.map_or(usual_ceiling, |rate| rate.0));
+        // Dividing by a whole number gives 0.3 where multiplying by the step would give 0.30000000000000004.
+        let steps_a_request = (1.0 / self.step()).round();
+        let search = self.search(units, smaller, ceiling);
+        let steps = match search.run(|steps| self.prober.passes(units, steps as f64 / steps_a_request))? {
+            Capacity::Found(steps) if steps < ceiling => steps,
+            Capacity::Found(steps) | Capacity::AtLeast(steps) => {
+                let warning = format!(
                     "{units} units met the SLO even at `analysis.ceiling`, so their capacity is understated"
-                ));
-                count
+                );
+                self.prober.warnings.push(warning);
+                steps
             }
             Capacity::None => 0,
         };
-        let capacity = found as f64 / (1.0 / step).round();
-        if !is_simulated {
+        let capacity = steps as f64 / steps_a_request;
+        if self.plan.mode == Mode::Live {
             self.context
                 .progress
                 .note(&format!("capacity at size {units}: {}/s within the SLO", readable(capacity)));
         }
         Ok(capacity)
     }
-}
-
-/// The speed at each size with which the simulated service has a real system's capacities. For each size, the
-/// search is for the highest utilisation at which that capacity still meets the SLO.
-pub fn fit_speeds(plan: &Plan, mapping: &Mapping, context: &Context) -> Result<Vec<f64>> {
-    /// Utilisation is searched in steps of one over this.
-    const STEPS: u64 = 10_000;
-    let mut rig = Simulated;
-    let mut analysis = Analysis::new(plan, &mut rig, context, None);
-    let speed = |units: u32, utilisation: f64| {
-        mapping.capacities()[units as usize - 1]
-            / (utilisation * f64::from(units) * plan.service.unit_capacity)
-    };
-    let mut utilisations = Vec::new();
-    while let Some(units) = analysis.next_size(utilisations.len() as u32, mapping.largest_size()) {
-        let capacity = mapping.capacities()[units as usize - 1];
-        let search = Search::new(STEPS * 9 / 10, STEPS).below(STEPS).with_resolution(1, 0.003);
-        let found = search.run(|steps| {
-            analysis.service.speeds = vec![speed(units, steps as f64 / STEPS as f64)];
-            analysis.passes(units, capacity)
-        })?;
-        let (Capacity::Found(steps) | Capacity::AtLeast(steps)) = found else {
-            let error = Error::input(format!(
-                "no model of {units} units serves {}/s within the SLO",
-                readable(capacity)
-            ));
-            return Err(plan
-                .scenario
-                .at("analysis.mapping", error.help("check `slo.latency` and `system.workers`")));
-        };
-        extend_in_line(&mut utilisations, units, steps as f64 / STEPS as f64);
-    }
-    Ok((1..).zip(utilisations).map(|(units, utilisation)| speed(units, utilisation)).collect())
-}
-
-/// Adds the values of the sizes up to `units`, on a line that ends at `value`.
-fn extend_in_line(values: &mut Vec<f64>, units: u32, value: f64) {
-    let (steps, previous) = (units - values.len() as u32, values.last().copied().unwrap_or(0.0));
-    values.extend((1..=steps).map(|step| previous + (value - previous) * f64::from(step) / f64::from(steps)));
 }

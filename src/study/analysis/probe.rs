@@ -1,24 +1,31 @@
 //! One probe: whether a system of a fixed size meets the SLO at a constant rate.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::Analysis;
 use crate::base::error::{Error, Result};
-use crate::base::units::{Rate, Seconds, readable, to_seconds};
+use crate::base::units::{Seconds, readable, to_seconds};
+use crate::experiment::{AnalysisOptions, Experiment, Fleet, Load, Mode, Play, ServiceModel, Slo, Weight};
+use crate::live::engine::Sink;
 use crate::live::generator::Pulse;
+use crate::live::{Context, Status};
 use crate::load::arrivals::{Schedule, Share, Spacing, Timeline};
-use crate::load::profile::{Profile, ProfileOptions};
+use crate::load::profile::Profile;
 use crate::record::folder::PROBES;
 use crate::record::summary::Percentiles;
-use crate::record::{Event, Mode, Outcome, Tally};
-use crate::study::rig::{Play, Sink};
-use crate::study::scenario::LoadKeys;
-use crate::study::{Context, Plan, Status};
+use crate::record::{Ending, Event, Folder, Outcome, Tally};
+use crate::study::Plan;
+use crate::study::engine::Engine;
 
-const ATTEMPTS: u32 = 3;
+/// How often a probe is tried in all while the generator falls behind.
+const TRIES: u32 = 3;
 const SIMULATED_REQUESTS: f64 = 40_000.0;
+/// A simulation probes every size up to this, and then sizes a quarter apart with lines between them.
+const EVERY_SIZE_UP_TO: u32 = 16;
+const LONGEST_DRAIN_S: f64 = 30.0;
+/// Poisson arrivals exceed their expected number by this many deviations once in three million times.
+const DEVIATIONS: f64 = 5.0;
 const CAPPED: &str = "a probe missed the SLO while requests waited on our side and the system answered in time, so the \
     capacity found may be the generator's cap: raise `max_in_flight`, `max_connections` or a script's `users`";
 
@@ -34,32 +41,64 @@ pub struct ProbeRow {
     pub passed: bool,
 }
 
+#[derive(Clone, Copy)]
+pub struct ProbeLengths {
+    pub warmup_s: f64,
+    pub judged_s: f64,
+}
+
+impl ProbeLengths {
+    /// A probe must hold enough requests to judge by, and last many service times.
+    pub fn of(plan: &Plan, rate: f64) -> Self {
+        let service_time = plan.mean_service_s();
+        let usual = match plan.mode {
+            Mode::Simulated => {
+                let judged_s = (SIMULATED_REQUESTS / rate).min(1e5).max(50.0 * service_time).max(1.0);
+                Self { warmup_s: judged_s / 10.0, judged_s }
+            }
+            Mode::Live if plan.is_real() => Self { warmup_s: 5.0, judged_s: 15.0 },
+            Mode::Live => Self {
+                warmup_s: (5.0 * service_time).clamp(1.0, 10.0),
+                judged_s: (100.0 / rate).max(20.0 * service_time).clamp(4.0, 20.0),
+            },
+        };
+        let options = &plan.experiment.analysis;
+        Self {
+            warmup_s: options.probe_warmup.map_or(usual.warmup_s, |time| time.0),
+            judged_s: options.probe.map_or(usual.judged_s.ceil(), |time| time.0),
+        }
+    }
+}
+
 /// Not the run's seed: runs with other seeds must find the same capacity, or they would face another demand.
 /// Few Poisson arrivals can fall well short of their rate, so a short probe takes the seed that comes nearest.
 fn fair_seed(rate: f64, seconds: f64, spacing: Spacing) -> u64 {
+    /// From here on the deviation of the count is at most 1 % of it.
+    const MANY_ARRIVALS: f64 = 10_000.0;
+    const CANDIDATES: u64 = 32;
     let expected = rate * seconds;
     let miss = |&seed: &u64| {
         let arrivals = Schedule::new(Profile::constant(rate, seconds), spacing, seed).arrivals(Share::WHOLE);
         arrivals.count().abs_diff(expected.round() as usize)
     };
-    if expected < 10_000.0 { (0..32).min_by_key(miss).unwrap_or(0) } else { 0 }
+    if expected < MANY_ARRIVALS { (0..CANDIDATES).min_by_key(miss).unwrap_or(0) } else { 0 }
 }
 
-/// The judged seconds of a probe.
-struct Probe<'a> {
+/// Adds up the judged seconds of a probe.
+struct Judged<'a> {
     total: Tally,
     /// With more violations than this the probe cannot pass, however the rest goes.
     allowed: f64,
-    resized: bool,
     units: u32,
+    has_left_its_size: bool,
     context: &'a Context<'a>,
 }
 
-impl Sink for Probe<'_> {
+impl Sink for Judged<'_> {
     fn event(&mut self, event: Event) -> Result<()> {
         match event {
             Event::Second(tally) if !self.has_enough() => self.total.add(&tally),
-            Event::Supply { units, .. } => self.resized |= units != self.units,
+            Event::Supply { units, .. } => self.has_left_its_size |= units != self.units,
             _ => {}
         }
         Ok(())
@@ -74,18 +113,52 @@ impl Sink for Probe<'_> {
     }
 }
 
-impl Analysis<'_> {
+pub struct Prober<'a, 'e> {
+    plan: &'a Plan,
+    pub engine: &'a mut Engine<'e>,
+    context: &'a Context<'a>,
+    /// Where the probes are listed.
+    folder: Option<&'a Folder>,
+    pub slo: Slo,
+    /// Those of the modelled units in the next probe.
+    pub speeds: Vec<f64>,
+    rows: Vec<ProbeRow>,
+    pub warnings: Vec<String>,
+}
+
+impl<'a, 'e> Prober<'a, 'e> {
+    pub fn new(
+        plan: &'a Plan,
+        engine: &'a mut Engine<'e>,
+        context: &'a Context<'a>,
+        folder: Option<&'a Folder>,
+    ) -> Self {
+        let slo = plan.slo().unwrap_or_default();
+        Self {
+            plan,
+            engine,
+            context,
+            folder,
+            slo,
+            speeds: Vec::new(),
+            rows: Vec::new(),
+            warnings: Vec::new(),
+        }
+    }
+
+    /// The size to probe after those up to `known`.
+    pub fn next_size(&self, known: u32, largest: u32) -> Option<u32> {
+        let skips = self.plan.mode == Mode::Simulated && known >= EVERY_SIZE_UP_TO;
+        let stride = if skips { known / 4 } else { 1 };
+        (known < largest).then(|| (known + stride).min(largest))
+    }
+
     /// A miss while the generator was late may be the generator's own limit, so it is tried again. A pass is
     /// believed, since latency counts from the planned time.
-    pub(super) fn passes(&mut self, units: u32, rate: f64) -> Result<bool> {
-        for _ in 0..ATTEMPTS {
+    pub fn passes(&mut self, units: u32, rate: f64) -> Result<bool> {
+        for _ in 0..TRIES {
             let row = self.probe(units, rate)?;
-            self.rows.push(row.clone());
-            if let Some(folder) = self.folder {
-                let mut writer = csv::Writer::from_writer(Vec::new());
-                let _ = self.rows.iter().try_for_each(|row| writer.serialize(row));
-                folder.write(PROBES, writer.into_inner().unwrap_or_default())?;
-            }
+            self.list(row.clone())?;
             self.let_drain(&row)?;
             if row.passed || row.on_schedule {
                 return Ok(row.passed);
@@ -98,107 +171,115 @@ impl Analysis<'_> {
         Ok(false)
     }
 
+    fn list(&mut self, row: ProbeRow) -> Result<()> {
+        let Some(folder) = self.folder else { return Ok(()) };
+        self.rows.push(row);
+        folder.write_with(PROBES, |file| {
+            let mut writer = csv::Writer::from_writer(file);
+            for row in &self.rows {
+                writer.serialize(row)?;
+            }
+            writer.flush()
+        })
+    }
+
     /// A real system still works on what a missed probe left queued, which would count against the next.
     fn let_drain(&self, row: &ProbeRow) -> Result<()> {
-        if !row.passed && !self.plan.has_autoscaler() {
-            let until = Instant::now() + Duration::from_secs_f64((row.p95_ms.unwrap_or(0.0) / 1e3).min(30.0));
-            while Instant::now() < until && !self.context.stop.is_requested() {
-                std::thread::sleep(Duration::from_millis(20));
-            }
+        if !row.passed && !self.plan.is_modelled() {
+            let queued_s = row.p95_ms.unwrap_or(0.0) / 1e3;
+            self.context.stop.sleep(Duration::from_secs_f64(queued_s.min(LONGEST_DRAIN_S)))?;
         }
         self.context.stop.check()
     }
 
-    /// The seconds before the judged part of a probe, and those of that part.
-    pub fn probe_lengths(plan: &Plan, rate: f64) -> (f64, f64) {
-        let (keys, service_time) = (&plan.scenario.analysis, plan.service.mean_service_s());
-        let (warmup, judged) = match plan.mode {
-            Mode::Simulated => {
-                let judged = (SIMULATED_REQUESTS / rate).min(1e5).max(50.0 * service_time).max(1.0);
-                (judged / 10.0, judged)
-            }
-            Mode::Live if plan.is_real() => (5.0, 15.0),
-            Mode::Live => (
-                (5.0 * service_time).clamp(1.0, 10.0),
-                (100.0 / rate).max(20.0 * service_time).clamp(4.0, 20.0),
-            ),
+    /// The experiment that is nothing but this probe.
+    fn experiment(&self, rate: f64, lengths: ProbeLengths) -> Experiment {
+        let mut experiment = self.plan.experiment.clone();
+        let spacing = experiment.load.options.spacing;
+        experiment.load = Load::constant(rate, spacing, Seconds(lengths.warmup_s), Seconds(lengths.judged_s));
+        experiment.slo = Some(self.slo);
+        experiment.calibration = None;
+        experiment.analysis = AnalysisOptions::default();
+        for (class, share) in experiment.classes.iter_mut().zip(self.plan.mean_mix.shares_at(0.0)) {
+            class.weight = Weight::Fixed(share);
+        }
+        experiment
+    }
+
+    fn play(&self, units: u32, rate: f64, lengths: ProbeLengths) -> Play {
+        let spacing = self.plan.experiment.load.options.spacing;
+        let seed = fair_seed(rate, lengths.judged_s, spacing);
+        let timeline = Timeline {
+            warm_up: Schedule::warm_up(rate, lengths.warmup_s, spacing, seed),
+            origin: Seconds(lengths.warmup_s).nanos(),
+            measured: Schedule::new(Profile::constant(rate, lengths.judged_s), spacing, seed),
         };
-        (keys.probe_warmup.map_or(warmup, |time| time.0), keys.probe.map_or(judged.ceil(), |time| time.0))
+        // Failures are no part of capacity.
+        let model =
+            ServiceModel { mean_time_to_failure: None, fail_at: Vec::new(), ..self.plan.model.clone() };
+        let fleet = Fleet { speeds: self.speeds.clone(), ..Fleet::of_fixed_size(model, units) };
+        let slo_latency = Some(self.slo.latency.nanos());
+        Play { timeline, mix: self.plan.mean_mix.clone(), peak: rate, seed, slo_latency, fleets: vec![fleet] }
     }
 
     fn probe(&mut self, units: u32, rate: f64) -> Result<ProbeRow> {
-        let (scenario, (warmup, judged)) = (&self.plan.scenario, Self::probe_lengths(self.plan, rate));
-        let spacing = scenario.load.spacing;
-        let job = || {
-            let mut job = scenario.clone();
-            job.load =
-                LoadKeys { rate: Some(Rate(rate)), spacing, warmup: Seconds(warmup), ..LoadKeys::default() };
-            job.shaping = ProfileOptions { duration: Some(Seconds(judged)), ..ProfileOptions::default() };
-            (job.calibration, job.analysis, job.query) = Default::default();
-            job
+        let lengths = ProbeLengths::of(self.plan, rate);
+        let play = self.play(units, rate, lengths);
+        let title = match self.plan.mode {
+            Mode::Live => format!("probing size {units} at {}/s", readable(rate)),
+            Mode::Simulated => format!("probing size {units}"),
         };
-        let seed = fair_seed(rate, judged, spacing);
-        let timeline = Timeline {
-            warm_up: Schedule::warm_up(rate, warmup, spacing, seed),
-            origin: Seconds(warmup).nanos(),
-            measured: Schedule::new(Profile::constant(rate, judged), spacing, seed),
+        self.context.progress.begin(&title, to_seconds(play.timeline.end()));
+        let expected = rate * lengths.judged_s;
+        let allowed = (1.0 - self.slo.percent / 100.0) * (expected + DEVIATIONS * expected.sqrt());
+        let mut judged = Judged {
+            total: Tally::default(),
+            allowed,
+            units,
+            has_left_its_size: false,
+            context: self.context,
         };
-        let title = format!(
-            "probing size {units}{}",
-            if self.plan.mode == Mode::Live { format!(" at {}/s", readable(rate)) } else { String::new() }
-        );
-        self.context.progress.begin(&title, to_seconds(timeline.end()));
-        let (timeout, slo_latency) = (scenario.client.timeout.nanos(), Some(self.slo.latency.nanos()));
-        let play = Play {
-            job: &job,
-            timeline,
-            peak: rate,
-            seed,
-            timeout,
-            slo_latency,
-            service: &self.service,
-            initial_units: units,
-            controller: None,
-        };
-        let expected = rate * judged;
-        let allowed = (1.0 - self.slo.percent / 100.0) * (expected + 5.0 * expected.sqrt());
-        let mut probe =
-            Probe { total: Tally::default(), allowed, resized: false, units, context: self.context };
-        let ending = self.rig.play(play, &mut probe, self.context)?;
+        let experiment = self.experiment(rate, lengths);
+        let ending = self.engine.play(experiment, play, &mut judged, self.context)?;
         self.context.stop.check()?;
         // A header shows only the units that answer, which under overload need not be all.
-        if probe.resized && !scenario.counts_by_header() {
+        if judged.has_left_its_size && !self.plan.experiment.counts_by_header() {
             return Err(Error::environment(format!("the system left its size of {units} during a probe"))
                 .help(
                     "hold its size with [system.resize], pause its autoscaler, or give `analysis.mapping`",
                 ));
         }
-        let (total, requests) = (&probe.total, probe.total.requests());
-        let late = Percentiles::of(&total.lateness)
-            .p95
-            .is_some_and(|p95| p95 > scenario.client.max_lateness.0 * 1e3)
-            && total.held_back == 0;
-        let starved = total.outcomes.of(Outcome::Behind) + total.outcomes.of(Outcome::NoResources) > 0;
-        let passed = requests.planned > 0
-            && ending.problems.is_empty()
-            && self.slo.is_met(total.within_slo, requests.planned);
-        let was_quick = total
-            .from_send
-            .percentiles([self.slo.percent])
-            .is_some_and(|[took]| took <= self.slo.latency.nanos());
-        let waited = total.held_back + total.outcomes.of(Outcome::OverCap) > 0;
-        if !passed && waited && was_quick && !self.warnings.iter().any(|text| text == CAPPED) {
+        let row = self.row(units, rate, &judged.total, &ending);
+        if !row.passed && self.was_capped(&judged.total) && !self.warnings.iter().any(|text| text == CAPPED) {
             self.warnings.push(CAPPED.into());
         }
-        Ok(ProbeRow {
+        Ok(row)
+    }
+
+    fn row(&self, units: u32, rate: f64, total: &Tally, ending: &Ending) -> ProbeRow {
+        let planned = total.requests().planned;
+        let allowed_lateness_ms = self.plan.experiment.client.max_lateness.0 * 1e3;
+        let lateness_ms = Percentiles::of(&total.lateness).p95.unwrap_or(0.0);
+        // Lateness from waiting for a place in flight is the system's doing.
+        let was_late = lateness_ms > allowed_lateness_ms && total.held_back == 0;
+        let was_starved = total.outcomes.of(Outcome::Behind) + total.outcomes.of(Outcome::NoResources) > 0;
+        let is_sound = ending.problems.is_empty();
+        ProbeRow {
             units,
             rate,
-            requests: requests.planned,
-            within_slo_percent: 100.0 * total.within_slo as f64 / requests.planned.max(1) as f64,
+            requests: planned,
+            within_slo_percent: 100.0 * total.within_slo as f64 / planned.max(1) as f64,
             p95_ms: Percentiles::of(&total.latency()).p95,
-            on_schedule: !(late || starved) && ending.problems.is_empty(),
-            passed,
-        })
+            on_schedule: is_sound && !was_late && !was_starved,
+            passed: is_sound && planned > 0 && self.slo.is_met(total.within_slo, planned),
+        }
+    }
+
+    /// Whether requests waited on our side although the system answered in time.
+    fn was_capped(&self, total: &Tally) -> bool {
+        let from_send = total.from_send.percentiles([self.slo.percent]);
+        let was_quick = from_send.is_some_and(|[took]| took <= self.slo.latency.nanos());
+        was_quick && total.held_back + total.outcomes.of(Outcome::OverCap) > 0
     }
 }
 

@@ -5,10 +5,13 @@ use std::sync::Arc;
 
 use memchr::memmem::Finder;
 
-use crate::base::error::{Error, Result};
+use crate::base::error::Result;
 use crate::base::input::expand_environment;
+use crate::experiment::Statuses;
 use crate::live::generator::request::{Fault, Reply, Wanted};
 use crate::record::Outcome;
+
+const USUAL_SUCCESSES: RangeInclusive<u16> = 200..=399;
 
 #[derive(Clone, Debug)]
 pub struct Expectation {
@@ -17,18 +20,8 @@ pub struct Expectation {
 }
 
 impl Expectation {
-    pub fn new(statuses: Option<&str>, text: Option<&str>) -> Result<Self> {
-        let list = statuses.unwrap_or("200-399");
-        let range = |item: &str| {
-            let item = item.trim().to_ascii_lowercase();
-            let (low, high) = item.split_once('-').unwrap_or((&item, &item));
-            let low = low.trim().replace('x', "0").parse().ok()?;
-            let high = high.trim().replace('x', "9").parse().ok()?;
-            (100 <= low && low <= high && high <= 999).then_some(low..=high)
-        };
-        let statuses = list.split(',').map(range).collect::<Option<_>>().ok_or_else(|| {
-            Error::input(format!("{list:?} is no list of statuses")).help("write it like 200,3xx,400-404")
-        })?;
+    pub fn new(statuses: Option<&Statuses>, text: Option<&str>) -> Result<Self> {
+        let statuses = statuses.map_or_else(|| vec![USUAL_SUCCESSES], |statuses| statuses.ranges.clone());
         let text = text.map(expand_environment).transpose()?.filter(|text| !text.is_empty());
         Ok(Self { statuses, text: text.map(|text| Arc::new(Finder::new(&text).into_owned())) })
     }
@@ -61,10 +54,9 @@ mod tests {
     use super::*;
 
     #[test]
-    fn lists_hold_codes_classes_and_ranges() {
-        let expectation = Expectation::new(Some("201, 3XX,404-405"), None).unwrap();
+    fn only_the_listed_statuses_pass() {
+        let expectation = Expectation::new(Statuses::parse("201, 3XX,404-405").as_ref(), None).unwrap();
         let passes = |status| expectation.check(&Reply { status, ..Reply::default() }, None).is_ok();
         assert_eq!([200, 201, 399, 403, 405].map(passes), [false, true, true, false, true]);
-        assert!(["", "ok", "20", "300-200"].iter().all(|list| Expectation::new(Some(list), None).is_err()));
     }
 }

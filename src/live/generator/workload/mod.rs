@@ -1,25 +1,23 @@
 //! What to send for each arrival, and what to make of the reply.
 
 mod expectation;
-mod mix;
-mod options;
 mod redirect;
 mod rows;
 mod script;
 mod template;
+mod templates;
 
 use std::rc::Rc;
 use std::sync::Arc;
 
 pub use expectation::Expectation;
-pub use options::{NamedRequest, RequestOptions, Weight};
 
 use super::request::{Fault, Origin, Reply, Request};
-use crate::base::error::{Error, Result};
+use crate::base::error::Result;
+use crate::experiment::{Mix, RequestClass, RequestOptions};
 use crate::load::arrivals::Share;
-use crate::load::profile::Profile;
-use mix::Mix;
 use script::Script;
+use templates::Templates;
 
 /// One request of an arrival. Redirects replace `request`.
 #[derive(Clone, Debug)]
@@ -55,7 +53,8 @@ pub trait Workload {
 /// The requests of a run, checked and ready to be shared out among threads.
 #[derive(Clone)]
 pub enum Traffic {
-    Mix(Arc<Mix>),
+    /// A template for each class, and how often each is chosen.
+    Mixed(Arc<Templates>, Mix),
     Script(Arc<Script>),
 }
 
@@ -69,25 +68,29 @@ pub struct Seat {
 }
 
 impl Traffic {
-    /// `weigh` opens a weight that is a profile, on the run's time axis.
     pub fn new(
         url: Option<&str>,
         options: &RequestOptions,
-        named: &[NamedRequest],
-        weigh: &dyn Fn(&std::path::Path) -> Result<Profile>,
+        classes: &[RequestClass],
+        mix: &Mix,
     ) -> Result<Self> {
         match &options.script {
-            Some(_) if !named.is_empty() => {
-                Err(Error::input("both a script and a mix are given").help("keep one of them"))
-            }
             Some(path) => Ok(Self::Script(Arc::new(Script::open(path, url, options)?))),
-            None => Ok(Self::Mix(Arc::new(Mix::new(url, options, named, weigh)?))),
+            None => Ok(Self::Mixed(Arc::new(Templates::new(url, options, classes)?), mix.clone())),
+        }
+    }
+
+    /// The same requests, chosen by other weights.
+    pub fn weighted(&self, mix: &Mix) -> Self {
+        match self {
+            Self::Mixed(templates, _) => Self::Mixed(templates.clone(), mix.clone()),
+            Self::Script(_) => self.clone(),
         }
     }
 
     pub fn workload(&self, seat: Seat) -> Result<Box<dyn Workload>> {
         match self {
-            Self::Mix(mix) => Ok(mix.workload(seat)),
+            Self::Mixed(templates, mix) => Ok(templates.workload(mix, seat)),
             Self::Script(script) => script.workload(seat),
         }
     }
@@ -99,13 +102,13 @@ impl Traffic {
 
     /// The names that get figures of their own.
     pub fn names(&self) -> Vec<String> {
-        if let Self::Mix(mix) = self { mix.names() } else { Vec::new() }
+        if let Self::Mixed(_, mix) = self { mix.names() } else { Vec::new() }
     }
 
     /// Where the first requests go.
     pub fn origins(&self) -> &[Origin] {
         match self {
-            Self::Mix(mix) => &mix.origins,
+            Self::Mixed(templates, _) => &templates.origins,
             Self::Script(script) => std::slice::from_ref(&script.first_origin),
         }
     }

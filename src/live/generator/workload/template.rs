@@ -1,16 +1,15 @@
 //! A request with placeholders: `${NAME}` is filled once from the environment, and `{{column}}` from each row.
 
-use std::path::Path;
-
 use bytes::Bytes;
 use csv::StringRecord;
 use http::{HeaderMap, HeaderName, Method, header};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
+use super::Expectation;
 use super::rows::Rows;
-use super::{Expectation, RequestOptions};
 use crate::base::error::{Error, Result};
 use crate::base::input::{self, expand_environment, suggestion};
+use crate::experiment::{RequestOptions, TextOrFile};
 use crate::live::generator::request::{Request, Wanted, basic_credentials, header_value, parse_url};
 
 /// A value stays within its part of a URL, except that it may hold a path.
@@ -122,7 +121,7 @@ impl Template {
             // As curl does.
             headers.push((header::CONTENT_TYPE, Text::new("application/x-www-form-urlencoded", None)?));
         }
-        let expectation = Expectation::new(options.expect_status.as_deref(), options.expect_body.as_deref())?;
+        let expectation = Expectation::new(options.expect_status.as_ref(), options.expect_body.as_deref())?;
         let mut wanted = expectation.wanted(has(header::ACCEPT_ENCODING, &headers));
         wanted.headers |= options.location;
         let user = options.user.as_deref().map(|user| Text::new(user, rows)).transpose()?;
@@ -187,8 +186,11 @@ pub fn refusal(why: String) -> Error {
     Error::input(why).help("a URL looks like http://host:port/path, and a header stays on one line")
 }
 
-fn body_text(given: &str) -> Result<String> {
-    let Some(path) = given.strip_prefix('@').map(Path::new) else { return Ok(given.to_owned()) };
+fn body_text(body: &TextOrFile) -> Result<String> {
+    let path = match body {
+        TextOrFile::Text(text) => return Ok(text.clone()),
+        TextOrFile::File(path) => path,
+    };
     let text = String::from_utf8(input::read_bytes(path)?).map_err(|_| {
         Error::input(format!("{} is not UTF-8 text", path.display()))
             .help("send its bytes as they are with --body-file")

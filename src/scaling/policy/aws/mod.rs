@@ -5,23 +5,27 @@ pub mod target;
 
 use std::collections::VecDeque;
 
-use serde::Deserialize;
-
-use super::controller::UnitView;
-use super::signal::Lens;
-use super::{Observation, Signal};
-use crate::base::error::Result;
-use crate::base::input::Table;
+use super::observation::UnitView;
+use super::{Lens, Observation, Signal};
+use crate::base::settings::settings;
 use crate::base::units::Seconds;
 
 /// CloudWatch keeps alarms to about this many periods.
-const MAX_PERIODS: usize = 1440;
+const MAX_PERIODS: u32 = 1440;
 
-#[derive(Deserialize)]
-struct Settings {
-    signal: Option<Signal>,
-    /// From an instance's launch until it counts in the group's metric.
-    instance_warmup: Option<Seconds>,
+settings! {
+    pub struct GroupMetric {
+        /// The signal whose mean over the instances is the metric. CPU is in percent
+        signal: Signal = Signal::Cpu,
+        /// The time from an instance's launch until it counts in the metric
+        instance_warmup: Seconds = Seconds(300.0),
+        /// The metric's period
+        #[setting(period)]
+        window: Seconds = Seconds(60.0),
+        /// How old a point is when the alarms see it
+        #[setting(lag)]
+        lag: Seconds,
+    }
 }
 
 /// The group's metric: a mean over its warmed-up instances, with a point each period.
@@ -34,10 +38,9 @@ struct Group {
 }
 
 impl Group {
-    fn take(table: &mut Table) -> Result<Self> {
-        let (settings, lens): (Settings, _) = (table.take()?, Lens::take(table, 60.0)?);
-        let warmup = settings.instance_warmup.map_or(300.0, |warmup| warmup.0);
-        Ok(Self { signal: settings.signal.unwrap_or(Signal::Cpu), lens, warmup, points: VecDeque::new() })
+    fn new(metric: &GroupMetric) -> Self {
+        let lens = Lens::new(metric.window, metric.lag);
+        Self { signal: metric.signal, lens, warmup: metric.instance_warmup.0, points: VecDeque::new() }
     }
 
     fn is_warm(&self, unit: &UnitView, now: f64) -> bool {
@@ -55,7 +58,7 @@ impl Group {
         }
         let mean =
             seen.unit_mean(self.signal, self.lens, |unit| self.is_warm(unit, seen.time)).unwrap_or(f64::NAN);
-        self.points.truncate(MAX_PERIODS);
+        self.points.truncate(MAX_PERIODS as usize);
         self.points.push_front(if self.signal == Signal::Cpu { 100.0 * mean } else { mean });
         self.points.front().copied()
     }

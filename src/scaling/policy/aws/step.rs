@@ -1,95 +1,118 @@
 //! Step scaling: while an alarm is in breach, the metric's distance from its threshold picks an adjustment.
 
-use serde::Deserialize;
-
-use super::{Group, MAX_PERIODS};
+use super::{Group, GroupMetric, MAX_PERIODS};
 use crate::base::error::Result;
-use crate::base::input::Table;
-use crate::scaling::policy::{Context, Decision, Observation, Policy};
+use crate::base::settings::{Choice, Inner, Key, settings};
+use crate::scaling::policy::{Context, Decision, Observation, Policy, Recipe};
 
-#[derive(Deserialize)]
-struct Settings {
-    alarms: Vec<Alarm>,
+settings! {
+    pub struct Stepping {
+        /// A list of alarms, each with its steps
+        #[setting(required)]
+        alarms: Vec<Inner<MetricAlarm>>,
+    }
+    including { metric: GroupMetric, }
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Alarm {
-    /// The threshold: in breach from it upward, or from it downward.
-    above: Option<f64>,
-    below: Option<f64>,
-    periods: Option<usize>,
-    #[serde(default)]
-    adjustment_type: AdjustmentType,
-    #[serde(default)]
-    min_adjustment_magnitude: u32,
-    steps: Vec<Step>,
+settings! {
+    pub struct MetricAlarm {
+        /// The alarm is in breach from this value upward
+        above: Option<f64>,
+        /// The alarm is in breach from this value downward
+        below: Option<f64>,
+        /// How many points in a row must be in breach
+        #[setting(within(1, MAX_PERIODS))]
+        periods: usize = 1,
+        /// What the adjustment of a step means
+        adjustment_type: AdjustmentType,
+        /// The least change that a percentage makes
+        min_adjustment_magnitude: u32,
+        /// A list of steps, without gaps or overlaps
+        #[setting(required)]
+        steps: Vec<Inner<Step>>,
+    }
 }
 
-#[derive(Clone, Copy, Default, Deserialize)]
-enum AdjustmentType {
+settings! {
+    pub struct Step {
+        /// Where the step begins, as a distance from the alarm's threshold
+        #[setting(unset("no bound"))]
+        lower: Option<f64>,
+        /// Where the step ends, as a distance from the alarm's threshold
+        #[setting(unset("no bound"))]
+        upper: Option<f64>,
+        /// The change of size
+        #[setting(required)]
+        adjustment: i32,
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum AdjustmentType {
     #[default]
-    ChangeInCapacity,
-    ExactCapacity,
-    #[serde(rename = "PercentChangeInCapacity")]
+    Change,
+    Exact,
     Percent,
 }
 
-/// The bounds are distances from the threshold; one that is absent is infinite.
-#[derive(Clone, Copy, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Step {
-    lower: Option<f64>,
-    upper: Option<f64>,
-    adjustment: i32,
+impl Choice for AdjustmentType {
+    const NAMES: &[(Self, &[&str])] = &[
+        (Self::Change, &["ChangeInCapacity"]),
+        (Self::Exact, &["ExactCapacity"]),
+        (Self::Percent, &["PercentChangeInCapacity"]),
+    ];
 }
 
 impl Step {
-    fn bounds(&self) -> (f64, f64) {
-        (self.lower.unwrap_or(f64::NEG_INFINITY), self.upper.unwrap_or(f64::INFINITY))
+    fn lowest(&self) -> f64 {
+        self.lower.unwrap_or(f64::NEG_INFINITY)
+    }
+
+    fn highest(&self) -> f64 {
+        self.upper.unwrap_or(f64::INFINITY)
+    }
+}
+
+impl Recipe for Stepping {
+    fn check(&self, table: &Key) -> Result<()> {
+        for alarm in &self.alarms {
+            let has_one_threshold = alarm.above.xor(alarm.below).is_some_and(f64::is_finite);
+            table.require("alarms", has_one_threshold, "each have either `above` or `below`")?;
+            let mut steps = alarm.steps.clone();
+            steps.sort_by(|a, b| a.lowest().total_cmp(&b.lowest()));
+            let are_joined = steps.windows(2).all(|pair| pair[0].highest() == pair[1].lowest());
+            let are_proper = !steps.is_empty() && steps.iter().all(|step| step.lowest() < step.highest());
+            table.require("alarms", are_joined && are_proper, "each have steps without gaps or overlaps")?;
+        }
+        Ok(())
+    }
+
+    fn build(&self, _: &Context) -> Result<Box<dyn Policy>> {
+        Ok(Box::new(StepScaling { group: Group::new(&self.metric), alarms: self.alarms.clone() }))
     }
 }
 
 struct StepScaling {
     group: Group,
-    alarms: Vec<Alarm>,
+    alarms: Vec<Inner<MetricAlarm>>,
 }
 
-pub fn build(table: &mut Table, _: &Context) -> Result<Box<dyn Policy>> {
-    let group = Group::take(table)?;
-    let Settings { mut alarms } = table.take_all()?;
-    for alarm in &mut alarms {
-        alarm.steps.sort_by(|a, b| a.bounds().0.total_cmp(&b.bounds().0));
-        let joined = alarm.steps.windows(2).all(|pair| pair[0].bounds().1 == pair[1].bounds().0);
-        let proper =
-            !alarm.steps.is_empty() && alarm.steps.iter().all(|step| step.bounds().0 < step.bounds().1);
-        table.require(&[
-            (
-                "alarms",
-                alarm.above.xor(alarm.below).is_some_and(f64::is_finite),
-                "each have either `above` or `below`",
-            ),
-            ("alarms", joined && proper, "each have steps without gaps or overlaps"),
-            (
-                "alarms",
-                (1..=MAX_PERIODS).contains(&alarm.periods.unwrap_or(1)),
-                "each have 1 to 1440 `periods`",
-            ),
-        ])?;
-    }
-    Ok(Box::new(StepScaling { group, alarms }))
-}
-
-impl Alarm {
+impl MetricAlarm {
     /// The capacity that the alarm asks for, if it is in breach and has a step for the metric.
     fn asks(&self, group: &Group, metric: f64, capacity: u32) -> Option<u32> {
-        let (upward, threshold) = (self.above.is_some(), self.above.or(self.below)?);
-        let breaches = |point| if upward { point >= threshold } else { point <= threshold };
-        group.breached(self.periods.unwrap_or(1), breaches).then_some(())?;
+        let threshold = self.above.or(self.below)?;
+        let is_upward = self.above.is_some();
+        let breaches = |point| if is_upward { point >= threshold } else { point <= threshold };
+        if !group.breached(self.periods, breaches) {
+            return None;
+        }
         let distance = metric - threshold;
         let step = self.steps.iter().find(|step| {
-            let (lower, upper) = step.bounds();
-            if upward { lower <= distance && distance < upper } else { lower < distance && distance <= upper }
+            if is_upward {
+                step.lowest() <= distance && distance < step.highest()
+            } else {
+                step.lowest() < distance && distance <= step.highest()
+            }
         })?;
         Some(self.adjusted(capacity, step.adjustment.into()))
     }
@@ -97,8 +120,8 @@ impl Alarm {
     fn adjusted(&self, capacity: u32, adjustment: i64) -> u32 {
         let capacity = i64::from(capacity);
         let change = match self.adjustment_type {
-            AdjustmentType::ChangeInCapacity => adjustment,
-            AdjustmentType::ExactCapacity => adjustment - capacity,
+            AdjustmentType::Change => adjustment,
+            AdjustmentType::Exact => adjustment - capacity,
             AdjustmentType::Percent => {
                 let hundredths = capacity * adjustment;
                 hundredths.signum()
@@ -112,7 +135,8 @@ impl Alarm {
 impl Policy for StepScaling {
     fn decide(&mut self, seen: &Observation) -> Result<Option<Decision>> {
         let Some(metric) = self.group.next_point(seen) else { return Ok(None) };
-        let (size, warmed_up) = (seen.desired, self.group.warmed_up(seen));
+        let size = seen.desired;
+        let warmed_up = self.group.warmed_up(seen);
         let (to, reason) =
             match self.alarms.iter().filter_map(|alarm| alarm.asks(&self.group, metric, warmed_up)).max() {
                 None => (size, "no alarm is in breach"),
@@ -131,25 +155,31 @@ impl Policy for StepScaling {
 
 #[cfg(test)]
 mod tests {
-    use crate::scaling::policy::testing::{build, play, refusal};
+    use super::*;
+    use crate::scaling::policy::testing::{build, play};
 
-    const ALARMS: &str = "alarms = [
-        { above = 50, adjustment_type = 'PercentChangeInCapacity', steps = [
-            { lower = 0, upper = 20, adjustment = 1 }, { lower = 20, adjustment = 30 }] },
-        { below = 30, adjustment_type = 'PercentChangeInCapacity', steps = [{ upper = 0, adjustment = -30 }] }]";
+    /// The first step of the upper alarm ends at `end`, and the second begins at 20.
+    fn stepping(end: f64) -> Stepping {
+        let step = |lower, upper, adjustment| Inner(Step { lower, upper, adjustment });
+        let by_percent = MetricAlarm { adjustment_type: AdjustmentType::Percent, ..MetricAlarm::default() };
+        let upward = vec![step(Some(0.0), Some(end), 1), step(Some(20.0), None, 30)];
+        let alarms = vec![
+            Inner(MetricAlarm { above: Some(50.0), steps: upward, ..by_percent.clone() }),
+            Inner(MetricAlarm { below: Some(30.0), steps: vec![step(None, Some(0.0), -30)], ..by_percent }),
+        ];
+        Stepping { alarms, ..Stepping::default() }
+    }
 
     #[test]
     fn percentages_are_cut_toward_zero_and_a_breach_adds_once_while_instances_warm_up() {
-        let busy = play(build("aws-step", ALARMS, ""), 11, 300, |_| 1400.0);
+        let busy = play(&stepping(20.0), 11, 300, |_| 1400.0);
         assert_eq!([59, 60, 300].map(|second| busy[second]), [11, 14, 14]);
-        assert_eq!(play(build("aws-step", ALARMS, ""), 13, 60, |_| 100.0)[60], 10);
-        assert_eq!(play(build("aws-step", ALARMS, ""), 10, 60, |_| 600.0)[60], 11);
+        assert_eq!(play(&stepping(20.0), 13, 60, |_| 100.0)[60], 10);
+        assert_eq!(play(&stepping(20.0), 10, 60, |_| 600.0)[60], 11);
     }
 
     #[test]
     fn a_gap_between_steps_is_refused() {
-        assert!(
-            refusal("aws-step", &ALARMS.replace("upper = 20", "upper = 10"), "").contains("gaps or overlaps")
-        );
+        assert!(build(&stepping(10.0)).is_err_and(|error| error.to_string().contains("gaps or overlaps")));
     }
 }

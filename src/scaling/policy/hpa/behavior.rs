@@ -69,10 +69,8 @@ impl Behavior {
                     .map(|change| f64::from(change.1))
                     .sum()
             };
-            let (base, value) = (
-                f64::from(current) - within(&changes.added) + within(&changes.removed),
-                f64::from(limit.value),
-            );
+            let base = f64::from(current) - within(&changes.added) + within(&changes.removed);
+            let value = f64::from(limit.value);
             (match (limit.kind, up) {
                 (LimitKind::Pods, true) => base + value,
                 (LimitKind::Pods, false) => base - value,

@@ -144,7 +144,9 @@ impl MetricSpec {
         if matches!(self.target, Target::Utilization(_)) && now.pods.iter().any(|pod| pod.request.is_none()) {
             return None;
         }
-        let (mut sum, mut missing, mut unready) = (Sum::default(), Vec::new(), Vec::new());
+        let mut sum = Sum::default();
+        let mut missing = Vec::new();
+        let mut unready = Vec::new();
         for (index, pod) in now.pods.iter().enumerate() {
             match samples.get(index).copied().flatten() {
                 _ if pod.deleting || pod.phase == Phase::Failed => {}
@@ -167,7 +169,9 @@ impl MetricSpec {
         }
         // Pods without a usable sample are assumed to be at whichever extreme damps the change.
         if ratio > 1.0 {
-            missing.iter().chain(&unready).for_each(|pod| sum.add(0, pod));
+            for pod in missing.iter().chain(&unready) {
+                sum.add(0, pod);
+            }
         } else if ratio < 1.0 {
             for pod in missing {
                 let assumed = match self.target {
@@ -180,7 +184,8 @@ impl MetricSpec {
             }
         }
         let damped = sum.ratio(self.target)?;
-        let (scaled, in_band) = (ceil(damped * sum.pods as f64), now.band.contains(&damped));
+        let scaled = ceil(damped * sum.pods as f64);
+        let in_band = now.band.contains(&damped);
         let reversed = (ratio < 1.0 && damped > 1.0) || (ratio > 1.0 && damped < 1.0);
         let contrary = (damped < 1.0 && scaled > now.desired) || (damped > 1.0 && scaled < now.desired);
         Some(Proposal {

@@ -50,10 +50,9 @@ impl Hpa {
         let sync = self.evaluate(now, desired, present, pods, readings);
         if sync.replicas != desired {
             self.scaled_to_zero = sync.replicas == 0;
-            self.spec
-                .behavior
-                .iter()
-                .for_each(|behavior| behavior.record(&mut self.changes, now, desired, sync.replicas));
+            if let Some(behavior) = &self.spec.behavior {
+                behavior.record(&mut self.changes, now, desired, sync.replicas);
+            }
         }
         sync
     }
@@ -69,9 +68,9 @@ impl Hpa {
             1.. if desired < min => return stop(min, "below minReplicas", Vec::new()),
             _ => {}
         }
-        let (below, above) =
-            behavior.as_ref().map_or((None, None), |each| (each.down.tolerance, each.up.tolerance));
-        let band = 1.0 - below.unwrap_or(self.tolerance)..=1.0 + above.unwrap_or(self.tolerance);
+        let below = behavior.as_ref().and_then(|behavior| behavior.down.tolerance).unwrap_or(self.tolerance);
+        let above = behavior.as_ref().and_then(|behavior| behavior.up.tolerance).unwrap_or(self.tolerance);
+        let band = 1.0 - below..=1.0 + above;
         let situation = Situation { desired, present, pods, band };
         let each: Vec<_> = metrics
             .iter()

@@ -38,7 +38,8 @@ impl Decider {
     }
 
     pub fn decide(&mut self, now: f64, ready: u32, stable: f64, panic: f64) -> u32 {
-        let (tuning, ready) = (&self.tuning, f64::from(ready.max(1)));
+        let tuning = &self.tuning;
+        let ready = f64::from(ready.max(1));
         let lowest = if tuning.reachable { (ready / tuning.down_rate).floor() } else { 0.0 };
         let pods = |average: f64| {
             let wanted = (average / tuning.target).ceil();
@@ -48,7 +49,8 @@ impl Decider {
         if (panic / tuning.target).ceil() / ready >= tuning.panic_threshold {
             self.panic_since = Some(now);
         } else if self.panic_since.is_some_and(|since| now - since > tuning.stable_window) {
-            (self.panic_since, self.peak) = (None, 0);
+            self.panic_since = None;
+            self.peak = 0;
         }
         let mut size = pods(stable);
         if self.panic_since.is_some() {
@@ -58,7 +60,8 @@ impl Decider {
         if tuning.down_delay <= 0.0 || !tuning.reachable {
             return size;
         }
-        let (slot, slots) = ((now / TICK_S).floor() as i64, (tuning.down_delay / TICK_S).ceil() as i64);
+        let slot = (now / TICK_S).floor() as i64;
+        let slots = (tuning.down_delay / TICK_S).ceil() as i64;
         self.delayed.retain(|&(then, larger)| larger > size && slot - then < slots);
         self.delayed.push_back((slot, size));
         self.delayed[0].1

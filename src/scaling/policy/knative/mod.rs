@@ -1,30 +1,38 @@
-//! Knative's Pod Autoscaler, from a Service's annotations.
+//! Knative's Pod Autoscaler.
 
 mod decider;
-mod settings;
 mod window;
 
-use serde_json::Value;
-
-pub use decider::Decider;
-#[cfg(feature = "internals")]
-pub use decider::Tuning;
+pub use decider::{Decider, Tuning};
 pub use window::Window;
 
-use super::hpa::manifest::fault;
-use super::hpa::{ManifestKeys, MetricSource, MetricSpec, Spec, Target, Wired};
-use super::signal::Lens;
-use super::{Cadence, Context, Decision, Observation, Policy};
+use super::{Bounds, Cadence, Decision, Lens, Observation, Policy, Signal};
 use crate::base::error::Result;
-use crate::base::input::Table;
 use crate::base::units::Seconds;
-use settings::{Class, Keys, Settings};
 
 /// How long a revision may take to get its first pod.
 const ACTIVATION_LIMIT_S: f64 = 630.0;
 
-struct Knative {
-    settings: Settings,
+/// What a revision's annotations and the cluster's ConfigMap say. Times are in seconds.
+#[derive(Clone, Debug)]
+pub struct Revision {
+    pub tuning: Tuning,
+    pub signal: Signal,
+    /// What a pod can take, before the utilisation.
+    pub pod_capacity: f64,
+    pub panic_window: usize,
+    pub weighted: bool,
+    pub min: u32,
+    pub max: Option<u32>,
+    pub initial: u32,
+    pub burst_capacity: f64,
+    pub scale_to_zero: bool,
+    pub retention: f64,
+    pub grace: f64,
+}
+
+pub(super) struct Knative {
+    settings: Revision,
     lens: Lens,
     cadence: Cadence,
     stable: Window,
@@ -45,88 +53,33 @@ enum State {
     Inactive(f64),
 }
 
-pub fn build(table: &mut Table, context: &Context) -> Result<Box<dyn Policy>> {
-    let keys: ManifestKeys = table.take()?;
-    let source = (context.read)(&keys.manifest)?;
-    let object = source.object(
-        &["Service", "Configuration", "Revision"],
-        "serving.knative.dev/",
-        keys.name.as_deref(),
-    )?;
-    let revision = if object["kind"] == "Revision" { &object } else { &object["spec"]["template"] };
-    if object["kind"] != "Revision" {
-        source.only_keys(&object["spec"], &["template", "traffic"])?;
-        source.only_keys(revision, &["metadata", "spec"])?;
-    }
-    if let Some(key) = revision["metadata"]
-        .as_object()
-        .into_iter()
-        .flat_map(|all| all.keys())
-        .find(|key| key.starts_with("autoscaling."))
-    {
-        return Err(fault(&source, key, "stands outside `annotations`").help("check its indentation"));
-    }
-    let outer = object["metadata"]["annotations"].as_object().filter(|_| object["kind"] != "Revision");
-    if let Some(key) =
-        outer.into_iter().flat_map(|all| all.keys()).find(|key| key.starts_with("autoscaling.knative.dev/"))
-    {
-        return Err(fault(&source, key, "has no effect on the Service itself")
-            .help("move it to spec.template.metadata"));
-    }
-    let is_config =
-        |object: &Value| object["kind"] == "ConfigMap" && object["metadata"]["name"] == "config-autoscaler";
-    let config = source.objects()?.into_iter().find(is_config).unwrap_or_default();
-    let limit = source.strictly::<Option<u32>>(&revision["spec"]["containerConcurrency"])?.unwrap_or(0);
-    if (1..context.workers).contains(&limit) {
-        let error = fault(
-            &source,
-            "containerConcurrency",
-            format_args!("is below the {} workers of a unit", context.workers),
-        );
-        return Err(error.help(format!("set `system.workers` to {limit}")));
-    }
-    let settings = match Keys::new(&source, &revision["metadata"]["annotations"], &config["data"])?
-        .resolve(limit.into())?
-    {
-        Class::Kpa(settings) => settings,
-        Class::Hpa { target, min, max } => {
-            let metrics = vec![MetricSpec {
-                name: "cpu".into(),
-                source: MetricSource::Cpu,
-                target: Target::Utilization(target),
-            }];
-            return Ok(Box::new(Wired::take(
-                table,
-                Spec { min, max: max.unwrap_or(i32::MAX as u32), metrics, behavior: None },
-            )?));
-        }
-    };
-    let lag: Seconds = table.value("lag")?.unwrap_or_default();
-    table.finish()?;
-    table.require(&[super::lag_rule(lag)])?;
-    Ok(Box::new(Knative {
-        lens: Lens { window: 1, lag: lag.0 as usize },
-        cadence: Cadence::every(decider::TICK_S),
-        stable: Window::new(settings.tuning.stable_window as usize),
-        panic: Window::new(settings.panic_window),
-        decider: None,
-        initial_reached: false,
-        state: State::Active(0.0),
-        activator_since: None,
-        settings,
-    }))
-}
-
 impl Knative {
+    pub fn new(settings: Revision, lag: Seconds) -> Self {
+        Self {
+            lens: Lens::new(Seconds(1.0), lag),
+            cadence: Cadence::every(decider::TICK_S),
+            stable: Window::new(settings.tuning.stable_window as usize),
+            panic: Window::new(settings.panic_window),
+            decider: None,
+            initial_reached: false,
+            state: State::Active(0.0),
+            activator_since: None,
+            settings,
+        }
+    }
+
     fn record(&mut self, time: f64, value: f64) {
         self.stable.add(time as u64, value);
         self.panic.add(time as u64, value);
     }
 
     fn evaluate(&mut self, seen: &Observation) -> Decision {
-        let (settings, now, ready) = (&self.settings, seen.time, seen.ready());
+        let settings = &self.settings;
+        let now = seen.time;
+        let ready = seen.ready();
         let average = if settings.weighted { Window::weighted_average } else { Window::average };
-        let (stable, panic) = (average(&self.stable, now as u64), average(&self.panic, now as u64));
+        let stable = average(&self.stable, now as u64);
+        let panic = average(&self.panic, now as u64);
         let decider = self.decider.get_or_insert_with(|| Decider::new(settings.tuning.clone(), now, ready));
         let wanted = decider.decide(now, ready, stable, panic);
         self.initial_reached |= ready >= settings.initial;
@@ -196,49 +149,11 @@ impl Policy for Knative {
         Some(self.evaluate(seen))
     }
 
-    fn bounds(&self) -> (Option<u32>, Option<u32>) {
-        (Some(self.settings.min), Some(self.settings.max.unwrap_or(u32::MAX)))
+    fn bounds(&self) -> Bounds {
+        Bounds { least: Some(self.settings.min), most: Some(self.settings.max.unwrap_or(u32::MAX)) }
     }
 
     fn memory(&self) -> usize {
         self.lens.reach()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use crate::scaling::policy::testing::{build, play, refusal};
-
-    const KEYS: &str = "manifest = 'ksvc.yaml'";
-
-    fn service(annotations: &[&str]) -> String {
-        let lines: String =
-            annotations.iter().map(|line| format!("        autoscaling.knative.dev/{line}\n")).collect();
-        format!(
-            "apiVersion: serving.knative.dev/v1\nkind: Service\nspec:\n  template:\n    metadata:\n      annotations:\n{lines}"
-        )
-    }
-
-    #[test]
-    fn the_target_is_capacity_times_utilisation_within_the_bounds() {
-        for (max, size) in [("maxScale: '9'", 5), ("max-scale: '3'", 3)] {
-            let policy = build("knative", KEYS, &service(&["metric: rps", "target: '100'", max]));
-            assert_eq!(play(policy, 1, 5, |_| 300.0)[5], size);
-        }
-    }
-
-    #[test]
-    fn zero_comes_a_window_after_the_last_request_and_a_grace_period_later_without_the_activator() {
-        for (burst, second) in [("target-burst-capacity: '211'", 161), ("target-burst-capacity: '0'", 191)] {
-            let sizes =
-                play(build("knative", KEYS, &service(&[burst])), 1, 200, |second| f64::from(second <= 100));
-            assert_eq!(sizes.iter().position(|&size| size == 0), Some(second), "{burst}");
-        }
-    }
-
-    #[test]
-    fn unknown_and_out_of_range_annotations_are_refused() {
-        assert!(refusal("knative", KEYS, &service(&["windw: 60s"])).contains("did you mean `window`"));
-        assert!(refusal("knative", KEYS, &service(&["window: 2s"])).contains("ksvc.yaml:7"));
     }
 }

@@ -27,7 +27,9 @@ impl Window {
             self.buckets.fill(0.0);
             (second, second)
         });
-        (last + 1..=second).for_each(|skipped| self.buckets[(skipped % length) as usize] = 0.0);
+        for skipped in last + 1..=second {
+            self.buckets[(skipped % length) as usize] = 0.0;
+        }
         self.buckets[(second % length) as usize] += value;
         self.written = Some((first.min(second), last.max(second)));
     }
@@ -61,7 +63,8 @@ mod tests {
     #[test]
     fn weights_fall_with_age() {
         let mut window = Window::new(60);
-        [(0, 10.0), (1, 20.0)].into_iter().for_each(|(second, value)| window.add(second, value));
+        window.add(0, 10.0);
+        window.add(1, 20.0);
         assert!((window.weighted_average(1) - (0.2 * 20.0 + 0.16 * 10.0)).abs() < 1e-12);
     }
 }

@@ -16,10 +16,11 @@ use http::{HeaderMap, HeaderValue, Method, header};
 use url::Url;
 
 use super::template::Template;
-use super::{Call, Expectation, RequestOptions, Seat, Verdict, Workload, redirect};
+use super::{Call, Expectation, Seat, Verdict, Workload, redirect};
 use crate::base::error::{Error, Place, Result};
 use crate::base::input::Source;
 use crate::base::random::{Generator, Stream};
+use crate::experiment::RequestOptions;
 use crate::live::generator::request::{Fault, Origin, Reply, Request, Wanted, parse_url};
 use crate::load::arrivals::Share;
 use crate::record::Outcome;

@@ -1,0 +1,71 @@
+//! The kinds of `[autoscaler]`. A new policy is a file in `scaling/policy` and a row here.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::manifest;
+use crate::base::error::Result;
+use crate::base::input::{Source, suggestion};
+use crate::base::settings::{Setting, Settings, Table};
+use crate::scaling::policy::kubernetes::ManifestOptions;
+use crate::scaling::policy::{
+    Autoscaler, Recipe, aws, external, fixed, ideal, predictive, spike_aware, threshold,
+};
+
+pub struct PolicyKind {
+    pub name: &'static str,
+    pub declared: fn() -> Vec<Setting>,
+    source: RecipeSource,
+}
+
+enum RecipeSource {
+    /// Its keys are all that there is to it.
+    Keys(fn(&mut Table) -> Result<Arc<dyn Recipe>>),
+    Manifest(manifest::Reader),
+}
+
+const fn of_keys<R: Recipe + Settings + 'static>(name: &'static str) -> PolicyKind {
+    PolicyKind {
+        name,
+        declared: R::declared,
+        source: RecipeSource::Keys(|table| Ok(Arc::new(table.take_all::<R>()?))),
+    }
+}
+
+const fn of_manifest(name: &'static str, reader: manifest::Reader) -> PolicyKind {
+    PolicyKind { name, declared: ManifestOptions::declared, source: RecipeSource::Manifest(reader) }
+}
+
+pub const KINDS: &[PolicyKind] = &[
+    of_keys::<fixed::Fixed>(fixed::KIND),
+    of_keys::<threshold::Thresholds>(threshold::KIND),
+    of_manifest("hpa", manifest::HPA),
+    of_manifest("knative", manifest::KNATIVE),
+    of_manifest("keda", manifest::KEDA),
+    of_keys::<aws::step::Stepping>("aws-step"),
+    of_keys::<aws::target::Tracking>("aws-target"),
+    of_keys::<predictive::Forecasting>("predictive"),
+    of_keys::<spike_aware::SpikeResponse>("spike-aware"),
+    of_keys::<ideal::Foresight>(ideal::KIND),
+    of_keys::<external::ExternalProgram>("external"),
+];
+
+pub fn read(mut table: Table, read_manifest: &dyn Fn(&Path) -> Result<Source>) -> Result<Autoscaler> {
+    let name: String = table.value("kind")?.unwrap_or_else(|| threshold::KIND.into());
+    let Some(kind) = KINDS.iter().find(|kind| kind.name == name) else {
+        let known: Vec<&str> = KINDS.iter().map(|kind| kind.name).collect();
+        let error = table.key.child("kind").fault(format_args!("is {name:?}, which is no policy"));
+        return Err(error.help(suggestion(&name, &known)));
+    };
+    let recipe: Arc<dyn Recipe> = match kind.source {
+        RecipeSource::Keys(read) => read(&mut table)?,
+        RecipeSource::Manifest(reader) => {
+            let options: ManifestOptions = table.take_all()?;
+            let source =
+                read_manifest(&options.manifest).map_err(|error| table.key.child("manifest").at(error));
+            Arc::new(manifest::recipe(source, options, reader))
+        }
+    };
+    recipe.check(&table.key)?;
+    Ok(Autoscaler { kind: kind.name, recipe })
+}

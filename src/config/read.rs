@@ -1,0 +1,167 @@
+//! A document's tables to an [`Experiment`], with the rules that hold between them.
+
+use std::path::Path;
+
+use super::document::Document;
+use super::{autoscaler, supply};
+use crate::base::error::{Error, Result};
+use crate::base::input::{Source, is_standard_input};
+use crate::base::settings::{Given, Inner, Key, Settings, Table};
+use crate::experiment::{
+    Experiment, Load, RealSystem, RequestClass, Service, ServiceModel, Stated, SystemKind, SystemOptions,
+    Threshold, TopOptions,
+};
+use crate::record::Metric;
+
+pub struct Reading<'a> {
+    pub read_manifest: &'a dyn Fn(&Path) -> Result<Source>,
+    /// This table below `[autoscalers]` is checked as `[autoscaler]`, after the changes to that.
+    pub chosen_policy: Option<&'a str>,
+}
+
+impl Reading<'_> {
+    pub fn experiment(&self, document: &Document) -> Result<Experiment> {
+        let mut top = document.top()?;
+        let options: TopOptions = top.take()?;
+        let mut load_table = top.table("load")?;
+        let classes: Vec<Inner<RequestClass>> = top.value("requests")?.unwrap_or_default();
+        let experiment = Experiment {
+            name: options.name.unwrap_or_else(|| name_of_file(top.key.file())),
+            seed: options.seed,
+            load: load(&mut load_table, document)?,
+            launch: load_table.take()?,
+            client: load_table.take_all()?,
+            request: top.table("request")?.take_all()?,
+            classes: classes.into_iter().map(|class| class.0).collect(),
+            services: vec![self.service(&mut top)?],
+            slo: if_given(&mut top, "slo")?,
+            analysis: top.table("analysis")?.take_all()?,
+            calibration: if_given(&mut top, "calibration")?,
+            watch: top.table("watch")?.take_all()?,
+            thresholds: thresholds(&top.table("thresholds")?)?,
+            regression: top.table("regression")?.take_all()?,
+            stress: top.table("stress")?.take_all()?,
+            output: top.table("output")?.take_all()?,
+            keys: top.key.clone(),
+        };
+        self.check_other_policies(&top.table("autoscalers")?)?;
+        top.finish()?;
+        check(&experiment)?;
+        Ok(experiment)
+    }
+
+    fn service(&self, top: &mut Table) -> Result<Service> {
+        let mut table = top.table("system")?;
+        let options: SystemOptions = table.take()?;
+        let model: ServiceModel = table.take()?;
+        let supply_table = table.optional_table("supply")?;
+        let resize_table = table.optional_table("resize")?;
+        table.finish()?;
+        model.check(&table.key)?;
+
+        let is_real = options.kind == SystemKind::Http;
+        let is_given = |name| table.key.child(name).is_given();
+        for name in ["url", "supply", "resize"] {
+            table.key.require(name, is_real || !is_given(name), "come with kind = \"http\"")?;
+        }
+        table.key.require(
+            "resize",
+            is_given("supply") || !is_given("resize"),
+            "come with [system.supply]",
+        )?;
+        let supply = supply_table.map(supply::read_supply).transpose()?;
+        let resize = resize_table.map(|table| supply::read_resize(table, supply.as_ref())).transpose()?;
+
+        let policy_table = top.table("autoscaler")?;
+        let stated = Stated {
+            unit_capacity: is_given("unit_capacity"),
+            workers: is_given("workers"),
+            startup: is_given("startup"),
+            autoscaler: policy_table.key.is_given(),
+        };
+        Ok(Service {
+            model,
+            autoscaler: autoscaler::read(policy_table, self.read_manifest)?,
+            unit_hour_price: options.unit_hour_price,
+            real: is_real.then_some(RealSystem { url: options.url, supply, resize, stated }),
+        })
+    }
+
+    /// Their keys are checked. Their manifests are not read, since they do not run.
+    fn check_other_policies(&self, all: &Table) -> Result<()> {
+        for (name, given) in all.entries() {
+            let table = all.inner(name, given)?;
+            if Some(name.as_str()) != self.chosen_policy {
+                autoscaler::read(table, &|_| Err(Error::input("this policy was not chosen")))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn name_of_file(path: Option<&Path>) -> String {
+    let stem = path.filter(|path| !is_standard_input(path)).and_then(Path::file_stem);
+    stem.map_or("scenario".into(), |stem| stem.to_string_lossy().into())
+}
+
+/// For a table whose absence means something other than its defaults.
+fn if_given<S: Settings>(top: &mut Table, name: &'static str) -> Result<Option<S>> {
+    top.optional_table(name)?.map(|mut table| table.take_all()).transpose()
+}
+
+fn load(table: &mut Table, document: &Document) -> Result<Load> {
+    let mut load =
+        Load { options: table.take()?, shaping: table.take()?, reading: table.take()?, query: table.take()? };
+    // With a query this is a server's URL, and no path that starts from the scenario's folder.
+    if let Some(url) =
+        document.get("load.profile").and_then(Given::as_text).filter(|_| load.query.query.is_some())
+    {
+        load.options.profile = Some(url.into());
+    }
+    Ok(load)
+}
+
+/// A metric may have several limits, with commas between them.
+fn thresholds(table: &Table) -> Result<Vec<Threshold>> {
+    let mut thresholds = Vec::new();
+    for (metric, given) in table.entries() {
+        let limits = given.as_text().map_or_else(|| given.description(), str::to_owned);
+        for limit in limits.split(',') {
+            thresholds
+                .push(Threshold::new(metric, limit).map_err(|error| table.key.child(metric).at(error))?);
+        }
+    }
+    Ok(thresholds)
+}
+
+fn check(experiment: &Experiment) -> Result<()> {
+    let top = &experiment.keys;
+    // TOML has no larger numbers, and the seed must be stored.
+    top.require("seed", i64::try_from(experiment.seed).is_ok(), "be below 2⁶³")?;
+    experiment.client.check(&top.child("load"))?;
+    experiment.load.check(&top.child("load"), experiment.calibration.is_some())?;
+    experiment.analysis.check(&top.child("analysis"))?;
+    RequestClass::check_all(&experiment.classes, &top.child("requests"))?;
+    if experiment.request.script.is_some() {
+        top.require("request.script", experiment.real().is_some(), "come with kind = \"http\"")?;
+        if !experiment.classes.is_empty() {
+            return Err(top
+                .child("requests")
+                .at(Error::input("both a script and a mix are given").help("keep one of them")));
+        }
+    }
+    match &experiment.regression.metrics {
+        Some(names) => check_metrics(names, &top.child("regression.metrics")),
+        None => Ok(()),
+    }
+}
+
+fn check_metrics(names: &[String], key: &Key) -> Result<()> {
+    if names.is_empty() {
+        return Err(key.must("name a metric"));
+    }
+    for name in names {
+        Metric::named(name).map_err(|error| key.at(error))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,50 @@
+//! What a run is held to: its SLO, its thresholds, and its tolerance against a baseline.
+
+use serde::{Deserialize, Serialize};
+
+use crate::base::settings::settings;
+use crate::base::units::Seconds;
+
+settings! {
+    /// At least `percent` of the planned requests succeed within `latency`. The default is BUNGEE's usual objective.
+    #[derive(Copy, Serialize, Deserialize)]
+    #[serde(default)]
+    pub struct Slo {
+        /// The percentage of the planned requests that must succeed within `latency`
+        #[setting(above(1), at_most(100), rule("be a percentage above 1 and at most 100, such as 95"))]
+        percent: f64 = 95.0,
+        /// The time within which a request must succeed, counted from its planned time
+        #[setting(positive_time)]
+        latency: Seconds = Seconds(0.5),
+    }
+}
+
+impl Slo {
+    pub fn is_met(&self, within: u64, planned: u64) -> bool {
+        /// So that 99.9 % of 1,000 is met by 999, however the product rounds.
+        const ROUNDING: f64 = 1e-12;
+        100.0 * within as f64 >= self.percent * planned as f64 * (1.0 - ROUNDING)
+    }
+}
+
+/// A limit on a metric, which decides the exit code.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Threshold {
+    pub metric: String,
+    /// As written, such as `< 40` or `<= 100ms`.
+    pub limit: String,
+}
+
+settings! {
+    pub struct RegressionOptions {
+        /// The worsening that is allowed, in percent of the baseline's value
+        #[setting(within(0, 1e6), rule("be a percentage, 0 or more"))]
+        tolerance: f64 = 10.0,
+        /// The names of the metrics that are judged
+        #[setting(unset("the usual ones"))]
+        metrics: Option<Vec<String>>,
+        /// The number of seeds from which the noise is learnt
+        #[setting(within(2, 1_000), unset("4 to 12, fewer for long runs"))]
+        runs: Option<usize>,
+    }
+}

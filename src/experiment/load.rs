@@ -1,0 +1,111 @@
+//! How much load there is, and when.
+
+use std::path::{Path, PathBuf};
+
+use crate::base::error::Result;
+use crate::base::settings::{Key, Secret, settings};
+use crate::base::units::{Rate, Seconds};
+use crate::load::arrivals::Spacing;
+use crate::load::profile::ProfileOptions;
+use crate::load::trace::ReadOptions;
+
+/// The part of `[load]` that is about the load itself, and not about how it is sent.
+#[derive(Clone, Debug, Default)]
+pub struct Load {
+    pub options: LoadOptions,
+    pub shaping: ProfileOptions,
+    pub reading: ReadOptions,
+    pub query: RangeQuery,
+}
+
+settings! {
+    pub struct LoadOptions {
+        /// A constant number of requests a second, for 10s unless a duration is given
+        #[setting(heading("Load"), short('R'), conflicts("profile"), conflicts("replay"))]
+        rate: Option<Rate>,
+        /// A .dlim model, an hl-DLIM .toml file, a trace, or HTTP-Load-Generator's profile
+        #[setting(heading("Load"), conflicts("replay"))]
+        profile: Option<PathBuf>,
+        /// Recorded arrival times, sent as they are: a log, or a file with one time on each line
+        #[setting(heading("Load"))]
+        replay: Option<PathBuf>,
+        /// How arrivals are spread: as evenly as the rate allows, or independently, as from many users
+        #[setting(heading("Load"))]
+        spacing: Spacing,
+        /// The length of a load beforehand that is left out of every figure
+        #[setting(heading("Load"))]
+        warmup: Seconds,
+        /// The rate of the warm-up
+        #[setting(heading("Load"), unset("the profile's rate at time 0"))]
+        warmup_rate: Option<Rate>,
+        /// Silence between the warm-up and the profile
+        #[setting(heading("Load"))]
+        warmup_pause: Seconds,
+    }
+}
+
+settings! {
+    /// With a query, what stands in place of a trace's file is the server's URL.
+    pub struct RangeQuery {
+        /// Read the trace from Prometheus, whose URL then stands in place of the file
+        #[setting(heading("Prometheus"), value_name("PROMQL"))]
+        query: Option<String>,
+        /// Where the range starts: a date in RFC 3339, epoch seconds, or a time ago such as -7d
+        #[setting(heading("Prometheus"), value_name("TIME"), requires("query"), takes_hyphens, unset("-1d"))]
+        query_start: Option<String>,
+        /// Where the range ends, written in the same way
+        #[setting(heading("Prometheus"), value_name("TIME"), requires("query"), takes_hyphens, unset("now"))]
+        query_end: Option<String>,
+        /// The time between points
+        #[setting(heading("Prometheus"), requires("query"), unset("1m"))]
+        query_step: Option<Seconds>,
+        /// A header for Prometheus, such as 'Authorization: Bearer ${TOKEN}'
+        #[setting(heading("Prometheus"), value_name("HEADER"), requires("query"), secret(Secret::Header))]
+        query_header: Option<String>,
+    }
+}
+
+impl RangeQuery {
+    /// What to call the input in messages. A server's URL may hold credentials.
+    pub fn name<'a>(&self, path: &'a Path) -> &'a Path {
+        if self.query.is_some() { Path::new("the Prometheus answer") } else { path }
+    }
+}
+
+impl Load {
+    /// A constant rate after a warm-up at the same rate.
+    pub fn constant(rate: f64, spacing: Spacing, warmup: Seconds, duration: Seconds) -> Self {
+        Self {
+            options: LoadOptions { rate: Some(Rate(rate)), spacing, warmup, ..LoadOptions::default() },
+            shaping: ProfileOptions { duration: Some(duration), ..ProfileOptions::default() },
+            ..Self::default()
+        }
+    }
+
+    /// The seconds before the measurement: the warm-up and its pause.
+    pub fn lead_in_s(&self) -> f64 {
+        self.options.warmup.0 + self.options.warmup_pause.0
+    }
+
+    /// The rules between its keys. `table` is `[load]`.
+    pub fn check(&self, table: &Key, is_calibrated: bool) -> Result<()> {
+        let Self { options, shaping, .. } = self;
+        let amounts = [options.rate.is_some(), options.profile.is_some(), options.replay.is_some()];
+        let has_one_amount = amounts.into_iter().filter(|&is_given| is_given).count() == 1;
+        table.require("profile", has_one_amount, "be given, or else one of `rate` and `replay`")?;
+
+        let has_warm_up = options.warmup.0 > 0.0;
+        table.require("warmup_rate", options.warmup_rate.is_none() || has_warm_up, "come with a warm-up")?;
+
+        let is_cut = shaping.time_unit.is_some() || shaping.from.is_some() || shaping.to.is_some();
+        table.require("rate", options.rate.is_none() || !is_cut, "not be cut or given a time unit")?;
+
+        let only_cut = ProfileOptions { from: shaping.from, to: shaping.to, ..ProfileOptions::default() };
+        let is_reshaped = *shaping != only_cut || is_calibrated;
+        table.require(
+            "replay",
+            options.replay.is_none() || !is_reshaped,
+            "be sent as it is, so it can only be cut",
+        )
+    }
+}

@@ -1,0 +1,142 @@
+//! How an experiment is carried out around its measurement: analysis, calibration, watching, stress and outputs.
+
+use std::path::PathBuf;
+
+use crate::base::error::Result;
+use crate::base::settings::{Choice, Key, settings};
+use crate::base::units::{Rate, Seconds};
+use crate::scaling::elasticity::Mapping;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Method {
+    /// One size is probed, and capacity is taken to grow in proportion.
+    Simple,
+    /// Every size is probed.
+    Detailed,
+}
+
+impl Choice for Method {
+    const NAMES: &[(Self, &[&str])] = &[(Self::Simple, &["simple"]), (Self::Detailed, &["detailed"])];
+}
+
+settings! {
+    pub struct AnalysisOptions {
+        /// Whether one size is probed and the others are taken to be in proportion, or every size is probed
+        #[setting(unset("simple when live, detailed when simulated"))]
+        method: Option<Method>,
+        /// A run folder or a `.mapping` file whose capacities are used in place of probing
+        mapping: Option<PathBuf>,
+        /// The capacities of 1, 2, … units as a rising list, in place of probing
+        capacities: Option<Vec<f64>>,
+        /// The length of the judged part of a probe
+        #[setting(at_least(0.1), unset("real: 15s; built-in: 4s to 20s; simulated: about 40,000 requests"))]
+        probe: Option<Seconds>,
+        /// The length of the part before it
+        #[setting(unset("real: 5s; built-in: 1s to 10s; simulated: a tenth of the default probe"))]
+        probe_warmup: Option<Seconds>,
+        /// The first rate that is probed
+        #[setting(unset("real: 40 if simple, 20 if detailed; built-in: 80 % of `unit_capacity`"))]
+        start: Option<Rate>,
+        /// No probe has a higher rate than this
+        #[setting(above(0), unset("real: 100,000; built-in: none"))]
+        ceiling: Option<Rate>,
+        /// Where the search stops, in percent of one unit's capacity
+        #[setting(within(0, 100), unset("2 when live, 1 when simulated"))]
+        resolution: Option<f64>,
+    }
+}
+
+impl AnalysisOptions {
+    /// The rules between its keys. `table` is `[analysis]`.
+    pub fn check(&self, table: &Key) -> Result<()> {
+        let Some(capacities) = &self.capacities else { return Ok(()) };
+        table.require("mapping", self.mapping.is_none(), "not be set with `capacities`")?;
+        let rises = self.listed_mapping().is_some_and(|mapping| mapping.capacities() == capacities);
+        table.require("capacities", rises, "be above 0 and rise")
+    }
+
+    pub fn listed_mapping(&self) -> Option<Mapping> {
+        Mapping::rising(self.capacities.as_ref()?.iter().copied())
+    }
+
+    /// Puts capacities that are known in place of any way to find them.
+    pub fn fix_capacities(&mut self, capacities: Option<&[f64]>) {
+        self.mapping = None;
+        self.capacities = capacities.map(<[f64]>::to_vec);
+    }
+}
+
+settings! {
+    #[derive(Copy)]
+    pub struct CalibrationOptions {
+        /// The profile is scaled so that its peak needs this many units
+        #[setting(required, at_least(1))]
+        units: u32,
+        /// The rate of the profile that counts as its peak
+        #[setting(above(0), unset("its largest sample in the middle of a second"))]
+        peak: Option<Rate>,
+    }
+}
+
+settings! {
+    pub struct WatchOptions {
+        /// The spike detectors that watch, each with its parameters. An empty list turns them off
+        detectors: Vec<String> = vec!["auto".into()],
+        /// The forecasters that watch, each with its parameters. An empty list turns them off
+        forecasters: Vec<String> = vec!["auto".into()],
+        /// How far ahead to forecast
+        #[setting(unset("`system.startup`, or 1s for a real system that runs live"))]
+        horizon: Option<Seconds>,
+    }
+}
+
+settings! {
+    /// Keys of `[stress]`, and flags of `stress`.
+    pub struct StressOptions {
+        /// The rise times to try
+        #[setting(long("rise"), unset("five, from 30 % of the run down to 1 %"))]
+        rises: Option<Vec<Seconds>>,
+        /// The times from one spike's peak to the next to try, beside a single spike
+        #[setting(unset("a quarter of the run"))]
+        every: Option<Vec<Seconds>>,
+        /// The highest factor on the load to try
+        #[setting(within(1.1, 1_000), unset("20"))]
+        max_height: Option<f64>,
+        /// When the first spike reaches its height
+        #[setting(unset("at 40 % of the run"))]
+        at: Option<Seconds>,
+        /// How long a spike stays at its height. It then falls in half that time
+        #[setting(above(0), unset("a tenth of the run"))]
+        plateau: Option<Seconds>,
+    }
+}
+
+settings! {
+    /// Outputs beside the run folder: keys of `[output]`, and flags of `run` and `load`.
+    pub struct OutputOptions {
+        /// Write a CSV row for each request to this file
+        #[setting(heading("Output"))]
+        request_log: Option<PathBuf>,
+        /// Write HTTP-Load-Generator's result CSV to this file
+        #[setting(heading("Output"))]
+        hlg_results: Option<PathBuf>,
+        /// Serve Prometheus metrics on this port of 127.0.0.1; 0 takes a free one
+        #[setting(heading("Output"), value_name("PORT"))]
+        metrics_port: Option<u16>,
+    }
+}
+
+impl OutputOptions {
+    /// Workers that share a command line must not share its files, so `log.csv` becomes `log-3.csv`.
+    pub fn number_files(&mut self, rank: u64) {
+        for path in self.request_log.iter_mut().chain(&mut self.hlg_results) {
+            let mut name = path.file_stem().unwrap_or_default().to_owned();
+            name.push(format!("-{rank}"));
+            if let Some(extension) = path.extension() {
+                name.push(".");
+                name.push(extension);
+            }
+            path.set_file_name(name);
+        }
+    }
+}

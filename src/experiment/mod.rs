@@ -1,0 +1,134 @@
+//! One checked, typed value that says what to send, to what, and how to judge it. Both engines take it.
+//!
+//! `config` makes it from a scenario and from flags. Its paths are seen from the working folder.
+
+mod client;
+mod judgement;
+mod load;
+mod method;
+mod mix;
+mod play;
+mod request;
+mod service;
+mod supply;
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+pub use client::{ClientOptions, LaunchOptions};
+pub use judgement::{RegressionOptions, Slo, Threshold};
+pub use load::{Load, LoadOptions, RangeQuery};
+pub use method::{AnalysisOptions, CalibrationOptions, Method, OutputOptions, StressOptions, WatchOptions};
+pub use mix::{Chooser, Mix};
+pub use play::{Fleet, Play};
+pub use request::{RequestClass, RequestOptions, Statuses, TextOrFile, Weight};
+pub use service::{
+    MAX_UNITS, RealSystem, Routing, Service, ServiceModel, ServiceTime, Stated, SystemKind, SystemOptions,
+};
+pub use supply::{
+    CommandResize, CommandSupply, Endpoint, HeaderSupply, JsonSupply, KubernetesResize, Polling,
+    PrometheusSupply, Resize, ResizeMethod, ResizeTiming, Supply, SupplySource, Workload,
+};
+
+use crate::base::settings::{Key, Values, settings};
+
+/// Which engine carries an experiment out.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Mode {
+    #[default]
+    Live,
+    Simulated,
+}
+
+settings! {
+    /// The keys that stand before any table.
+    pub struct TopOptions {
+        /// Names the report and the folder below `runs/`
+        #[setting(unset("the file's name"))]
+        name: Option<String>,
+        /// Fixes everything random, except a model's noise and the probes
+        seed: u64 = 1,
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Experiment {
+    pub name: String,
+    pub seed: u64,
+    pub load: Load,
+    /// What every request is like, unless its class says otherwise.
+    pub request: RequestOptions,
+    /// Without any, all requests are of one class that has no name.
+    pub classes: Vec<RequestClass>,
+    pub client: ClientOptions,
+    pub launch: LaunchOptions,
+    /// Never empty. The first one gets the load.
+    pub services: Vec<Service>,
+    pub analysis: AnalysisOptions,
+    pub calibration: Option<CalibrationOptions>,
+    pub watch: WatchOptions,
+    pub slo: Option<Slo>,
+    pub thresholds: Vec<Threshold>,
+    pub regression: RegressionOptions,
+    pub stress: StressOptions,
+    pub output: OutputOptions,
+    /// The top of the scenario, for placing a fault that shows only later at the key that caused it.
+    pub keys: Key,
+}
+
+impl Experiment {
+    /// The service that gets the load.
+    pub fn entrance(&self) -> &Service {
+        &self.services[0]
+    }
+
+    pub fn entrance_mut(&mut self) -> &mut Service {
+        &mut self.services[0]
+    }
+
+    /// Nothing for the built-in service.
+    pub fn real(&self) -> Option<&RealSystem> {
+        self.entrance().real.as_ref()
+    }
+
+    pub fn url(&self) -> Option<&str> {
+        self.real()?.url.as_deref()
+    }
+
+    pub fn supply(&self) -> Option<&Supply> {
+        self.real()?.supply.as_ref()
+    }
+
+    pub fn resize(&self) -> Option<&Resize> {
+        self.real()?.resize.as_ref()
+    }
+
+    /// Whether units are counted from a header of the replies to the load itself.
+    pub fn counts_by_header(&self) -> bool {
+        self.supply().is_some_and(|supply| matches!(supply.source, SupplySource::Header(_)))
+    }
+
+    pub fn key(&self, dotted: &str) -> Key {
+        self.keys.child(dotted)
+    }
+
+    /// The files that requests are made from, those for the supply included. A run folder names them but has no copies.
+    pub fn request_files(&self) -> Vec<PathBuf> {
+        let mut files = Vec::from_iter(self.client.cacert.clone());
+        let mut note = |settings: &dyn Values| {
+            for (_, mut value) in settings.values() {
+                value.visit_paths(&mut |path| files.push(path.clone()));
+            }
+        };
+        note(&self.request);
+        if let Some(endpoint) = self.supply().and_then(|supply| supply.source.endpoint()) {
+            note(endpoint);
+        }
+        for class in &self.classes {
+            note(&RequestClass { weight: Weight::default(), ..class.clone() });
+        }
+        files
+    }
+}

@@ -1,0 +1,176 @@
+//! What gets the load: the built-in service, or a real system with a model of it for simulations.
+
+use super::{Resize, Supply};
+use crate::base::error::Result;
+use crate::base::settings::{Choice, Key, Secret, settings};
+use crate::base::units::Seconds;
+use crate::scaling::policy::Autoscaler;
+
+pub const MAX_UNITS: u32 = 10_000;
+
+#[derive(Clone, Debug)]
+pub struct Service {
+    pub model: ServiceModel,
+    /// A real system brings its own, so there this one counts only in a simulation.
+    pub autoscaler: Autoscaler,
+    pub unit_hour_price: f64,
+    /// Nothing for the built-in service.
+    pub real: Option<RealSystem>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct RealSystem {
+    /// Nothing if a script or the classes name every URL.
+    pub url: Option<String>,
+    pub supply: Option<Supply>,
+    pub resize: Option<Resize>,
+    pub stated: Stated,
+}
+
+/// What the user has said about a real system. No default can stand in for these.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Stated {
+    pub unit_capacity: bool,
+    pub workers: bool,
+    pub startup: bool,
+    pub autoscaler: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum SystemKind {
+    #[default]
+    Builtin,
+    Http,
+}
+
+impl Choice for SystemKind {
+    const NAMES: &[(Self, &[&str])] = &[(Self::Builtin, &["builtin"]), (Self::Http, &["http"])];
+}
+
+settings! {
+    /// The keys of `[system]` that are no part of the model.
+    pub struct SystemOptions {
+        /// Whether the load goes to the built-in service or, over HTTP, to a real system
+        kind: SystemKind,
+        /// A real system's address
+        #[setting(secret(Secret::Url))]
+        url: Option<String>,
+        /// The price of one unit for one hour, from which `cost` is worked out
+        #[setting(within(0, 1e12), rule("be 0 or more"))]
+        unit_hour_price: f64 = 1.0,
+    }
+}
+
+settings! {
+    /// How the units of a service behave: keys of `[system]`, and flags of `serve`.
+    pub struct ServiceModel {
+        /// The requests a second that saturate one unit
+        #[setting(heading("Service"), value_name("R"), within(0.001, 10_000_000))]
+        unit_capacity: f64 = 200.0,
+        /// The requests that a unit serves at once
+        #[setting(heading("Service"), within(1, 100_000))]
+        workers: u32 = 4,
+        /// The distribution of the service time, whose mean is `workers` / `unit_capacity`
+        #[setting(heading("Service"))]
+        service_time: ServiceTime,
+        /// The coefficient of variation of a gamma or lognormal service time
+        #[setting(heading("Service"), value_name("CV"), within(0, 10))]
+        variation: f64 = 0.25,
+        /// The requests that may wait at one unit. Further ones are refused
+        #[setting(heading("Service"), at_most(10_000_000), unset("one second's work"))]
+        queue: Option<u32>,
+        /// Which ready unit gets a request
+        #[setting(heading("Service"))]
+        routing: Routing,
+        /// The time from a unit's order to its first request
+        #[setting(heading("Service"))]
+        startup: Seconds = Seconds(2.0),
+        /// Each start-up is longer or shorter by up to this much
+        #[setting(heading("Service"))]
+        startup_spread: Seconds,
+        /// How many times slower a unit is when it has just become ready
+        #[setting(heading("Service"), within(1, 1_000))]
+        cold_factor: f64 = 1.0,
+        /// The time in which a cold unit reaches its full speed
+        #[setting(heading("Service"))]
+        cold_time: Seconds = Seconds(10.0),
+        /// How long a removed unit is still paid for after its last request
+        #[setting(heading("Service"))]
+        shutdown: Seconds,
+        /// How long a request is held while no unit is ready, before it is refused
+        #[setting(heading("Service"))]
+        hold: Seconds = Seconds(60.0),
+        /// Each ready unit fails at random, after this long on average
+        #[setting(heading("Service"), at_least(1))]
+        mean_time_to_failure: Option<Seconds>,
+        /// The oldest ready unit fails at each of these times
+        #[setting(heading("Service"))]
+        fail_at: Vec<Seconds>,
+        /// The fewest units
+        #[setting(heading("Service"), unset("1, or the autoscaler's own bound"))]
+        min_units: Option<u32>,
+        /// The most units
+        #[setting(heading("Service"), within(1, MAX_UNITS), unset("8, or the autoscaler's own bound"))]
+        max_units: Option<u32>,
+        /// The size at the start
+        #[setting(heading("Service"), unset("what the warm-up needs"))]
+        initial_units: Option<u32>,
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum ServiceTime {
+    #[default]
+    Gamma,
+    Lognormal,
+    Exponential,
+    Constant,
+}
+
+impl Choice for ServiceTime {
+    const NAMES: &[(Self, &[&str])] = &[
+        (Self::Gamma, &["gamma"]),
+        (Self::Lognormal, &["lognormal"]),
+        (Self::Exponential, &["exponential"]),
+        (Self::Constant, &["constant"]),
+    ];
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Routing {
+    #[default]
+    LeastInFlight,
+    RoundRobin,
+    Random,
+}
+
+impl Choice for Routing {
+    const NAMES: &[(Self, &[&str])] = &[
+        (Self::LeastInFlight, &["least-in-flight"]),
+        (Self::RoundRobin, &["round-robin"]),
+        (Self::Random, &["random"]),
+    ];
+}
+
+impl ServiceModel {
+    /// The rules between its keys. `table` is `[system]`.
+    pub fn check(&self, table: &Key) -> Result<()> {
+        table.require("startup_spread", self.startup_spread <= self.startup, "be at most `startup`")?;
+        let most = self.max_units.unwrap_or(MAX_UNITS);
+        let least = self.min_units.unwrap_or(0);
+        table.require("min_units", least <= most, "be at most `max_units`")?;
+        let Some(initial) = self.initial_units else { return Ok(()) };
+        table.require("initial_units", initial <= most, "be at most `max_units`")?;
+        table.require("initial_units", initial >= least, "be at least `min_units`")
+    }
+
+    /// The mean service time of a request whose `work` is 1, in seconds.
+    pub fn mean_service_s(&self) -> f64 {
+        f64::from(self.workers) / self.unit_capacity
+    }
+
+    /// The most requests at one unit, served or waiting.
+    pub fn unit_limit(&self) -> u32 {
+        self.workers + self.queue.unwrap_or(self.unit_capacity.ceil() as u32)
+    }
+}

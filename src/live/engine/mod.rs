@@ -1,0 +1,155 @@
+//! The live engine: real requests to a target that has been checked, from this process or from a launcher's workers.
+
+pub mod job_file;
+mod launched;
+mod local;
+mod sink;
+mod start;
+mod target;
+
+use std::time::Duration;
+
+pub use sink::{Sink, Start};
+
+use super::Context;
+use super::builtin::WORK_HEADER;
+use super::generator::{Client, Dialer, Sizing, Traffic};
+use crate::base::error::{Error, Result};
+use crate::base::program::Program;
+use crate::experiment::{Experiment, Mix, Play, RequestClass, TextOrFile};
+use crate::load::arrivals::Share;
+use crate::record::{Ending, Folder};
+use target::Target;
+
+/// An unreachable target is reported within this, however long requests may take.
+const CHECK_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// This process's place among many.
+#[derive(Clone, Copy, Debug)]
+pub struct Shard {
+    pub share: Share,
+    /// Seconds since the Unix epoch. Without it the shard starts as soon as it can.
+    pub start_at: Option<f64>,
+}
+
+pub struct Setup<'a> {
+    pub experiment: &'a Experiment,
+    pub mix: &'a Mix,
+    pub shard: Option<Shard>,
+    /// Whether the system's capacity is yet to be probed.
+    pub will_probe: bool,
+    /// Where it is noted how to put a resized system back. Without one, nothing is resized.
+    pub folder: Option<&'a Folder>,
+    /// Writes an experiment as the scenario that a launcher's workers read.
+    pub write_job: fn(&Experiment) -> String,
+}
+
+pub struct Live<'a> {
+    experiment: &'a Experiment,
+    target: Target,
+    traffic: Traffic,
+    dialer: Dialer,
+    shard: Option<Shard>,
+    launcher: Option<Program>,
+    write_job: fn(&Experiment) -> String,
+    /// The longest that connecting took.
+    connect_time: Duration,
+}
+
+/// The requests of an experiment, checked and aimed at its real system.
+pub fn traffic(experiment: &Experiment, mix: &Mix) -> Result<Traffic> {
+    aimed_traffic(experiment, experiment.url(), &experiment.classes, mix)
+}
+
+fn aimed_traffic(
+    experiment: &Experiment,
+    url: Option<&str>,
+    classes: &[RequestClass],
+    mix: &Mix,
+) -> Result<Traffic> {
+    Traffic::new(url, &experiment.request, classes, mix).map_err(|error| {
+        let tables = ["requests", "request"].map(|name| experiment.key(name));
+        tables.into_iter().find(|table| table.is_given()).unwrap_or(experiment.key("system.url")).at(error)
+    })
+}
+
+/// The built-in service learns a request's `work` from a header.
+fn with_work_headers(classes: &[RequestClass]) -> Vec<RequestClass> {
+    let mut classes = classes.to_vec();
+    for class in &mut classes {
+        if let Some(work) = class.work.take() {
+            class.headers.push(TextOrFile::Text(format!("{WORK_HEADER}: {work}")));
+        }
+    }
+    classes
+}
+
+impl<'a> Live<'a> {
+    /// Connects to the target and reads the supply once. It sends no request.
+    pub fn new(setup: Setup<'a>, context: &Context) -> Result<Self> {
+        let Setup { experiment, mix, shard, write_job, .. } = setup;
+        if shard.is_some() && (experiment.real().is_none() || setup.will_probe) {
+            return Err(Error::input("a shard cannot start a service or probe its capacity")
+                .help("give a URL with `analysis.mapping` or `system.unit_capacity`, or let --launcher start the workers"));
+        }
+        let launcher = if shard.is_none() { launched::launcher(experiment)? } else { None };
+        // A fault in the requests is reported before any supply is read.
+        let real_traffic = experiment.real().map(|_| traffic(experiment, mix)).transpose()?;
+        let dialer = Dialer::new(&experiment.client, context.network.clone())?;
+        let target = Target::new(&setup)?;
+        let traffic = match real_traffic {
+            Some(traffic) => traffic,
+            None => aimed_traffic(
+                experiment,
+                target.own_url().as_deref(),
+                &with_work_headers(&experiment.classes),
+                mix,
+            )?,
+        };
+        let mut connect_time = Duration::ZERO;
+        for origin in traffic.origins() {
+            let took = Client::new(&dialer, CHECK_TIMEOUT)?.check(origin);
+            connect_time = connect_time.max(took.map_err(|error| experiment.key("system.url").at(error))?);
+        }
+        Ok(Self { experiment, target, traffic, dialer, shard, launcher, write_job, connect_time })
+    }
+
+    fn share(&self) -> Share {
+        self.shard.map_or(Share::WHOLE, |shard| shard.share)
+    }
+
+    /// The threads and connections for a load that peaks at this rate in all.
+    fn sizing(&self, peak: f64, warnings: &mut Vec<String>) -> Result<Sizing> {
+        let own_peak = peak / self.share().count as f64;
+        let is_in_process = self.experiment.real().is_none();
+        Sizing::new(&self.experiment.client, &self.traffic, own_peak, is_in_process, warnings)
+    }
+
+    /// Refuses a peak that this process could not send. Each of a launcher's workers checks its own share.
+    pub fn check_peak(&self, peak: f64, warnings: &mut Vec<String>) -> Result<()> {
+        if self.launcher.is_some() { Ok(()) } else { self.sizing(peak, warnings).map(drop) }
+    }
+
+    /// Holds a real system at a size until [`Self::release`], or finds the size at which it stands. Returns the size.
+    pub fn hold(&mut self, units: u32, context: &Context) -> Result<u32> {
+        self.target.hold(units, context)
+    }
+
+    pub fn release(&mut self, context: &Context) -> Result<()> {
+        self.target.release(context)
+    }
+
+    /// `twin` is an experiment that means this very play, for a launcher's workers to carry out.
+    pub fn play(
+        &mut self,
+        play: Play,
+        twin: Experiment,
+        sink: &mut dyn Sink,
+        context: &Context,
+    ) -> Result<Ending> {
+        match self.launcher.clone() {
+            Some(launcher) => self.launch(&launcher, play, twin, sink, context),
+            None => self.send(play, sink, context),
+        }
+    }
+}

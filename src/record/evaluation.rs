@@ -1,0 +1,185 @@
+//! BUNGEE's fourth step: from the facts of a run to its summary.
+
+use std::collections::BTreeMap;
+
+use super::summary::{AlarmLead, Connections, Cost, ForecastScore, NamedSummary, Percentiles, SloResult};
+use super::{FORMAT, Facts, Forecast, Summary, validity};
+use crate::base::secrets::scrub;
+use crate::scaling::elasticity::{Elasticity, stretches};
+
+impl Summary {
+    pub fn of(facts: &Facts) -> Self {
+        let Facts { info, total, ending, .. } = facts;
+        let requests = total.requests();
+        let measured = facts.measured_s();
+        let demand = facts.demand.cut(0.0, measured);
+        let elasticity = Elasticity::measure(&demand, &facts.supply, Elasticity::GRID_STEP);
+        let named = |(index, name): (usize, &String)| {
+            let named = total.named.get(index).cloned().unwrap_or_default();
+            NamedSummary {
+                name: name.clone(),
+                requests: named.outcomes.requests(named.sent),
+                latency_ms: Percentiles::of(&named.latency),
+            }
+        };
+        let in_gaps =
+            facts.gaps.iter().fold(0.0, |sum, gap| sum + (gap.1.min(measured) - gap.0.max(0.0)).max(0.0));
+        let mut summary = Self {
+            format: FORMAT,
+            name: info.name.clone(),
+            seed: info.seed,
+            noise_seed: info.noise_seed,
+            mode: info.mode,
+            partial: ending.partial,
+            target: info.target.clone(),
+            autoscaler: info.autoscaler.clone(),
+            spacing: info.spacing,
+            duration_s: measured,
+            warmup_s: info.warmup_s,
+            warmup_requests: ending.warmup_requests,
+            shard: info.shard.as_ref().map(|shard| shard.share),
+            requests,
+            latency_ms: Percentiles::of(&total.latency()),
+            latency_is_lower_bound: requests.timed_out + requests.cancelled > 0,
+            success_latency_ms: Percentiles::of(&total.successes),
+            latency_from_send_ms: Percentiles::of(&total.from_send),
+            lateness_ms: Percentiles::of(&total.lateness),
+            errors: total.outcomes.errors().collect(),
+            error_examples: ending
+                .examples
+                .iter()
+                .map(|(kind, text)| (kind.clone(), scrub(text).into_owned()))
+                .collect(),
+            statuses: total.statuses.clone(),
+            by_name: info.request_names.iter().enumerate().map(named).collect(),
+            connections: info
+                .connections
+                .clone()
+                .map(|policy| Connections { opened: total.connections_opened, policy }),
+            elasticity,
+            slo: slo_result(facts),
+            cost: elasticity.map(|elasticity| cost(facts, &elasticity)),
+            capacity: facts.mapping.as_ref().map(|mapping| mapping.capacities().to_vec()).unwrap_or_default(),
+            supply_gap_percent: (!demand.rows.is_empty() && measured > 0.0)
+                .then(|| 100.0 * in_gaps / measured),
+            alarms: alarm_leads(facts),
+            forecasts: forecast_scores(&facts.forecasts),
+            ..Self::default()
+        };
+        let doubts = validity::doubts(facts, &summary);
+        summary.problems = doubts.problems;
+        summary.warnings = doubts.warnings;
+        summary.valid = summary.problems.is_empty();
+        // A threshold is about the whole run, so a shard leaves it to the merge.
+        let is_whole = summary.shard.is_none_or(|share| share.count == 1);
+        summary.thresholds =
+            info.thresholds.iter().filter(|_| is_whole).map(|threshold| threshold.judge(&summary)).collect();
+        summary.passed =
+            summary.valid && !summary.partial && summary.thresholds.iter().all(|each| each.passed);
+        summary
+    }
+}
+
+fn slo_result(facts: &Facts) -> Option<SloResult> {
+    let slo = facts.info.slo?;
+    let planned = facts.total.requests().planned;
+    let spells = facts.spells;
+    let violations = planned - facts.total.within_slo;
+    Some(SloResult {
+        percent: slo.percent,
+        latency_ms: slo.latency.nanos() as f64 / 1e6,
+        met: (planned > 0).then(|| slo.is_met(facts.total.within_slo, planned)),
+        violations,
+        violations_percent: (planned > 0).then(|| 100.0 * violations as f64 / planned as f64),
+        spells: spells.count,
+        mean_time_to_repair_s: (planned > 0).then(|| spells.seconds as f64 / spells.count.max(1) as f64),
+    })
+}
+
+fn cost(facts: &Facts, elasticity: &Elasticity) -> Cost {
+    let billed = facts.billed.cut(0.0, facts.measured_s());
+    let unit_seconds =
+        if billed.rows.is_empty() { elasticity.supply_unit_seconds } else { billed.unit_seconds() };
+    let unit_hour_price = facts.info.unit_hour_price;
+    Cost { unit_seconds, unit_hour_price, total: unit_seconds / 3600.0 * unit_hour_price }
+}
+
+/// An alarm is set against the shortage under way, or else the next one before that detector's next alarm, and
+/// against the autoscaler's first scale-out since the earlier of the two began.
+fn alarm_leads(facts: &Facts) -> Vec<AlarmLead> {
+    let mut shortages: Vec<(f64, f64)> = Vec::new();
+    for short in stretches(&facts.demand, &facts.supply).into_iter().filter(|each| each.supply < each.demand)
+    {
+        match shortages.last_mut() {
+            Some(last) if last.1 == short.start => last.1 = short.end,
+            _ => shortages.push((short.start, short.end)),
+        }
+    }
+    let rises = facts.supply.rows.windows(2).filter(|pair| pair[1].1 > pair[0].1).map(|pair| pair[1].0);
+    let reactions = if facts.info.autoscaler.is_some() { facts.scale_outs.clone() } else { rises.collect() };
+    let leads = facts.alarms.iter().enumerate().map(|(index, alarm)| {
+        let later = facts.alarms[index + 1..].iter().find(|next| next.detector == alarm.detector);
+        let in_reach = |time: &f64| later.is_none_or(|next| *time < next.time);
+        let shortage =
+            shortages.get(shortages.partition_point(|s| s.1 <= alarm.time)).map(|s| s.0).filter(in_reach);
+        let since = shortage.map_or(alarm.time, |start| start.min(alarm.time));
+        let reaction =
+            reactions.get(reactions.partition_point(|&time| time < since)).copied().filter(in_reach);
+        AlarmLead {
+            time: alarm.time,
+            detector: alarm.detector.clone(),
+            lead_over_shortage_s: shortage.map(|start| start - alarm.time),
+            lead_over_autoscaler_s: reaction.map(|time| time - alarm.time),
+        }
+    });
+    leads.collect()
+}
+
+fn forecast_scores(forecasts: &[Forecast]) -> Vec<ForecastScore> {
+    let mut by_method: BTreeMap<&str, Vec<&Forecast>> = BTreeMap::new();
+    for forecast in forecasts {
+        by_method.entry(&forecast.method).or_default().push(forecast);
+    }
+    let score = |(method, all): (&str, Vec<&Forecast>)| {
+        let mean =
+            |values: Vec<f64>| (!values.is_empty()).then(|| values.iter().sum::<f64>() / values.len() as f64);
+        let relative =
+            all.iter().filter(|f| f.actual > 0.0).map(|f| 100.0 * (f.forecast - f.actual).abs() / f.actual);
+        let covered = all.iter().filter(|f| (f.lower..=f.upper).contains(&f.actual)).count();
+        ForecastScore {
+            method: method.into(),
+            horizon_s: all[0].time + all[0].step - all[0].made_at,
+            forecasts: all.len(),
+            rmse: mean(all.iter().map(|f| (f.forecast - f.actual).powi(2)).collect()).unwrap_or(0.0).sqrt(),
+            mape: mean(relative.collect()),
+            coverage_percent: 100.0 * covered as f64 / all.len() as f64,
+        }
+    };
+    by_method.into_iter().map(score).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::record::Alarm;
+    use crate::scaling::elasticity::Series;
+
+    #[test]
+    fn a_run_without_requests_has_nulls_and_not_zeros() {
+        let json = serde_json::json!(Summary::of(&Facts::default()));
+        assert!(json["latency_ms"]["p50"].is_null() && json["elasticity"].is_null());
+    }
+
+    #[test]
+    fn alarms_are_set_against_the_shortage_and_the_reaction() {
+        let facts = Facts {
+            demand: Series { rows: vec![(0.0, 1), (10.0, 3), (30.0, 1), (50.0, 3), (90.0, 3)] },
+            supply: Series { rows: vec![(0.0, 1), (16.0, 3), (40.0, 1), (53.0, 2), (60.0, 3)] },
+            alarms: [8.0, 55.0, 80.0].map(|time| Alarm { time, detector: "auto".into() }).to_vec(),
+            ..Facts::default()
+        };
+        let leads: Vec<_> =
+            alarm_leads(&facts).iter().map(|a| (a.lead_over_shortage_s, a.lead_over_autoscaler_s)).collect();
+        assert_eq!(leads, [(Some(2.0), Some(8.0)), (Some(-5.0), Some(-2.0)), (None, None)]);
+    }
+}

@@ -1,0 +1,97 @@
+//! The figures of a summary that thresholds, comparisons and reports refer to by name. Each is one row of one table.
+
+mod table;
+
+pub use table::METRICS;
+
+use super::Summary;
+use crate::base::error::{Error, Result};
+use crate::base::input::suggestion;
+use crate::base::units::readable;
+
+#[derive(Debug)]
+pub struct Metric {
+    pub name: &'static str,
+    pub unit: &'static str,
+    /// A few words that follow its value on a report's first screen.
+    pub label: &'static str,
+    pub sentence: &'static str,
+    pub direction: Direction,
+    /// The least worsening that counts as a regression, in its unit.
+    pub floor: f64,
+    pub needs: Needs,
+    /// The runs in which it is judged against a baseline, unless the scenario names other metrics.
+    pub judged_in: Runs,
+    /// The runs whose reports show it on their first screen.
+    pub headline_in: Runs,
+    /// For a figure of latency, the percentage of the requests that may take any time without moving it.
+    pub tail_percent: Option<f64>,
+    pub value: fn(&Summary) -> Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Direction {
+    LowerIsBetter,
+    HigherIsBetter,
+    BestAtZero,
+}
+
+/// What a run must have for the metric to have a value.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Needs {
+    Requests,
+    Slo,
+    /// A demand and a supply.
+    Supply,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Runs {
+    None,
+    WithSupply,
+    WithoutSupply,
+    All,
+}
+
+impl Runs {
+    pub fn include(self, has_supply: bool) -> bool {
+        match self {
+            Self::None => false,
+            Self::WithSupply => has_supply,
+            Self::WithoutSupply => !has_supply,
+            Self::All => true,
+        }
+    }
+}
+
+impl Metric {
+    pub fn named(name: &str) -> Result<&'static Self> {
+        METRICS.iter().find(|metric| metric.name == name).ok_or_else(|| {
+            let known: Vec<&str> = METRICS.iter().map(|metric| metric.name).collect();
+            // As in `latency_p95`, or `latency_ms.p95` from the summary.
+            let within = known.iter().find(|known| name.rsplit(['_', '.']).any(|word| word == **known));
+            let help =
+                within.map_or_else(|| suggestion(name, &known), |known| format!("did you mean `{known}`?"));
+            Error::input(format!("unknown metric `{name}`")).help(help)
+        })
+    }
+
+    /// Those by which runs are judged and ranked unless others are named.
+    pub fn usual(has_supply: bool) -> Vec<&'static Self> {
+        METRICS.iter().filter(|metric| metric.judged_in.include(has_supply)).collect()
+    }
+
+    /// A value on a scale on which lower is always better.
+    pub fn badness(&self, value: f64) -> f64 {
+        match self.direction {
+            Direction::LowerIsBetter => value,
+            Direction::HigherIsBetter => -value,
+            Direction::BestAtZero => value.abs(),
+        }
+    }
+
+    /// A value with its unit, or "no data".
+    pub fn show(&self, value: Option<f64>) -> String {
+        value.map_or("no data".into(), |value| format!("{} {}", readable(value), self.unit).trim_end().into())
+    }
+}

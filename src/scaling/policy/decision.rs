@@ -1,0 +1,38 @@
+//! One decision of a policy, with what it rested on.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::Observation;
+
+/// It may be to stay as it is.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Decision {
+    pub time: f64,
+    pub from: u32,
+    pub to: u32,
+    pub reason: Cow<'static, str>,
+    pub inputs: BTreeMap<Cow<'static, str>, f64>,
+}
+
+impl Decision {
+    pub fn new(seen: &Observation, to: u32, reason: impl Into<Cow<'static, str>>) -> Self {
+        Self { time: seen.time, from: seen.desired, to, reason: reason.into(), inputs: BTreeMap::new() }
+    }
+
+    /// Notes an input to four decimals. One that is not finite is left out.
+    pub fn given(mut self, name: impl Into<Cow<'static, str>>, value: impl Into<f64>) -> Self {
+        let rounded = (value.into() * 1e4).round() / 1e4;
+        if rounded.is_finite() {
+            self.inputs.insert(name.into(), rounded);
+        }
+        self
+    }
+
+    /// Notes an input that may have had no reading.
+    pub fn given_if_read(self, name: &'static str, value: Option<f64>) -> Self {
+        self.given(name, value.unwrap_or(f64::NAN))
+    }
+}

@@ -1,0 +1,88 @@
+//! What a service reports each second, and the history of it that a policy sees.
+
+use super::signal::{Lens, Meter, Signal, Signals};
+
+/// The service over one second. Times count from the start of the warm-up.
+#[derive(Clone, Debug, Default)]
+pub struct Sample {
+    pub time: f64,
+    /// The units asked for.
+    pub desired: u32,
+    pub total: Signals,
+    /// Those starting or ready, in the order in which they were asked for.
+    pub units: Vec<UnitSample>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct UnitSample {
+    pub id: u64,
+    pub ordered_at: f64,
+    pub ready_at: Option<f64>,
+    /// Nothing until it has been ready for part of a second.
+    pub signals: Option<Signals>,
+}
+
+#[derive(Clone, Debug)]
+pub struct UnitView {
+    id: u64,
+    pub ordered_at: f64,
+    pub ready_at: Option<f64>,
+    pub meter: Meter,
+}
+
+/// All that a policy sees.
+#[derive(Clone, Debug, Default)]
+pub struct Observation {
+    pub time: f64,
+    pub desired: u32,
+    pub total: Meter,
+    pub units: Vec<UnitView>,
+}
+
+impl Observation {
+    /// Takes in one more second, and keeps `memory` seconds in all.
+    pub(super) fn add(&mut self, sample: &Sample, memory: usize) {
+        self.time = sample.time;
+        self.desired = sample.desired;
+        self.total.push(sample.total, memory);
+        self.units.retain(|view| sample.units.binary_search_by_key(&view.id, |unit| unit.id).is_ok());
+        for (index, unit) in sample.units.iter().enumerate() {
+            if index == self.units.len() {
+                let UnitSample { id, ordered_at, .. } = *unit;
+                self.units.push(UnitView { id, ordered_at, ready_at: None, meter: Meter::default() });
+            }
+            let view = &mut self.units[index];
+            view.ready_at = unit.ready_at;
+            if let Some(signals) = unit.signals {
+                view.meter.push(signals, memory);
+            }
+        }
+    }
+
+    pub fn ready(&self) -> u32 {
+        self.units.iter().filter(|unit| unit.ready_at.is_some()).count() as u32
+    }
+
+    /// The mean over the units that have a reading and that `counts`.
+    pub fn unit_mean(&self, signal: Signal, lens: Lens, counts: impl Fn(&UnitView) -> bool) -> Option<f64> {
+        let mut sum = 0.0;
+        let mut count = 0.0;
+        for unit in self.units.iter().filter(|unit| counts(unit)) {
+            if let Some(reading) = unit.meter.mean(signal, lens) {
+                sum += reading;
+                count += 1.0;
+            }
+        }
+        (count > 0.0).then(|| sum / count)
+    }
+
+    /// The mean CPU of the units that have a reading, in percent.
+    pub fn cpu_percent(&self, lens: Lens) -> Option<f64> {
+        self.unit_mean(Signal::Cpu, lens, |_| true).map(|share| 100.0 * share)
+    }
+
+    /// The whole service's value in the second just ended.
+    pub fn latest(&self, signal: Signal) -> f64 {
+        self.total.mean(signal, Lens { window: 1, lag: 0 }).unwrap_or(0.0)
+    }
+}

@@ -1,0 +1,107 @@
+//! A system and its autoscalers under a schedule, in virtual time.
+
+use super::client::Client;
+use super::system::{ENTRANCE, System};
+use crate::base::error::Result;
+use crate::base::stop::Stop;
+use crate::base::units::{Nanos, SECOND, to_seconds};
+use crate::experiment::{Experiment, Play};
+use crate::load::arrivals::Share;
+use crate::record::{Ending, Event};
+use crate::scaling::policy::{Controller, Decision, Sample};
+
+struct Run<'a> {
+    system: System,
+    /// By service.
+    controllers: Vec<Option<Controller>>,
+    /// Kept, so that its list of units is not allocated every second.
+    sample: Sample,
+    report: &'a mut dyn FnMut(Event) -> Result<()>,
+}
+
+pub fn simulate(
+    experiment: &Experiment,
+    play: Play,
+    stop: &Stop,
+    report: &mut dyn FnMut(Event) -> Result<()>,
+) -> Result<Ending> {
+    let timeout = experiment.client.timeout.nanos();
+    let origin = play.timeline.origin;
+    let mut end = play.timeline.end();
+    let mut client = Client::new(&play, timeout);
+    let mut arrivals = play.timeline.arrivals(Share::WHOLE);
+    let mut run = Run {
+        system: System::new(&play.fleets, play.seed, origin),
+        controllers: play.fleets.into_iter().map(|fleet| fleet.controller).collect(),
+        sample: Sample::default(),
+        report,
+    };
+    let mut ending = Ending::default();
+    let mut next = arrivals.next();
+    let mut tick = 0;
+    // The autoscalers work on through the drain, as they do live: held requests may wait for them.
+    while tick < end || (run.system.jobs() > 0 && tick < end + timeout) {
+        tick += SECOND;
+        while let Some(arrival) = next.filter(|arrival| arrival.time < tick) {
+            client.wait_until(arrival.time, &mut run.system);
+            client.send(arrival, &mut run.system)?;
+            ending.warmup_requests += u64::from(arrival.time < origin);
+            if run.system.desired(ENTRANCE) == 0 {
+                run.wake(ENTRANCE)?;
+            }
+            next = arrivals.next();
+        }
+        client.wait_until(tick, &mut run.system);
+        run.ask_autoscalers(tick)?;
+        // Seconds in which only abandoned work goes on are no part of the result.
+        let settled = if run.system.jobs() == 0 { tick } else { tick.min(end) };
+        while let Some(tally) = client.ledger.close(settled) {
+            (run.report)(Event::Second(Box::new(tally)))?;
+        }
+        if tick < end && stop.is_requested() {
+            next = None;
+            end = tick;
+            ending.partial = true;
+            ending.interrupted = true;
+            client.ledger.stop_at(tick);
+        }
+    }
+    for tally in client.ledger.close_all(end) {
+        (run.report)(Event::Second(Box::new(tally)))?;
+    }
+    arrivals.measured.take_fault().map_or(Ok(ending), Err)
+}
+
+impl Run<'_> {
+    /// A request has arrived at a service for which no pod is asked.
+    #[cold]
+    fn wake(&mut self, service: usize) -> Result<()> {
+        let now = to_seconds(self.system.now());
+        let decision = self.controllers[service].as_mut().and_then(|controller| controller.wake(now));
+        self.apply(service, decision)
+    }
+
+    /// Gives each autoscaler its turn, and reports the changes of size of the second that has ended.
+    fn ask_autoscalers(&mut self, tick: Nanos) -> Result<()> {
+        for service in 0..self.controllers.len() {
+            if let Some(controller) = &mut self.controllers[service] {
+                self.sample.time = to_seconds(tick);
+                self.system.sample(service, &mut self.sample);
+                let decision = controller.tick(&self.sample)?;
+                self.apply(service, decision)?;
+            }
+        }
+        for event in self.system.take_resizes(ENTRANCE).into_iter().flat_map(|resized| resized.events()) {
+            (self.report)(event)?;
+        }
+        Ok(())
+    }
+
+    fn apply(&mut self, service: usize, decision: Option<Decision>) -> Result<()> {
+        let Some(decision) = decision else { return Ok(()) };
+        if decision.to != decision.from {
+            self.system.resize(service, decision.to);
+        }
+        (self.report)(Event::Decision(decision))
+    }
+}

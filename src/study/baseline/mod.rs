@@ -1,0 +1,119 @@
+//! A stored run that others are set against: whether they can be compared with it, and repeating it.
+
+mod verdict;
+
+use std::path::Path;
+
+use super::archive::{Archive, Trust};
+use super::prepared::{Prepared, profile_id};
+use super::{Plan, Simulator};
+use crate::base::error::{Error, Result};
+use crate::experiment::Mode;
+use crate::live::Context;
+use crate::record::folder::{DEMAND, RUN};
+use crate::record::{Folder, Metric, RunInfo, Summary};
+use crate::scaling::elasticity::{Series, stretches};
+
+pub struct Baseline {
+    pub folder: Folder,
+    pub summary: Summary,
+    pub task: Task,
+    archive: Archive,
+    trust: Trust,
+}
+
+/// What a run was asked to do. Only runs with the same task can be compared.
+#[derive(Clone)]
+pub struct Task {
+    demand: Series,
+    profile_id: String,
+}
+
+impl Task {
+    pub(super) fn of(prepared: &Prepared) -> Self {
+        Self { demand: prepared.demand.clone(), profile_id: profile_id(&prepared.sent) }
+    }
+
+    /// The same demand, or without one the same profile.
+    fn is_same(&self, other: &Self) -> bool {
+        let Some(span) = self.demand.span() else {
+            return other.demand.rows.is_empty() && self.profile_id == other.profile_id;
+        };
+        let mut both = stretches(&self.demand, &other.demand).into_iter();
+        other.demand.span() == Some(span) && both.all(|stretch| stretch.demand == stretch.supply)
+    }
+
+    /// `names` are those of the two runs, ours first.
+    pub(super) fn check_same(&self, theirs: &Self, names: [&str; 2]) -> Result<()> {
+        if theirs.is_same(self) {
+            return Ok(());
+        }
+        let [ours, theirs] = names;
+        Err(Error::input(format!("{ours} has another demand curve than {theirs}, so their figures cannot be compared"))
+            .help("use the same profile, duration and noise seed, with [calibration] or with one `analysis.mapping` for both"))
+    }
+}
+
+/// Violations of different SLOs are different figures. Each run is given by its name and its SLO's latency in ms.
+pub(super) fn check_same_slo(ours: (&str, Option<f64>), theirs: (&str, Option<f64>)) -> Result<()> {
+    let ((our_name, Some(own)), (their_name, Some(other))) = (ours, theirs) else { return Ok(()) };
+    if (own / other - 1.0).abs() <= 1e-9 {
+        return Ok(());
+    }
+    let message = format!(
+        "the SLO of {our_name} is {own} ms and that of {their_name} is {other} ms, so their figures cannot be compared"
+    );
+    Err(Error::input(message).help("use the same `slo.latency` for both"))
+}
+
+impl Baseline {
+    pub fn open(path: &Path, archive: Archive, trust: Trust) -> Result<Self> {
+        let folder = Folder::open(path)?;
+        let info: RunInfo = folder.read_json(RUN)?;
+        let summary = folder.summary()?;
+        if summary.partial || !summary.valid {
+            return Err(Error::input(format!("the run in {} is partial or not valid", path.display()))
+                .help("compare only whole, valid runs"));
+        }
+        let task = Task { demand: folder.series(DEMAND)?, profile_id: info.profile_id };
+        Ok(Self { folder, summary, task, archive, trust })
+    }
+
+    pub fn slo_ms(&self) -> Option<f64> {
+        self.summary.slo.map(|slo| slo.latency_ms)
+    }
+
+    /// Refuses another SLO and a named metric without data, and returns a warning of another price.
+    pub fn check_terms(&self, plan: &Plan) -> Result<Option<String>> {
+        check_same_slo(("this run", plan.slo_ms()), ("the baseline", self.slo_ms()))?;
+        for name in plan.experiment.regression.metrics.iter().flatten() {
+            if (Metric::named(name)?.value)(&self.summary).is_none() {
+                let error = Error::input(format!("the baseline has no data for `{name}`"))
+                    .help("judge another metric");
+                return Err(plan.experiment.key("regression.metrics").at(error));
+            }
+        }
+        let ours = plan.experiment.entrance().unit_hour_price;
+        let theirs = self.summary.cost.map(|cost| cost.unit_hour_price).filter(|&theirs| theirs != ours);
+        Ok(theirs.map(|theirs| {
+            format!("a unit-hour costs {ours} here and {theirs} in the baseline; `unit_seconds` compares the use alone")
+        }))
+    }
+
+    pub(super) fn check_load(&self, prepared: &Prepared) -> Result<()> {
+        Task::of(prepared)
+            .check_same(&self.task, ["this run", &format!("the baseline {}", self.folder.path.display())])
+    }
+
+    /// Its stored scenario, ready to be simulated again. Nothing if it ran live.
+    pub(super) fn simulator(&self, context: &Context) -> Result<Option<Simulator>> {
+        if self.summary.mode != Mode::Simulated {
+            return Ok(None);
+        }
+        let mut experiment = (self.archive.reopen)(&self.folder, self.trust)?;
+        experiment.analysis.fix_capacities(Some(&self.summary.capacity));
+        experiment.analysis.check(&experiment.key("analysis"))?;
+        let plan = Plan::new(experiment, Mode::Simulated, self.archive, &mut Vec::new())?;
+        Simulator::new(plan, &context.silenced()).map(Some)
+    }
+}

@@ -1,0 +1,236 @@
+//! Several policies, settings or stored runs side by side, on the same demand and the same seeds.
+
+mod table;
+
+use std::collections::BTreeMap;
+
+pub use table::{Comparison, Variant};
+
+use super::baseline::{Baseline, Task, check_same_slo};
+use super::engine::Engine;
+use super::outputs::Outputs;
+use super::prepared::{Destination, Prepared};
+use super::simulator::in_parallel;
+pub use super::statistics::Estimate;
+use super::{Plan, Simulator, disk};
+use crate::base::error::{Error, Result};
+use crate::base::input::absolute;
+use crate::experiment::{Mode, RegressionOptions, ServiceModel};
+use crate::live::Context;
+use crate::record::folder::{OF_A_COMPARISON, SUMMARY, VARIANTS};
+use crate::record::summary::BaselineVerdict;
+use crate::record::{Folder, Summary};
+use crate::scaling::elasticity::Mapping;
+use table::Results;
+
+/// Of a variant's name, in the name of its folder.
+const SLUG_CHARS: usize = 60;
+
+pub struct Entrant {
+    pub name: String,
+    pub entry: Entry,
+}
+
+pub enum Entry {
+    Scenario(Box<Plan>),
+    Stored(Box<Baseline>),
+}
+
+impl Entrant {
+    pub fn plan(&self) -> Option<&Plan> {
+        if let Entry::Scenario(plan) = &self.entry { Some(plan) } else { None }
+    }
+
+    fn stored(&self) -> Option<&Baseline> {
+        if let Entry::Stored(baseline) = &self.entry { Some(baseline) } else { None }
+    }
+
+    fn named_slo(&self) -> (&str, Option<f64>) {
+        let slo_ms = match &self.entry {
+            Entry::Scenario(plan) => plan.slo_ms(),
+            Entry::Stored(stored) => stored.slo_ms(),
+        };
+        (&self.name, slo_ms)
+    }
+}
+
+/// A scenario that has been analysed and calibrated, with the folder for the run on its first seed.
+struct Ready {
+    /// Its place among the entrants.
+    index: usize,
+    simulator: Simulator,
+    folder: Folder,
+}
+
+/// With `judges`, the first entrant is a stored baseline that the others must not be worse than.
+pub fn compare(
+    entrants: &[Entrant],
+    seeds: &[u64],
+    judges: bool,
+    folder: &Folder,
+    context: &Context,
+) -> Result<Comparison> {
+    let baseline = entrants.first().filter(|_| judges).and_then(Entrant::stored);
+    let mut repriced = Vec::new();
+    for entrant in entrants {
+        repriced.push(match (baseline, entrant.plan()) {
+            (Some(baseline), Some(plan)) => baseline.check_terms(plan)?,
+            _ => None,
+        });
+    }
+    let (mut results, ready) = prepare(entrants, folder, context)?;
+    run_all(&ready, seeds, &mut results, context)?;
+
+    let mut comparison = Comparison::of(&results);
+    for (index, variant) in comparison.variants.iter_mut().enumerate() {
+        variant.warnings.extend(repriced[index].take());
+        if let Some(baseline) = baseline.filter(|_| index > 0) {
+            let simulator = ready.iter().find(|ready| ready.index == index).map(|ready| &ready.simulator);
+            let first_run = &results[index].runs[0];
+            let verdict =
+                judge(baseline, &entrants[index], simulator, first_run, &mut variant.warnings, context)?;
+            comparison.regressed |= verdict.regressed;
+            variant.baseline = Some(verdict);
+        }
+    }
+    Ok(comparison)
+}
+
+/// Analyses each distinct system once, and refuses differing demands before any is measured.
+fn prepare(entrants: &[Entrant], folder: &Folder, context: &Context) -> Result<(Vec<Results>, Vec<Ready>)> {
+    if entrants.iter().any(|entrant| entrant.plan().is_some()) {
+        folder.write(OF_A_COMPARISON, "")?;
+    }
+    let mut results: Vec<Results> = Vec::new();
+    let mut ready = Vec::new();
+    let mut first_task = None;
+    let mut mappings: BTreeMap<String, Option<Mapping>> = BTreeMap::new();
+    for (index, entrant) in entrants.iter().enumerate() {
+        let name = &entrant.name;
+        check_same_slo(entrant.named_slo(), entrants[0].named_slo())?;
+        if results.iter().any(|earlier| earlier.name == *name) {
+            return Err(
+                Error::input(format!("{name} is compared with itself")).help("name each variant once")
+            );
+        }
+        let task = match &entrant.entry {
+            Entry::Stored(stored) => {
+                let folder = absolute(&stored.folder.path).display().to_string();
+                results.push(Results { name: name.clone(), folder, runs: vec![stored.summary.clone()] });
+                stored.task.clone()
+            }
+            Entry::Scenario(plan) => {
+                if let Some(note) = disk::check(plan, &folder.path)? {
+                    context.progress.note(&format!("{name}: {note}"));
+                }
+                let relative = variant_folder(index, name);
+                let own = Folder::create_inside(&folder.path, &relative, false)?;
+                let known = mappings.entry(system_key(plan)).or_default();
+                // How to undo a resize is noted where `restore` will look.
+                let mut engine = Engine::of(plan, None, Some(folder), context)?;
+                let prepared = Prepared::new(plan, known.clone(), &mut engine, Some(&own), context)?;
+                known.clone_from(&prepared.mapping);
+                let task = Task::of(&prepared);
+                results.push(Results { name: name.clone(), folder: relative, runs: Vec::new() });
+                ready.push(Ready {
+                    index,
+                    simulator: Simulator { plan: (**plan).clone(), prepared },
+                    folder: own,
+                });
+                task
+            }
+        };
+        task.check_same(first_task.get_or_insert_with(|| task.clone()), [name, &entrants[0].name])?;
+    }
+    Ok((results, ready))
+}
+
+fn variant_folder(index: usize, name: &str) -> String {
+    let safe = name.chars().map(|c| if c.is_alphanumeric() || c == '.' { c } else { '-' });
+    format!("{VARIANTS}/{}-{}", index + 1, safe.take(SLUG_CHARS).collect::<String>())
+}
+
+/// Equal for plans whose analysis would find the same capacities.
+fn system_key(plan: &Plan) -> String {
+    let ServiceModel { unit_capacity, workers, service_time, variation, queue, routing, .. } = &plan.model;
+    let experiment = &plan.experiment;
+    let service =
+        (unit_capacity, workers, service_time, variation, queue, routing, plan.max_units, experiment.url());
+    let requests =
+        (&experiment.request, &experiment.classes, plan.mean_mix.shares_at(0.0), &experiment.client);
+    let probes = (plan.mode, plan.slo(), experiment.load.options.spacing, &experiment.analysis);
+    format!("{service:?}{requests:?}{probes:?}")
+}
+
+/// Seed by seed, so that a live system's drift touches every variant alike.
+fn run_all(ready: &[Ready], seeds: &[u64], results: &mut [Results], context: &Context) -> Result<()> {
+    let turns = seeds.iter().flat_map(|&seed| ready.iter().map(move |ready| (ready, seed)));
+    let (live, simulated): (Vec<_>, Vec<_>) =
+        turns.partition(|(ready, _)| ready.simulator.plan.mode == Mode::Live);
+    let run = |&(ready, seed): &(&Ready, u64)| ready.run(seed, seed == seeds[0], context);
+    for ((ready, _), summary) in simulated.iter().zip(in_parallel("simulating", &simulated, context, run)?) {
+        results[ready.index].runs.push(summary);
+    }
+    for turn in &live {
+        let (ready, seed) = turn;
+        let own = &mut results[ready.index];
+        context.progress.note(&format!("running {} with seed {seed}", own.name));
+        own.runs.push(run(turn)?);
+    }
+    Ok(())
+}
+
+impl Ready {
+    fn run(&self, seed: u64, is_kept: bool, context: &Context) -> Result<Summary> {
+        let Simulator { plan, prepared } = &self.simulator;
+        let folder = is_kept.then(|| self.folder.clone());
+        let summary = if plan.mode == Mode::Simulated {
+            self.simulator.run(seed, folder, context)?
+        } else {
+            let mut engine = Engine::of(plan, None, None, context)?;
+            let destination = Destination::of_folder(folder);
+            Summary::of(&prepared.measure(
+                plan,
+                seed,
+                &mut engine,
+                destination,
+                Outputs::default(),
+                context,
+            )?)
+        };
+        if is_kept {
+            self.folder.write_json(SUMMARY, &summary)?;
+        }
+        context.stop.check()?;
+        Ok(summary)
+    }
+}
+
+/// `prepared` is the entrant's own scenario after its analysis, if it has one.
+fn judge(
+    baseline: &Baseline,
+    entrant: &Entrant,
+    prepared: Option<&Simulator>,
+    first_run: &Summary,
+    warnings: &mut Vec<String>,
+    context: &Context,
+) -> Result<BaselineVerdict> {
+    match &entrant.entry {
+        Entry::Scenario(plan) => {
+            let simulator = prepared.filter(|_| plan.mode == Mode::Simulated);
+            baseline.judge(first_run, simulator, &plan.experiment.regression, warnings, context)
+        }
+        Entry::Stored(stored) => {
+            let simulator = match stored.simulator(context) {
+                Ok(simulator) => simulator,
+                Err(error) => {
+                    let reason = stored.excuse(error, context)?;
+                    warnings
+                        .push(format!("only its stored figures were judged. It was not repeated: {reason}"));
+                    None
+                }
+            };
+            baseline.judge(first_run, simulator.as_ref(), &RegressionOptions::default(), warnings, context)
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! An experiment's load and mix, read from their files.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::base::error::{Error, Result};
+use crate::base::units::{Nanos, SECOND, Seconds};
+use crate::experiment::{Experiment, Load, Mix};
+use crate::load::profile::{Profile, ProfileOptions, Survey};
+use crate::load::trace::{self, ReadOptions, Trace, Values};
+
+/// Of a constant rate.
+const USUAL_DURATION: Seconds = Seconds(10.0);
+
+#[derive(Clone)]
+pub struct OpenLoad {
+    /// Shaped, and not yet calibrated. For a replay, its requests in each second.
+    pub profile: Profile,
+    pub survey: Survey,
+    /// As it was read, before any shaping.
+    pub(super) original: Profile,
+    /// The times of a replay.
+    pub(super) recorded: Option<Arc<[Nanos]>>,
+}
+
+impl OpenLoad {
+    pub(super) fn of(
+        experiment: &Experiment,
+        notes: &mut Vec<String>,
+        warnings: &mut Vec<String>,
+    ) -> Result<Self> {
+        let load = &experiment.load;
+        if let Some(path) = &load.options.replay {
+            let times =
+                read_replay(load, path, notes).map_err(|error| experiment.key("load.replay").at(error))?;
+            let profile = counts_of(&times);
+            let survey = profile.survey_for_load(warnings)?;
+            return Ok(Self { original: profile.clone(), profile, survey, recorded: Some(times) });
+        }
+        let place = |error| experiment.key("load.profile").at(error);
+        let original = read_profile(load, notes).map_err(place)?;
+        let profile = original.clone().shaped(&load.shaping, notes).map_err(place)?;
+        if load.options.profile.is_some() {
+            notes.push(profile.time_unit_note());
+        }
+        Ok(Self { survey: profile.survey_for_load(warnings)?, profile, original, recorded: None })
+    }
+
+    /// A weight follows the load's time: it is cut in the same way, and stretched to the same length.
+    pub(super) fn mix(&self, experiment: &Experiment) -> Result<Mix> {
+        let of_load = &experiment.load.shaping;
+        let shaping = ProfileOptions {
+            duration: Some(Seconds(self.profile.duration())),
+            // A weight is no rate, so it is not to be divided by the unit of time.
+            scale: of_load.time_unit.map(|unit| unit.0),
+            peak: None,
+            ..of_load.clone()
+        };
+        let open = |path: &Path| {
+            let notes = &mut Vec::new();
+            let weight = Profile::open(path, &ReadOptions::default(), notes)?.shaped(&shaping, notes)?;
+            weight.survey_for_load(notes)?;
+            Ok(weight)
+        };
+        Mix::new(&experiment.classes, &open).map_err(|error| experiment.key("requests").at(error))
+    }
+}
+
+fn read_profile(load: &Load, notes: &mut Vec<String>) -> Result<Profile> {
+    let Some(path) = &load.options.profile else {
+        let duration = load.shaping.duration.unwrap_or(USUAL_DURATION);
+        return Ok(Profile::constant(load.options.rate.unwrap_or_default().0, duration.0));
+    };
+    let (name, reader) = load.query.open(path)?;
+    Profile::read(&name, reader, &load.reading, load.shaping.time_unit, notes)
+}
+
+fn read_replay(load: &Load, path: &Path, notes: &mut Vec<String>) -> Result<Arc<[Nanos]>> {
+    let from = load.shaping.from.unwrap_or_default().nanos();
+    let to = load.shaping.to.map_or(Nanos::MAX, Seconds::nanos);
+    let all = trace::read_request_times(path, &load.reading, notes)?;
+    let times: Arc<[Nanos]> =
+        all.into_iter().filter(|time| (from..to).contains(time)).map(|time| time - from).collect();
+    match times.last() {
+        Some(last) if last / SECOND < trace::MAX_INTERVALS as u64 => Ok(times),
+        _ => {
+            Err(Error::input("the replay has no requests, or lasts over a year")
+                .help("check `from` and `to`"))
+        }
+    }
+}
+
+/// The requests in each second.
+fn counts_of(times: &[Nanos]) -> Profile {
+    let last_second = times.last().map_or(0, |last| last / SECOND);
+    let mut counts = vec![0.0; last_second as usize + 1];
+    for time in times {
+        counts[(time / SECOND) as usize] += 1.0;
+    }
+    Profile::of_trace(&Trace::new(0.0, 1.0, counts, Values::Count))
+}

@@ -1,0 +1,180 @@
+//! An experiment with its files read, and everything checked that can be checked without the system.
+
+mod checks;
+mod doubts;
+mod load;
+mod sizes;
+
+use super::archive::{Archive, Original};
+use crate::base::error::Result;
+use crate::base::input::redact_url;
+use crate::base::units::readable;
+use crate::experiment::{Experiment, Method, Mix, Mode, ServiceModel, Slo};
+use crate::load::arrivals::{Schedule, Timeline};
+use crate::load::profile::Profile;
+use crate::record::{Metric, Needs};
+use crate::scaling::elasticity::{Mapping, Series};
+use crate::scaling::policy::{self, Controller, Policy};
+use load::OpenLoad;
+
+#[derive(Clone)]
+pub struct Plan {
+    pub experiment: Experiment,
+    pub mode: Mode,
+    pub load: OpenLoad,
+    pub mix: Mix,
+    /// The mix with each class's share of the whole run, for the probes.
+    pub mean_mix: Mix,
+    /// The capacities, if they need not be probed.
+    pub given_mapping: Option<Mapping>,
+    /// The built-in service, or the model of a real system.
+    pub model: ServiceModel,
+    pub max_units: u32,
+    /// Reasons for care, which go into the summary.
+    pub warnings: Vec<String>,
+    pub archive: Archive,
+}
+
+impl Plan {
+    /// What was understood of the files is added to `notes`.
+    pub fn new(
+        experiment: Experiment,
+        mode: Mode,
+        archive: Archive,
+        notes: &mut Vec<String>,
+    ) -> Result<Self> {
+        let mut warnings = Vec::new();
+        let load = OpenLoad::of(&experiment, notes, &mut warnings)?;
+        let mix = load.mix(&experiment)?;
+        let mut plan = Self {
+            model: experiment.entrance().model.clone(),
+            mean_mix: mix.averaged_over(&load.profile),
+            experiment,
+            mode,
+            load,
+            mix,
+            given_mapping: None,
+            max_units: 0,
+            warnings,
+            archive,
+        };
+        plan.settle_sizes()?;
+        plan.check()?;
+        let doubts = plan.doubts();
+        plan.warnings.extend(doubts);
+        Ok(plan)
+    }
+
+    pub fn is_real(&self) -> bool {
+        self.experiment.real().is_some()
+    }
+
+    /// Whether our model of units is at work: in the built-in service, or in a simulation of a real one.
+    pub fn is_modelled(&self) -> bool {
+        !self.is_real() || self.mode == Mode::Simulated
+    }
+
+    pub fn has_supply(&self) -> bool {
+        self.is_modelled() || self.experiment.supply().is_some()
+    }
+
+    pub fn needs_mapping(&self) -> bool {
+        self.has_supply() || self.experiment.calibration.is_some()
+    }
+
+    pub fn must_probe(&self) -> bool {
+        self.needs_mapping() && self.given_mapping.is_none()
+    }
+
+    /// The experiment's, or else the usual one if anything needs it.
+    pub fn slo(&self) -> Option<Slo> {
+        let mut limited =
+            self.experiment.thresholds.iter().filter_map(|threshold| Metric::named(&threshold.metric).ok());
+        let is_needed = self.needs_mapping() || limited.any(|metric| metric.needs == Needs::Slo);
+        self.experiment.slo.or(is_needed.then(Slo::default))
+    }
+
+    pub fn slo_ms(&self) -> Option<f64> {
+        self.slo().map(|slo| slo.latency.0 * 1e3)
+    }
+
+    pub fn method(&self) -> Method {
+        let usual = if self.mode == Mode::Simulated { Method::Detailed } else { Method::Simple };
+        self.experiment.analysis.method.unwrap_or(usual)
+    }
+
+    /// The mean `work` of the run's requests.
+    pub fn mean_work(&self) -> f64 {
+        self.mean_mix.work_at(0.0)
+    }
+
+    /// The requests a second, in the run's mix, that saturate one modelled unit.
+    pub fn unit_saturation(&self) -> f64 {
+        self.model.unit_capacity / self.mean_work()
+    }
+
+    /// The mean time that a modelled unit takes for one of the run's requests, in seconds.
+    pub fn mean_service_s(&self) -> f64 {
+        self.model.mean_service_s() * self.mean_work()
+    }
+
+    pub fn target(&self) -> String {
+        match self.experiment.url() {
+            Some(url) => redact_url(url),
+            None if self.is_real() => "the URLs of the script or the mix".into(),
+            None => format!("the built-in service, {}/s a unit", readable(self.model.unit_capacity)),
+        }
+    }
+
+    fn policy(&self, mapping: &Mapping, demand: &Series) -> Result<Box<dyn Policy>> {
+        self.experiment.entrance().autoscaler.recipe.build(&policy::Context {
+            startup: self.model.startup.0 + self.model.startup_spread.0,
+            workers: self.model.workers,
+            mapping,
+            demand,
+            warmup: self.experiment.load.lead_in_s(),
+            table: &self.experiment.key("autoscaler"),
+        })
+    }
+
+    pub fn controller(&self, mapping: &Mapping, demand: &Series) -> Result<Controller> {
+        Ok(Controller::new(self.policy(mapping, demand)?, self.model.min_units, self.max_units))
+    }
+
+    /// Here and below, `sent` is the profile after calibration.
+    pub fn warm_up_rate(&self, sent: &Profile) -> f64 {
+        self.experiment.load.options.warmup_rate.map_or(sent.rate(0.0).max(0.0), |rate| rate.0)
+    }
+
+    /// The highest rate, that of the warm-up included.
+    pub fn peak(&self, sent: &Profile) -> f64 {
+        sent.rate(self.load.survey.peak_time).max(self.warm_up_rate(sent))
+    }
+
+    pub fn timeline(&self, sent: &Profile, seed: u64) -> Timeline {
+        let options = &self.experiment.load.options;
+        Timeline {
+            warm_up: Schedule::warm_up(self.warm_up_rate(sent), options.warmup.0, options.spacing, seed),
+            origin: options.warmup.nanos() + options.warmup_pause.nanos(),
+            measured: match &self.load.recorded {
+                Some(times) => Schedule::Recorded(times.clone()),
+                None => Schedule::new(sent.clone(), options.spacing, seed),
+            },
+        }
+    }
+
+    /// The experiment with what the plan has settled written into it. Defaults may change, and it must still repeat.
+    pub fn settled(&self, seed: u64) -> Experiment {
+        let mut experiment = self.experiment.clone();
+        experiment.seed = seed;
+        experiment.slo = self.slo();
+        if !self.is_real() {
+            experiment.entrance_mut().model.max_units = Some(self.max_units);
+        }
+        experiment
+    }
+
+    pub fn original(&self) -> Original<'_> {
+        self.load.recorded.as_deref().map_or(Original::Profile(&self.load.original), Original::Recorded)
+    }
+}

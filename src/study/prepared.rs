@@ -1,0 +1,220 @@
+//! BUNGEE's first three steps: the scalability analysis and the calibration, after which a load can be measured.
+
+use std::io::Write;
+
+use super::Plan;
+use super::analysis::{Analysis, fit_speeds};
+use super::engine::Engine;
+use super::outputs::Outputs;
+use super::recording::Recording;
+use crate::base::error::Result;
+use crate::base::random::Stream;
+use crate::base::units::to_seconds;
+use crate::experiment::{Experiment, Fleet, Mode, Play, Statuses};
+use crate::live::Context;
+use crate::live::engine::Shard;
+use crate::load::profile::{DEFAULT_NOISE_SEED, Profile};
+use crate::record::folder::SCENARIO;
+use crate::record::{Event, FORMAT, Facts, Folder, RunInfo, ShardInfo};
+use crate::scaling::elasticity::{Calibration, Mapping, Series};
+
+/// Where a measurement goes.
+#[derive(Default)]
+pub struct Destination {
+    pub folder: Option<Folder>,
+    pub shard: Option<Shard>,
+    /// Where a shard writes its part as it goes.
+    pub part_out: Option<Box<dyn Write>>,
+}
+
+impl Destination {
+    pub fn of_folder(folder: Option<Folder>) -> Self {
+        Self { folder, ..Self::default() }
+    }
+}
+
+/// The outcome of the analysis and the calibration.
+#[derive(Clone)]
+pub struct Prepared {
+    /// Nothing for a run that only sends load.
+    pub mapping: Option<Mapping>,
+    /// The profile after calibration.
+    pub sent: Profile,
+    pub demand: Series,
+    /// What makes the model of a real system have its capacities. See [`Fleet::speeds`].
+    pub speeds: Vec<f64>,
+    pub warnings: Vec<String>,
+}
+
+/// Six digits of a thousand samples, so that machines whose mathematics differ in the last bit still agree.
+pub fn profile_id(profile: &Profile) -> String {
+    let samples: String =
+        profile.samples(profile.duration() / 1000.0).map(|(_, rate)| format!("{rate:.5e}")).collect();
+    format!("{:016x}", Stream::new(profile.duration().to_bits(), &samples).at(0).bits())
+}
+
+/// Values are left out: they may be credentials, and may differ between machines on purpose.
+fn request_id(experiment: &Experiment) -> String {
+    let rule = |method: &Option<String>, statuses: &Option<Statuses>, body: &Option<String>| {
+        serde_json::json!([method, statuses.as_ref().map(|statuses| &statuses.written), body])
+    };
+    let request = &experiment.request;
+    let of_classes =
+        experiment.classes.iter().map(|class| rule(&class.method, &class.expect_status, &class.expect_body));
+    let rules: Vec<_> =
+        of_classes.chain([rule(&request.method, &request.expect_status, &request.expect_body)]).collect();
+    let has_body = request.body.is_some() || request.body_file.is_some();
+    format!("{:016x}", Stream::new(0, &serde_json::json!([rules, has_body]).to_string()).at(0).bits())
+}
+
+impl Prepared {
+    /// `known` is the mapping that an earlier analysis of the same system found.
+    pub fn new(
+        plan: &Plan,
+        known: Option<Mapping>,
+        engine: &mut Engine,
+        folder: Option<&Folder>,
+        context: &Context,
+    ) -> Result<Self> {
+        let mut prepared = Self {
+            mapping: None,
+            sent: plan.load.profile.clone(),
+            demand: Series::default(),
+            speeds: Vec::new(),
+            warnings: plan.warnings.clone(),
+        };
+        if plan.needs_mapping() {
+            let mapping = match plan.given_mapping.clone().or(known) {
+                Some(mapping) => mapping,
+                None => Analysis::new(plan, engine, context, folder).run(&mut prepared.warnings)?,
+            };
+            if plan.is_real() && plan.mode == Mode::Simulated {
+                prepared.speeds = fit_speeds(plan, &mapping, context)?;
+            }
+            prepared.calibrate(plan, mapping)?;
+        }
+        for warning in &prepared.warnings {
+            context.progress.note(warning);
+        }
+        Ok(prepared)
+    }
+
+    fn calibrate(&mut self, plan: &Plan, mapping: Mapping) -> Result<()> {
+        let options = plan.experiment.calibration;
+        let units = options.map(|options| options.units);
+        let peak = options.and_then(|options| options.peak).map(|peak| peak.0);
+        let calibration = Calibration::new(&plan.load.profile, &mapping, units, peak, &mut self.warnings)
+            .map_err(|error| plan.experiment.key("calibration.units").at(error))?;
+        self.sent = calibration.profile;
+        self.demand = calibration.demand;
+        self.mapping = Some(mapping);
+        Ok(())
+    }
+
+    pub fn capacities(&self) -> Option<&[f64]> {
+        self.mapping.as_ref().map(Mapping::capacities)
+    }
+
+    /// The units that the warm-up needs.
+    fn needed_at_start(&self, plan: &Plan) -> u32 {
+        self.mapping.as_ref().map_or(1, |mapping| mapping.demand(plan.warm_up_rate(&self.sent)))
+    }
+
+    fn play(&self, plan: &Plan, seed: u64) -> Result<Play> {
+        let mapping = self.mapping.as_ref().filter(|_| plan.is_modelled());
+        let controller = mapping.map(|mapping| plan.controller(mapping, &self.demand)).transpose()?;
+        let needed = self.needed_at_start(plan);
+        let usual_units = controller.as_ref().map_or(needed, |controller| controller.initial(needed));
+        let fleet = Fleet {
+            model: plan.model.clone(),
+            speeds: self.speeds.clone(),
+            initial_units: plan.model.initial_units.unwrap_or(usual_units),
+            controller,
+        };
+        Ok(Play {
+            timeline: plan.timeline(&self.sent, seed),
+            mix: plan.mix.clone(),
+            peak: plan.peak(&self.sent),
+            seed,
+            slo_latency: plan.slo().map(|slo| slo.latency.nanos()),
+            fleets: vec![fleet],
+        })
+    }
+
+    fn demand_event(&self, plan: &Plan) -> Option<Event> {
+        let mut rows = self.demand.rows.clone();
+        let needed = self.needed_at_start(plan);
+        // As in BUNGEE, a change of demand right at the end of the warm-up counts toward jitter.
+        let has_warm_up = plan.experiment.load.options.warmup.0 > 0.0;
+        if has_warm_up && rows.first().is_some_and(|&(_, first)| first != needed) {
+            rows.insert(0, (0.0, needed));
+        }
+        Some(Event::Demand { capacities: self.capacities()?.to_vec(), rows })
+    }
+
+    fn info(&self, plan: &Plan, play: &Play, shard: Option<Shard>) -> RunInfo {
+        let experiment = &plan.experiment;
+        let polled_supply = experiment.supply().filter(|_| plan.mode == Mode::Live);
+        RunInfo {
+            format: FORMAT,
+            version: env!("CARGO_PKG_VERSION").into(),
+            name: experiment.name.clone(),
+            mode: plan.mode,
+            seed: play.seed,
+            noise_seed: experiment.load.shaping.noise_seed.unwrap_or(DEFAULT_NOISE_SEED),
+            spacing: experiment.load.options.spacing,
+            duration_s: self.sent.duration(),
+            warmup_s: to_seconds(play.timeline.origin),
+            profile_id: profile_id(&self.sent),
+            request_id: request_id(experiment),
+            target: plan.target(),
+            autoscaler: plan.is_modelled().then(|| experiment.entrance().autoscaler.kind.to_owned()),
+            slo: plan.slo(),
+            thresholds: experiment.thresholds.clone(),
+            max_lateness_ms: experiment.client.max_lateness.0 * 1e3,
+            max_gap_percent: polled_supply.map_or(0.0, |supply| supply.polling.max_gap_percent),
+            unit_hour_price: experiment.entrance().unit_hour_price,
+            shard: shard.map(|shard| ShardInfo { share: shard.share, start_at: 0.0 }),
+            warnings: self.warnings.clone(),
+            ..RunInfo::default()
+        }
+    }
+
+    pub fn measure(
+        &self,
+        plan: &Plan,
+        seed: u64,
+        engine: &mut Engine,
+        destination: Destination,
+        outputs: Outputs,
+        context: &Context,
+    ) -> Result<Facts> {
+        let Destination { folder, shard, part_out } = destination;
+        let play = self.play(plan, seed)?;
+        // Before anything is written. Its warnings come again when the load starts.
+        engine.check_peak(play.peak, &mut Vec::new())?;
+        let mut experiment = plan.settled(seed);
+        if let Some(folder) = &folder {
+            plan.archive.store(&experiment, plan.original(), folder, SCENARIO)?;
+        }
+        experiment.analysis.fix_capacities(self.capacities());
+
+        let title = if plan.mode == Mode::Live { "measuring" } else { "simulating" };
+        context.progress.begin(title, to_seconds(play.timeline.end()));
+        let is_first = shard.is_none_or(|shard| shard.share.index == 0);
+        let is_watched = folder.is_some() && shard.is_none();
+        let mut recording = Recording {
+            info: self.info(plan, &play, shard),
+            demand: self.demand_event(plan).filter(|_| is_first),
+            folder,
+            part_out,
+            sent: &self.sent,
+            watcher: is_watched.then(|| plan.watcher()).transpose()?,
+            outputs,
+            context,
+            started: None,
+        };
+        let played = engine.play(experiment, play, &mut recording, context);
+        recording.finish(played)
+    }
+}

@@ -1,0 +1,82 @@
+//! A baseline's stored scenario is repeated only as far as a folder may be trusted.
+
+use crate::support::mock::{Mock, Protocol};
+use crate::support::{Sandbox, assert_mentions};
+use crate::{SIMULATE, names_in, simulated};
+
+const JUDGE: &str = "run s.toml --simulate --baseline out --set regression.runs=2";
+/// An autoscaler that leaves a trace of having run.
+const PROGRAM: &str = "touch ran; while read line; do echo '{\"units\": 1}'; done\n";
+
+/// With a baseline in `out` whose scenario has been edited.
+fn planted(edit: impl Fn(String) -> String) -> Sandbox {
+    let sandbox = simulated();
+    sandbox.run(SIMULATE).exits(0);
+    sandbox.write("out/scenario.toml", edit(sandbox.read("out/scenario.toml")));
+    sandbox
+}
+
+fn with_program() -> Sandbox {
+    let sandbox = planted(|_| {
+        "[load]\nprofile = 'inputs/m.dlim'\n[autoscaler]\nkind = 'external'\ncommand = ['sh', 'p']\n".into()
+    });
+    sandbox.write("out/p", PROGRAM);
+    sandbox
+}
+
+#[test]
+fn a_stored_program_starts_only_with_trust() {
+    let sandbox = with_program();
+    sandbox.run(JUDGE).exits(0).printing("stored figures").printing("--trust");
+    let verdict = &sandbox.run(&format!("{JUDGE} --json")).json()["baseline"];
+    assert_mentions(&verdict["not_repeated"], "starts a program");
+    assert_eq!((&verdict["noise_runs"], &verdict["regressed"]), (&0.into(), &false.into()));
+    sandbox.run("run s.toml --simulate --out own").exits(0);
+    for others in ["s.toml --simulate --seeds 1 --baseline out", "own --baseline out", "out --baseline own"] {
+        sandbox.run(&format!("compare {others}")).exits(0).printing("--trust");
+    }
+    assert!(!sandbox.path("out/ran").exists());
+
+    let verdict = &sandbox.run(&format!("{JUDGE} --json --trust")).json()["baseline"];
+    assert!(sandbox.path("out/ran").exists() && verdict["not_repeated"].is_null());
+}
+
+#[test]
+fn the_stored_figures_still_catch_a_regression() {
+    let worse = "--set autoscaler.kind=fixed --set autoscaler.units=8";
+    with_program().run(&format!("{JUDGE} {worse}")).exits(1).printing("stored figures");
+}
+
+#[test]
+fn a_stored_scenario_asks_no_server() {
+    let mock = Mock::ok(Protocol::Http1);
+    let sandbox = planted(|_| {
+        format!("[load]\nprofile = '{}'\nquery = 'up'\nquery_header = 'X: ${{HOME}}'\n", mock.url())
+    });
+    sandbox.run(JUDGE).exits(0).printing("asks a server");
+    assert_eq!(mock.count(), 0);
+}
+
+#[test]
+fn a_stored_scenario_reads_nothing_outside_its_folder() {
+    for outside in ["../m.dlim", "link.dlim"] {
+        let sandbox = planted(|scenario| scenario.replace("inputs/m.dlim", outside));
+        std::os::unix::fs::symlink("../m.dlim", sandbox.path("out/link.dlim")).unwrap();
+        sandbox.run(JUDGE).exits(0).printing("no file of its own");
+    }
+}
+
+#[test]
+fn no_file_that_a_command_names_is_copied_and_the_run_still_repeats() {
+    let sandbox = simulated();
+    sandbox.write("p", PROGRAM).write("login.txt", "hunter2-hunter2");
+    sandbox.write(
+        "s.toml",
+        sandbox.read("s.toml") + "[autoscaler]\nkind = 'external'\ncommand = ['sh', 'p', 'login.txt']\n",
+    );
+    sandbox.run(SIMULATE).exits(0);
+    assert!(!sandbox.everything_in("out").contains("hunter2"));
+    assert_eq!(names_in(&sandbox, "out/inputs").len(), 2, "the model and its rate file");
+    sandbox.run("run out/scenario.toml --simulate --out again").exits(0);
+    assert_eq!(sandbox.read("out/supply.csv"), sandbox.read("again/supply.csv"));
+}
