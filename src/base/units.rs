@@ -179,6 +179,47 @@ impl FromStr for Rate {
     }
 }
 
+/// An amount of memory, written as in Kubernetes: `512Mi`, `1.5Gi`, `200M`, or bare bytes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
+pub struct Bytes(pub f64);
+
+/// Largest first within each family, and the binary ones before the others, as they are tried for printing.
+const BYTE_UNITS: [(&str, f64); 8] = [
+    ("Ti", (1u64 << 40) as f64),
+    ("Gi", (1u64 << 30) as f64),
+    ("Mi", (1u64 << 20) as f64),
+    ("Ki", (1u64 << 10) as f64),
+    ("T", 1e12),
+    ("G", 1e9),
+    ("M", 1e6),
+    ("k", 1e3),
+];
+
+impl FromStr for Bytes {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let bare = text.trim().trim_end_matches('B');
+        let with_unit = BYTE_UNITS.iter().find_map(|(unit, size)| Some((bare.strip_suffix(unit)?, *size)));
+        let (number, size) = with_unit.unwrap_or((bare, 1.0));
+        let bytes = number.trim().parse::<f64>().ok().map(|number| number * size);
+        let bytes = bytes.filter(|bytes| (0.0..=1e15).contains(bytes));
+        bytes
+            .map(Self)
+            .ok_or_else(|| format!("`{text}` is not an amount of memory; write it like 512Mi or 2Gi"))
+    }
+}
+
+/// Exact: parsing the text gives the same value back.
+impl fmt::Display for Bytes {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match BYTE_UNITS.iter().find(|(_, size)| self.0 >= *size && self.0 % size == 0.0) {
+            Some((unit, size)) => write!(f, "{}{unit}", self.0 / size),
+            None => write!(f, "{}", self.0),
+        }
+    }
+}
+
 /// A figure for people: about four significant digits, and whole numbers in full with separators.
 pub fn readable(value: f64) -> String {
     let size = value.abs();
@@ -259,6 +300,17 @@ mod tests {
         for text in ["NaN", "inf", "-1", "fast", "1/0s"] {
             assert!(text.parse::<Rate>().is_err(), "{text}");
         }
+    }
+
+    #[test]
+    fn amounts_of_memory_are_read_and_written_as_in_kubernetes() {
+        for (text, bytes) in
+            [("512Mi", 536_870_912.0), ("200k", 2e5), ("1536Mi", 1_610_612_736.0), ("100", 100.0)]
+        {
+            assert_eq!((text.parse(), Bytes(bytes).to_string()), (Ok(Bytes(bytes)), text.to_owned()));
+        }
+        assert_eq!("1.5 GiB".parse(), Ok(Bytes(1_610_612_736.0)));
+        assert!(["", "-1Mi", "lots", "NaN"].iter().all(|text| text.parse::<Bytes>().is_err()));
     }
 
     #[test]

@@ -10,6 +10,7 @@ use crate::experiment::{
 use crate::load::profile::ProfileOptions;
 use crate::load::trace::ReadOptions;
 use crate::scaling::policy::aws::step::{MetricAlarm, Step};
+use crate::scaling::policy::wiring::FeedKeys;
 
 /// A longer list of tables is no help in finding the one that was meant.
 const MOST_HOMES: usize = 4;
@@ -44,6 +45,7 @@ pub fn sections() -> Vec<Section> {
         section::<ResizeTiming>("[system.resize]"),
         Section { kind: Some(ResizeMethod::COMMAND), ..section::<CommandResize>("[system.resize]") },
         Section { kind: Some(ResizeMethod::KUBERNETES), ..section::<KubernetesResize>("[system.resize]") },
+        section::<FeedKeys>("[autoscaler.signals.METRIC]"),
         section::<MetricAlarm>("[[autoscaler.alarms]]"),
         section::<Step>("[[autoscaler.alarms.steps]]"),
         section::<Slo>("[slo]"),

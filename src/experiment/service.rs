@@ -4,6 +4,7 @@ use super::{Resize, Supply};
 use crate::base::error::Result;
 use crate::base::settings::{Choice, Key, Secret, settings};
 use crate::base::units::Seconds;
+use crate::scaling::pod::Usage;
 use crate::scaling::policy::Autoscaler;
 
 pub const MAX_UNITS: u32 = 10_000;
@@ -167,6 +168,10 @@ impl ServiceModel {
     /// The mean service time of a request whose `work` is 1, in seconds.
     pub fn mean_service_s(&self) -> f64 {
         f64::from(self.workers) / self.unit_capacity
+    }
+
+    pub fn usage(&self) -> Usage {
+        Usage::default()
     }
 
     /// The most requests at one unit, served or waiting.

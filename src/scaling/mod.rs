@@ -1,4 +1,5 @@
 //! How a system's size is decided, and how well that size follows the load.
 
 pub mod elasticity;
+pub mod pod;
 pub mod policy;

@@ -8,6 +8,7 @@ pub struct Gauge {
     pub present: u32,
     /// Since the last sample, refused ones included.
     pub arrivals: u64,
+    pub served: u64,
     sampled_at: Nanos,
     changed_at: Nanos,
     /// Jobs times nanoseconds since the last sample, and the same for those that have a worker. They wrap in a
@@ -47,6 +48,7 @@ impl Gauge {
             rps: self.arrivals as f64,
             concurrency: present,
             queue: present - busy,
+            served: self.served as f64,
         };
         let seconds = to_seconds(now.saturating_sub(self.sampled_at));
         *self = Self { present: self.present, ..Self::starting_at(now) };

@@ -85,7 +85,7 @@ fn signals_are_means_over_the_sample() {
     while system.advance(4 * SECOND).is_some() {}
     let mut sample = Sample::default();
     system.sample(ENTRANCE, &mut sample);
-    let expected = Signals { cpu: 0.5, rps: 0.5, concurrency: 0.75, queue: 0.25 };
+    let expected = Signals { cpu: 0.5, rps: 0.5, concurrency: 0.75, queue: 0.25, served: 0.5 };
     assert_eq!((sample.total, sample.units[0].signals), (expected, Some(expected)));
 }
 

@@ -58,13 +58,13 @@ fn pod(given: &Value) -> Pod {
         deleting: given["deleting"] == true,
         age: given["age_s"].as_f64().unwrap_or(3600.0),
         ready_changed: given["ready_changed_s"].as_f64().unwrap_or(3500.0),
-        request: given.get("request").map_or(Some(1000), Value::as_i64),
     }
 }
 
-fn metric(given: &Value) -> (MetricSpec, Reading) {
+fn metric(given: &Value, pods: &[Value]) -> (MetricSpec, Reading) {
     let per_pod = Reading::PerPod {
         samples: items(&given["samples"]).iter().map(Value::as_i64).collect(),
+        requests: pods.iter().map(|pod| pod.get("request").map_or(Some(1000), Value::as_i64)).collect(),
         age: 0.0,
         window: 60.0,
     };
@@ -86,7 +86,8 @@ fn hpa_autoscaler_cases_are_met_exactly() {
     for case in cases("hpa") {
         let config = &case["config"];
         let history = &case["history"];
-        let (metrics, readings): (_, Vec<_>) = items(&case["metrics"]).iter().map(metric).unzip();
+        let (metrics, readings): (_, Vec<_>) =
+            items(&case["metrics"]).iter().map(|given| metric(given, items(&case["pods"]))).unzip();
         let behavior = config["behavior"].is_object().then(|| Behavior {
             up: rules(&config["behavior"]["up"]),
             down: rules(&config["behavior"]["down"]),

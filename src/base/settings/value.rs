@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::{Given, Key};
 use crate::base::error::{Error, Result};
 use crate::base::input::suggestion;
-use crate::base::units::{Rate, Seconds};
+use crate::base::units::{Bytes, Rate, Seconds};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Kind {
@@ -213,6 +213,24 @@ impl Value for Rate {
 
     fn write(&self) -> Option<Given> {
         Some(Given::Number(self.0))
+    }
+
+    fn magnitude(&self) -> Option<f64> {
+        Some(self.0)
+    }
+}
+
+impl Value for Bytes {
+    fn shape() -> Shape {
+        Shape::of(Kind::Text)
+    }
+
+    fn read(given: &Given, key: &Key) -> Result<Self> {
+        read_quantity(given, key, "an amount of memory such as \"512Mi\"")
+    }
+
+    fn write(&self) -> Option<Given> {
+        Some(Given::Text(self.to_string()))
     }
 
     fn magnitude(&self) -> Option<f64> {

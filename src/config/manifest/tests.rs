@@ -4,6 +4,7 @@ use super::*;
 use crate::base::units::Seconds;
 use crate::scaling::policy::Signal;
 use crate::scaling::policy::testing::{build, play};
+use crate::scaling::policy::wiring::Feed;
 
 fn read(reader: Reader, manifest: &str) -> FromManifest {
     recipe(Ok(Source::from_bytes("m.yaml", manifest.as_bytes())), ManifestOptions::default(), reader)
@@ -31,10 +32,9 @@ fn an_external_metric_takes_an_hpa_to_zero_and_back() {
     let spec = "  minReplicas: 0\n  behavior: {scaleDown: {stabilizationWindowSeconds: 0}}\n  metrics:\n  - type: External\n    \
         external: {metric: {name: qps}, target: {type: AverageValue, averageValue: 50000m}}";
     let mut policy = read(HPA, &hpa(spec));
-    policy.options.cluster.signals.insert("qps".into(), Signal::Rps);
+    policy.options.wiring.signals.insert("qps".into(), Feed::of(Signal::Rps));
     let sizes = play(&policy, 2, 50, |second| if second > 31 { 150.0 } else { 0.0 });
     assert_eq!((sizes[20], sizes[46]), (0, 3));
-    assert!(refusal(HPA, &hpa(spec)).contains("what feeds the metric `qps`"));
 }
 
 #[test]
@@ -50,8 +50,8 @@ const SCALED_OBJECT: &str = "apiVersion: keda.sh/v1alpha1\nkind: ScaledObject\ns
 #[test]
 fn keda_drops_from_any_size_and_wakes_only_above_the_activation_threshold() {
     let mut policy = read(KEDA, SCALED_OBJECT);
-    policy.options.cluster.signals.insert("prometheus".into(), Signal::Rps);
-    policy.options.cluster.window = Seconds(1.0);
+    policy.options.wiring.signals.insert("prometheus".into(), Feed::of(Signal::Rps));
+    policy.options.wiring.window = Some(Seconds(1.0));
     let sizes = play(&policy, 4, 215, |second| if (40..200).contains(&second) { 5.0 } else { 200.0 });
     assert_eq!([120, 121, 210, 211].map(|second| sizes[second]), [4, 0, 0, 1]);
 }

@@ -38,12 +38,9 @@ impl Keda {
 
     /// The trigger that is furthest above its activation value, or nearest to it.
     fn most_active(&self, seen: &Observation) -> Option<Activity> {
-        let triggers = self.hpa.signals.iter().zip(&self.object.activation);
-        let activities = triggers.filter_map(|(&signal, &activation)| {
-            Some(Activity {
-                value: seen.total.mean(signal, self.hpa.lens).unwrap_or(0.0),
-                activation: activation?,
-            })
+        let triggers = self.hpa.sensors.iter().zip(&self.object.activation);
+        let activities = triggers.filter_map(|(sensor, &activation)| {
+            Some(Activity { value: sensor.of_service(seen).unwrap_or(0.0), activation: activation? })
         });
         activities.max_by(|a, b| (a.value - a.activation).total_cmp(&(b.value - b.activation)))
     }

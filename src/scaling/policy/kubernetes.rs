@@ -1,14 +1,21 @@
 //! The policies that a Kubernetes manifest describes: an HPA, a KEDA ScaledObject or a Knative Service.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use super::hpa::{self, Cluster, Wired};
+use super::input::Input;
 use super::keda::{Keda, ScaledObject};
 use super::knative::{Knative, Revision};
+use super::wiring::Wiring;
 use super::{Context, Policy, Recipe};
-use crate::base::error::{Error, Place, Result};
-use crate::base::settings::{Given, Setting, Settings, Values, settings};
-use crate::base::units::Seconds;
+use crate::base::error::Result;
+use crate::base::settings::{Given, Setting, Values, settings};
+use crate::scaling::pod::PodTemplate;
+
+/// The keys that Knative's own autoscaler has no use for.
+const KEYS_OF_AN_HPA: [&str; 7] =
+    ["signals", "window", "cpu_request", "memory_request", "sync_period", "tolerance", "scale_down_window"];
 
 settings! {
     pub struct ManifestOptions {
@@ -17,19 +24,28 @@ settings! {
         manifest: PathBuf,
         /// The autoscaler's name, if the file holds several
         name: Option<String>,
-        /// How old the signals are when the autoscaler sees them
-        #[setting(lag)]
-        lag: Seconds,
     }
-    including { cluster: Cluster, }
+    including {
+        wiring: Wiring,
+        cluster: Cluster,
+    }
 }
 
-/// What a manifest says about scaling.
+/// What the manifests say about scaling.
 #[derive(Clone, Debug)]
 pub struct Scaling {
+    /// Such as `HorizontalPodAutoscaler web`.
+    pub title: String,
     pub scaler: Scaler,
-    /// Knative's `containerConcurrency`, and where it stands.
-    pub concurrency_limit: Option<(u32, Place)>,
+    /// What it reads: for an HPA one for each metric, in their order.
+    pub inputs: Vec<Input>,
+    /// Nothing if the workload is not among the manifests.
+    pub pod: Option<PodTemplate>,
+    pub proxy: Option<Proxy>,
+    /// What was read and is not modelled, or would not work in a cluster.
+    pub warnings: Vec<String>,
+    /// See [`Recipe::unmodelled`].
+    pub unmodelled: BTreeMap<String, String>,
 }
 
 #[derive(Clone, Debug)]
@@ -39,8 +55,21 @@ pub enum Scaler {
     Knative(Revision),
 }
 
+/// What the platform puts in front of the pods: Knative's activator and queue-proxy, or the interceptor of KEDA's HTTP add-on.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Proxy {
+    /// The most requests that one container gets at once.
+    pub concurrency_limit: Option<u32>,
+    /// How many may wait at one pod beyond that limit. Nothing for any number.
+    pub pod_queue: Option<u32>,
+    /// How many may wait in front of all pods, for the first that has room.
+    pub shared_queue: u32,
+    /// How long one waits there, or for a first pod, in seconds.
+    pub hold_s: f64,
+}
+
 /// A fault in the manifest is kept until the policy is needed. A real system that runs live has no use for it.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct FromManifest {
     pub options: ManifestOptions,
     pub scaling: Result<Scaling>,
@@ -64,29 +93,31 @@ impl Values for FromManifest {
 
 impl Recipe for FromManifest {
     fn build(&self, context: &Context) -> Result<Box<dyn Policy>> {
-        let Scaling { scaler, concurrency_limit } = self.scaling.clone()?;
-        if let Some((limit, place)) = concurrency_limit.filter(|(limit, _)| *limit < context.workers) {
-            let message =
-                format!("`containerConcurrency` is below the {} workers of a unit", context.workers);
-            return Err(Error::input(message).at(place).help(format!("set `system.workers` to {limit}")));
-        }
-        let ManifestOptions { lag, cluster, .. } = &self.options;
-        let wire = |spec| Wired::new(spec, cluster, *lag, context.table);
+        let Scaling { scaler, inputs, pod, .. } = self.scaling.as_ref().map_err(Clone::clone)?;
+        let ManifestOptions { wiring, cluster, .. } = &self.options;
+        let wire = |spec: &hpa::Spec| -> Result<Wired> {
+            wiring.check_names(inputs, context.table)?;
+            let sensors = inputs.iter().map(|input| wiring.sensor_for(input, pod.as_ref(), &context.usage));
+            Ok(Wired::new(spec.clone(), cluster, sensors.collect()))
+        };
         Ok(match scaler {
             Scaler::Hpa(spec) => Box::new(wire(spec)?),
-            Scaler::Keda(object) => Box::new(Keda::new(wire(object.hpa.clone())?, object)),
+            Scaler::Keda(object) => Box::new(Keda::new(wire(&object.hpa)?, object.clone())),
             Scaler::Knative(revision) => {
-                for setting in Cluster::declared() {
-                    let is_given = context.table.child(setting.name).is_given();
+                for key in KEYS_OF_AN_HPA {
                     let rule = "not be set, since Knative's own autoscaler does not use it";
-                    context.table.require(setting.name, !is_given, rule)?;
+                    context.table.require(key, !context.table.child(key).is_given(), rule)?;
                 }
-                Box::new(Knative::new(revision, *lag))
+                Box::new(Knative::new(revision.clone(), wiring.lag, wiring.scrape_interval))
             }
         })
     }
 
     fn manifest_essentials(&self) -> Option<Result<String>> {
         Some(self.essentials.clone())
+    }
+
+    fn unmodelled(&self) -> BTreeMap<String, String> {
+        self.scaling.as_ref().map(|scaling| scaling.unmodelled.clone()).unwrap_or_default()
     }
 }

@@ -9,17 +9,21 @@ pub mod fixed;
 mod follower;
 pub mod hpa;
 pub mod ideal;
+pub mod input;
 pub mod keda;
 pub mod knative;
 pub mod kubernetes;
 mod observation;
 pub mod predictive;
+mod sensor;
 mod signal;
 pub mod spike_aware;
 #[cfg(test)]
 pub(crate) mod testing;
 pub mod threshold;
+pub mod wiring;
 
+use std::collections::BTreeMap;
 use std::fmt::Debug;
 use std::sync::Arc;
 
@@ -32,6 +36,7 @@ pub use signal::{Lens, Signal, Signals};
 use crate::base::error::Result;
 use crate::base::settings::{Key, Values};
 use crate::scaling::elasticity::{Mapping, Series};
+use crate::scaling::pod::Usage;
 
 pub trait Policy: Send {
     /// Called at every whole second. Nothing means that this second is not the policy's turn.
@@ -78,6 +83,12 @@ pub trait Recipe: Values + Debug + Send + Sync {
         None
     }
 
+    /// The fields of its manifests that change nothing in a simulation, each by its readable path with a fingerprint of
+    /// its value. An edit to one of them cannot be judged.
+    fn unmodelled(&self) -> BTreeMap<String, String> {
+        BTreeMap::new()
+    }
+
     /// Whether the policy is a program of the user's.
     fn starts_a_program(&self) -> bool {
         false
@@ -95,7 +106,7 @@ pub struct Autoscaler {
 pub struct Context<'a> {
     /// The longest start-up time, in seconds.
     pub startup: f64,
-    pub workers: u32,
+    pub usage: Usage,
     pub mapping: &'a Mapping,
     /// The demand on the run's own axis, which starts after `warmup`. Only `ideal` looks at it.
     pub demand: &'a Series,

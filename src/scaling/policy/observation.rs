@@ -17,6 +17,8 @@ pub struct Sample {
 pub struct UnitSample {
     pub id: u64,
     pub ordered_at: f64,
+    /// When its containers start, which may still be to come. Until then it is pending.
+    pub started_at: f64,
     pub ready_at: Option<f64>,
     /// Nothing until it has been ready for part of a second.
     pub signals: Option<Signals>,
@@ -26,6 +28,8 @@ pub struct UnitSample {
 pub struct UnitView {
     id: u64,
     pub ordered_at: f64,
+    /// When its containers start, which may still be to come. Until then it is pending.
+    pub started_at: f64,
     pub ready_at: Option<f64>,
     pub meter: Meter,
 }
@@ -48,8 +52,14 @@ impl Observation {
         self.units.retain(|view| sample.units.binary_search_by_key(&view.id, |unit| unit.id).is_ok());
         for (index, unit) in sample.units.iter().enumerate() {
             if index == self.units.len() {
-                let UnitSample { id, ordered_at, .. } = *unit;
-                self.units.push(UnitView { id, ordered_at, ready_at: None, meter: Meter::default() });
+                let UnitSample { id, ordered_at, started_at, .. } = *unit;
+                self.units.push(UnitView {
+                    id,
+                    ordered_at,
+                    started_at,
+                    ready_at: None,
+                    meter: Meter::default(),
+                });
             }
             let view = &mut self.units[index];
             view.ready_at = unit.ready_at;
@@ -65,6 +75,7 @@ impl Observation {
 
     /// The mean over the units that have a reading and that `counts`.
     pub fn unit_mean(&self, signal: Signal, lens: Lens, counts: impl Fn(&UnitView) -> bool) -> Option<f64> {
+        let lens = lens.at(self.time);
         let mut sum = 0.0;
         let mut count = 0.0;
         for unit in self.units.iter().filter(|unit| counts(unit)) {
@@ -83,6 +94,6 @@ impl Observation {
 
     /// The whole service's value in the second just ended.
     pub fn latest(&self, signal: Signal) -> f64 {
-        self.total.mean(signal, Lens { window: 1, lag: 0 }).unwrap_or(0.0)
+        self.total.mean(signal, Lens::LAST_SECOND).unwrap_or(0.0)
     }
 }

@@ -5,13 +5,21 @@ use std::collections::VecDeque;
 use crate::base::settings::Choice;
 use crate::base::units::Seconds;
 
-/// Names one of the [`Signals`].
+/// One of the [`Signals`], or something that follows from them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Signal {
     Cpu,
     Rps,
     Concurrency,
     Queue,
+    /// The messages that wait in a broker or are being worked on.
+    Backlog,
+    /// The mean time that a request spends in the service, in seconds.
+    Latency,
+    /// The busy share of a unit's workers, in percent.
+    Gpu,
+    /// It follows the requests that a unit holds. How much each takes is known to whoever reads it.
+    Memory,
 }
 
 impl Choice for Signal {
@@ -20,6 +28,10 @@ impl Choice for Signal {
         (Self::Rps, &["rps"]),
         (Self::Concurrency, &["concurrency"]),
         (Self::Queue, &["queue"]),
+        (Self::Backlog, &["backlog"]),
+        (Self::Latency, &["latency"]),
+        (Self::Gpu, &["gpu"]),
+        (Self::Memory, &["memory"]),
     ];
 }
 
@@ -34,23 +46,17 @@ pub struct Signals {
     pub concurrency: f64,
     /// Requests waiting.
     pub queue: f64,
+    /// Requests finished a second.
+    pub served: f64,
 }
 
 impl Signals {
-    pub fn of(&self, signal: Signal) -> f64 {
-        match signal {
-            Signal::Cpu => self.cpu,
-            Signal::Rps => self.rps,
-            Signal::Concurrency => self.concurrency,
-            Signal::Queue => self.queue,
-        }
-    }
-
     pub fn add(&mut self, other: &Self) {
         self.cpu += other.cpu;
         self.rps += other.rps;
         self.concurrency += other.concurrency;
         self.queue += other.queue;
+        self.served += other.served;
     }
 
     pub fn divided_by(&self, seconds: f64) -> Self {
@@ -59,6 +65,7 @@ impl Signals {
             rps: self.rps / seconds,
             concurrency: self.concurrency / seconds,
             queue: self.queue / seconds,
+            served: self.served / seconds,
         }
     }
 }
@@ -76,25 +83,62 @@ impl Meter {
     /// The mean over as much of the lens's window as there is. Nothing if there is none.
     pub fn mean(&self, signal: Signal, lens: Lens) -> Option<f64> {
         let seconds = self.0.iter().skip(lens.lag).take(lens.window);
-        let count = seconds.len();
-        (count > 0).then(|| seconds.map(|signals| signals.of(signal)).sum::<f64>() / count as f64)
+        let count = seconds.len() as f64;
+        let sum = |part: fn(&Signals) -> f64| seconds.clone().map(part).sum::<f64>();
+        (count > 0.0).then(|| match signal {
+            Signal::Cpu => sum(|second| second.cpu) / count,
+            Signal::Gpu => 100.0 * sum(|second| second.cpu) / count,
+            Signal::Rps => sum(|second| second.rps) / count,
+            Signal::Concurrency | Signal::Backlog | Signal::Memory => {
+                sum(|second| second.concurrency) / count
+            }
+            Signal::Queue => sum(|second| second.queue) / count,
+            // Little's law. While nothing is finished, all the time spent counts toward the first request that will be.
+            Signal::Latency => sum(|second| second.concurrency) / sum(|second| second.served).max(1.0),
+        })
     }
 }
 
-/// A metric is a mean over `window` seconds that ended `lag` seconds ago.
+/// A metric is a mean over `window` seconds that ended `lag` seconds ago, or at the last scrape before that.
 #[derive(Clone, Copy, Debug)]
 pub struct Lens {
     pub window: usize,
     pub lag: usize,
+    /// The seconds from one scrape to the next.
+    pub scrape: Option<usize>,
 }
 
+/// Kubernetes' HPA makes a pass this often, the first at second 1.
+const USUAL_SYNC_S: usize = 15;
+
 impl Lens {
+    pub const LAST_SECOND: Self = Self { window: 1, lag: 0, scrape: None };
+
     pub fn new(window: Seconds, lag: Seconds) -> Self {
-        Self { window: window.0 as usize, lag: lag.0 as usize }
+        Self { window: window.0 as usize, lag: lag.0 as usize, scrape: None }
     }
 
-    /// How many seconds it looks back.
+    pub fn scraped_every(self, interval: Option<Seconds>) -> Self {
+        Self { scrape: interval.map(|interval| interval.0 as usize), ..self }
+    }
+
+    /// The lens with the age of the last scrape added to its lag.
+    ///
+    /// In a cluster, scrapes and the HPA's passes keep whatever phase they began with, so the age at a pass may be anything
+    /// up to the interval. Here the scrapes lie halfway between passes, which gives the mean of those cases.
+    pub fn at(self, now: f64) -> Self {
+        let Some(interval) = self.scrape else { return self };
+        let age_at_first_pass = interval.min(USUAL_SYNC_S) / 2;
+        let since_first_pass = (now as usize).saturating_sub(1);
+        Self {
+            window: self.window,
+            lag: self.lag + (since_first_pass + age_at_first_pass) % interval,
+            scrape: None,
+        }
+    }
+
+    /// How many seconds it looks back at most.
     pub fn reach(self) -> usize {
-        self.window + self.lag
+        self.window + self.lag + self.scrape.unwrap_or(0)
     }
 }

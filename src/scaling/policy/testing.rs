@@ -4,6 +4,7 @@ use super::{Context, Controller, Policy, Recipe, Sample, Signals, UnitSample};
 use crate::base::error::Result;
 use crate::base::settings::Key;
 use crate::scaling::elasticity::{Mapping, Series};
+use crate::scaling::pod::Usage;
 
 pub fn build(recipe: &dyn Recipe) -> Result<Box<dyn Policy>> {
     let mapping = Mapping::linear(100.0, 50).unwrap();
@@ -12,7 +13,7 @@ pub fn build(recipe: &dyn Recipe) -> Result<Box<dyn Policy>> {
     recipe.check(&table)?;
     recipe.build(&Context {
         startup: 3.0,
-        workers: 4,
+        usage: Usage::default(),
         mapping: &mapping,
         demand: &demand,
         warmup: 0.0,
@@ -30,12 +31,22 @@ pub fn play(recipe: &dyn Recipe, initial: u32, seconds: u32, rate: impl Fn(u32) 
         let time = f64::from(second);
         let desired = births.len() as u32;
         let rps = rate(second);
-        let total = Signals { cpu: rps / 100.0, rps, concurrency: rps / 10.0, queue: 0.0 };
+        let total = Signals { cpu: rps / 100.0, rps, concurrency: rps / 10.0, queue: 0.0, served: rps };
         let share = rps / f64::from(desired.max(1));
-        let each =
-            Signals { cpu: (share / 100.0).min(1.0), rps: share, concurrency: share / 10.0, queue: 0.0 };
-        let unit =
-            |(id, &born)| UnitSample { id, ordered_at: born, ready_at: Some(born), signals: Some(each) };
+        let each = Signals {
+            cpu: (share / 100.0).min(1.0),
+            rps: share,
+            concurrency: share / 10.0,
+            queue: 0.0,
+            served: share,
+        };
+        let unit = |(id, &born)| UnitSample {
+            id,
+            ordered_at: born,
+            started_at: born,
+            ready_at: Some(born),
+            signals: Some(each),
+        };
         let sample = Sample { time, desired, total, units: (0..).zip(&births).map(unit).collect() };
         let size = controller.tick(&sample).unwrap().map_or(desired, |decision| decision.to);
         births.resize(size as usize, time);

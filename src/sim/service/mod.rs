@@ -161,6 +161,7 @@ impl Service {
     pub fn finish(&mut self, slot: usize, world: &mut World) -> Answer {
         let pod = &mut self.pods[slot];
         let answer = Answer::Served(pod.id);
+        pod.gauge.served += 1;
         let present = pod.gauge.present - 1;
         pod.gauge.set(world.now, present, self.model.workers);
         let is_draining = matches!(pod.stage, Stage::Draining);
@@ -219,6 +220,7 @@ impl Service {
                 sample.units.push(UnitSample {
                     id: pod.id,
                     ordered_at: pod.ordered_at,
+                    started_at: pod.ordered_at,
                     ready_at: pod.ready_at,
                     signals,
                 });

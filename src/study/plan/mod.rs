@@ -129,7 +129,7 @@ impl Plan {
     fn policy(&self, mapping: &Mapping, demand: &Series) -> Result<Box<dyn Policy>> {
         self.experiment.entrance().autoscaler.recipe.build(&policy::Context {
             startup: self.model.startup.0 + self.model.startup_spread.0,
-            workers: self.model.workers,
+            usage: self.model.usage(),
             mapping,
             demand,
             warmup: self.experiment.load.lead_in_s(),

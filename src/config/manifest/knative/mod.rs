@@ -22,10 +22,7 @@ pub fn read(source: &Source, name: Option<&str>) -> Result<Scaling> {
     // 0 is no limit.
     let limit = source.strictly::<Option<u32>>(&revision["spec"]["containerConcurrency"])?.unwrap_or(0);
     let keys = Keys::new(source, &revision["metadata"]["annotations"], &config["data"])?;
-    Ok(Scaling {
-        scaler: keys.resolve(limit.into())?,
-        concurrency_limit: (limit > 0).then(|| (limit, source.word_place("containerConcurrency"))),
-    })
+    Ok(super::bare(keys.resolve(limit.into())?))
 }
 
 /// The revision of a Service or a Configuration.

@@ -43,14 +43,18 @@ pub struct Pod {
     pub deleting: bool,
     pub age: f64,
     pub ready_changed: f64,
-    /// Without one, a utilisation cannot be worked out.
-    pub request: Option<i64>,
 }
 
 /// Values are in thousandths.
 #[derive(Clone, Debug)]
 pub enum Reading {
-    PerPod { samples: Vec<Option<i64>>, age: f64, window: f64 },
+    /// A sample and a request for each pod. Without every request, a utilisation cannot be worked out.
+    PerPod {
+        samples: Vec<Option<i64>>,
+        requests: Vec<Option<i64>>,
+        age: f64,
+        window: f64,
+    },
     Workload(Option<i64>),
 }
 
@@ -83,10 +87,10 @@ struct Sum {
 }
 
 impl Sum {
-    fn add(&mut self, sample: i128, pod: &Pod) {
+    fn add(&mut self, sample: i128, request: i128) {
         self.pods += 1;
         self.samples += sample;
-        self.requests += i128::from(pod.request.unwrap_or(0));
+        self.requests += request;
     }
 
     fn ratio(&self, target: Target) -> Option<f64> {
@@ -116,7 +120,9 @@ impl MetricSpec {
     /// Nothing if the metric fails.
     pub fn propose(&self, reading: &Reading, now: &Situation) -> Option<Proposal> {
         match reading {
-            Reading::PerPod { samples, age, window } => self.per_pod(samples, *age, *window, now),
+            Reading::PerPod { samples, requests, age, window } => {
+                self.per_pod(samples, requests, *age, *window, now)
+            }
             Reading::Workload(value) => self.workload((*value)? as f64, now),
         }
     }
@@ -140,22 +146,31 @@ impl MetricSpec {
         Some(Proposal { replicas: if in_band { steady } else { ceil(scaled?) }, ratio, in_band })
     }
 
-    fn per_pod(&self, samples: &[Option<i64>], age: f64, window: f64, now: &Situation) -> Option<Proposal> {
-        if matches!(self.target, Target::Utilization(_)) && now.pods.iter().any(|pod| pod.request.is_none()) {
+    fn per_pod(
+        &self,
+        samples: &[Option<i64>],
+        requests: &[Option<i64>],
+        age: f64,
+        window: f64,
+        now: &Situation,
+    ) -> Option<Proposal> {
+        if matches!(self.target, Target::Utilization(_)) && requests.contains(&None) {
             return None;
         }
         let mut sum = Sum::default();
+        // The requests of the pods that have no usable sample.
         let mut missing = Vec::new();
         let mut unready = Vec::new();
         for (index, pod) in now.pods.iter().enumerate() {
+            let request = i128::from(requests.get(index).copied().flatten().unwrap_or(0));
             match samples.get(index).copied().flatten() {
                 _ if pod.deleting || pod.phase == Phase::Failed => {}
-                _ if pod.phase == Phase::Pending => unready.push(pod),
-                None => missing.push(pod),
+                _ if pod.phase == Phase::Pending => unready.push(request),
+                None => missing.push(request),
                 Some(_) if self.source == MetricSource::Cpu && pod.is_warming(age, window) => {
-                    unready.push(pod)
+                    unready.push(request)
                 }
-                Some(sample) => sum.add(sample.into(), pod),
+                Some(sample) => sum.add(sample.into(), request),
             }
         }
         let ratio = sum.ratio(self.target)?;
@@ -169,18 +184,16 @@ impl MetricSpec {
         }
         // Pods without a usable sample are assumed to be at whichever extreme damps the change.
         if ratio > 1.0 {
-            for pod in missing.iter().chain(&unready) {
-                sum.add(0, pod);
+            for &request in missing.iter().chain(&unready) {
+                sum.add(0, request);
             }
         } else if ratio < 1.0 {
-            for pod in missing {
+            for request in missing {
                 let assumed = match self.target {
-                    Target::Utilization(percent) => {
-                        i128::from(pod.request.unwrap_or(0)) * i128::from(percent.max(100)) / 100
-                    }
+                    Target::Utilization(percent) => request * i128::from(percent.max(100)) / 100,
                     Target::AverageValue(value) | Target::Value(value) => value.into(),
                 };
-                sum.add(assumed, pod);
+                sum.add(assumed, request);
             }
         }
         let damped = sum.ratio(self.target)?;

@@ -54,9 +54,9 @@ enum State {
 }
 
 impl Knative {
-    pub fn new(settings: Revision, lag: Seconds) -> Self {
+    pub fn new(settings: Revision, lag: Seconds, scrape: Option<Seconds>) -> Self {
         Self {
-            lens: Lens::new(Seconds(1.0), lag),
+            lens: Lens::new(Seconds(1.0), lag).scraped_every(scrape),
             cadence: Cadence::every(decider::TICK_S),
             stable: Window::new(settings.tuning.stable_window as usize),
             panic: Window::new(settings.panic_window),
@@ -139,7 +139,9 @@ impl Knative {
 
 impl Policy for Knative {
     fn decide(&mut self, seen: &Observation) -> Result<Option<Decision>> {
-        let Some(value) = seen.total.mean(self.settings.signal, self.lens) else { return Ok(None) };
+        let Some(value) = seen.total.mean(self.settings.signal, self.lens.at(seen.time)) else {
+            return Ok(None);
+        };
         self.record(seen.time, value);
         Ok(self.cadence.is_due(seen.time).then(|| self.evaluate(seen)))
     }

@@ -1,0 +1,76 @@
+//! What a workload's manifest says of its pods, and what a pod uses under load.
+
+/// The pods of a Deployment, a StatefulSet, a Rollout or a Knative revision.
+#[derive(Clone, Debug, PartialEq)]
+pub struct PodTemplate {
+    /// Such as `Deployment web`.
+    pub owner: String,
+    /// Never empty. The first does the work, and the others are sidecars.
+    pub containers: Vec<Container>,
+    /// The mean time from the containers' start until the probes find them ready, if they can serve at once. Nothing if
+    /// there is no probe.
+    pub probe_delay_s: Option<f64>,
+}
+
+/// CPU is in cores and memory in bytes. A request that is absent has been filled in from the limit, as Kubernetes does.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Container {
+    pub name: String,
+    pub cpu: Allowance,
+    pub memory: Allowance,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Allowance {
+    pub request: Option<f64>,
+    pub limit: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Resource {
+    Cpu,
+    Memory,
+}
+
+impl Container {
+    pub fn allowance(&self, resource: Resource) -> Allowance {
+        match resource {
+            Resource::Cpu => self.cpu,
+            Resource::Memory => self.memory,
+        }
+    }
+}
+
+impl PodTemplate {
+    pub fn main(&self) -> &Container {
+        &self.containers[0]
+    }
+
+    /// The containers that a metric counts: the one that it names, or else all.
+    pub fn counted<'a>(&'a self, named: Option<&'a str>) -> impl Iterator<Item = &'a Container> {
+        self.containers.iter().filter(move |container| named.is_none_or(|name| container.name == name))
+    }
+
+    /// The request that a utilisation is a share of. Nothing if any container that counts lacks one.
+    pub fn request(&self, resource: Resource, named: Option<&str>) -> Option<f64> {
+        let sum: Option<f64> =
+            self.counted(named).map(|container| container.allowance(resource).request).sum();
+        sum.filter(|&sum| sum > 0.0)
+    }
+}
+
+/// What the working container uses. Sidecars are taken to use nothing.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Usage {
+    /// While all its workers are busy.
+    pub cores: f64,
+    /// In bytes, without any request and for each one that it holds.
+    pub memory_base: f64,
+    pub memory_per_request: f64,
+}
+
+impl Default for Usage {
+    fn default() -> Self {
+        Self { cores: 1.0, memory_base: 0.0, memory_per_request: 0.0 }
+    }
+}
