@@ -35,6 +35,10 @@ pub struct State {
     pub ready: u64,
     pub version: u64,
     pub hpas: Vec<Value>,
+    /// Versions of the group `autoscaling` that this server does not have.
+    pub unserved: Vec<&'static str>,
+    /// The workload's `ownerReferences`.
+    pub owners: Value,
     /// Scripts for the next watches. Any further one reports each change.
     pub watches: VecDeque<Vec<Step>>,
     /// A request whose first line has this text gets this status, this many times.
@@ -64,7 +68,7 @@ impl State {
         } else {
             json!({"replicas": 9, "readyReplicas": self.ready})
         };
-        json!({"metadata": {"name": "web", "resourceVersion": self.version.to_string()}, "spec": {"replicas": 9}, "status": status})
+        json!({"metadata": {"name": "web", "resourceVersion": self.version.to_string(), "ownerReferences": self.owners}, "spec": {"replicas": 9}, "status": status})
     }
 
     fn resize(&mut self, ready: u64) {
@@ -88,10 +92,11 @@ impl State {
                 }
                 Some(json!({"spec": {"replicas": self.ready}}))
             }
-            ["autoscaling", "v2", "namespaces", "shop", "horizontalpodautoscalers"] => {
+            ["autoscaling", version, ..] if self.unserved.contains(&version) => None,
+            ["autoscaling", _, "namespaces", "shop", "horizontalpodautoscalers"] => {
                 Some(json!({"items": self.hpas}))
             }
-            ["autoscaling", "v2", "namespaces", "shop", "horizontalpodautoscalers", name] => {
+            ["autoscaling", _, "namespaces", "shop", "horizontalpodautoscalers", name] => {
                 let hpa = self.hpas.iter_mut().find(|hpa| hpa["metadata"]["name"] == name)?;
                 let spec = hpa["spec"].as_object_mut().unwrap();
                 if let Some(patch) = patch {

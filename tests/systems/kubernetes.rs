@@ -197,15 +197,67 @@ fn the_hpa_is_put_back_after_an_interrupt_and_after_a_hard_kill() {
 }
 
 #[test]
-fn a_missing_right_or_an_owned_hpa_is_found_before_anything_is_changed() {
+fn a_missing_right_or_a_controlled_hpa_is_found_before_anything_is_changed() {
     for flags in ["", "--dry-run"] {
         let site = Site::pinned(Some(json!({"maxReplicas": 9})));
         site.cluster.state().refusals.push(("PATCH /apis/apps", 403, 99));
         site.run(flags).exits(3).noting("--rbac-only");
         site.run(&format!("{flags} --set system.resize.hpa=none")).refused(&["no HPA named none"]);
-        site.cluster.state().hpas[1]["metadata"]["ownerReferences"] = json!([{"kind": "ScaledObject"}]);
+        site.cluster.state().hpas[1]["metadata"]["ownerReferences"] =
+            json!([{"kind": "Application"}, {"kind": "ScaledObject", "name": "web", "controller": true}]);
         site.run(flags).refused(&["ScaledObject", "paused-replicas"]);
         assert!(site.cluster.state().writes.is_empty() && site.mock.count() == 0);
         assert!(!site.mock.sandbox.path("out/restore.json").exists());
     }
+}
+
+#[test]
+fn the_hpa_is_pinned_through_the_newest_version_that_the_cluster_serves() {
+    let cases = [(vec![], "v2"), (vec!["v2"], "v2beta2"), (vec!["v2", "v2beta2"], "v1")];
+    side_by_side(cases, |(unserved, version)| {
+        let site = Site::pinned(Some(json!({"maxReplicas": 9})));
+        site.cluster.state().unserved = unserved;
+        site.run("").exits(0);
+        // The trial, two sizes, and the way back.
+        assert_eq!(site.cluster.calls(&format!("PATCH /apis/autoscaling/{version}/")).len(), 4);
+    });
+}
+
+#[test]
+fn an_owner_that_is_no_controller_does_not_keep_the_hpa_from_being_pinned() {
+    let site = Site::pinned(Some(json!({"maxReplicas": 9})));
+    site.cluster.state().hpas[1]["metadata"]["ownerReferences"] =
+        json!([{"kind": "Application"}, {"kind": "Release", "controller": false}]);
+    site.run("--dry-run").exits(0);
+    assert_eq!(site.cluster.calls("/ours?dryRun").len(), 1);
+}
+
+#[test]
+fn the_hpa_of_another_workload_is_not_pinned() {
+    let site = Site::pinned(Some(json!({"maxReplicas": 9})));
+    let naming_it = "--set system.resize.hpa=other";
+    site.run(naming_it).refused(&["scales the Deployment other", "Deployment web", "system.resize.hpa"]);
+    // An extension's kind of the same name is another workload too.
+    let namesake = json!({"apiVersion": "example.com/v1", "kind": "Deployment", "name": "web"});
+    site.cluster.state().hpas[0]["spec"]["scaleTargetRef"] = namesake;
+    site.run(naming_it).refused(&["the HPA other scales"]);
+    assert_eq!(site.cluster.calls("PATCH"), [""; 0]);
+    site.run("--dry-run").exits(0);
+    assert_eq!(site.cluster.calls("/other"), [""; 0]);
+}
+
+#[test]
+fn the_hpa_of_the_resource_that_controls_the_workload_may_be_named() {
+    let site = Site::pinned(None);
+    site.cluster.state().hpas[0]["spec"]["scaleTargetRef"] = json!({"kind": "Shop", "name": "ours"});
+    site.cluster.state().owners = json!([{"kind": "Shop", "name": "ours", "controller": true}]);
+    site.run("--dry-run --set system.resize.hpa=other").exits(0);
+    assert_eq!(site.cluster.calls("/other?dryRun").len(), 1);
+}
+
+#[test]
+fn two_hpas_for_one_workload_are_refused() {
+    let site = Site::pinned(Some(json!({"maxReplicas": 9})));
+    site.cluster.state().hpas.push(hpa("second", "web", json!({"maxReplicas": 5})));
+    site.run("").refused(&["several HPAs", "ours, second"]);
 }

@@ -103,6 +103,12 @@ impl Api {
         format!("/apis/{group}/namespaces/{}/{rest}", self.namespace)
     }
 
+    /// The path of a list with only this workload. Unlike the workload's own path, it can be watched.
+    pub fn selection(&self, workload: &Workload) -> String {
+        let (resource, _, name) = workload.identity();
+        self.path("apps/v1", &format!("{resource}?fieldSelector=metadata.name%3D{name}"))
+    }
+
     fn request(
         &self,
         path: &str,

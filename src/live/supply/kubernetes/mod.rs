@@ -3,6 +3,7 @@
 mod api;
 mod connection;
 mod credential;
+mod hpa;
 mod kubeconfig;
 mod pin;
 mod plugin;

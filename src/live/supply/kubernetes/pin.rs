@@ -5,10 +5,9 @@ use serde_json::{Value, json};
 
 use super::Workload;
 use super::api::Api;
-use super::kubeconfig::{Kubeconfig, items};
-use crate::base::error::{Error, Result};
-
-const HPAS: &str = "horizontalpodautoscalers";
+use super::hpa::{Hpas, name_of};
+use super::kubeconfig::Kubeconfig;
+use crate::base::error::Result;
 
 pub struct Scaler {
     workload: Workload,
@@ -43,29 +42,13 @@ impl Scaler {
 
     fn find(&self) -> Result<Pin> {
         let mut api = Api::connect(&self.workload)?;
-        let (_, kind, name) = self.workload.identity();
         let scale = api.call(&scale_path(&api, &self.workload), None)?;
         // The count is left out when it is 0.
         let replicas = scale["spec"]["replicas"].as_u64().unwrap_or(0) as u32;
-        let list = api.call(&api.path("autoscaling/v2", HPAS), None)?;
-        let is_meant = |hpa: &&Value| match &self.hpa {
-            Some(named) => hpa["metadata"]["name"] == **named,
-            None => {
-                hpa["spec"]["scaleTargetRef"]["kind"] == kind && hpa["spec"]["scaleTargetRef"]["name"] == name
-            }
-        };
-        let hpa = items(&list["items"]).iter().find(is_meant);
-        if let (Some(named), None) = (&self.hpa, hpa) {
-            return Err(
-                Error::input(format!("there is no HPA named {named}")).help("check `system.resize.hpa`")
-            );
-        }
-        if let Some(owner) = hpa.and_then(|hpa| hpa["metadata"]["ownerReferences"][0]["kind"].as_str()) {
-            return Err(Error::input(format!("the HPA belongs to a {owner}, which would undo the pin"))
-                .help("resize by a command, such as one that sets KEDA's annotation autoscaling.keda.sh/paused-replicas"));
-        }
+        let hpas = Hpas::list(&mut api)?;
+        let hpa = hpas.to_pin(&self.workload, self.hpa.as_deref(), &mut api)?;
         let bounds = |hpa: &Value| Bounds {
-            name: hpa["metadata"]["name"].as_str().unwrap_or_default().to_owned(),
+            name: name_of(hpa).to_owned(),
             min: hpa["spec"]["minReplicas"].as_u64(),
             max: hpa["spec"]["maxReplicas"].as_u64(),
         };
@@ -110,7 +93,8 @@ impl Pin {
         let mut api = Api::connect(&self.workload)?;
         if let Some(Bounds { name, min, max }) = hpa {
             let patch = json!({"spec": {"minReplicas": min, "maxReplicas": max}});
-            api.call(&api.path("autoscaling/v2", &format!("{HPAS}/{name}{query}")), Some(&patch))?;
+            let hpas = Hpas::list(&mut api)?;
+            api.call(&format!("{}/{name}{query}", hpas.path), Some(&patch))?;
         }
         let patch = json!({"spec": {"replicas": replicas}});
         api.call(&(scale_path(&api, &self.workload) + query), Some(&patch))?;

@@ -76,8 +76,7 @@ impl Watcher {
             Some(api) => api,
             none => none.insert(Api::connect(&self.workload)?),
         };
-        let (resource, _, name) = self.workload.identity();
-        let path = api.path("apps/v1", &format!("{resource}?fieldSelector=metadata.name%3D{name}"));
+        let path = api.selection(&self.workload);
         let mut get = |api: &mut Api, path: &str| {
             // Before the run a 429 is waited out. During it, the wait is a gap.
             let response = if is_first { api.send_patiently(path, None)? } else { api.send(path, None)? };
