@@ -73,7 +73,7 @@ impl Args {
         )?;
         if !self.rbac_only {
             for path in plan.experiment.request_files() {
-                output::note(&format!("the ConfigMap holds {} as it is", path.display()));
+                output::note(&format!("a ConfigMap holds {} as it is", path.display()));
             }
             let namespace = objects[0]["metadata"]["namespace"]
                 .as_str()

@@ -1,9 +1,9 @@
 //! The Kubernetes objects that run a scenario as an Indexed Job, and the rights that reading its supply needs.
 
-use base64::Engine;
 use serde_json::{Value, json};
 
 use super::Scenario;
+use super::kubernetes_files::{Delivery, MOUNT, VOLUME, deliver};
 use super::store::{Stored, file_name};
 use super::write::{redact_header, to_toml};
 use crate::base::error::{Error, Result};
@@ -14,10 +14,6 @@ use crate::live::engine::traffic;
 use crate::record::folder::SCENARIO;
 use crate::study::Plan;
 use crate::study::archive::StoredFile;
-
-const MOUNT: &str = "/scenario";
-/// Kubernetes refuses a larger ConfigMap.
-const MAX_CONFIG_BYTES: usize = 1 << 20;
 
 pub struct JobOptions {
     pub name: String,
@@ -70,7 +66,7 @@ pub fn rights(experiment: &Experiment, options: &JobOptions) -> Vec<Value> {
     ]
 }
 
-/// The rights, a ConfigMap with the scenario and its inputs, and the Job. `plan` is that of `scenario`.
+/// The rights, ConfigMaps with the scenario and its inputs, and the Job. `plan` is that of `scenario`.
 pub fn manifests(scenario: &Scenario, plan: &Plan, options: &JobOptions) -> Result<Vec<Value>> {
     check(scenario, plan)?;
     let experiment = for_a_pod(plan);
@@ -85,17 +81,14 @@ pub fn manifests(scenario: &Scenario, plan: &Plan, options: &JobOptions) -> Resu
     if options.secret.is_none() {
         traffic(&experiment, &plan.mix)?;
     }
-    let (config_map, items) = config_map(pack(stored, &experiment)?)?;
+    let delivery = deliver(&options.name, &pack(stored, &experiment)?)?;
     let mut objects = rights(&plan.experiment, options);
     let namespace = objects[0]["metadata"]["namespace"].as_str().map(str::to_owned);
-    objects.push(object("v1", "ConfigMap", &options.name, namespace.as_deref(), config_map));
-    objects.push(object(
-        "batch/v1",
-        "Job",
-        &options.name,
-        namespace.as_deref(),
-        job(&experiment, options, &items),
-    ));
+    let job = job(&experiment, options, &delivery);
+    for (name, content) in delivery.config_maps {
+        objects.push(object("v1", "ConfigMap", &name, namespace.as_deref(), content));
+    }
+    objects.push(object("batch/v1", "Job", &options.name, namespace.as_deref(), job));
     Ok(objects)
 }
 
@@ -159,29 +152,8 @@ fn pack(mut stored: Stored, experiment: &Experiment) -> Result<Vec<StoredFile>> 
     Ok(files)
 }
 
-/// The content of the ConfigMap, and the items that give each of its keys a path in the volume.
-fn config_map(files: Vec<StoredFile>) -> Result<(Value, Vec<Value>)> {
-    if files.iter().map(|file| file.bytes.len()).sum::<usize>() > MAX_CONFIG_BYTES {
-        return Err(Error::input("the scenario's files are larger than the 1 MiB of a ConfigMap")
-            .help("fit a model to the trace with `model extract`"));
-    }
-    let mut content = json!({"data": {}, "binaryData": {}});
-    let mut items = Vec::new();
-    for (index, StoredFile { name, bytes }) in files.into_iter().enumerate() {
-        let key = format!("{index}-{}", name.replace(|c: char| !c.is_ascii_alphanumeric() && c != '.', "-"));
-        match String::from_utf8(bytes) {
-            Ok(text) => content["data"][&key] = text.into(),
-            Err(binary) => {
-                content["binaryData"][&key] =
-                    base64::prelude::BASE64_STANDARD.encode(binary.as_bytes()).into()
-            }
-        }
-        items.push(json!({"key": key, "path": name}));
-    }
-    Ok((content, items))
-}
-
-fn job(experiment: &Experiment, options: &JobOptions, items: &[Value]) -> Value {
+/// Its pods meet the Pod Security Standard "restricted".
+fn job(experiment: &Experiment, options: &JobOptions, delivery: &Delivery) -> Value {
     let JobOptions { name, workers, .. } = options;
     let container = json!({
         "name": "loadtide",
@@ -191,14 +163,21 @@ fn job(experiment: &Experiment, options: &JobOptions, items: &[Value]) -> Value 
         // No limit on CPU: throttling would show as lateness.
         "resources": {"requests": {"cpu": experiment.client.threads.unwrap_or(1).to_string(), "memory": "128Mi"}},
         "securityContext": {"allowPrivilegeEscalation": false, "readOnlyRootFilesystem": true, "runAsNonRoot": true, "capabilities": {"drop": ["ALL"]}},
-        "volumeMounts": [{"name": "scenario", "mountPath": MOUNT, "readOnly": true}],
+        "volumeMounts": [{"name": VOLUME, "mountPath": MOUNT, "readOnly": true}],
     });
-    let pod = json!({
+    let mut pod = json!({
         "restartPolicy": "Never",
         "serviceAccountName": name,
+        "securityContext": {"seccompProfile": {"type": "RuntimeDefault"}},
         "containers": [container],
-        "volumes": [{"name": "scenario", "configMap": {"name": name, "items": items}}],
+        "volumes": delivery.volumes,
     });
+    if let Some(mut joiner) = delivery.joiner.clone() {
+        for shared in ["image", "resources", "securityContext"] {
+            joiner[shared] = container[shared].clone();
+        }
+        pod["initContainers"] = json!([joiner]);
+    }
     // A failed worker must neither run again, which would repeat its load, nor take the others with it.
     json!({"spec": {
         "completionMode": "Indexed", "completions": workers, "parallelism": workers, "backoffLimitPerIndex": 0,

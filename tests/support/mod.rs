@@ -4,6 +4,7 @@
 #![allow(dead_code)]
 
 pub mod mock;
+pub mod pod;
 pub mod raw;
 pub mod tls;
 
