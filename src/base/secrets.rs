@@ -84,6 +84,14 @@ pub fn remember_variable(name: &str, value: &str) {
     KNOWN.write().unwrap_or_else(PoisonError::into_inner).add_variable(name, value);
 }
 
+pub fn names_a_credential(name: &str) -> bool {
+    !names_a_place(name) && SECRET_NAMES.iter().any(|part| name.to_uppercase().contains(part))
+}
+
+fn names_a_place(name: &str) -> bool {
+    PLACE_NAMES.iter().any(|end| name.to_uppercase().ends_with(end))
+}
+
 /// Another program inherits our environment, and may print a credential from it that no scenario names.
 pub fn remember_inherited() {
     for (name, value) in std::env::vars_os() {
@@ -123,9 +131,7 @@ struct Secrets(Vec<String>);
 
 impl Secrets {
     fn add_variable(&mut self, name: &str, value: &str) {
-        let name = name.to_uppercase();
-        let names_a_place = PLACE_NAMES.iter().any(|end| name.ends_with(end));
-        if !names_a_place && SECRET_NAMES.iter().any(|part| name.contains(part)) {
+        if names_a_credential(name) {
             return self.add(value);
         }
         if let Some(url) = url::Url::parse(value).ok().filter(url::Url::has_host) {
@@ -134,7 +140,7 @@ impl Secrets {
             for (key, value) in url.query_pairs() {
                 self.add_variable(&key, &value);
             }
-        } else if !names_a_place && !looks_harmless(value) {
+        } else if !names_a_place(name) && !looks_harmless(value) {
             self.add(value);
         }
     }

@@ -126,15 +126,12 @@ fn thresholds(thresholds: &[Threshold]) -> Entries {
 /// Takes out whatever may be a credential. References to files and to variables stay.
 fn take_out(secret: Secret, value: &mut Given) {
     let of_text: fn(&str) -> String = match secret {
-        Secret::Whole => redact,
+        Secret::Body | Secret::User => redact,
         Secret::Header => redact_header,
         Secret::Url => redact_url,
         Secret::CommandLine => redact_command_line,
         Secret::Command => {
-            if let Given::List(items) = value {
-                let words: Vec<String> = items.iter().filter_map(Given::as_text).map(str::to_owned).collect();
-                *items = redact_command(&words).into_iter().map(Given::Text).collect();
-            }
+            *value = Given::List(redact_command(&value.texts()).into_iter().map(Given::Text).collect());
             return;
         }
     };

@@ -19,13 +19,13 @@ settings! {
         #[setting(heading("Request"), long("header"), short('H'), value_name("HEADER"), secret(Secret::Header))]
         headers: Vec<TextOrFile>,
         /// The body, as text or as @FILE. ${NAME} and {{column}} are filled in
-        #[setting(heading("Request"), short('d'), alias("data"), takes_hyphens, secret(Secret::Whole))]
+        #[setting(heading("Request"), short('d'), alias("data"), takes_hyphens, secret(Secret::Body))]
         body: Option<TextOrFile>,
         /// A file whose bytes are the body, as they are
         #[setting(heading("Request"), alias("data-binary"), conflicts("body"), takes_at_sign)]
         body_file: Option<PathBuf>,
         /// The name and password for basic authentication, with a colon between them
-        #[setting(heading("Request"), short('u'), value_name("NAME:PASSWORD"), secret(Secret::Whole))]
+        #[setting(heading("Request"), short('u'), value_name("NAME:PASSWORD"), secret(Secret::User))]
         user: Option<String>,
         /// The Host header, and the name that the certificate must bear
         #[setting(heading("Request"), value_name("NAME"), unset("the URL's"))]
@@ -87,7 +87,7 @@ settings! {
         #[setting(secret(Secret::Header))]
         headers: Vec<TextOrFile>,
         /// Its body, as text or as @FILE
-        #[setting(secret(Secret::Whole))]
+        #[setting(secret(Secret::Body))]
         body: Option<TextOrFile>,
         /// A file whose bytes are its body
         body_file: Option<PathBuf>,
@@ -112,6 +112,7 @@ impl RequestOptions {
                 }
             }
         }
+        Secret::Header.remember_in(&lines);
         if let Some(host) = &self.host {
             lines.push(format!("Host: {host}"));
         }

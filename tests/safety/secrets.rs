@@ -1,4 +1,4 @@
-//! A `${TOKEN}` that another program or a server echoes reaches no output.
+//! A credential that another program or a server echoes reaches no output.
 
 use crate::support::mock::{Answer, Mock, Protocol};
 use crate::support::{Ran, Running, Sandbox};
@@ -95,4 +95,43 @@ fn a_value_that_is_also_a_figure_or_a_word_of_the_result_changes_no_result() {
     for value in ["1", "10.0", "simulated", "planned"] {
         assert_eq!(result(value), usual, "{value}");
     }
+}
+
+#[test]
+fn one_that_is_written_out_in_a_command_is_not_echoed() {
+    let mock = supplied_by("echo \"denied: $2\" >&2; exit 1");
+    let command = r#"--set 'system.supply.command=["sh", "size", "--token", "zq7Xw-9kVj3"]'"#;
+    run_guarded(&mock.sandbox, &format!("run s.toml --out out {command}"))
+        .exits(3)
+        .noting("denied: REDACTED");
+}
+
+#[test]
+fn one_that_is_written_out_in_a_request_is_not_echoed() {
+    let mock = Mock::new(Protocol::Http1, |_| Answer::text("no such login as zq7Xw-9kVj3"));
+    mock.sandbox.write("headers", "X-Api-Key: zq7Xw-9kVj3\n").write("body", r#"{"password": "zq7Xw-9kVj3"}"#);
+    let url = mock.url();
+    for request in [
+        format!("{url} -H 'Authorization: Bearer zq7Xw-9kVj3'"),
+        format!("{url} -H @headers"),
+        format!("{url} --user me:zq7Xw-9kVj3"),
+        format!("{url} -d password=zq7Xw-9kVj3"),
+        format!("{url} -d @body"),
+        format!("{url}/?key=zq7Xw-9kVj3"),
+        url.replace("://", "://me:zq7Xw-9kVj3@"),
+    ] {
+        run_guarded(&mock.sandbox, &format!("load {request} --once")).printing("no such login as REDACTED");
+    }
+}
+
+#[test]
+fn a_stored_resize_command_whose_placeholder_was_redacted_can_still_be_simulated() {
+    let mock = supplied_by("echo 2");
+    let resize = "[system.resize]\ncommand = ['sh', '-c', 'scale auth-api {units}']\nrestore = ['true']\n";
+    let sandbox = mock.sandbox.write("s.toml", mock.sandbox.read("s.toml") + resize);
+    sandbox.run(&format!("{SIMULATE} --set system.startup=1s --set autoscaler.kind=fixed")).exits(0);
+    assert!(!sandbox.read("out/scenario.toml").contains("{units}"));
+    sandbox.run("run out/scenario.toml --simulate --out again").exits(0);
+    assert_eq!(sandbox.read("out/supply.csv"), sandbox.read("again/supply.csv"));
+    sandbox.run("run out/scenario.toml --out live").refused(&["left out of this stored scenario"]);
 }

@@ -1,6 +1,7 @@
 //! Reading users' files: decoding, size limits, and errors that point at a line.
 
 mod decode;
+pub mod literals;
 mod rows;
 mod secrets;
 mod toml;
@@ -89,6 +90,12 @@ pub fn display_name(path: &Path) -> String {
 /// A path that means the same from any folder.
 pub fn absolute(path: &Path) -> PathBuf {
     std::path::absolute(Path::new(".").join(path)).unwrap_or_else(|_| path.to_owned())
+}
+
+/// Whether files can be made in a folder, found out without making one.
+pub fn check_writable(folder: &Path) -> std::io::Result<()> {
+    // With the slash at its end, a path to a file is refused.
+    Ok(rustix::fs::access(folder.join(""), rustix::fs::Access::WRITE_OK)?)
 }
 
 /// Opens a file, or standard input for `-`.

@@ -60,50 +60,70 @@ pub fn redact(value: &str) -> String {
     if keeps { value.into() } else { REDACTED.into() }
 }
 
-/// A URL, which need not be well-formed, with its user and its query's values redacted.
+/// A URL, which need not be well-formed, without its fragment.
+pub(super) struct UrlParts<'a> {
+    scheme: &'a str,
+    pub user: Option<&'a str>,
+    host_and_path: &'a str,
+    pub query: Option<&'a str>,
+}
+
+impl<'a> UrlParts<'a> {
+    pub fn of(url: &'a str) -> Self {
+        let url = url.split('#').next().unwrap_or(url);
+        let (address, query) =
+            url.split_once('?').map_or((url, None), |(address, query)| (address, Some(query)));
+        let host_start = address.find("://").map_or(0, |scheme| scheme + 3);
+        let (scheme, rest) = address.split_at(host_start);
+        // A password may hold an unescaped slash, but a colon comes before it.
+        let user_end = rest.rfind('@').filter(|&at| {
+            rest[..at].split_once('/').is_none_or(|(first, _)| {
+                first.split_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_err())
+            })
+        });
+        let host_and_path = user_end.map_or(rest, |at| &rest[at + 1..]);
+        Self { scheme, user: user_end.map(|at| &rest[..at]), host_and_path, query }
+    }
+}
+
+/// A URL with its user and its query's values redacted.
 pub fn redact_url(url: &str) -> String {
-    let url = url.split('#').next().unwrap_or(url);
-    let (address, query) = url.split_once('?').map_or((url, None), |(address, query)| (address, Some(query)));
-    let host_start = address.find("://").map_or(0, |scheme| scheme + 3);
-    let (scheme, rest) = address.split_at(host_start);
-    // A password may hold an unescaped slash, but a colon comes before it.
-    let user = rest.rfind('@').filter(|&at| {
-        rest[..at].split_once('/').is_none_or(|(first, _)| {
-            first.split_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_err())
-        })
-    });
-    let address = user.map_or(address.into(), |at| format!("{scheme}{}{}", redact(&rest[..at]), &rest[at..]));
+    let UrlParts { scheme, user, host_and_path, query } = UrlParts::of(url);
+    let user = user.map(|user| redact(user) + "@").unwrap_or_default();
+    let address = format!("{scheme}{user}{host_and_path}");
+    let Some(query) = query else { return address };
     let pair = |pair: &str| {
         pair.split_once('=').map_or_else(|| redact(pair), |(key, value)| format!("{key}={}", redact(value)))
     };
-    query.map_or(address.clone(), |query| {
-        format!("{address}?{}", query.split('&').map(pair).collect::<Vec<_>>().join("&"))
-    })
+    format!("{address}?{}", query.split('&').map(pair).collect::<Vec<_>>().join("&"))
+}
+
+pub(super) fn is_sensitive(word: &str) -> bool {
+    let word = word.to_lowercase();
+    ["-u", "--user", "-a"].contains(&word.as_str())
+        || ["token", "secret", "passw", "key", "auth", "bearer", "cookie", "credential"]
+            .iter()
+            .any(|hint| word.contains(hint))
+}
+
+/// The flag before a command's word, if it says that the word is a credential.
+pub(super) fn sensitive_flag_before(words: &[String], index: usize) -> Option<&str> {
+    let flag = &words[index.checked_sub(1)?];
+    // curl's `-u me:password` has a colon, and `python3 -u policy.py` has none.
+    let is_other_option = flag == "-u" && !words[index].contains(':');
+    (flag.starts_with('-') && !flag.contains('=') && is_sensitive(flag) && !is_other_option).then_some(flag)
 }
 
 /// A command with the words that look like credentials redacted.
 pub fn redact_command(words: &[String]) -> Vec<String> {
-    let is_sensitive = |word: &str| {
-        let word = word.to_lowercase();
-        ["-u", "--user", "-a"].contains(&word.as_str())
-            || ["token", "secret", "passw", "key", "auth", "bearer", "cookie", "credential"]
-                .iter()
-                .any(|hint| word.contains(hint))
-    };
-    let redacted = words.iter().enumerate().map(|(index, word)| {
-        let follows_flag = index > 0
-            && words[index - 1].starts_with('-')
-            && !words[index - 1].contains('=')
-            && is_sensitive(&words[index - 1]);
-        match word.split_once(['=', ':']) {
-            _ if follows_flag => redact(word),
-            Some((name, value)) if is_sensitive(name) => {
-                format!("{}{}", &word[..=name.len()], redact(value.trim()))
-            }
-            _ if word.contains(char::is_whitespace) && is_sensitive(word) => REDACTED.into(),
-            _ if word.contains("://") => redact_url(word),
-            _ => word.clone(),
+    let redacted = words.iter().enumerate().map(|(index, word)| match word.split_once(['=', ':']) {
+        _ if sensitive_flag_before(words, index).is_some() => redact(word),
+        Some((name, value)) if is_sensitive(name) => {
+            format!("{}{}", &word[..=name.len()], redact(value.trim()))
         }
+        _ if word.contains(char::is_whitespace) && is_sensitive(word) => REDACTED.into(),
+        _ if word.contains("://") => redact_url(word),
+        _ => word.clone(),
     });
     redacted.collect()
 }
@@ -138,5 +158,7 @@ mod tests {
             redact_command(&words).join(" "),
             "curl --token REDACTED --api-key=REDACTED -H Authorization:Bearer ${T} -s"
         );
+        let words = ["python3", "-u", "policy.py", "-u", "me:password"].map(String::from);
+        assert_eq!(redact_command(&words).join(" "), "python3 -u policy.py -u REDACTED");
     }
 }

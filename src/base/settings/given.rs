@@ -29,6 +29,12 @@ impl Given {
         }
     }
 
+    /// The text, or those of a list.
+    pub fn texts(&self) -> Vec<String> {
+        let items = if let Self::List(items) = self { items } else { std::slice::from_ref(self) };
+        items.iter().filter_map(Self::as_text).map(str::to_owned).collect()
+    }
+
     /// A table's value for a key.
     pub fn get(&self, name: &str) -> Option<&Self> {
         let Self::Table(entries) = self else { return None };

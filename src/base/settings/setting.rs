@@ -2,6 +2,7 @@
 
 use super::{Given, Key, Kind, Shape, Value};
 use crate::base::error::Result;
+use crate::base::input::literals::Literals;
 use crate::base::units::{Seconds, readable};
 
 #[derive(Clone, Debug)]
@@ -26,13 +27,37 @@ pub struct Setting {
 /// In what way a value may hold a credential, which must then not be stored.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Secret {
-    Whole,
+    Body,
+    /// `name:password`.
+    User,
     Header,
     Url,
     /// A list of words.
     Command,
     /// The same in one text, quoted as in a shell.
     CommandLine,
+}
+
+impl Secret {
+    /// From now on, the credentials that are written out in this value are scrubbed from every output.
+    pub fn remember_in(self, texts: &[String]) {
+        let mut literals = Literals::default();
+        let add = match self {
+            Self::Body => Literals::add_body,
+            Self::User => Literals::add_user,
+            Self::Header => Literals::add_header,
+            Self::Url => Literals::add_url,
+            Self::CommandLine => Literals::add_command_line,
+            Self::Command => {
+                literals.add_command(texts);
+                return literals.remember();
+            }
+        };
+        for text in texts {
+            add(&mut literals, text);
+        }
+        literals.remember();
+    }
 }
 
 /// How the setting looks on the command lines that offer it.
@@ -83,6 +108,9 @@ impl Setting {
 
     /// Reads a value of the setting's type, within its limits.
     pub fn read<V: Value>(&self, given: &Given, key: &Key) -> Result<V> {
+        if let Some(secret) = self.secret {
+            secret.remember_in(&given.texts());
+        }
         let value = V::read(given, key)?;
         self.check_limits(value.magnitude(), key)?;
         Ok(value)

@@ -9,6 +9,7 @@ use super::Expectation;
 use super::rows::Rows;
 use crate::base::error::{Error, Result};
 use crate::base::input::{self, expand_environment, suggestion};
+use crate::base::settings::Secret;
 use crate::experiment::{RequestOptions, TextOrFile};
 use crate::live::generator::request::{Request, Wanted, basic_credentials, header_value, parse_url};
 
@@ -195,7 +196,9 @@ fn body_text(body: &TextOrFile) -> Result<String> {
         Error::input(format!("{} is not UTF-8 text", path.display()))
             .help("send its bytes as they are with --body-file")
     })?;
-    Ok(text.trim_start_matches('\u{feff}').to_owned())
+    let text = text.trim_start_matches('\u{feff}').to_owned();
+    Secret::Body.remember_in(std::slice::from_ref(&text));
+    Ok(text)
 }
 
 /// No message quotes the value, which may be a credential.
