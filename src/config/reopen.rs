@@ -6,6 +6,7 @@ use super::Scenario;
 use crate::base::error::{Error, Result};
 use crate::base::input::Source;
 use crate::experiment::{Experiment, Weight};
+use crate::load::profile::Profile;
 use crate::record::Folder;
 use crate::record::folder::SCENARIO;
 use crate::study::archive::Trust;
@@ -45,6 +46,7 @@ pub fn reopen(folder: &Folder, trust: Trust) -> Result<Experiment> {
     let load = &experiment.load.options;
     for path in load.profile.iter().chain(&load.replay).chain(weights) {
         check_inside(path, folder)?;
+        Profile::check_named_files(path, &read_inside)?;
     }
     Ok(experiment)
 }

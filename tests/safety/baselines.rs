@@ -67,6 +67,18 @@ fn a_stored_scenario_reads_nothing_outside_its_folder() {
 }
 
 #[test]
+fn a_stored_model_reads_no_rate_file_outside_its_folder() {
+    let sandbox = planted(|scenario| scenario);
+    assert_eq!(sandbox.run(&format!("{JUDGE} --json")).json()["baseline"]["noise_runs"], 2);
+    let model = sandbox.read("out/inputs/m.dlim");
+    for outside in ["../../rates.txt", sandbox.path("rates.txt").to_str().unwrap()] {
+        sandbox.write("out/inputs/m.dlim", model.replace("m-rates-1.txt", outside));
+        sandbox.run(JUDGE).exits(0).printing("no file of its own");
+        assert_eq!(sandbox.run(&format!("{JUDGE} --json --trust")).json()["baseline"]["noise_runs"], 2);
+    }
+}
+
+#[test]
 fn no_file_that_a_command_names_is_copied_and_the_run_still_repeats() {
     let sandbox = simulated();
     sandbox.write("p", PROGRAM).write("login.txt", "hunter2-hunter2");

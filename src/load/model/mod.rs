@@ -48,7 +48,15 @@ impl Model {
 
     /// Reads LIMBO's XML. Rate files are looked for beside the source.
     pub fn from_xml(source: &Source) -> Result<Self> {
-        xml::read(source)
+        Self::from_xml_with(source, &Source::read)
+    }
+
+    /// As [`Self::from_xml`], with `read_file` to read the rate files.
+    pub(crate) fn from_xml_with(
+        source: &Source,
+        read_file: &dyn Fn(&Path) -> Result<Source>,
+    ) -> Result<Self> {
+        xml::read(source, read_file)
     }
 
     /// Writes XML that LIMBO loads, with a copy of each rate file beside it.

@@ -67,7 +67,23 @@ impl Format {
     }
 }
 
+/// Enough of a file to tell its format.
+fn head_of(path: &Path, reader: impl Read) -> Result<Vec<u8>> {
+    const HEAD_BYTES: u64 = 4096;
+    let mut head = Vec::new();
+    reader.take(HEAD_BYTES).read_to_end(&mut head).map_err(|cause| Error::unreadable(path, &cause))?;
+    Ok(head)
+}
+
 impl Profile {
+    /// Lets `read_file` read, or refuse, each further file that opening `path` would read.
+    pub(crate) fn check_named_files(path: &Path, read_file: &dyn Fn(&Path) -> Result<Source>) -> Result<()> {
+        match Format::of(path, &head_of(path, input::open(path)?)?) {
+            Format::Dlim => Model::from_xml_with(&Source::read(path)?, read_file).map(drop),
+            Format::HighLevel | Format::Trace => Ok(()),
+        }
+    }
+
     /// Opens a `.dlim` model, an hl-DLIM `.toml` file or a trace, unshaped. Warnings are added to `notes`.
     pub fn open(path: &Path, reading: &ReadOptions, notes: &mut Vec<String>) -> Result<Self> {
         Self::read(path, input::open(path)?, reading, None, notes)
@@ -87,8 +103,7 @@ impl Profile {
         time_unit: Option<Seconds>,
         notes: &mut Vec<String>,
     ) -> Result<Self> {
-        let mut head = Vec::new();
-        reader.by_ref().take(4096).read_to_end(&mut head).map_err(|cause| Error::unreadable(path, &cause))?;
+        let head = head_of(path, &mut reader)?;
         let whole = head.as_slice().chain(reader);
         let source = |whole| input::read_limited(path, whole).map(|bytes| Source::from_bytes(path, &bytes));
         let mut is_dated = false;

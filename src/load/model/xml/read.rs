@@ -1,6 +1,7 @@
 //! Elements to the DLIM tree, refusing what LIMBO refuses or cannot evaluate.
 
 use std::collections::HashMap;
+use std::path::Path;
 use std::sync::Arc;
 
 use super::document::{self, Element};
@@ -37,15 +38,22 @@ const TYPES: [&str; 16] = [
     "ArrivalRatesFromFile",
 ];
 
-pub fn read(source: &Source) -> Result<Model> {
+/// `read_file` reads the rate files that the model names.
+pub fn read(source: &Source, read_file: &dyn Fn(&Path) -> Result<Source>) -> Result<Model> {
     let (document, description) = document::parse(source)?;
     // EMF wraps its roots in <xmi:XMI> when asked to.
     let root = match &document.children[..] {
         [only] if document.name == "XMI" => only,
         _ => &document,
     };
-    let mut reader =
-        Reader { source, root, enclosing: Vec::new(), below_absolute: false, files: HashMap::new() };
+    let mut reader = Reader {
+        source,
+        read_file,
+        root,
+        enclosing: Vec::new(),
+        below_absolute: false,
+        files: HashMap::new(),
+    };
     if root.name != "Sequence" {
         let error =
             reader.fault(root, format!("the root element is `{}`, so this is no DLIM model", root.name));
@@ -63,6 +71,7 @@ type Combinators = Vec<(Operator, Function)>;
 
 struct Reader<'a> {
     source: &'a Source,
+    read_file: &'a dyn Fn(&Path) -> Result<Source>,
     root: &'a Element,
     /// The sequences around the element being read, outermost first.
     enclosing: Vec<&'a Element>,
@@ -239,7 +248,7 @@ impl<'a> Reader<'a> {
                 let error = self.fault(element, format!("there is no rate file {}", located.display()));
                 return Err(error.help("`filePath` is relative to the model's folder"));
             }
-            self.files.insert(path.clone(), rate_file::read(&Source::read(&located)?)?.into());
+            self.files.insert(path.clone(), rate_file::read(&(self.read_file)(&located)?)?.into());
         }
         Ok(Formula::RatesFromFile { rows: self.files[&path].clone(), path })
     }
