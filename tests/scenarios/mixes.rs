@@ -70,3 +70,10 @@ fn a_simulation_names_the_keys_that_it_cannot_heed() {
     assert_mentions(warnings, "does not heed `request.method`, `requests.url`, `requests.expect_status`.");
     assert_eq!(simulate(&staircase(MIX), ROOMY)["warnings"], serde_json::json!([]));
 }
+
+#[test]
+fn a_simulation_names_the_keys_about_sending_that_it_cannot_heed() {
+    let keys = "--set load.drain=0s --set load.timeout=5s --set load.max_queue=1 --set load.launcher=mpirun";
+    let warnings = &simulate(&staircase(""), &format!("{ROOMY} {keys}"))["warnings"];
+    assert_mentions(warnings, "does not heed `load.max_queue`, `load.drain`, `load.launcher`:");
+}

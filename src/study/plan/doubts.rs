@@ -3,7 +3,7 @@
 use super::Plan;
 use crate::base::settings::Values;
 use crate::base::units::readable;
-use crate::experiment::{ClientOptions, Mode};
+use crate::experiment::Mode;
 
 /// A given capacity this many times the saturating rate is no rounding error.
 const PAST_SATURATION: f64 = 1.1;
@@ -11,6 +11,19 @@ const PAST_SATURATION: f64 = 1.1;
 const STEADY_WORK: f64 = 1.02;
 /// The keys of a request class that a simulation heeds.
 const SIMULATED_KEYS: [&str; 3] = ["name", "weight", "work"];
+/// The keys of `[load]` about sending that a simulation heeds, or fulfils anyway by never being late.
+const SIMULATED_CLIENT_KEYS: [&str; 5] = ["timeout", "threads", "spin", "catch_up", "max_lateness"];
+
+/// The keys that differ from their defaults, less those that are heeded.
+fn unheeded_keys(table: &str, settings: &dyn Values, heeded: &[&str]) -> Vec<String> {
+    let mut keys = Vec::new();
+    for (setting, value) in settings.values() {
+        if setting.default.as_ref() != Some(&value) && !heeded.contains(&setting.name) {
+            keys.push(format!("`{table}.{}`", setting.name));
+        }
+    }
+    keys
+}
 
 impl Plan {
     pub(super) fn doubts(&self) -> Vec<String> {
@@ -49,9 +62,14 @@ impl Plan {
     fn unheeded_in_simulation(&self) -> Vec<String> {
         let experiment = &self.experiment;
         let mut doubts = Vec::new();
-        let client = &experiment.client;
-        if client.max_in_flight < ClientOptions::default().max_in_flight || client.max_connections.is_some() {
-            doubts.push("a simulation has no cap on connections or on requests in flight".into());
+        let mut keys = unheeded_keys("load", &experiment.client, &SIMULATED_CLIENT_KEYS);
+        keys.extend(unheeded_keys("load", &experiment.launch, &[]));
+        if !keys.is_empty() {
+            doubts.push(format!(
+                "a simulation does not heed {}: each request leaves on time, with no cap on how many are open, and is \
+                 waited for until it times out",
+                keys.join(", ")
+            ));
         }
         if experiment.output.request_log.is_some() {
             doubts.push("a simulation writes no request log".into());
@@ -69,13 +87,10 @@ impl Plan {
 
     /// The keys that are set and describe a request on the wire.
     fn request_keys(&self) -> Vec<String> {
-        let classes = self.experiment.classes.iter().map(|class| ("requests", class.values()));
-        let mut keys = Vec::new();
-        for (table, values) in std::iter::once(("request", self.experiment.request.values())).chain(classes) {
-            for (setting, value) in values {
-                let key = format!("`{table}.{}`", setting.name);
-                let is_set = setting.default.as_ref() != Some(&value);
-                if is_set && !SIMULATED_KEYS.contains(&setting.name) && !keys.contains(&key) {
+        let mut keys = unheeded_keys("request", &self.experiment.request, &[]);
+        for class in &self.experiment.classes {
+            for key in unheeded_keys("requests", class, &SIMULATED_KEYS) {
+                if !keys.contains(&key) {
                     keys.push(key);
                 }
             }
