@@ -1,6 +1,6 @@
 //! What `run` and `load` share: carrying out an experiment whole, as one shard of many, or for a single request.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::results::ResultArgs;
 use super::{Exit, exchange, output};
@@ -59,6 +59,9 @@ impl CarryOutArgs {
             plan.experiment.output.number_files(share.index);
         }
         if self.dry_run {
+            if let Some(folder) = self.chosen_folder(&role) {
+                Folder::check_free(&folder, results.force)?;
+            }
             return self.foresee(&plan, role.shard, baseline);
         }
         let destination = self.destination(&plan, &role)?;
@@ -121,6 +124,12 @@ impl CarryOutArgs {
         Ok(Role { shard, ranked })
     }
 
+    /// The folder of this process's result, if --out names one.
+    fn chosen_folder(&self, role: &Role) -> Option<PathBuf> {
+        let out = self.results.out.as_ref().filter(|_| !self.asks_for_part())?;
+        Some(role.ranked.map_or_else(|| out.clone(), |share| out.join(part_name(share))))
+    }
+
     /// A shard without a folder prints its part. Workers that share an `--out` each get a folder inside it.
     fn destination(&self, plan: &Plan, role: &Role) -> Result<Destination> {
         let results = &self.results;
@@ -133,13 +142,15 @@ impl CarryOutArgs {
             });
         }
         let folder = match (role.ranked, &results.out) {
-            (Some(share), Some(out)) => {
-                Folder::create_inside(out, &format!("part-{}", share.index), results.force)?
-            }
+            (Some(share), Some(out)) => Folder::create_inside(out, &part_name(share), results.force)?,
             _ => results.folder(&plan.experiment.name)?,
         };
         Ok(Destination { folder: Some(folder), shard: role.shard, part_out: None })
     }
+}
+
+fn part_name(share: Share) -> String {
+    format!("part-{}", share.index)
 }
 
 fn describe(outlook: &Outlook) -> String {

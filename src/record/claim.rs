@@ -13,6 +13,7 @@ use super::directory::Directory;
 use super::folder::*;
 use super::ownership::{self, Names};
 use crate::base::error::{Error, Result};
+use crate::base::input::{absolute, check_writable};
 
 /// Where results go by default.
 const RUNS: &str = "runs";
@@ -27,6 +28,30 @@ impl Folder {
     pub fn create(path: &Path, replace: bool) -> Result<Self> {
         let directory = make(path)?;
         Self::of(path.to_owned(), directory).claim(replace)
+    }
+
+    /// Refuses what [`Folder::create`] would, and changes nothing.
+    pub fn check_free(path: &Path, replace: bool) -> Result<()> {
+        let whole = absolute(path);
+        let nearest = whole.ancestors().find(|above| above.exists()).unwrap_or(&whole);
+        check_writable(nearest).map_err(|cause| Error::unwritable(path, &cause))?;
+        if !path.exists() {
+            return Ok(());
+        }
+        let folder = Self::at(path)?;
+        folder.lock()?;
+        folder.refuse_unrestored()?;
+        // A run would first bring these back, and then find them in its way.
+        let set_aside = if folder.directory.holds_folder(MOVING) {
+            Some(MOVING)
+        } else {
+            folder.earlier_result().map(|_| REPLACED)
+        };
+        match set_aside {
+            Some(name) if !replace => Err(folder.needs_force(name)),
+            Some(_) => Ok(()),
+            None => folder.replaceable_files(replace).map(drop),
+        }
     }
 
     /// As [`Folder::create`], for a name of our choosing inside a folder of the user's. No link in it is followed.
@@ -71,20 +96,9 @@ impl Folder {
 
     fn claim(mut self, replace: bool) -> Result<Self> {
         self.lock()?;
-        if self.has(RESTORE) {
-            let path = self.path.display();
-            return Err(Error::input(format!("a run in {path} resized a system and did not put it back"))
-                .help(format!("run `loadtide restore {path}` first")));
-        }
+        self.refuse_unrestored()?;
         self.recover()?;
-        let earlier = self.own_files();
-        self.refuse_foreign_files(&earlier)?;
-        if let Some(name) = earlier.iter().find(|name| !name.starts_with('.'))
-            && !replace
-        {
-            return Err(Error::input(format!("{} already exists", self.file(name).display()))
-                .help("choose another --out, or add --force to replace it"));
-        }
+        let earlier = self.replaceable_files(replace)?;
         let cleared =
             self.clear(&earlier).and_then(|()| ownership::write_list(&self.directory, &Names::new()));
         if let Err(cause) = cleared {
@@ -93,6 +107,30 @@ impl Folder {
         }
         self.written = Some(Arc::default());
         Ok(self)
+    }
+
+    fn refuse_unrestored(&self) -> Result<()> {
+        if !self.has(RESTORE) {
+            return Ok(());
+        }
+        let path = self.path.display();
+        Err(Error::input(format!("a run in {path} resized a system and did not put it back"))
+            .help(format!("run `loadtide restore {path}` first")))
+    }
+
+    /// The earlier result's files, if nothing is in the way of a new one.
+    fn replaceable_files(&self, replace: bool) -> Result<Names> {
+        let earlier = self.own_files();
+        self.refuse_foreign_files(&earlier)?;
+        match earlier.iter().find(|name| !name.starts_with('.')) {
+            Some(name) if !replace => Err(self.needs_force(name)),
+            _ => Ok(earlier),
+        }
+    }
+
+    fn needs_force(&self, name: &str) -> Error {
+        Error::input(format!("{} already exists", self.file(name).display()))
+            .help("choose another --out, or add --force to replace it")
     }
 
     fn own_files(&self) -> Names {
@@ -138,7 +176,14 @@ impl Folder {
 
     /// The file that makes it a result goes first, so that half of one is never shown. The lists go last.
     fn delete(&self, names: &Names) -> io::Result<()> {
-        let mut in_order = Vec::from_iter(names);
+        // With a list of all the others, a deletion that is cut short can be taken up again.
+        let mut others = names.clone();
+        others.retain(|name| !ownership::LANDMARKS.contains(&name.as_str()));
+        let mut names = names.clone();
+        if !names.is_empty() && ownership::write_list(&self.directory, &others).is_ok() {
+            names.insert(WRITTEN.into());
+        }
+        let mut in_order = Vec::from_iter(&names);
         in_order
             .sort_by_key(|name| (!RESULTS.contains(&name.as_str()), *name == WRITTEN, name.contains("/.")));
         for name in in_order {
@@ -161,12 +206,7 @@ impl Folder {
 
     fn discard_set_aside(&self) -> io::Result<()> {
         let Some(aside) = self.set_aside() else { return Ok(()) };
-        let mut names = aside.own_files();
-        // With a list of all of them, a deletion that is cut short can be taken up again.
-        if ownership::write_list(&aside.directory, &names).is_ok() {
-            names.insert(WRITTEN.into());
-        }
-        aside.delete(&names)?;
+        aside.delete(&aside.own_files())?;
         // The first release also set aside the user's own files in `inputs/`.
         self.move_back(REPLACED, "")
     }

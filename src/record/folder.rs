@@ -139,8 +139,11 @@ impl Folder {
 
     /// Writes a file whole or not at all.
     pub fn write_with(&self, name: &str, write: impl FnOnce(File) -> io::Result<()>) -> Result<()> {
-        self.list(name)?;
-        self.directory.replace(name, write).map_err(|cause| self.unwritable(name, &cause))
+        if !ownership::LANDMARKS.contains(&name) {
+            self.list(name)?;
+        }
+        self.directory.replace(name, write).map_err(|cause| self.unwritable(name, &cause))?;
+        self.list(name)
     }
 
     pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) -> Result<()> {

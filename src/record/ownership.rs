@@ -2,6 +2,9 @@
 //!
 //! Work lists each file before it makes it. The first release kept no list, and a copy may have lost it, so without
 //! one the files are told by what they hold.
+//!
+//! The list is hidden, so it outlives an `rm -r DIR/*`, after which its names may come to be those of the user's own
+//! files. It therefore counts only while the first of the [`LANDMARKS`] that it names is there.
 
 use std::collections::BTreeSet;
 use std::io::{self, Read, Write};
@@ -22,6 +25,10 @@ const RESULT_KEYS: [(&str, [&str; 3]); 3] = [
     (COMPARISON, ["format", "ranked_by", "variants"]),
     (STRESS, ["format", "frontier", "base_breaks"]),
 ];
+
+/// The files that show by what they hold that they are ours. One is listed only while it exists, so that no kill can make
+/// a list look outdated.
+pub const LANDMARKS: [&str; 4] = [RUN, COMPARISON, STRESS, PROBES];
 
 /// Names relative to a folder, such as `inputs/load.dlim`.
 pub type Names = BTreeSet<String>;
@@ -61,13 +68,27 @@ pub fn is_foreign_result(path: &Path, name: &str) -> bool {
     !json.is_null() && json.get("format").is_none()
 }
 
+fn is_current(listed: &Names, landmarks: &Names) -> bool {
+    LANDMARKS.into_iter().find(|&name| listed.contains(name)).is_none_or(|name| landmarks.contains(name))
+}
+
 struct Survey<'a> {
     path: &'a Path,
 }
 
 impl Survey<'_> {
     fn own_files(&self) -> Names {
-        let mut names = self.listed().unwrap_or_else(|| self.recognised());
+        let mut names = self.landmarks();
+        match self.listed() {
+            Some(listed) if is_current(&listed, &names) => {
+                names.extend(listed.into_iter().filter(|name| !LANDMARKS.contains(&name.as_str())));
+            }
+            Some(_) => {
+                names.insert(WRITTEN.into());
+                self.recognise_others(&mut names);
+            }
+            None => self.recognise_others(&mut names),
+        }
         // `report` makes these later, and keeps no list.
         let rendered: [(&str, &[&str]); 3] = [
             (RUN, &[SUMMARY, REPORT, MARKDOWN, JUNIT]),
@@ -119,7 +140,7 @@ impl Survey<'_> {
         Some(names)
     }
 
-    fn recognised(&self) -> Names {
+    fn landmarks(&self) -> Names {
         let mut names = Names::new();
         for (result, keys) in RESULT_KEYS {
             let json = self.json(result);
@@ -128,19 +149,26 @@ impl Survey<'_> {
             }
         }
         if self.starts_with(PROBES, "units,rate,requests,within_slo_percent,") {
-            names.extend([PROBES, MAPPING].map(String::from));
+            names.insert(PROBES.into());
+        }
+        names
+    }
+
+    /// Adds the files that go with the landmarks in `names`.
+    fn recognise_others(&self, names: &mut Names) {
+        if names.contains(PROBES) {
+            names.insert(MAPPING.into());
         }
         if self.path.join(OF_A_COMPARISON).is_file() {
             names.insert(OF_A_COMPARISON.into());
         }
         if names.contains(RUN) {
-            self.recognise_run(&mut names);
+            self.recognise_run(names);
         }
         if names.contains(STRESS) && self.json(STRESS)["model"].is_string() {
-            self.add_model(BREAKING_LOAD, &mut names);
-            self.add_scenario(BREAKING_SCENARIO, &mut names);
+            self.add_model(BREAKING_LOAD, names);
+            self.add_scenario(BREAKING_SCENARIO, names);
         }
-        names
     }
 
     fn recognise_run(&self, names: &mut Names) {

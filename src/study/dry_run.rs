@@ -62,7 +62,12 @@ pub fn dry_run(plan: &Plan, circumstances: &Circumstances, context: &Context) ->
         warnings.extend(baseline.check_terms(plan)?);
     }
     warnings.extend(disk::check(plan, out)?);
-    Outputs::check(plan)?;
+    if let Some(shard) = shard
+        && shard.is_late()?
+    {
+        warnings.push("the time of --start-at has passed, so the run would not be valid".into());
+    }
+    Outputs::foresee(plan, out)?;
     (plan.archive.files)(&plan.experiment, plan.original(), SCENARIO)?;
     let mut checks = vec!["the scenario and its files are in order".to_owned()];
 

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::Plan;
 use super::metrics_page::MetricsPage;
 use crate::base::error::{Error, Result};
-use crate::base::input::named_twice;
+use crate::base::input::{absolute, check_writable, named_twice};
 use crate::experiment::Mode;
 use crate::live::generator::LOG_HEADER;
 use crate::live::{Context, Status};
@@ -41,7 +41,7 @@ impl Appended {
 
 impl Outputs {
     /// Refuses a file that would overwrite an input or another output.
-    pub fn check(plan: &Plan) -> Result<()> {
+    fn check(plan: &Plan) -> Result<()> {
         let experiment = &plan.experiment;
         let mut inputs = experiment.request_files();
         inputs.extend(experiment.load.options.profile.clone());
@@ -54,6 +54,21 @@ impl Outputs {
                 .help("give each output a file of its own"));
         }
         Ok(())
+    }
+
+    /// Refuses what [`Self::open`] would once the folder `out` is made, and writes nothing.
+    pub fn foresee(plan: &Plan, out: &Path) -> Result<()> {
+        Self::check(plan)?;
+        let keys = &plan.experiment.output;
+        for path in keys.request_log.iter().chain(&keys.hlg_results) {
+            let whole = absolute(path);
+            let folder = whole.parent().unwrap_or(&whole);
+            let will_be_made = !folder.exists() && absolute(out).starts_with(folder);
+            if !will_be_made && !path.exists() {
+                check_writable(folder).map_err(|cause| Error::unwritable(path, &cause))?;
+            }
+        }
+        keys.metrics_port.map(MetricsPage::serve).transpose().map(drop)
     }
 
     pub fn open(plan: &Plan, context: &Context) -> Result<Self> {

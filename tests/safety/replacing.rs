@@ -164,3 +164,30 @@ fn the_earlier_result_is_kept_until_a_comparison_or_a_stress_search_has_stored_i
         assert!(!sandbox.path("out/.replaced").exists(), "{work}");
     }
 }
+
+#[test]
+fn a_list_that_has_outlived_its_result_names_none_of_the_users_later_files() {
+    for mine in ["out/scenario.toml", "out/inputs/m.dlim", "out/run.json"] {
+        let sandbox = simulated();
+        sandbox.run(SIMULATE).exits(0);
+        let list = sandbox.read("out/.loadtide-files");
+        fs::remove_dir_all(sandbox.path("out")).unwrap();
+        sandbox.write("out/.loadtide-files", list).write(mine, "mine");
+        sandbox.run(&format!("{SIMULATE} --force")).refused(&[&format!("{mine} already exists")]);
+        assert_eq!(sandbox.read(mine), "mine");
+        fs::remove_file(sandbox.path(mine)).unwrap();
+        sandbox.run(SIMULATE).exits(0);
+    }
+}
+
+#[test]
+fn a_deletion_that_was_cut_short_is_taken_up_again() {
+    let sandbox = simulated();
+    sandbox.run(SIMULATE).exits(0);
+    // A deletion takes the result off the list, and then removes it.
+    sandbox.write("out/.loadtide-files", sandbox.read("out/.loadtide-files").replace("\"run.json\"\n", ""));
+    let list = sandbox.read("out/.loadtide-files");
+    sandbox.run(&format!("{SIMULATE} --force")).exits(0);
+    fs::remove_file(sandbox.write("out/.loadtide-files", list).path("out/run.json")).unwrap();
+    assert_replaced_but_for(&sandbox, "out", &[]);
+}

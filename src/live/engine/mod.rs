@@ -7,7 +7,7 @@ mod sink;
 mod start;
 mod target;
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 pub use sink::{Sink, Start};
 
@@ -19,6 +19,7 @@ use crate::base::program::Program;
 use crate::experiment::{Experiment, Mix, Play, RequestClass, TextOrFile};
 use crate::load::arrivals::Share;
 use crate::record::{Ending, Folder};
+use start::StartTime;
 use target::Target;
 
 /// An unreachable target is reported within this, however long requests may take.
@@ -30,6 +31,14 @@ pub struct Shard {
     pub share: Share,
     /// Seconds since the Unix epoch. Without it the shard starts as soon as it can.
     pub start_at: Option<f64>,
+}
+
+impl Shard {
+    /// Refuses a start that is far from now, and says whether it has passed.
+    pub fn is_late(&self) -> Result<bool> {
+        let start = self.start_at.map(StartTime::at_epoch).transpose()?;
+        Ok(start.is_some_and(|start| start.instant < Instant::now()))
+    }
 }
 
 pub struct Setup<'a> {
@@ -127,7 +136,14 @@ impl<'a> Live<'a> {
 
     /// Refuses a peak that this process could not send. Each of a launcher's workers checks its own share.
     pub fn check_peak(&self, peak: f64, warnings: &mut Vec<String>) -> Result<()> {
-        if self.launcher.is_some() { Ok(()) } else { self.sizing(peak, warnings).map(drop) }
+        if self.launcher.is_none() {
+            return self.sizing(peak, warnings).map(drop);
+        }
+        warnings.push(
+            "the rate is not checked, since each of the launcher's workers checks its own share as it starts"
+                .into(),
+        );
+        Ok(())
     }
 
     /// Holds a real system at a size until [`Self::release`], or finds the size at which it stands. Returns the size.
