@@ -225,8 +225,14 @@ impl Value for Weight {
     }
 
     fn read(given: &Given, key: &Key) -> Result<Self> {
-        if let Given::Text(_) = given {
-            return PathBuf::read(given, key).map(Self::Profile);
+        if let Given::Text(text) = given {
+            let path = PathBuf::read(given, key)?;
+            if text.parse::<f64>().is_ok() && !path.exists() {
+                return Err(key
+                    .fault("is in quotes, so it names a file")
+                    .help("write a number without quotes"));
+            }
+            return Ok(Self::Profile(path));
         }
         match f64::read(given, key) {
             Ok(weight) if weight.is_finite() && weight >= 0.0 => Ok(Self::Fixed(weight)),

@@ -155,3 +155,15 @@ fn a_given_cookie_that_is_not_ascii_is_sent() {
     play(&mock, "function onCall(n) return base end", 1, "-H 'Cookie: who=Zoë'").exits(0);
     assert_eq!(mock.seen()[0].headers["cookie"].as_bytes(), "who=Zoë".as_bytes());
 }
+
+#[test]
+fn a_pasted_space_in_a_script_and_a_title_above_rows_are_named() {
+    let sandbox = crate::support::Sandbox::new();
+    sandbox
+        .write("j.lua", "function onCall(n)\n  return\u{a0}nil\nend\n")
+        .write("rows.csv", "Items\nid\n1\n");
+    sandbox.run("load --script j.lua --once").refused(&["j.lua:2", "column 9 holds U+00A0"]);
+    let mock = Mock::ok(Protocol::Http1);
+    let load = format!("load {}/{{{{id}}}} --rows rows.csv --once", mock.url());
+    sandbox.run(&load).refused(&["the first row of rows.csv must name the columns"]);
+}

@@ -102,3 +102,18 @@ fn a_closed_pipe_ends_a_year_of_arrivals_quietly() {
     .finish();
     assert!(ran.times().len() == 3 && !ran.notes.contains("error"));
 }
+
+#[test]
+fn a_high_level_model_under_another_extension_is_not_taken_for_a_trace() {
+    let sandbox = Sandbox::new();
+    let sample = |name: &str| {
+        sandbox
+            .write(name, "# A day\nperiod = 8\nbase = 5\n")
+            .run(&format!("model sample {name}"))
+            .exits(0)
+            .rows()
+    };
+    for name in ["m.hldlim", "m.toml.txt"] {
+        assert_eq!(sample(name), sample("m.toml"), "{name}");
+    }
+}

@@ -77,3 +77,9 @@ fn a_simulation_names_the_keys_about_sending_that_it_cannot_heed() {
     let warnings = &simulate(&staircase(""), &format!("{ROOMY} {keys}"))["warnings"];
     assert_mentions(warnings, "does not heed `load.max_queue`, `load.drain`, `load.launcher`:");
 }
+
+#[test]
+fn a_weight_in_quotes_is_not_reported_as_a_missing_file() {
+    let sandbox = staircase("[[requests]]\nname = 'a'\nweight = '2'\n");
+    sandbox.run("run s.toml --simulate").refused(&["weight", "without quotes"]);
+}

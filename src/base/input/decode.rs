@@ -2,18 +2,28 @@
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-/// Decodes by byte-order mark, else as UTF-16 or UTF-8 if it is that, else by an XML declaration, else as
-/// Windows-1252. Line ends become `\n`.
+/// Decodes by byte-order mark, else as UTF-16 or UTF-8 if it is that, else by an XML declaration, else with
+/// Windows-1252 for each byte that is no UTF-8. Line ends become `\n`.
 pub fn text(bytes: &[u8]) -> String {
     let encoding = unmarked_utf16(bytes)
         .or_else(|| std::str::from_utf8(bytes).is_ok().then_some(UTF_8))
-        .or_else(|| declared_in_xml(bytes))
-        .unwrap_or(WINDOWS_1252);
+        .or_else(|| Encoding::for_bom(bytes).map(|(encoding, _)| encoding))
+        .or_else(|| declared_in_xml(bytes));
     // `decode` lets a byte-order mark override the encoding.
-    let (text, ..) = encoding.decode(bytes);
+    let text = encoding.map_or_else(|| guess(bytes).into(), |encoding| encoding.decode(bytes).0);
     // Ctrl-Z is the end-of-file mark of old Windows tools.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches(['\u{1a}', '\0']);
     text.replace("\r\n", "\n").replace('\r', "\n")
+}
+
+/// One stray byte, as from pasting, must not garble the rest of a file in UTF-8.
+fn guess(bytes: &[u8]) -> String {
+    let mut text = String::new();
+    for chunk in bytes.utf8_chunks() {
+        text += chunk.valid();
+        text += &WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0;
+    }
+    text
 }
 
 /// The first line that is neither UTF-8 nor UTF-16, and whose code page [`text`] can thus only guess.
@@ -52,6 +62,11 @@ mod tests {
         for bytes in [&little, &big, "\u{feff}zwölf\r".as_bytes(), b"zw\xf6lf\n\x1a"] {
             assert_eq!(text(bytes), "zwölf\n");
         }
+    }
+
+    #[test]
+    fn a_stray_byte_leaves_the_rest_of_utf8_alone() {
+        assert_eq!(text(b"caf\xc3\xa9 \x92"), "café ’");
     }
 
     #[test]

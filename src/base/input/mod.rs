@@ -144,6 +144,17 @@ pub fn suggestion(word: &str, known: &[&str]) -> String {
     }
 }
 
+/// The remedy for a line of code with a character that only looks like a space or a quote, as pasting leaves them.
+pub fn lookalike_help(line: &str) -> Option<String> {
+    let is_lookalike = |c: char| !c.is_ascii() && (c.is_whitespace() || "\u{200b}\u{feff}‘’“”„".contains(c));
+    let (index, found) = line.chars().enumerate().find(|&(_, c)| is_lookalike(c))?;
+    Some(format!(
+        "column {} holds U+{:04X}, which is no plain space or quote; type it again",
+        index + 1,
+        u32::from(found)
+    ))
+}
+
 /// Whether both paths lead to one file or folder that exists.
 pub fn is_same_file(one: &Path, other: &Path) -> bool {
     one.canonicalize().is_ok_and(|one| other.canonicalize().is_ok_and(|other| one == other))

@@ -3,7 +3,7 @@
 use serde::de::DeserializeOwned;
 use toml::de::{DeTable, DeValue};
 
-use super::{Source, suggestion};
+use super::{Source, lookalike_help, suggestion};
 use crate::base::error::{Error, Place, Result};
 
 impl Source {
@@ -13,7 +13,12 @@ impl Source {
 
     pub fn toml_error(&self, fault: &toml::de::Error) -> Error {
         let place = fault.span().map_or_else(|| Place::file(self.name()), |span| self.place(span.start));
-        explain(fault.message().trim()).at(place)
+        let line = place.line.and_then(|number| self.text.lines().nth(number - 1));
+        let is_malformed = DeTable::parse(&self.text).is_err();
+        match line.and_then(lookalike_help).filter(|_| is_malformed) {
+            Some(help) => Error::input(fault.message().trim()).help(help).at(place),
+            None => explain(fault.message().trim()).at(place),
+        }
     }
 
     /// Where a dotted key such as `load.duration` stands; failing that its table, or else the file.
@@ -74,6 +79,17 @@ mod tests {
         let error =
             Source::from_bytes("a.toml", b"\nperoid = 3").parse_toml::<Sample>().unwrap_err().to_string();
         assert!(error.contains("a.toml:2:1") && error.contains("did you mean `period`?"), "{error}");
+    }
+
+    #[test]
+    fn a_pasted_space_or_quote_is_named() {
+        for (text, help) in
+            [("period =\u{a0}3", "column 9 holds U+00A0"), ("a = “b”", "column 5 holds U+201C")]
+        {
+            let error =
+                Source::from_bytes("a.toml", text.as_bytes()).parse_toml::<Sample>().unwrap_err().to_string();
+            assert!(error.contains(help), "{error}");
+        }
     }
 
     #[test]

@@ -55,13 +55,17 @@ impl Format {
         let first = head.lines().map(|(_, line)| line).find(|line| !line.starts_with('#')).unwrap_or("");
         let is_key = |word: &str| word.trim_end().chars().all(|c| c.is_ascii_lowercase() || c == '_');
         let assigns = first.split_once('=').is_some_and(|(key, _)| is_key(key) && key != "sep");
+        // A log's `ts=5` would be TOML too, but has no spaces.
+        let is_toml = assigns && first.contains(" = ") && first.parse::<toml::Table>().is_ok();
         match extension.to_str() {
             Some("dlim") => Self::Dlim,
             Some("toml") => Self::HighLevel,
             _ if first.starts_with('<') && !first[1..].starts_with(|c: char| c.is_ascii_digit()) => {
                 Self::Dlim
             }
+            Some("hldlim") => Self::HighLevel,
             None | Some("") if assigns => Self::HighLevel,
+            _ if is_toml => Self::HighLevel,
             _ => Self::Trace,
         }
     }

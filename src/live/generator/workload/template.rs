@@ -70,7 +70,13 @@ fn column_named(name: &str, rows: Option<&Rows>) -> Result<usize> {
     let Some(rows) = rows else { return Err(missing().help("give a CSV file with --rows")) };
     let columns: Vec<&str> = rows.columns.iter().map(String::as_str).collect();
     let found = columns.iter().position(|column| column.eq_ignore_ascii_case(name.trim()));
-    found.ok_or_else(|| missing().help(suggestion(name, &columns)))
+    found.ok_or_else(|| {
+        missing().help(format!(
+            "the first row of {} must name the columns; {}",
+            rows.file,
+            suggestion(name, &columns)
+        ))
+    })
 }
 
 #[derive(Debug)]

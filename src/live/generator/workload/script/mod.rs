@@ -18,7 +18,7 @@ use url::Url;
 use super::template::Template;
 use super::{Call, Expectation, Seat, Verdict, Workload, redirect};
 use crate::base::error::{Error, Place, Result};
-use crate::base::input::Source;
+use crate::base::input::{Source, lookalike_help};
 use crate::base::random::{Generator, Stream};
 use crate::experiment::RequestOptions;
 use crate::live::generator::request::{Fault, Origin, Reply, Request, Wanted, parse_url};
@@ -96,6 +96,16 @@ impl Recipe {
             .at(Place::file(self.source.name()))
             .help("it needs a function onCall(n) that returns an absolute URL, or nil at the end of a cycle")
     }
+
+    /// Lua's message has the line as `NAME:LINE:`, and shows a character beyond ASCII only as a byte's number.
+    fn syntax_fault(&self, what: &str) -> Error {
+        let number = what.split(':').find_map(|part| part.parse::<usize>().ok());
+        let line = number.and_then(|number| self.source.text.lines().nth(number.checked_sub(1)?));
+        let help = line.filter(|_| what.contains("near char(")).and_then(lookalike_help);
+        Error::input(format!("the script fails: {what}"))
+            .at(Place::file(self.source.name()))
+            .help(help.unwrap_or_else(|| "correct that line; scripts are in Lua 5.2".into()))
+    }
 }
 
 /// Lua's message without its stack trace.
@@ -139,6 +149,7 @@ impl Crowd {
             match Interpreter::new(&setup) {
                 Ok(lua) if lua.has("onCall") => Ok(User { lua, cookies: CookieStore::new(), call: 0 }),
                 Ok(_) => Err(recipe.fault("it has no onCall")),
+                Err(error @ mlua::Error::SyntaxError { .. }) => Err(recipe.syntax_fault(&brief(&error))),
                 Err(error) => Err(recipe.fault(&brief(&error))),
             }
         };
