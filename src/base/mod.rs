@@ -3,6 +3,7 @@
 mod child;
 pub mod error;
 pub mod input;
+pub mod named_files;
 pub mod numeric;
 pub mod program;
 pub mod random;

@@ -33,7 +33,7 @@ pub fn reopen(folder: &Folder, trust: Trust) -> Result<Experiment> {
     }
     let read_inside = |path: &Path| check_inside(path, folder).and_then(|()| Source::read(path));
     let experiment = Scenario::parse(read_inside(&path)?)?.read(&read_inside)?;
-    if experiment.services.iter().any(|service| service.autoscaler.recipe.starts_a_program()) {
+    if experiment.starts_a_program() {
         return Err(untrusted("starts a program as its autoscaler"));
     }
     if experiment.load.query.query.is_some() {

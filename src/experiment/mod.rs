@@ -31,6 +31,7 @@ pub use supply::{
     PrometheusSupply, Resize, ResizeMethod, ResizeTiming, Supply, SupplySource, Workload,
 };
 
+use crate::base::named_files::Hashes;
 use crate::base::settings::{Key, Values, settings};
 
 /// Which engine carries an experiment out.
@@ -112,6 +113,16 @@ impl Experiment {
 
     pub fn key(&self, dotted: &str) -> Key {
         self.keys.child(dotted)
+    }
+
+    /// Whether an autoscaler is a program of the user's.
+    pub fn starts_a_program(&self) -> bool {
+        self.services.iter().any(|service| service.autoscaler.recipe.starts_a_program())
+    }
+
+    /// Of the files that the autoscalers' commands name, as they are now.
+    pub fn program_files(&self) -> Hashes {
+        self.services.iter().flat_map(|service| service.autoscaler.recipe.program_files()).collect()
     }
 
     /// The files that requests are made from, those for the supply included. A run folder names them but has no copies.

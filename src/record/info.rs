@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use crate::base::named_files::Hashes;
 use crate::experiment::{Mode, Slo, Threshold};
 use crate::load::arrivals::{Share, Spacing};
 
@@ -34,6 +35,9 @@ pub struct RunInfo {
     /// The URL without its secrets, or a description of the built-in service.
     pub target: String,
     pub autoscaler: Option<String>,
+    /// Of the files that an `external` autoscaler's command names. Release 0.1.0 kept copies instead.
+    #[serde(skip_serializing_if = "Hashes::is_empty")]
+    pub program_files: Hashes,
     pub slo: Option<Slo>,
     pub thresholds: Vec<Threshold>,
     /// The names of a mix of requests.

@@ -169,6 +169,7 @@ impl Prepared {
             request_id: request_id(experiment),
             target: plan.target(),
             autoscaler: plan.is_modelled().then(|| experiment.entrance().autoscaler.kind.to_owned()),
+            program_files: experiment.program_files(),
             slo: plan.slo(),
             thresholds: experiment.thresholds.clone(),
             max_lateness_ms: experiment.client.max_lateness.0 * 1e3,

@@ -37,8 +37,47 @@ fn a_stored_program_starts_only_with_trust() {
     }
     assert!(!sandbox.path("out/ran").exists());
 
-    let verdict = &sandbox.run(&format!("{JUDGE} --json --trust")).json()["baseline"];
-    assert!(sandbox.path("out/ran").exists() && verdict["not_repeated"].is_null());
+    sandbox.run(&format!("{JUDGE} --trust")).exits(0);
+    assert!(sandbox.path("out/ran").exists());
+}
+
+/// With a baseline in `out` whose autoscaler is the script `p`, which takes its size from the file `size`.
+fn with_own_program() -> Sandbox {
+    let sandbox = simulated();
+    let policy = "[autoscaler]\nkind = 'external'\ncommand = ['sh', 'p']\n";
+    sandbox.write("s.toml", sandbox.read("s.toml") + policy).write("size", "2\n");
+    sandbox.write("p", "read n < size; while read line; do echo \"{\\\"units\\\": $n}\"; done\n");
+    sandbox.run(SIMULATE).exits(0);
+    sandbox
+}
+
+#[test]
+fn a_trusted_program_is_repeated_only_while_its_script_is_unchanged() {
+    let sandbox = with_own_program();
+    let judge = format!("{JUDGE} --json --trust");
+    assert_eq!(sandbox.run(&judge).json()["baseline"]["paired"], true);
+    sandbox.write("p", sandbox.read("p").replace("$n", "8"));
+    let verdict = &sandbox.run(&judge).json_with(1)["baseline"];
+    assert_mentions(&verdict["not_repeated"], "`p`, which its autoscaler's command names, has changed");
+    assert_eq!(verdict["noise_runs"], 0);
+}
+
+#[test]
+fn a_program_that_has_changed_in_another_way_lends_no_noise() {
+    let sandbox = with_own_program();
+    let verdict =
+        &sandbox.write("size", "8\n").run(&format!("{JUDGE} --json --trust")).json_with(1)["baseline"];
+    assert_mentions(&verdict["not_repeated"], "other figures than it stores");
+    assert_eq!(verdict["noise_runs"], 0);
+}
+
+#[test]
+fn a_repeat_that_differs_from_the_stored_figures_is_named_in_the_result() {
+    let sandbox =
+        planted(|_| "[load]\nprofile = 'inputs/m.dlim'\n[autoscaler]\nkind = 'fixed'\nunits = 8\n".into());
+    let summary = sandbox.run(&format!("{JUDGE} --json --quiet")).json();
+    assert_mentions(&summary["warnings"], "other figures than it stores");
+    assert_eq!(summary["baseline"]["paired"], false);
 }
 
 #[test]

@@ -10,6 +10,7 @@ use serde_json::json;
 
 use super::{Cadence, Context, Decision, Lens, Observation, Policy, Recipe, Signal};
 use crate::base::error::{Error, Result};
+use crate::base::named_files::{self, Hashes};
 use crate::base::program::{Child, Program};
 use crate::base::secrets;
 use crate::base::settings::{Secret, settings};
@@ -77,6 +78,10 @@ impl Recipe for ExternalProgram {
             timeout: self.timeout,
             startup: context.startup,
         }))
+    }
+
+    fn program_files(&self) -> Hashes {
+        named_files::hashes(&self.command, &self.directory)
     }
 
     fn starts_a_program(&self) -> bool {

@@ -34,6 +34,7 @@ pub use observation::{Observation, Sample, UnitSample};
 pub use signal::{Lens, Signal, Signals};
 
 use crate::base::error::Result;
+use crate::base::named_files::Hashes;
 use crate::base::settings::{Key, Values};
 use crate::scaling::elasticity::{Mapping, Series};
 use crate::scaling::pod::Usage;
@@ -87,6 +88,11 @@ pub trait Recipe: Values + Debug + Send + Sync {
     /// its value. An edit to one of them cannot be judged.
     fn unmodelled(&self) -> BTreeMap<String, String> {
         BTreeMap::new()
+    }
+
+    /// Of the files that its command names, if it has one.
+    fn program_files(&self) -> Hashes {
+        Hashes::new()
     }
 
     /// Whether the policy is a program of the user's.

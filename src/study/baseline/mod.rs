@@ -111,6 +111,14 @@ impl Baseline {
             return Ok(None);
         }
         let mut experiment = (self.archive.reopen)(&self.folder, self.trust)?;
+        let now = experiment.program_files();
+        for (name, hash) in self.folder.read_json::<RunInfo>(RUN)?.program_files {
+            if now.get(&name) != Some(&hash) {
+                return Err(Error::input(format!(
+                    "`{name}`, which its autoscaler's command names, has changed or gone since it ran"
+                )));
+            }
+        }
         experiment.analysis.fix_capacities(Some(&self.summary.capacity));
         experiment.analysis.check(&experiment.key("analysis"))?;
         let plan = Plan::new(experiment, Mode::Simulated, self.archive, &mut Vec::new())?;

@@ -59,7 +59,7 @@ impl Baseline {
             (REPEAT_BUDGET / summary.requests.planned as f64).clamp(FEWEST_REPEATS, MOST_REPEATS);
         let runs = options.runs.unwrap_or(affordable as usize) as u64;
         let seeds: Vec<u64> = (0..runs).map(|index| self.summary.seed.wrapping_add(index)).collect();
-        let repeats = self.repeats(simulator, &metrics, &seeds, context)?;
+        let repeats = self.repeats(simulator, &metrics, &seeds, warnings, context)?;
 
         let mut changes = Vec::new();
         for metric in metrics {
@@ -106,11 +106,22 @@ impl Baseline {
         ours: Option<&Simulator>,
         metrics: &[&Metric],
         seeds: &[u64],
+        warnings: &mut Vec<String>,
         context: &Context,
     ) -> Result<Repeats> {
-        let before = self.simulator(context).and_then(|stored| match stored {
-            Some(stored) => repeat(&stored, "repeating the baseline", seeds, context),
-            None => Ok(Vec::new()),
+        let is_as_stored = |again: &Summary| {
+            metrics.iter().all(|metric| is_near((metric.value)(again), (metric.value)(&self.summary)))
+        };
+        let before = self.simulator(context).and_then(|stored| {
+            let Some(stored) = stored else { return Ok(Vec::new()) };
+            let runs = repeat(&stored, "repeating the baseline", seeds, context)?;
+            // It may be the very program that is being judged, whose noise would then excuse its own regression.
+            if stored.plan.experiment.starts_a_program() && !runs.first().is_none_or(is_as_stored) {
+                return Err(Error::input(
+                    "its autoscaler's program now gives other figures than it stores, so the program has changed or decides by chance",
+                ));
+            }
+            Ok(runs)
         });
         let before = match before {
             Ok(before) => before,
@@ -119,9 +130,11 @@ impl Baseline {
             }
         };
         let Some(again) = before.first() else { return Ok(Repeats::default()) };
-        if !metrics.iter().all(|metric| is_near((metric.value)(again), (metric.value)(&self.summary))) {
-            context.progress.note(
-                "repeating the baseline gives other figures than it stores, so the stored ones are compared",
+        if !is_as_stored(again) {
+            warnings.push(
+                "repeating the baseline gives other figures than it stores, as after an upgrade or an edit to its folder. \
+                 Its stored figures were compared, with the noise of the repeats; write the baseline again"
+                    .into(),
             );
             return Ok(Repeats { before, ..Repeats::default() });
         }
