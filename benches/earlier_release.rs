@@ -101,7 +101,8 @@ fn main() {
     let earlier =
         std::env::var("LOADTIDE_EARLIER").expect("set LOADTIDE_EARLIER to an earlier release's executable");
     let earlier = std::fs::canonicalize(earlier).unwrap().display().to_string();
-    let parts: [(&str, fn(&str)); 3] =
+    type Part = fn(&str);
+    let parts: [(&str, Part); 3] =
         [("figures", figures), ("simulation", simulation), ("generator", generator)];
     for (name, part) in parts {
         if is_picked(name) {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use toml::de::{DeTable, DeValue};
 
-use super::reference;
+use super::{guesses, reference};
 use crate::base::error::{Error, Place, Result};
 use crate::base::input::Source;
 use crate::base::settings::{Entries, Given, Key, Origin, Origins, Table};
@@ -95,7 +95,8 @@ impl Document {
     }
 
     pub fn key(&self, dotted: &str) -> Key {
-        Key::top(self.origins.clone()).child(dotted)
+        let guessed = guesses::still_guessed(&self.root);
+        Key::top(Origins { guessed, ..self.origins.clone() }).child(dotted)
     }
 
     pub fn get(&self, dotted: &str) -> Option<&Given> {

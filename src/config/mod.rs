@@ -4,6 +4,7 @@ mod autoscaler;
 mod change;
 mod document;
 mod flags;
+mod guesses;
 mod kubernetes_files;
 pub mod kubernetes_job;
 pub mod manifest;

@@ -24,7 +24,8 @@ pub use mix::{Chooser, Mix};
 pub use play::{Fleet, Play};
 pub use request::{RequestClass, RequestOptions, Statuses, TextOrFile, Weight};
 pub use service::{
-    MAX_UNITS, RealSystem, Routing, Service, ServiceModel, ServiceTime, Stated, SystemKind, SystemOptions,
+    MAX_QUEUE, MAX_UNITS, RealSystem, Routing, Service, ServiceModel, ServiceTime, Stated, SystemKind,
+    SystemOptions,
 };
 pub use supply::{
     CommandResize, CommandSupply, Endpoint, HeaderSupply, JsonSupply, KubernetesResize, Polling,

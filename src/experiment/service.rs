@@ -3,11 +3,13 @@
 use super::{Resize, Supply};
 use crate::base::error::Result;
 use crate::base::settings::{Choice, Key, Secret, settings};
-use crate::base::units::Seconds;
+use crate::base::units::{Bytes, Seconds};
 use crate::scaling::pod::Usage;
 use crate::scaling::policy::Autoscaler;
 
 pub const MAX_UNITS: u32 = 10_000;
+/// A queue of this length is as good as endless.
+pub const MAX_QUEUE: u32 = 10_000_000;
 
 #[derive(Clone, Debug)]
 pub struct Service {
@@ -78,14 +80,35 @@ settings! {
         #[setting(heading("Service"), value_name("CV"), within(0, 10))]
         variation: f64 = 0.25,
         /// The requests that may wait at one unit. Further ones are refused
-        #[setting(heading("Service"), at_most(10_000_000), unset("one second's work"))]
+        #[setting(heading("Service"), at_most(MAX_QUEUE), unset("one second's work, or what the manifest implies"))]
         queue: Option<u32>,
+        /// The requests that may wait in front of all units when these are full, for the first that has room
+        #[setting(heading("Service"), at_most(MAX_QUEUE), unset("none, or what the manifest implies"))]
+        shared_queue: Option<u32>,
+        /// Requests are messages in a broker. They wait in one line for any free worker, and none is refused or lost
+        #[setting(heading("Service"), unset("where the manifest scales on a broker's backlog"))]
+        broker: Option<bool>,
+        /// The CPU that a unit uses at `unit_capacity`, in cores. A lower limit in the manifest makes it slower
+        #[setting(heading("Service"), within(0.001, 10_000), unset("the manifest's CPU limit"))]
+        cores: Option<f64>,
+        /// The memory that a unit uses without any request
+        #[setting(heading("Service"), unset("a guess from the autoscaler's target"))]
+        memory_base: Option<Bytes>,
+        /// The memory that a unit uses for each request that it holds
+        #[setting(heading("Service"), unset("a guess from the autoscaler's target"))]
+        memory_per_request: Option<Bytes>,
         /// Which ready unit gets a request
         #[setting(heading("Service"))]
         routing: Routing,
         /// The time from a unit's order to its first request
-        #[setting(heading("Service"))]
+        #[setting(heading("Service"), unset("`pending`, and then `boot` or the manifest's probes, whichever take longer; without those, 2s"))]
         startup: Seconds = Seconds(2.0),
+        /// The first part of the start-up, in which a pod is scheduled and its image is pulled
+        #[setting(heading("Service"))]
+        pending: Seconds,
+        /// The time that the program then needs until it can serve. It counts only without `startup`
+        #[setting(heading("Service"))]
+        boot: Option<Seconds>,
         /// Each start-up is longer or shorter by up to this much
         #[setting(heading("Service"))]
         startup_spread: Seconds,
@@ -98,7 +121,7 @@ settings! {
         /// How long a removed unit is still paid for after its last request
         #[setting(heading("Service"))]
         shutdown: Seconds,
-        /// How long a request is held while no unit is ready, before it is refused
+        /// How long a request waits for a first unit, or in the shared queue, before it is refused
         #[setting(heading("Service"))]
         hold: Seconds = Seconds(60.0),
         /// Each ready unit fails at random, after this long on average
@@ -156,7 +179,12 @@ impl Choice for Routing {
 impl ServiceModel {
     /// The rules between its keys. `table` is `[system]`.
     pub fn check(&self, table: &Key) -> Result<()> {
-        table.require("startup_spread", self.startup_spread <= self.startup, "be at most `startup`")?;
+        // Otherwise the start-up is not known yet.
+        if table.child("startup").is_given() {
+            self.check_startup(table)?;
+        }
+        let has_two_lines = self.is_broker() && self.shared_queue.is_some();
+        table.require("shared_queue", !has_two_lines, "not be set with `broker`, which holds any number")?;
         let most = self.max_units.unwrap_or(MAX_UNITS);
         let least = self.min_units.unwrap_or(0);
         table.require("min_units", least <= most, "be at most `max_units`")?;
@@ -165,17 +193,37 @@ impl ServiceModel {
         table.require("initial_units", initial >= least, "be at least `min_units`")
     }
 
+    pub fn check_startup(&self, table: &Key) -> Result<()> {
+        table.require("startup_spread", self.startup_spread <= self.startup, "be at most `startup`")?;
+        let fits = self.pending <= self.startup || table.child("pending").is_guess();
+        table.require("pending", fits, "be at most `startup`, of which it is a part")
+    }
+
     /// The mean service time of a request whose `work` is 1, in seconds.
     pub fn mean_service_s(&self) -> f64 {
         f64::from(self.workers) / self.unit_capacity
     }
 
+    pub fn is_broker(&self) -> bool {
+        self.broker == Some(true)
+    }
+
     pub fn usage(&self) -> Usage {
-        Usage::default()
+        Usage {
+            cores: self.cores.unwrap_or(Usage::default().cores),
+            memory_base: self.memory_base.map_or(0.0, |bytes| bytes.0),
+            memory_per_request: self.memory_per_request.map_or(0.0, |bytes| bytes.0),
+        }
+    }
+
+    /// Whether requests wait in front of the units when these are full.
+    pub fn has_shared_line(&self) -> bool {
+        self.is_broker() || self.shared_queue.is_some_and(|places| places > 0)
     }
 
     /// The most requests at one unit, served or waiting.
     pub fn unit_limit(&self) -> u32 {
-        self.workers + self.queue.unwrap_or(self.unit_capacity.ceil() as u32)
+        let usual_queue = if self.is_broker() { 0 } else { self.unit_capacity.ceil() as u32 };
+        self.workers + self.queue.unwrap_or(usual_queue)
     }
 }

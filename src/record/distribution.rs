@@ -75,8 +75,12 @@ impl Distribution {
         for &value in &other.few {
             insert(many, value, 1);
         }
-        for bucket in other.many.iter().flat_map(|other| other.iter_recorded()) {
-            insert(many, bucket.value_iterated_to(), bucket.count_at_value());
+        let Some(other) = &other.many else { return };
+        // Adding the counts as they lie is several times quicker than walking through the values.
+        if many.add(&**other).is_err() {
+            for bucket in other.iter_recorded() {
+                insert(many, bucket.value_iterated_to(), bucket.count_at_value());
+            }
         }
     }
 

@@ -69,6 +69,7 @@ impl Summary {
         let doubts = validity::doubts(facts, &summary);
         summary.problems = doubts.problems;
         summary.warnings = doubts.warnings;
+        summary.assumptions = facts.info.assumptions.clone();
         summary.valid = summary.problems.is_empty();
         // A threshold is about the whole run, so a shard leaves it to the merge.
         let is_whole = summary.shard.is_none_or(|share| share.count == 1);

@@ -4,12 +4,16 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::Assumption;
 use crate::base::named_files::Hashes;
 use crate::experiment::{Mode, Slo, Threshold};
 use crate::load::arrivals::{Share, Spacing};
 
 /// The version of the run folder and of a shard's output.
 pub const FORMAT: u32 = 1;
+
+/// It goes up whenever a correction changes the figures that some scenario of an earlier release gives.
+pub const MODEL_REVISION: u32 = 1;
 
 /// The contents of `run.json`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -49,6 +53,9 @@ pub struct RunInfo {
     pub max_gap_percent: f64,
     pub unit_hour_price: f64,
     pub shard: Option<ShardInfo>,
+    pub assumptions: Vec<Assumption>,
+    /// The [`MODEL_REVISION`] of the release that made the run.
+    pub model_revision: u32,
     /// Reasons for care that were known beforehand.
     pub warnings: Vec<String>,
 }

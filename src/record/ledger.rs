@@ -101,13 +101,15 @@ impl Ledger {
     }
 
     /// Books a simulated request, which leaves at its planned time and has no status.
-    #[inline]
+    #[inline(always)]
     pub fn finish_simulated(&mut self, planned: Nanos, ended: Nanos, outcome: Outcome, name: Option<u32>) {
         let request =
             Finished { planned, sent: Some(planned), ended, outcome, status: None, name, held_back: false };
         if let Some(tally) = self.book(&request) {
             tally.by_clock.sent += 1;
-            book_by_name(tally, &request);
+            if name.is_some() {
+                book_by_name(tally, &request);
+            }
         }
     }
 

@@ -2,6 +2,7 @@
 
 pub mod allocations;
 mod assembly;
+mod assumption;
 mod claim;
 mod directory;
 mod distribution;
@@ -26,11 +27,12 @@ mod threshold;
 mod validity;
 
 pub use assembly::Assembly;
+pub use assumption::{Assumption, Provenance};
 pub use distribution::Distribution;
 pub use event::Event;
 pub use facts::{Alarm, Facts, Forecast};
 pub use folder::Folder;
-pub use info::{ConnectionPolicy, Ending, FORMAT, RunInfo, ShardInfo};
+pub use info::{ConnectionPolicy, Ending, FORMAT, MODEL_REVISION, RunInfo, ShardInfo};
 pub use ledger::{Finished, Ledger};
 pub use merger::Merger;
 pub use metric::{METRICS, Metric, Needs};

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{ConnectionPolicy, Distribution, Outcome, Requests};
+use super::{Assumption, ConnectionPolicy, Distribution, Outcome, Requests};
 use crate::experiment::{Mode, Threshold};
 use crate::load::arrivals::{Share, Spacing};
 use crate::scaling::elasticity::Elasticity;
@@ -24,6 +24,8 @@ pub struct Summary {
     /// Why the run is not valid.
     pub problems: Vec<String>,
     pub warnings: Vec<String>,
+    /// Empty for a real system that ran live.
+    pub assumptions: Vec<Assumption>,
     pub target: String,
     pub autoscaler: Option<String>,
     pub spacing: Spacing,

@@ -63,7 +63,9 @@ impl Client {
             readable(to_seconds(time)),
             grouped(MAX_JOBS as u64)
         );
-        Error::input(message).help("lower `system.queue`, so that overload is refused, or lower the load")
+        Error::input(message).help(
+            "lower `system.queue`, so that overload is refused, or lower the load. A broker refuses nothing",
+        )
     }
 
     /// Moves the system to `time`, and books what ends on the way.
@@ -74,17 +76,23 @@ impl Client {
                 Notice::Answered { ticket, answer: Answer::Served(_) } => {
                     self.end(ticket, system.now(), Outcome::Succeeded);
                 }
-                Notice::Answered { ticket, .. } => self.end(ticket, system.now(), Outcome::BadStatus),
+                Notice::Answered { ticket, .. } => self.fail(ticket, system.now(), Outcome::BadStatus),
                 Notice::Reminder => self.give_up_overdue(system),
             }
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn end(&mut self, ticket: u64, now: Nanos, outcome: Outcome) {
         if let Some(attempt) = self.attempts.close(ticket) {
             self.ledger.finish_simulated(attempt.planned, now, outcome, attempt.class);
         }
+    }
+
+    /// Kept out of line, so that the path of a success stays short.
+    #[inline(never)]
+    fn fail(&mut self, ticket: u64, now: Nanos, outcome: Outcome) {
+        self.end(ticket, now, outcome);
     }
 
     #[cold]
@@ -93,7 +101,7 @@ impl Client {
             if attempt.planned + self.timeout > system.now() {
                 break;
             }
-            self.end(ticket, system.now(), Outcome::TimedOut);
+            self.fail(ticket, system.now(), Outcome::TimedOut);
         }
         self.ask_for_reminder(system);
     }

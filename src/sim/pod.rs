@@ -29,6 +29,8 @@ pub struct Pod {
     pub stage: Stage,
     /// In seconds, as a policy sees them.
     pub ordered_at: f64,
+    /// When it is no longer pending.
+    pub started_at: f64,
     pub ready_at: Option<f64>,
     /// When it reaches its full speed.
     pub warm_at: Nanos,

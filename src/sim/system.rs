@@ -41,7 +41,7 @@ impl System {
     }
 
     /// Moves toward `until`, and stops at anything that the owner must know. Nothing means that it has got there.
-    #[inline]
+    #[inline(always)]
     pub fn advance(&mut self, until: Nanos) -> Option<Notice> {
         loop {
             if let Some(notice) = self.world.notices.pop_front() {
@@ -66,7 +66,7 @@ impl System {
     }
 
     /// A request arrives now. `work` is the factor on its service time.
-    #[inline]
+    #[inline(always)]
     pub fn offer(&mut self, ticket: u64, work: f64) {
         self.services[ENTRANCE].receive(ticket, work, &mut self.world);
     }

@@ -78,6 +78,49 @@ fn a_failed_pod_loses_its_requests_and_is_replaced() {
 }
 
 #[test]
+fn a_broker_refuses_nothing_and_a_new_consumer_drains_its_backlog() {
+    let broker = ServiceModel { broker: Some(true), queue: None, hold: Seconds(1.0), ..model() };
+    let answers = burst(&mut system(broker, 1), 8, |system| system.resize(ENTRANCE, 2));
+    assert_eq!(answers.iter().map(|(second, _)| *second).collect::<Vec<_>>(), [1, 2, 3, 3, 4, 4, 5, 5]);
+    assert!(answers.iter().all(|(_, answer)| matches!(answer, Answer::Served(_))));
+}
+
+#[test]
+fn a_broker_delivers_the_message_of_a_failed_consumer_again() {
+    let broker = ServiceModel { broker: Some(true), queue: None, fail_at: vec![Seconds(0.5)], ..model() };
+    assert_eq!(burst(&mut system(broker, 1), 2, |_| {}), [(3, Answer::Served(1)), (4, Answer::Served(1))]);
+}
+
+#[test]
+fn a_shared_queue_has_its_places_and_its_patience() {
+    let shared = ServiceModel { queue: Some(0), shared_queue: Some(3), hold: Seconds(2.5), ..model() };
+    let served = |second| (second, Answer::Served(0));
+    let expected = [served(1), served(2), served(3), (2, Answer::Refused), (0, Answer::Refused)];
+    assert_eq!(burst(&mut system(shared, 1), 5, |_| {}), expected);
+}
+
+#[test]
+fn a_request_from_the_shared_queue_counts_for_its_pod_and_once_for_the_service() {
+    let mut system = system(ServiceModel { queue: Some(0), shared_queue: Some(9), ..model() }, 1);
+    for ticket in 0..4 {
+        system.offer(ticket, 1.0);
+    }
+    while system.advance(4 * SECOND).is_some() {}
+    let mut sample = Sample::default();
+    system.sample(ENTRANCE, &mut sample);
+    assert_eq!((sample.total.rps, sample.units[0].signals.unwrap().rps, sample.total.queue), (1.0, 1.0, 1.5));
+}
+
+#[test]
+fn a_pod_is_pending_for_the_first_part_of_its_startup() {
+    let mut system = system(ServiceModel { startup: Seconds(30.0), pending: Seconds(10.0), ..model() }, 0);
+    system.resize(ENTRANCE, 1);
+    let mut sample = Sample::default();
+    system.sample(ENTRANCE, &mut sample);
+    assert_eq!((sample.units[0].ordered_at, sample.units[0].started_at), (0.0, 10.0));
+}
+
+#[test]
 fn signals_are_means_over_the_sample() {
     let mut system = system(model(), 1);
     system.offer(0, 1.0);

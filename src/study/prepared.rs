@@ -15,7 +15,7 @@ use crate::live::Context;
 use crate::live::engine::Shard;
 use crate::load::profile::{DEFAULT_NOISE_SEED, Profile};
 use crate::record::folder::SCENARIO;
-use crate::record::{Event, FORMAT, Facts, Folder, RunInfo, ShardInfo};
+use crate::record::{Event, FORMAT, Facts, Folder, MODEL_REVISION, RunInfo, ShardInfo};
 use crate::scaling::elasticity::{Calibration, Mapping, Series};
 
 /// Where a measurement goes.
@@ -176,6 +176,8 @@ impl Prepared {
             max_gap_percent: polled_supply.map_or(0.0, |supply| supply.polling.max_gap_percent),
             unit_hour_price: experiment.entrance().unit_hour_price,
             shard: shard.map(|shard| ShardInfo { share: shard.share, start_at: 0.0 }),
+            assumptions: plan.assumptions.clone(),
+            model_revision: MODEL_REVISION,
             warnings: self.warnings.clone(),
             ..RunInfo::default()
         }

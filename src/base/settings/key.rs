@@ -1,6 +1,6 @@
 //! Where a setting came from, so that an error can point at what the user really wrote.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Display};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -29,6 +29,8 @@ pub struct Origins {
     /// Nothing for a scenario that is made of flags.
     pub file: Option<PathBuf>,
     pub given: BTreeMap<String, Origin>,
+    /// The keys that still have the value with which `[guesses]` lists them.
+    pub guessed: BTreeSet<String>,
     /// The flags with which the command could have set a key.
     pub offered: BTreeMap<String, String>,
 }
@@ -65,6 +67,28 @@ impl Key {
 
     pub fn is_given(&self) -> bool {
         self.origins.given.contains_key(&self.dotted)
+    }
+
+    /// Whether it is given, but only as a guess, which whatever is known overrules.
+    pub fn is_guess(&self) -> bool {
+        self.origins.guessed.contains(&self.dotted)
+    }
+
+    /// Whether it is given, and is no guess.
+    pub fn is_stated(&self) -> bool {
+        self.is_given() && !self.is_guess()
+    }
+
+    /// The dotted names of all the scenario's guesses.
+    pub fn guesses(&self) -> impl Iterator<Item = &str> {
+        self.origins.guessed.iter().map(String::as_str)
+    }
+
+    /// The same key in a scenario that does not give the key with this dotted name.
+    pub fn without(&self, dotted: &str) -> Self {
+        let mut origins = Origins::clone(&self.origins);
+        origins.given.remove(dotted);
+        Self { origins: Arc::new(origins), dotted: self.dotted.clone() }
     }
 
     /// The scenario's file, if it has one.

@@ -1,5 +1,6 @@
 //! A result as plain text in tables, which the terminal, Markdown and HTML each lay out in their own way.
 
+mod assumptions;
 mod comparison;
 mod run;
 mod stress;

@@ -1,5 +1,6 @@
 //! The tables of one run.
 
+use super::assumptions::assumptions;
 use super::{Document, Section, Tone, figure};
 use crate::base::units::{Seconds, grouped, readable, readable_duration};
 use crate::experiment::Mode;
@@ -49,6 +50,7 @@ pub fn of_run(summary: &Summary) -> Document {
         latencies(summary),
         errors(summary),
         names(summary),
+        assumptions(&summary.assumptions),
         alarms(summary),
         forecasts(summary),
         Section::new("Thresholds", ["threshold", "result"]).with(checks),

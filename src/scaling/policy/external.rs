@@ -38,6 +38,9 @@ settings! {
         /// How old the signals are when the program sees them
         #[setting(lag)]
         lag: Seconds,
+        /// Readings are taken this often, so a decision sees one that is up to this old
+        #[setting(period, at_most(3_600), rule("be whole seconds, from 1s to 1h"), unset("readings are always fresh"))]
+        scrape_interval: Option<Seconds>,
     }
 }
 
@@ -74,7 +77,8 @@ impl Recipe for ExternalProgram {
             name: program.name().to_owned(),
             running: None,
             cadence: Cadence::every(self.interval.0),
-            lens: Lens::new(self.window.unwrap_or(self.interval), self.lag),
+            lens: Lens::new(self.window.unwrap_or(self.interval), self.lag)
+                .scraped_every(self.scrape_interval),
             timeout: self.timeout,
             startup: context.startup,
         }))
@@ -155,9 +159,10 @@ impl Policy for External {
             return Ok(None);
         }
         let cpu = seen.cpu_percent(self.lens);
-        let rps = seen.total.mean(Signal::Rps, self.lens);
-        let concurrency = seen.total.mean(Signal::Concurrency, self.lens);
-        let queue = seen.total.mean(Signal::Queue, self.lens);
+        let lens = self.lens.at(seen.time);
+        let rps = seen.total.mean(Signal::Rps, lens);
+        let concurrency = seen.total.mean(Signal::Concurrency, lens);
+        let queue = seen.total.mean(Signal::Queue, lens);
         let question = json!({
             "time": seen.time, "units": seen.desired, "ready": seen.ready(), "startup": self.startup,
             "cpu": cpu, "rps": rps, "concurrency": concurrency, "queue": queue,

@@ -25,6 +25,16 @@ pub enum Aim {
     Whole(f64),
 }
 
+impl Aim {
+    /// In the metric's own unit. Nothing for a utilisation of a request that the pods lack.
+    pub fn value(self, request: Option<f64>) -> Option<f64> {
+        match self {
+            Self::Utilization(percent) => Some(percent / 100.0 * request?),
+            Self::EachPod(value) | Self::Whole(value) => Some(value),
+        }
+    }
+}
+
 /// What a metric measures, as far as its type, its name and its query tell.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Hint {

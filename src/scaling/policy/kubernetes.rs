@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use super::hpa::{self, Cluster, Wired};
-use super::input::Input;
+use super::input::{Aim, Hint, Input};
 use super::keda::{Keda, ScaledObject};
 use super::knative::{Knative, Revision};
 use super::wiring::Wiring;
 use super::{Context, Policy, Recipe};
 use crate::base::error::Result;
-use crate::base::settings::{Given, Setting, Values, settings};
+use crate::base::settings::{Choice, Given, Setting, Values, settings};
 use crate::scaling::pod::PodTemplate;
 
 /// The keys that Knative's own autoscaler has no use for.
@@ -53,6 +53,58 @@ pub enum Scaler {
     Hpa(hpa::Spec),
     Keda(ScaledObject),
     Knative(Revision),
+}
+
+impl Scaling {
+    /// The HPA that does the scaling from one pod upward. Nothing under Knative's own autoscaler.
+    pub fn hpa(&self) -> Option<&hpa::Spec> {
+        match &self.scaler {
+            Scaler::Hpa(spec) => Some(spec),
+            Scaler::Keda(object) => Some(&object.hpa),
+            Scaler::Knative(_) => None,
+        }
+    }
+
+    /// The fewest pods while there is load.
+    pub fn least(&self) -> u32 {
+        match &self.scaler {
+            Scaler::Hpa(spec) => spec.min,
+            Scaler::Keda(object) => object.hpa.min,
+            Scaler::Knative(revision) => revision.min,
+        }
+    }
+
+    /// Nothing if it has no limit.
+    pub fn most(&self) -> Option<u32> {
+        match &self.scaler {
+            Scaler::Hpa(spec) => Some(spec.max),
+            Scaler::Keda(object) => Some(object.hpa.max),
+            Scaler::Knative(revision) => revision.max,
+        }
+    }
+
+    /// The inputs, or the one metric of Knative's own autoscaler, which needs no wiring.
+    pub fn metrics(&self) -> Vec<Input> {
+        let Scaler::Knative(revision) = &self.scaler else { return self.inputs.clone() };
+        vec![Input {
+            name: revision.signal.name().into(),
+            container: None,
+            hint: Hint::certain(revision.signal),
+            aim: Some(Aim::EachPod(revision.tuning.target)),
+        }]
+    }
+
+    /// Whether the autoscaler reads this as one value of the whole service, and not pod by pod.
+    pub fn is_of_service(&self, input: &Input) -> bool {
+        let metric = self.hpa().and_then(|spec| spec.metrics.iter().find(|metric| metric.name == input.name));
+        metric.is_none_or(|metric| metric.source == hpa::MetricSource::Workload)
+    }
+
+    /// The share by which a metric must exceed its target before pods are added. `usual` is the cluster's.
+    pub fn tolerance_upward(&self, usual: f64) -> f64 {
+        let Some(spec) = self.hpa() else { return 0.0 };
+        spec.behavior.as_ref().and_then(|behavior| behavior.up.tolerance).unwrap_or(usual)
+    }
 }
 
 /// What the platform puts in front of the pods: Knative's activator and queue-proxy, or the interceptor of KEDA's HTTP add-on.
@@ -111,6 +163,10 @@ impl Recipe for FromManifest {
                 Box::new(Knative::new(revision.clone(), wiring.lag, wiring.scrape_interval))
             }
         })
+    }
+
+    fn as_manifest(&self) -> Option<&FromManifest> {
+        Some(self)
     }
 
     fn manifest_essentials(&self) -> Option<Result<String>> {

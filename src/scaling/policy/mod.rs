@@ -79,6 +79,11 @@ pub trait Recipe: Values + Debug + Send + Sync {
 
     fn build(&self, context: &Context) -> Result<Box<dyn Policy>>;
 
+    /// Itself, if it comes from a manifest.
+    fn as_manifest(&self) -> Option<&kubernetes::FromManifest> {
+        None
+    }
+
     /// The part of its manifest that it reads, if it has one. The rest may hold credentials.
     fn manifest_essentials(&self) -> Option<Result<String>> {
         None

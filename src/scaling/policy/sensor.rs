@@ -1,6 +1,5 @@
 //! Reads one of an autoscaler's inputs from the service's signals, in the metric's own unit.
 
-use super::hpa::{MetricSource, Reading};
 use super::observation::UnitView;
 use super::{Lens, Observation, Signal};
 
@@ -29,7 +28,7 @@ pub fn thousandths(value: f64) -> i64 {
 }
 
 impl Sensor {
-    fn of_signal(&self, signal: f64) -> f64 {
+    pub fn of_signal(&self, signal: f64) -> f64 {
         (self.base + self.times * signal).min(self.most)
     }
 
@@ -46,7 +45,7 @@ impl Sensor {
         Some(f64::from(seen.ready()) * self.base + self.times * total)
     }
 
-    fn of_pod(&self, pod: &UnitView, now: f64) -> Option<f64> {
+    pub(super) fn of_pod(&self, pod: &UnitView, now: f64) -> Option<f64> {
         let lens = self.lens.at(now);
         if let Some(signal) = pod.meter.mean(self.signal, lens) {
             return Some(self.of_signal(signal));
@@ -58,19 +57,5 @@ impl Sensor {
         let was_running = pod.started_at + youngest <= now - lens.lag as f64;
         let was_idle = pod.ready_at.is_none_or(|ready_at| is_scraped && ready_at > 0.0);
         (self.is_resource && was_running && was_idle).then(|| self.of_signal(0.0))
-    }
-
-    /// What the HPA gets for a metric of this kind.
-    pub fn reading(&self, source: MetricSource, seen: &Observation) -> Reading {
-        if source == MetricSource::Workload {
-            return Reading::Workload(self.of_service(seen).map(thousandths));
-        }
-        let lens = self.lens.at(seen.time);
-        Reading::PerPod {
-            samples: seen.units.iter().map(|pod| self.of_pod(pod, seen.time).map(thousandths)).collect(),
-            requests: vec![self.request.map(thousandths); seen.units.len()],
-            age: lens.lag as f64,
-            window: lens.window as f64,
-        }
     }
 }

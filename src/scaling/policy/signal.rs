@@ -35,6 +35,28 @@ impl Choice for Signal {
     ];
 }
 
+impl Signal {
+    /// What it is, to end a sentence with.
+    pub fn meaning(self) -> &'static str {
+        match self {
+            Self::Cpu => "the CPU in use",
+            Self::Rps => "requests a second",
+            Self::Concurrency => "the requests in flight",
+            Self::Queue => "the requests that wait",
+            Self::Backlog => "the messages in a broker",
+            Self::Latency => "the latency in seconds",
+            Self::Gpu => "the use of the GPU in percent",
+            Self::Memory => "the memory in use",
+        }
+    }
+
+    /// Whether both are the same quantity. A backlog is a queue with or without the messages being worked on.
+    pub fn is_like(self, other: Self) -> bool {
+        let is_waiting = |signal| matches!(signal, Self::Queue | Self::Backlog);
+        self == other || (is_waiting(self) && is_waiting(other))
+    }
+}
+
 /// One second's means, of one unit or of the whole service.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Signals {

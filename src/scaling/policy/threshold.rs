@@ -28,6 +28,9 @@ settings! {
         /// How old the signals are when the policy sees them
         #[setting(lag)]
         lag: Seconds,
+        /// Readings are taken this often, so a decision sees one that is up to this old
+        #[setting(period, at_most(3_600), rule("be whole seconds, from 1s to 1h"), unset("readings are always fresh"))]
+        scrape_interval: Option<Seconds>,
     }
 }
 
@@ -39,7 +42,7 @@ impl Recipe for Thresholds {
     fn build(&self, _: &Context) -> Result<Box<dyn Policy>> {
         Ok(Box::new(ThresholdPolicy {
             settings: self.clone(),
-            lens: Lens::new(self.window, self.lag),
+            lens: Lens::new(self.window, self.lag).scraped_every(self.scrape_interval),
             cadence: Cadence::every(self.interval.0),
             last_change: f64::MIN,
             last_size: None,

@@ -107,10 +107,7 @@ impl Wiring {
         let Some(Feed(keys)) = self.signals.get(&input.name) else {
             return (told.signal.unwrap_or(Signal::Rps), told.clone());
         };
-        let is_waiting = |signal| matches!(signal, Signal::Queue | Signal::Backlog);
-        let agrees = told
-            .signal
-            .is_some_and(|signal| signal == keys.signal || (is_waiting(signal) && is_waiting(keys.signal)));
+        let agrees = told.signal.is_some_and(|signal| signal.is_like(keys.signal));
         // The unit of another quantity says nothing of this one.
         let mut hint = if agrees {
             told.clone()

@@ -22,6 +22,7 @@ impl Service {
             self.make_ready(slot, world.now);
             let pod = &mut self.pods[slot];
             pod.ordered_at = -AGE_AT_START_S;
+            pod.started_at = -AGE_AT_START_S;
             pod.ready_at = Some(-AGE_AT_START_S);
             pod.warm_at = 0;
         }
@@ -69,8 +70,8 @@ impl Service {
                 self.fail(oldest, world);
             }
         }
-        while let Some(held) = self.held.pop_front_if(|held| held.given_up_at <= now) {
-            world.turn_away(held.job, Answer::Refused);
+        while let Some(job) = self.line.take_overdue(now) {
+            world.turn_away(job, Answer::Refused);
         }
         self.release_held(world);
         self.take_stock(world);
@@ -86,10 +87,12 @@ impl Service {
         self.pods_ordered += 1;
         let (mut startup_chance, _) = self.chances_of(id);
         let spread = self.model.startup_spread.0 * (2.0 * startup_chance.uniform() - 1.0);
+        let ready_at = now + to_nanos(self.model.startup.0 + spread);
         let pod = Pod {
             id,
-            stage: Stage::Starting { ready_at: now + to_nanos(self.model.startup.0 + spread) },
+            stage: Stage::Starting { ready_at },
             ordered_at: to_seconds(now),
+            started_at: to_seconds(ready_at.min(now + self.model.pending.nanos())),
             ready_at: None,
             warm_at: 0,
             queue: VecDeque::new(),
@@ -118,7 +121,7 @@ impl Service {
         self.balancer.set_load(slot, 0);
     }
 
-    /// Its jobs are lost, and another pod is ordered in its place.
+    /// Its jobs are lost, unless a broker delivers them again. Another pod is ordered in its place.
     fn fail(&mut self, slot: usize, world: &mut World) {
         let mut lost = Vec::new();
         world.agenda.cancel(|due| {
@@ -132,7 +135,11 @@ impl Service {
         });
         lost.extend(self.pods[slot].queue.drain(..));
         for job in lost {
-            world.turn_away(job, Answer::Lost);
+            if self.model.is_broker() {
+                self.line.put_back(job, world.now);
+            } else {
+                world.turn_away(job, Answer::Lost);
+            }
         }
         self.pods[slot].stage = Stage::Gone;
         self.balancer.close(slot);
@@ -146,7 +153,7 @@ impl Service {
     /// After any change to the pods: counts them, tells the owner, and plans the next change.
     pub(super) fn take_stock(&mut self, world: &mut World) {
         let of_pods = self.pods.iter().filter_map(Pod::next_change);
-        let of_held = self.held.front().map(|held| held.given_up_at);
+        let of_held = self.line.next_deadline();
         let earliest = of_pods.chain(self.failures.last().copied()).chain(of_held).min();
         self.schedule_changes(earliest, world);
 

@@ -1,12 +1,11 @@
 //! Pods behind a balancer. This file follows a job through them, and `lives` follows the pods themselves.
 
 mod balancer;
+mod line;
 mod lives;
 
-use std::collections::VecDeque;
-
 use super::agenda::Due;
-use super::gauge::{Gathered, Gauge};
+use super::gauge::Gathered;
 use super::pod::{Pod, Stage};
 use super::work::Work;
 use super::world::{Answer, Job, Resized, World};
@@ -15,9 +14,8 @@ use crate::base::units::{Nanos, to_seconds};
 use crate::experiment::{Fleet, ServiceModel};
 use crate::scaling::policy::{Sample, UnitSample};
 use balancer::Balancer;
+use line::Line;
 
-/// The most jobs that are held while no pod is ready.
-const MAX_HELD: usize = 100_000;
 /// A few milliseconds of a new pod say nothing of its load.
 const SHORTEST_READING_S: f64 = 0.1;
 
@@ -27,13 +25,6 @@ pub struct Census {
     pub starting: u32,
     /// Draining or stopping.
     pub leaving: u32,
-}
-
-/// A job that waits for any pod to become ready.
-#[derive(Clone, Copy, Debug)]
-struct Held {
-    job: u32,
-    given_up_at: Nanos,
 }
 
 pub struct Service {
@@ -50,8 +41,7 @@ pub struct Service {
     /// By slot. The slot of a pod that is gone is used again.
     pods: Vec<Pod>,
     balancer: Balancer,
-    held: VecDeque<Held>,
-    held_gauge: Gauge,
+    line: Line,
     /// The planned failures, latest first.
     failures: Vec<Nanos>,
     /// The time of this service's one entry for changes in the agenda.
@@ -86,8 +76,7 @@ impl Service {
             pod_chances: stream("unit lives"),
             pods: Vec::new(),
             balancer: Balancer::new(model.routing),
-            held: VecDeque::new(),
-            held_gauge: Gauge::default(),
+            line: Line::new(model),
             failures,
             next_change: None,
             desired: 0,
@@ -111,7 +100,7 @@ impl Service {
     }
 
     /// A request arrives now. `factor` is on its service time.
-    #[inline]
+    #[inline(always)]
     pub fn receive(&mut self, ticket: u64, factor: f64, world: &mut World) {
         let mut random = self.job_chances.at(self.jobs_received);
         self.jobs_received += 1;
@@ -121,12 +110,34 @@ impl Service {
             return self.hold(job, world);
         }
         let slot = self.balancer.choose(self.ready, random.bits());
-        self.pods[slot].gauge.arrivals += 1;
         if self.balancer.has_room(slot, self.pod_limit) {
+            self.pods[slot].gauge.arrivals += 1;
             self.admit(slot, job, world);
         } else {
-            world.turn_away(job, Answer::Refused);
+            self.overflow(slot, job, world);
         }
+    }
+
+    /// The pod that was chosen for the job is full.
+    #[inline(never)]
+    fn overflow(&mut self, slot: usize, job: u32, world: &mut World) {
+        if !self.line.is_shared {
+            self.pods[slot].gauge.arrivals += 1;
+            return world.turn_away(job, Answer::Refused);
+        }
+        // Jobs are in the line only while all pods are full.
+        let other = if self.line.is_empty() { self.slot_with_room() } else { None };
+        match other {
+            Some(other) => {
+                self.pods[other].gauge.arrivals += 1;
+                self.admit(other, job, world);
+            }
+            None => self.hold(job, world),
+        }
+    }
+
+    fn slot_with_room(&self) -> Option<usize> {
+        self.balancer.least_loaded().filter(|&slot| self.balancer.has_room(slot, self.pod_limit))
     }
 
     #[inline]
@@ -157,7 +168,7 @@ impl Service {
     }
 
     /// A worker of this slot's pod is done with its job, and takes the next.
-    #[inline]
+    #[inline(always)]
     pub fn finish(&mut self, slot: usize, world: &mut World) -> Answer {
         let pod = &mut self.pods[slot];
         let answer = Answer::Served(pod.id);
@@ -174,42 +185,47 @@ impl Service {
             self.stop(slot, world.now);
             self.take_stock(world);
         }
-        if !self.held.is_empty() {
-            self.release_held(world);
+        if !self.line.is_empty() && self.balancer.has_room(slot, self.pod_limit) {
+            self.pass_on(slot, world);
         }
         answer
     }
 
     #[cold]
     fn hold(&mut self, job: u32, world: &mut World) {
-        self.held_gauge.arrivals += 1;
-        if self.held.len() == MAX_HELD {
+        if !self.line.join(job, world.now) {
             return world.turn_away(job, Answer::Refused);
         }
-        let given_up_at = world.now + self.model.hold.nanos();
-        self.held.push_back(Held { job, given_up_at });
-        self.held_gauge.set(world.now, self.held.len() as u32, 0);
-        if self.next_change.is_none_or(|time| given_up_at < time) {
-            self.schedule_changes(Some(given_up_at), world);
+        if let Some(deadline) = self.line.next_deadline()
+            && self.next_change.is_none_or(|time| deadline < time)
+        {
+            self.schedule_changes(Some(deadline), world);
         }
     }
 
-    /// Passes held jobs on for as long as any pod has room.
-    #[cold]
-    fn release_held(&mut self, world: &mut World) {
-        while let Some(&Held { job, .. }) = self.held.front() {
-            let with_room =
-                self.balancer.least_loaded().filter(|&slot| self.balancer.has_room(slot, self.pod_limit));
-            let Some(slot) = with_room else { break };
-            self.held.pop_front();
-            self.admit(slot, job, world);
+    /// Gives the first job of the line to a pod that has room.
+    #[inline(never)]
+    fn pass_on(&mut self, slot: usize, world: &mut World) {
+        let Some(job) = self.line.take(world.now) else { return };
+        if self.line.is_shared {
+            // Under load every job comes this way, and a pod's own rate must show it.
+            self.pods[slot].gauge.arrivals += 1;
+            self.line.counted_again += 1;
         }
-        self.held_gauge.set(world.now, self.held.len() as u32, 0);
+        self.admit(slot, job, world);
+    }
+
+    /// Passes held jobs on for as long as any pod has room.
+    fn release_held(&mut self, world: &mut World) {
+        while !self.line.is_empty() {
+            let Some(slot) = self.slot_with_room() else { break };
+            self.pass_on(slot, world);
+        }
     }
 
     /// Fills in the signals since the last sample.
     pub fn sample(&mut self, now: Nanos, sample: &mut Sample) {
-        let Gathered { seconds: length, sums: mut total } = self.held_gauge.sample(now, 0);
+        let Gathered { seconds: length, sums: mut total } = self.line.sample(now);
         sample.units.clear();
         for pod in self.pods.iter_mut().filter(|pod| pod.stage != Stage::Gone) {
             let Gathered { seconds, sums } = pod.gauge.sample(now, self.model.workers);
@@ -220,7 +236,7 @@ impl Service {
                 sample.units.push(UnitSample {
                     id: pod.id,
                     ordered_at: pod.ordered_at,
-                    started_at: pod.ordered_at,
+                    started_at: pod.started_at,
                     ready_at: pod.ready_at,
                     signals,
                 });

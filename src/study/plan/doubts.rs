@@ -1,6 +1,6 @@
 //! Settings that are allowed but do not do what they seem to.
 
-use super::Plan;
+use super::{Plan, workload};
 use crate::base::settings::Values;
 use crate::base::units::readable;
 use crate::experiment::Mode;
@@ -49,6 +49,9 @@ impl Plan {
             );
         }
         doubts.extend(self.doubt_of_work());
+        if self.is_modelled() {
+            doubts.extend(workload::doubts_of_targets(self.experiment.entrance(), &self.model));
+        }
         doubts
     }
 

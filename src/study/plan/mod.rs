@@ -1,9 +1,11 @@
 //! An experiment with its files read, and everything checked that can be checked without the system.
 
+mod assumptions;
 mod checks;
 mod doubts;
 mod load;
 mod sizes;
+pub mod workload;
 
 use super::archive::{Archive, Original};
 use crate::base::error::Result;
@@ -12,10 +14,11 @@ use crate::base::units::readable;
 use crate::experiment::{Experiment, Method, Mix, Mode, ServiceModel, Slo};
 use crate::load::arrivals::{Schedule, Timeline};
 use crate::load::profile::Profile;
-use crate::record::{Metric, Needs};
+use crate::record::{Assumption, Metric, Needs};
 use crate::scaling::elasticity::{Mapping, Series};
 use crate::scaling::policy::{self, Controller, Policy};
 use load::OpenLoad;
+use workload::Findings;
 
 #[derive(Clone)]
 pub struct Plan {
@@ -32,18 +35,21 @@ pub struct Plan {
     pub max_units: u32,
     /// Reasons for care, which go into the summary.
     pub warnings: Vec<String>,
+    pub assumptions: Vec<Assumption>,
     pub archive: Archive,
 }
 
 impl Plan {
     /// What was understood of the files is added to `notes`.
     pub fn new(
-        experiment: Experiment,
+        mut experiment: Experiment,
         mode: Mode,
         archive: Archive,
         notes: &mut Vec<String>,
     ) -> Result<Self> {
-        let mut warnings = Vec::new();
+        let is_modelled = experiment.real().is_none() || mode == Mode::Simulated;
+        let Findings { derived, mut warnings } =
+            if is_modelled { workload::fit(&mut experiment)? } else { Findings::default() };
         let load = OpenLoad::of(&experiment, notes, &mut warnings)?;
         let mix = load.mix(&experiment)?;
         let mut plan = Self {
@@ -56,12 +62,16 @@ impl Plan {
             given_mapping: None,
             max_units: 0,
             warnings,
+            assumptions: Vec::new(),
             archive,
         };
         plan.settle_sizes()?;
         plan.check()?;
         let doubts = plan.doubts();
         plan.warnings.extend(doubts);
+        if is_modelled {
+            plan.assumptions = plan.list_assumptions(derived);
+        }
         Ok(plan)
     }
 

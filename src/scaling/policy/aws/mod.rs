@@ -7,7 +7,8 @@ use std::collections::VecDeque;
 
 use super::observation::UnitView;
 use super::{Lens, Observation, Signal};
-use crate::base::settings::settings;
+use crate::base::error::Result;
+use crate::base::settings::{Key, settings};
 use crate::base::units::Seconds;
 
 /// CloudWatch keeps alarms to about this many periods.
@@ -17,7 +18,7 @@ settings! {
     pub struct GroupMetric {
         /// The signal whose mean over the instances is the metric. CPU is in percent
         signal: Signal = Signal::Cpu,
-        /// The time from an instance's launch until it counts in the metric
+        /// The time from when an instance is in service until it counts in the metric
         instance_warmup: Seconds = Seconds(300.0),
         /// The metric's period
         #[setting(period)]
@@ -25,6 +26,17 @@ settings! {
         /// How old a point is when the alarms see it
         #[setting(lag)]
         lag: Seconds,
+    }
+}
+
+impl GroupMetric {
+    /// `table` is the policy's.
+    fn check(&self, table: &Key) -> Result<()> {
+        table.require(
+            "signal",
+            self.signal != Signal::Memory,
+            "not be \"memory\", which only a manifest can scale on",
+        )
     }
 }
 
@@ -44,7 +56,7 @@ impl Group {
     }
 
     fn is_warm(&self, unit: &UnitView, now: f64) -> bool {
-        unit.ready_at.is_some() && now - unit.ordered_at >= self.warmup
+        unit.ready_at.is_some_and(|in_service| now - in_service >= self.warmup)
     }
 
     fn warmed_up(&self, seen: &Observation) -> u32 {

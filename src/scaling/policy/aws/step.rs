@@ -75,6 +75,7 @@ impl Step {
 
 impl Recipe for Stepping {
     fn check(&self, table: &Key) -> Result<()> {
+        self.metric.check(table)?;
         for alarm in &self.alarms {
             let has_one_threshold = alarm.above.xor(alarm.below).is_some_and(f64::is_finite);
             table.require("alarms", has_one_threshold, "each have either `above` or `below`")?;

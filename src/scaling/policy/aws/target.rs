@@ -3,7 +3,7 @@
 
 use super::{Group, GroupMetric, MAX_PERIODS};
 use crate::base::error::Result;
-use crate::base::settings::settings;
+use crate::base::settings::{Key, settings};
 use crate::scaling::policy::{Context, Decision, Observation, Policy, Recipe};
 
 settings! {
@@ -27,6 +27,10 @@ settings! {
 }
 
 impl Recipe for Tracking {
+    fn check(&self, table: &Key) -> Result<()> {
+        self.metric.check(table)
+    }
+
     fn build(&self, _: &Context) -> Result<Box<dyn Policy>> {
         Ok(Box::new(TargetTracking { group: Group::new(&self.metric), settings: self.clone() }))
     }

@@ -2,6 +2,7 @@
 
 mod behavior;
 mod proposal;
+mod reading;
 mod sync;
 
 #[cfg(feature = "internals")]
