@@ -256,6 +256,26 @@ pub fn readable_duration(seconds: f64) -> String {
     format!("{} {unit}", readable(seconds / length))
 }
 
+/// Whole seconds without any rounding, so that parts add up: `105 s`, `4 min`, `2 h 5 min 3 s`.
+pub fn exact_duration(seconds: u64) -> String {
+    if seconds < 120 {
+        return format!("{seconds} s");
+    }
+    let parts = [(seconds / 3600, "h"), (seconds / 60 % 60, "min"), (seconds % 60, "s")];
+    let shown = parts.iter().filter(|(count, _)| *count > 0).map(|(count, unit)| format!("{count} {unit}"));
+    shown.collect::<Vec<_>>().join(" ")
+}
+
+/// A time into a run as hours, minutes and seconds: `0:09:12`.
+pub fn time_into_run(seconds: u64) -> String {
+    format!("{}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60)
+}
+
+/// A figure within a sentence: three significant digits.
+pub fn roughly(value: f64) -> String {
+    readable(format!("{value:.2e}").parse().unwrap_or(value))
+}
+
 /// Fifteen digits, which drop what rounding has left: 3 × 0.1 is 0.3, and 306 / 900 × 900 is 306.
 pub fn tidy(value: f64) -> f64 {
     format!("{value:.14e}").parse().unwrap_or(value)
@@ -318,5 +338,7 @@ mod tests {
         let shown = [0.0, 0.012_346, 1.5, 100.0, 999.99, -1_234_567.8].map(readable);
         assert_eq!(shown, ["0", "0.01235", "1.5", "100", "1000", "-1,234,568"]);
         assert_eq!(readable_duration(0.85), "850 ms");
+        assert_eq!([105, 240, 7_503].map(exact_duration), ["105 s", "4 min", "2 h 5 min 3 s"]);
+        assert_eq!((time_into_run(552), roughly(87.66)), ("0:09:12".into(), "87.7".into()));
     }
 }

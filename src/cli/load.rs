@@ -34,6 +34,9 @@ pub struct Args {
     /// The percentage of the requests that must succeed within that time [default: 95]
     #[arg(long, value_name = "PERCENT", requires = "slo_latency")]
     slo_percent: Option<f64>,
+    /// Also find the window of this length in which the largest share missed that time
+    #[arg(long, value_name = "D", requires = "slo_latency")]
+    slo_window: Option<Seconds>,
     #[command(flatten)]
     load: Flags<LoadOptions>,
     #[command(flatten)]
@@ -72,6 +75,7 @@ impl Args {
         scenario.set_flag("system.url", "URL", &self.url)?;
         scenario.set_flag("slo.latency", "--slo-latency", &self.slo_latency)?;
         scenario.set_flag("slo.percent", "--slo-percent", &self.slo_percent)?;
+        scenario.set_flag("slo.window", "--slo-window", &self.slo_window)?;
         scenario.set_flags("load", &self.load)?;
         scenario.set_flags("load", &self.shaping)?;
         scenario.set_flags("load", &self.reading)?;

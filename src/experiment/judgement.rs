@@ -16,10 +16,18 @@ settings! {
         /// The time within which a request must succeed, counted from its planned time
         #[setting(positive_time)]
         latency: Seconds = Seconds(0.5),
+        /// The length of the sliding window over which `worst_window_violations` is taken, such as "5m"
+        #[setting(period, unset("only the whole run is judged"))]
+        window: Option<Seconds>,
     }
 }
 
 impl Slo {
+    /// The percentage of the requests that may miss it. Rounded, since 100 − 99.9 is not quite 0.1.
+    pub fn allowed_percent(percent: f64) -> f64 {
+        ((100.0 - percent) * 1e9).round() / 1e9
+    }
+
     pub fn is_met(&self, within: u64, planned: u64) -> bool {
         /// So that 99.9 % of 1,000 is met by 999, however the product rounds.
         const ROUNDING: f64 = 1e-12;

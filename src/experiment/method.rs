@@ -94,7 +94,7 @@ settings! {
     /// Keys of `[stress]`, and flags of `stress`.
     pub struct StressOptions {
         /// The rise times to try
-        #[setting(long("rise"), unset("five, from 30 % of the run down to 1 %"))]
+        #[setting(long("rise"), unset("from 30 % of the run down to a few seconds"))]
         rises: Option<Vec<Seconds>>,
         /// The times from one spike's peak to the next to try, beside a single spike
         #[setting(unset("a quarter of the run"))]

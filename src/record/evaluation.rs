@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::summary::{AlarmLead, Connections, Cost, ForecastScore, NamedSummary, Percentiles, SloResult};
-use super::{FORMAT, Facts, Forecast, Summary, validity};
+use super::window::Window;
+use super::{FORMAT, Facts, Forecast, Summary, sizes, spell, validity, window};
 use crate::base::secrets::scrub;
 use crate::scaling::elasticity::{Elasticity, stretches};
 
@@ -24,6 +25,7 @@ impl Summary {
         };
         let in_gaps =
             facts.gaps.iter().fold(0.0, |sum, gap| sum + (gap.1.min(measured) - gap.0.max(0.0)).max(0.0));
+        let worst_window = window::worst(facts, |_| true);
         let mut summary = Self {
             format: FORMAT,
             name: info.name.clone(),
@@ -57,7 +59,8 @@ impl Summary {
                 .clone()
                 .map(|policy| Connections { opened: total.connections_opened, policy }),
             elasticity,
-            slo: slo_result(facts),
+            slo: slo_result(facts, worst_window.map(|worst| worst.window)),
+            worst_spell: spell::worst(facts, 0..u64::MAX),
             cost: elasticity.map(|elasticity| cost(facts, &elasticity)),
             capacity: facts.mapping.as_ref().map(|mapping| mapping.capacities().to_vec()).unwrap_or_default(),
             supply_gap_percent: (!demand.rows.is_empty() && measured > 0.0)
@@ -69,6 +72,8 @@ impl Summary {
         let doubts = validity::doubts(facts, &summary);
         summary.problems = doubts.problems;
         summary.warnings = doubts.warnings;
+        summary.warnings.extend(worst_window.and_then(|worst| worst.doubt()));
+        summary.warnings.extend(sizes::warning(facts));
         summary.assumptions = facts.info.assumptions.clone();
         summary.valid = summary.problems.is_empty();
         // A threshold is about the whole run, so a shard leaves it to the merge.
@@ -81,7 +86,7 @@ impl Summary {
     }
 }
 
-fn slo_result(facts: &Facts) -> Option<SloResult> {
+fn slo_result(facts: &Facts, worst_window: Option<Window>) -> Option<SloResult> {
     let slo = facts.info.slo?;
     let planned = facts.total.requests().planned;
     let spells = facts.spells;
@@ -94,6 +99,8 @@ fn slo_result(facts: &Facts) -> Option<SloResult> {
         violations_percent: (planned > 0).then(|| 100.0 * violations as f64 / planned as f64),
         spells: spells.count,
         mean_time_to_repair_s: (planned > 0).then(|| spells.seconds as f64 / spells.count.max(1) as f64),
+        window_s: slo.window.map(|window| window.0),
+        worst_window,
     })
 }
 

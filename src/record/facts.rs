@@ -2,15 +2,18 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::misses::Misses;
 use super::{Ending, RunInfo, Tally};
 use crate::experiment::Slo;
 use crate::scaling::elasticity::{Mapping, Series};
+use crate::scaling::policy::{Brake, Decision};
 
 #[derive(Clone, Debug, Default)]
 pub struct Facts {
     pub info: RunInfo,
     pub total: Tally,
     pub spells: Spells,
+    pub(super) misses: Misses,
     pub mapping: Option<Mapping>,
     pub demand: Series,
     pub supply: Series,
@@ -20,9 +23,19 @@ pub struct Facts {
     pub gaps: Vec<(f64, f64)>,
     /// When the autoscaler asked for more units, where that is known.
     pub scale_outs: Vec<f64>,
+    /// Its decisions, less those that repeat the one before.
+    pub(super) orders: Vec<Order>,
     pub alarms: Vec<Alarm>,
     pub forecasts: Vec<Forecast>,
     pub ending: Ending,
+}
+
+/// The size that an autoscaler asked for from some time on, and what kept it from asking for more.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Order {
+    pub time: f64,
+    pub units: u32,
+    pub brake: Option<Brake>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -67,6 +80,24 @@ impl Spells {
 }
 
 impl Facts {
+    /// Seconds come in order.
+    pub(super) fn add_second(&mut self, second: u64, within_slo: u64, planned: u64) {
+        self.spells.add(second, within_slo, planned, self.info.slo);
+        // Without a window or a demand nothing reads them, and a long run of load alone keeps its memory flat.
+        if let Some(slo) = self.info.slo.filter(|slo| slo.window.is_some() || !self.demand.rows.is_empty()) {
+            self.misses.add(second, within_slo, planned, slo.window.is_some());
+        }
+    }
+
+    pub(super) fn add_decision(&mut self, decision: &Decision) {
+        if decision.to > decision.from {
+            self.scale_outs.push(decision.time);
+        }
+        if self.orders.last().is_none_or(|last| last.units != decision.to || last.brake != decision.brake) {
+            self.orders.push(Order { time: decision.time, units: decision.to, brake: decision.brake });
+        }
+    }
+
     /// The seconds of the profile that were carried out.
     pub fn measured_s(&self) -> f64 {
         if self.ending.partial {

@@ -194,27 +194,23 @@ impl Folder {
         let info: RunInfo = self.read_json(RUN)?;
         let mut facts = Facts { info, ..Facts::default() };
         self.tallies(|tally| facts.total.add(&tally))?;
+        facts.demand = self.series(DEMAND)?;
         let [time, within_slo, planned] = ["time", "within_slo", "planned"].map(Row::column);
         intervals::read(&self.file(INTERVALS), |row| {
             let second = row.get(time) as u64;
             if second < facts.total.to {
-                facts.spells.add(second, row.get(within_slo) as u64, row.get(planned) as u64, facts.info.slo);
+                facts.add_second(second, row.get(within_slo) as u64, row.get(planned) as u64);
             }
         })?;
         if self.has(MAPPING) {
             facts.mapping = Some(Mapping::parse(&stored::text(&self.file(MAPPING))?)?);
         }
-        facts.demand = self.series(DEMAND)?;
         facts.supply = self.series(SUPPLY)?;
         facts.billed = self.series(BILLED)?;
         facts.gaps = self.rows(GAPS)?;
         facts.alarms = self.rows(ALARMS)?;
         facts.forecasts = self.rows(FORECASTS)?;
-        self.decisions(|decision| {
-            if decision.to > decision.from {
-                facts.scale_outs.push(decision.time);
-            }
-        })?;
+        self.decisions(|decision| facts.add_decision(&decision))?;
         if self.has(ENDING) {
             facts.ending = self.read_json(ENDING)?;
         } else {

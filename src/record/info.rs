@@ -8,6 +8,7 @@ use super::Assumption;
 use crate::base::named_files::Hashes;
 use crate::experiment::{Mode, Slo, Threshold};
 use crate::load::arrivals::{Share, Spacing};
+use crate::scaling::policy::fixed;
 
 /// The version of the run folder and of a shard's output.
 pub const FORMAT: u32 = 1;
@@ -58,6 +59,61 @@ pub struct RunInfo {
     pub model_revision: u32,
     /// Reasons for care that were known beforehand.
     pub warnings: Vec<String>,
+    /// Nothing for a real system that ran live. This and the next two are absent from the folders of release 0.1.0.
+    pub sizing: Option<Sizing>,
+    pub traffic: Option<Traffic>,
+    /// The fields of the manifests that play no part in the model, each with a fingerprint of its value.
+    pub unmodelled: Option<BTreeMap<String, String>>,
+}
+
+/// What it takes to read the decisions of a modelled autoscaler.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Sizing {
+    pub initial: u32,
+    pub most: u32,
+    /// Whether that is the autoscaler's own limit, or else `system.max_units`.
+    pub is_own_most: bool,
+    /// The longest that a change of load takes to show in full in a decision.
+    pub delay_s: f64,
+    /// For how long a new unit is slow.
+    pub cold_s: f64,
+}
+
+/// The profile as it is sent, sampled far more finely than for `profile_id`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Traffic {
+    /// In requests a second.
+    pub mean_rate: f64,
+    /// A mean with a weight of its own for each sample, so that it changes when load is moved in time.
+    pub checksum: f64,
+}
+
+/// What the users of a kind of autoscaler call one unit. The plural adds an s.
+pub fn unit_noun(autoscaler: Option<&str>) -> &'static str {
+    match autoscaler {
+        Some("hpa" | "keda" | "knative") => "pod",
+        Some("aws-target" | "aws-step") => "instance",
+        _ => "unit",
+    }
+}
+
+impl RunInfo {
+    /// The setting that holds the largest size, in the words of the user's own file.
+    pub(super) fn maximum_key(&self) -> &'static str {
+        let is_own = self.sizing.is_some_and(|sizing| sizing.is_own_most);
+        match self.autoscaler.as_deref() {
+            Some("hpa") if is_own => "maxReplicas",
+            Some("keda") if is_own => "maxReplicaCount",
+            Some("knative") if is_own => "max-scale",
+            _ => "system.max_units",
+        }
+    }
+
+    pub(super) fn has_fixed_size(&self) -> bool {
+        self.autoscaler.as_deref() == Some(fixed::KIND)
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

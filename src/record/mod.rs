@@ -15,16 +15,20 @@ pub mod intervals;
 mod ledger;
 mod merger;
 mod metric;
+mod misses;
 mod names;
 mod outcome;
 mod ownership;
 pub mod part;
 mod recorder;
+mod sizes;
+pub mod spell;
 mod stored;
 pub mod summary;
 mod tally;
 mod threshold;
 mod validity;
+pub mod window;
 
 pub use assembly::Assembly;
 pub use assumption::{Assumption, Provenance};
@@ -32,7 +36,9 @@ pub use distribution::Distribution;
 pub use event::Event;
 pub use facts::{Alarm, Facts, Forecast};
 pub use folder::Folder;
-pub use info::{ConnectionPolicy, Ending, FORMAT, MODEL_REVISION, RunInfo, ShardInfo};
+pub use info::{
+    ConnectionPolicy, Ending, FORMAT, MODEL_REVISION, RunInfo, ShardInfo, Sizing, Traffic, unit_noun,
+};
 pub use ledger::{Finished, Ledger};
 pub use merger::Merger;
 pub use metric::{METRICS, Metric, Needs};

@@ -13,7 +13,7 @@ use crate::base::error::Result;
 use crate::base::secrets::Scrubbed;
 use crate::experiment::Mode;
 use crate::scaling::elasticity::{Mapping, Series};
-use crate::scaling::policy::Decision;
+use crate::scaling::policy::{Brake, Decision};
 
 /// A simulated run stores about this many sets of histograms, a live one a set each second.
 const SIMULATED_BATCHES: f64 = 500.0;
@@ -30,7 +30,7 @@ pub struct Recorder {
     /// The seconds not yet in `facts.total`.
     batch: Tally,
     batch_seconds: u64,
-    last_reason_to_hold: Option<std::borrow::Cow<'static, str>>,
+    last_reason_to_hold: Option<(std::borrow::Cow<'static, str>, Option<Brake>)>,
 }
 
 struct Files {
@@ -139,12 +139,7 @@ impl Recorder {
     /// Seconds come in order. Those of the drain, after the profile's end, get no row.
     fn second(&mut self, tally: &Tally) -> Result<()> {
         if (tally.from as f64) < self.facts.info.duration_s {
-            self.facts.spells.add(
-                tally.from,
-                tally.within_slo,
-                tally.requests().planned,
-                self.facts.info.slo,
-            );
+            self.facts.add_second(tally.from, tally.within_slo, tally.requests().planned);
             self.files.append(folder::INTERVALS, "", |file| intervals::write_row(file, tally))?;
         }
         self.batch.add(tally);
@@ -185,10 +180,9 @@ impl Recorder {
     }
 
     fn decision(&mut self, decision: &Decision) -> Result<()> {
-        if decision.to > decision.from {
-            self.facts.scale_outs.push(decision.time);
-        }
-        let reason_to_hold = (decision.to == decision.from).then(|| decision.reason.clone());
+        self.facts.add_decision(decision);
+        let reason_to_hold =
+            (decision.to == decision.from).then(|| (decision.reason.clone(), decision.brake));
         let repeats = reason_to_hold.is_some() && reason_to_hold == self.last_reason_to_hold;
         self.last_reason_to_hold = reason_to_hold;
         if repeats && self.facts.info.duration_s > EVERY_DECISION_UP_TO_S {

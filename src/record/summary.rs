@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::spell::Spell;
+use super::window::Window;
 use super::{Assumption, ConnectionPolicy, Distribution, Outcome, Requests};
 use crate::experiment::{Mode, Threshold};
 use crate::load::arrivals::{Share, Spacing};
@@ -49,6 +51,7 @@ pub struct Summary {
     pub elasticity: Option<Elasticity>,
     pub slo: Option<SloResult>,
     pub cost: Option<Cost>,
+    pub worst_spell: Option<Spell>,
     /// Requests a second that 1, 2, … units serve within the SLO.
     pub capacity: Vec<f64>,
     pub supply_gap_percent: Option<f64>,
@@ -94,6 +97,9 @@ pub struct SloResult {
     /// Spells of consecutive seconds that missed the SLO, and their mean length: 0 if there was none.
     pub spells: u64,
     pub mean_time_to_repair_s: Option<f64>,
+    /// `slo.window`.
+    pub window_s: Option<f64>,
+    pub worst_window: Option<Window>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -148,6 +154,49 @@ pub struct BaselineVerdict {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub not_repeated: Option<String>,
     pub changes: Vec<Change>,
+    #[serde(default)]
+    pub differs_in: Option<Difference>,
+    #[serde(default)]
+    pub trade_off: Option<TradeOff>,
+    /// Fields of the manifests that differ from the baseline's, and play no part in the model.
+    #[serde(default)]
+    pub not_judged: Vec<EditedField>,
+}
+
+/// Two runs can be compared if they differ in one of these, but not if they differ in both.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Difference {
+    Demand,
+    Traffic,
+}
+
+/// A large change in how well the SLO is kept, beside the change in what is paid for.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct TradeOff {
+    /// `slo_violations`, or `worst_window_violations` if only that changed so much.
+    pub metric: String,
+    pub baseline: f64,
+    pub value: f64,
+    pub met_before: bool,
+    pub met_now: bool,
+    /// The change of the cost, in percent of the baseline's.
+    pub cost_percent: Option<f64>,
+    pub sentence: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct EditedField {
+    pub field: String,
+    pub edit: Edit,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Edit {
+    Changed,
+    Added,
+    Removed,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -159,6 +208,9 @@ pub struct Change {
     pub tolerance: f64,
     pub noise: Option<f64>,
     pub regressed: bool,
+    /// It is worse beyond both, but as the price of a better kept SLO, and so has not regressed.
+    #[serde(default)]
+    pub accepted: bool,
 }
 
 impl Percentiles {
@@ -167,6 +219,12 @@ impl Percentiles {
         let [p50, p75, p90, p95, p99, p999, max] =
             values.map_or([None; 7], |all| all.map(|ns| Some(ns as f64 / 1e6)));
         Self { p50, p75, p90, p95, p99, p999, max, mean: distribution.mean().map(|ns| ns.round() / 1e6) }
+    }
+}
+
+impl TradeOff {
+    pub fn is_gain(&self) -> bool {
+        self.value < self.baseline
     }
 }
 

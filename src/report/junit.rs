@@ -2,7 +2,7 @@
 
 use super::sections::describe_change;
 use crate::record::Summary;
-use crate::record::summary::BaselineVerdict;
+use crate::record::summary::{BaselineVerdict, Change};
 use crate::study::compare::Comparison;
 
 struct Suite {
@@ -21,7 +21,7 @@ enum Fault {
     Failure,
     /// The measurement cannot be trusted.
     Error,
-    /// This run alone cannot tell.
+    /// This run alone cannot tell, or a worsening was let pass.
     Skipped,
 }
 
@@ -29,11 +29,20 @@ impl Suite {
     fn new(name: &str, problems: &[String], baseline: Option<&BaselineVerdict>) -> Self {
         let fault = (!problems.is_empty()).then(|| (Fault::Error, problems.join("; ")));
         let mut cases = vec![Case { name: "the run is valid".into(), fault }];
+        let trade_off = baseline.and_then(|verdict| verdict.trade_off.as_ref());
+        let context = trade_off.map(|trade_off| format!("; {}", trade_off.sentence)).unwrap_or_default();
         for change in baseline.iter().flat_map(|verdict| &verdict.changes) {
-            cases.push(Case {
-                name: format!("{} is no worse than the baseline", change.metric),
-                fault: change.regressed.then(|| (Fault::Failure, describe_change(change))),
-            });
+            let described = format!("{}{context}", describe_change(change));
+            let fault = match change {
+                Change { regressed: true, .. } => Some((Fault::Failure, described)),
+                Change { accepted: true, .. } => Some((Fault::Skipped, format!("a trade-off: {described}"))),
+                _ => None,
+            };
+            cases.push(Case { name: format!("{} is no worse than the baseline", change.metric), fault });
+        }
+        for edited in baseline.iter().flat_map(|verdict| &verdict.not_judged) {
+            let fault = Some((Fault::Skipped, "it is not modelled, and so not judged".into()));
+            cases.push(Case { name: format!("the edit to {} does no harm", edited.field), fault });
         }
         Self { name: name.into(), cases }
     }

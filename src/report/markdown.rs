@@ -28,6 +28,9 @@ pub fn render(document: &Document) -> String {
         escape(&document.verdict),
         escape(&document.subtitle)
     );
+    for finding in &document.findings {
+        text += &format!("{}\n\n", escape(finding));
+    }
     for reason in &document.reasons {
         text += &format!("- **{}**\n", escape(reason));
     }

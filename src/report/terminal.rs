@@ -30,6 +30,22 @@ fn section_text(section: &Section) -> String {
 fn render(document: &Document, mut beside: Option<String>) -> String {
     let mut text =
         format!("{}\n{}\n", style(printable(&document.title)).bold(), printable(&document.subtitle));
+    let tone = match document.tone {
+        Tone::Good => Style::new().green(),
+        Tone::Bad => Style::new().red(),
+        Tone::Doubtful => Style::new().yellow(),
+    };
+    let mut verdict = format!("{}\n", tone.bold().apply_to(printable(&document.verdict)));
+    for reason in &document.reasons {
+        verdict += &format!("  - {}\n", printable(reason));
+    }
+    // The answer comes first. It comes last too, where a terminal that has scrolled leaves its reader.
+    if !document.findings.is_empty() {
+        text += &format!("\n{verdict}");
+    }
+    for finding in &document.findings {
+        text += &format!("{}\n", printable(finding));
+    }
     for section in document.sections.iter().filter(|section| !section.is_detail) {
         let table = section_text(section);
         text += "\n";
@@ -45,16 +61,7 @@ fn render(document: &Document, mut beside: Option<String>) -> String {
     for warning in &document.warnings {
         text += &format!("{} {}\n", style("warning:").yellow(), printable(warning));
     }
-    let tone = match document.tone {
-        Tone::Good => Style::new().green(),
-        Tone::Bad => Style::new().red(),
-        Tone::Doubtful => Style::new().yellow(),
-    };
-    text += &format!("{}\n", tone.bold().apply_to(printable(&document.verdict)));
-    for reason in &document.reasons {
-        text += &format!("  - {}\n", printable(reason));
-    }
-    text
+    text + &verdict
 }
 
 fn side_by_side(left: &str, right: &str) -> String {

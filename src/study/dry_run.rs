@@ -83,8 +83,8 @@ pub fn dry_run(plan: &Plan, circumstances: &Circumstances, context: &Context) ->
         (!probes_live).then(|| Prepared::new(plan, None, &mut Engine::Simulated, None, &context.silenced()));
     let prepared = prepared.transpose()?;
     if let (Some(baseline), Some(prepared)) = (baseline, &prepared) {
-        baseline.check_load(prepared)?;
-        checks.push("the baseline faced the same demand and SLO".into());
+        warnings.extend(baseline.check_load(plan, prepared)?);
+        checks.push("the baseline faced the same SLO, and the same traffic or demand".into());
     }
     let uncalibrated = plan.experiment.calibration.is_none().then_some(&plan.load.profile);
     let sent = prepared.as_ref().map(|prepared| &prepared.sent).or(uncalibrated);

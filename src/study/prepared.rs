@@ -15,7 +15,7 @@ use crate::live::Context;
 use crate::live::engine::Shard;
 use crate::load::profile::{DEFAULT_NOISE_SEED, Profile};
 use crate::record::folder::SCENARIO;
-use crate::record::{Event, FORMAT, Facts, Folder, MODEL_REVISION, RunInfo, ShardInfo};
+use crate::record::{Event, FORMAT, Facts, Folder, MODEL_REVISION, RunInfo, ShardInfo, Sizing, Traffic};
 use crate::scaling::elasticity::{Calibration, Mapping, Series};
 
 /// Where a measurement goes.
@@ -41,6 +41,7 @@ pub struct Prepared {
     /// The profile after calibration.
     pub sent: Profile,
     pub demand: Series,
+    pub traffic: Traffic,
     /// What makes the model of a real system have its capacities. See [`Fleet::speeds`].
     pub speeds: Vec<f64>,
     pub warnings: Vec<String>,
@@ -51,6 +52,27 @@ pub fn profile_id(profile: &Profile) -> String {
     let samples: String =
         profile.samples(profile.duration() / 1000.0).map(|(_, rate)| format!("{rate:.5e}")).collect();
     format!("{:016x}", Stream::new(profile.duration().to_bits(), &samples).at(0).bits())
+}
+
+/// From a sample in each second, and from this many in all of a run that is longer than half a day.
+fn traffic(profile: &Profile) -> Traffic {
+    const MOST_SAMPLES: f64 = 43_200.0;
+    let count = profile.duration().ceil().clamp(1.0, MOST_SAMPLES);
+    let mut traffic = Traffic::default();
+    for (index, (_, rate)) in profile.samples(profile.duration() / count).enumerate() {
+        // The fractions of the multiples of an irrational number never repeat.
+        let weight = 1.0 + (index as f64 * std::f64::consts::SQRT_2).fract();
+        traffic.mean_rate += rate.max(0.0) / count;
+        traffic.checksum += weight * rate.max(0.0) / count;
+    }
+    traffic
+}
+
+fn sizing(fleet: &Fleet) -> Option<Sizing> {
+    let controller = fleet.controller.as_ref()?;
+    let (most, is_own_most) = controller.most();
+    let cold_s = if fleet.model.cold_factor > 1.0 { fleet.model.cold_time.0 } else { 0.0 };
+    Some(Sizing { initial: fleet.initial_units, most, is_own_most, delay_s: controller.delay(), cold_s })
 }
 
 /// Values are left out: they may be credentials, and may differ between machines on purpose.
@@ -80,6 +102,7 @@ impl Prepared {
             mapping: None,
             sent: plan.load.profile.clone(),
             demand: Series::default(),
+            traffic: Traffic::default(),
             speeds: Vec::new(),
             warnings: plan.warnings.clone(),
         };
@@ -93,6 +116,7 @@ impl Prepared {
             }
             prepared.calibrate(plan, mapping)?;
         }
+        prepared.traffic = traffic(&prepared.sent);
         for warning in &prepared.warnings {
             context.progress.note(warning);
         }
@@ -179,6 +203,9 @@ impl Prepared {
             assumptions: plan.assumptions.clone(),
             model_revision: MODEL_REVISION,
             warnings: self.warnings.clone(),
+            sizing: play.fleets.first().and_then(sizing),
+            traffic: Some(self.traffic),
+            unmodelled: plan.unmodelled(),
             ..RunInfo::default()
         }
     }

@@ -1,6 +1,6 @@
 //! BUNGEE's four steps: scalability analysis, calibration, measurement and evaluation.
 
-use super::baseline::Baseline;
+use super::baseline::{Baseline, Candidate, Task};
 use super::engine::Engine;
 use super::outputs::Outputs;
 use super::prepared::{Destination, Prepared};
@@ -33,17 +33,19 @@ pub fn run(
     let mut prepared = Prepared::new(plan, None, &mut engine, folder.as_ref(), context)?;
     prepared.warnings.extend(repriced);
     if let Some(baseline) = baseline {
-        baseline.check_load(&prepared)?;
+        let warning = baseline.check_load(plan, &prepared)?;
+        prepared.warnings.extend(warning);
     }
     let facts = prepared.measure(plan, plan.experiment.seed, &mut engine, destination, outputs, context)?;
     drop(engine);
 
     let mut summary = Summary::of(&facts);
     let Some(baseline) = baseline.filter(|_| !summary.partial) else { return Ok(summary) };
+    let task = Task::of(plan, &prepared);
     let simulator = (plan.mode == Mode::Simulated).then(|| Simulator { plan: plan.clone(), prepared });
     let mut warnings = Vec::new();
-    let verdict =
-        baseline.judge(&summary, simulator.as_ref(), &plan.experiment.regression, &mut warnings, context)?;
+    let candidate = Candidate { summary: &summary, task: &task, simulator: simulator.as_ref() };
+    let verdict = baseline.judge(candidate, &plan.experiment.regression, &mut warnings, context)?;
     summary.warnings.extend(warnings);
     Ok(summary.with_baseline(verdict))
 }

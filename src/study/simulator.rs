@@ -9,7 +9,7 @@ use super::outputs::Outputs;
 use super::prepared::{Destination, Prepared};
 use crate::base::error::{Error, Result};
 use crate::live::{Context, Status};
-use crate::record::{Folder, Summary};
+use crate::record::{Facts, Folder, Summary};
 
 #[derive(Clone)]
 pub struct Simulator {
@@ -23,8 +23,12 @@ impl Simulator {
         Ok(Self { prepared: Prepared::new(&plan, None, &mut Engine::Simulated, None, context)?, plan })
     }
 
-    /// A run that breaks off is an error here, since its figures would mislead among the others.
     pub fn run(&self, seed: u64, folder: Option<Folder>, context: &Context) -> Result<Summary> {
+        Ok(Summary::of(&self.facts(seed, folder, context)?))
+    }
+
+    /// A run that breaks off is an error here, since its figures would mislead among the others.
+    pub(super) fn facts(&self, seed: u64, folder: Option<Folder>, context: &Context) -> Result<Facts> {
         let destination = Destination::of_folder(folder);
         let quietly = &context.silenced();
         let facts = self.prepared.measure(
@@ -38,7 +42,7 @@ impl Simulator {
         context.stop.check()?;
         match facts.ending.problems.first() {
             Some(problem) => Err(Error::environment(problem)),
-            None => Ok(Summary::of(&facts)),
+            None => Ok(facts),
         }
     }
 }

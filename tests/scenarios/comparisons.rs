@@ -8,7 +8,7 @@ use loadtide::internals::record::Folder;
 use loadtide::internals::record::folder::SUMMARY;
 use loadtide::internals::study::Simulator;
 use loadtide::internals::study::archive::Trust;
-use loadtide::internals::study::baseline::Baseline;
+use loadtide::internals::study::baseline::{Baseline, Candidate};
 
 use crate::support::{Sandbox, assert_mentions, figure};
 use crate::{simulate, staircase};
@@ -29,8 +29,9 @@ fn variants_get_paired_intervals_speedups_and_a_rank() {
     );
     assert!(figure(&variants[1], "elastic_speedup") > 1.0 && variants[0]["elastic_speedup"] == 1.0);
     assert!(
-        variants[0]["rank"] == 4
-            && variants[3]["rank"] == 1
+        variants[0]["rank"] == 2
+            && variants[1]["rank"] == 1
+            && variants[3]["is_bound"] == true
             && variants[3]["speedup_undefined_by"] == "theta_under"
     );
     assert!(
@@ -41,7 +42,7 @@ fn variants_get_paired_intervals_speedups_and_a_rank() {
 }
 
 #[test]
-fn runs_with_different_demands_are_refused() {
+fn runs_with_neither_the_same_traffic_nor_the_same_demand_are_refused() {
     let sandbox = staircase("");
     simulate(&sandbox, "");
     sandbox.run("run s.toml --simulate --set calibration.units=3 --out other").exits(0);
@@ -117,11 +118,10 @@ fn of_a_hundred_comparisons_few_cry_wolf_and_nearly_all_catch_a_doubled_start_up
         let baseline = Baseline::open(&folder.path, config::ARCHIVE, Trust::AsData).unwrap();
         for (count, simulator) in regressions.iter_mut().zip([&unchanged, &slower]) {
             let summary = simulator.run(1000 * trial + 500, None, &context).unwrap();
+            let candidate =
+                Candidate { summary: &summary, task: &simulator.task(), simulator: Some(simulator) };
             *count += u32::from(
-                baseline
-                    .judge(&summary, Some(simulator), &Default::default(), &mut Vec::new(), &context)
-                    .unwrap()
-                    .regressed,
+                baseline.judge(candidate, &Default::default(), &mut Vec::new(), &context).unwrap().regressed,
             );
         }
     }

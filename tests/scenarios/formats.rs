@@ -101,8 +101,8 @@ fn real_summaries_follow_the_schema() {
         sandbox.run(&format!("load {url} --duration 300ms --json --max-lateness 1s {flags}")).json()
     };
     let mut summaries = [
-        simulate(&sandbox, ""),
-        sandbox.run("run s.toml --simulate --json --baseline out").json(),
+        simulate(&sandbox, "--set slo.window=5s"),
+        sandbox.run("run s.toml --simulate --json --baseline out --set system.min_units=5").json(),
         load("--rate 0"),
         load("--rate 90 --mix mix.toml --shard 0/1"),
     ];

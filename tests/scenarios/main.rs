@@ -9,8 +9,10 @@ mod mixes;
 mod policies;
 mod refusals;
 mod simulation;
+mod spells;
 #[path = "../support/mod.rs"]
 mod support;
+mod verdicts;
 
 use serde_json::Value;
 use support::{Sandbox, steps};

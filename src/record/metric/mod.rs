@@ -5,6 +5,7 @@ mod table;
 pub use table::METRICS;
 
 use super::Summary;
+use super::summary::Change;
 use crate::base::error::{Error, Result};
 use crate::base::input::suggestion;
 use crate::base::units::readable;
@@ -20,6 +21,12 @@ pub struct Metric {
     /// The least worsening that counts as a regression, in its unit.
     pub floor: f64,
     pub needs: Needs,
+    /// It sets the supply against the demand, so runs with different demands cannot be compared by it.
+    pub is_against_demand: bool,
+    /// It is what more units cost, and so what a better kept SLO may have to be paid with.
+    pub is_price: bool,
+    /// It is a share of requests that missed the SLO, which the SLO itself limits.
+    pub is_violations: bool,
     /// The runs in which it is judged against a baseline, unless the scenario names other metrics.
     pub judged_in: Runs,
     /// The runs whose reports show it on their first screen.
@@ -41,6 +48,8 @@ pub enum Direction {
 pub enum Needs {
     Requests,
     Slo,
+    /// An SLO with a window.
+    Window,
     /// A demand and a supply.
     Supply,
 }
@@ -61,6 +70,12 @@ impl Runs {
             Self::WithoutSupply => !has_supply,
             Self::All => true,
         }
+    }
+}
+
+impl Change {
+    pub fn is_price(&self) -> bool {
+        Metric::named(&self.metric).is_ok_and(|metric| metric.is_price)
     }
 }
 

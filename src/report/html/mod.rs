@@ -62,9 +62,11 @@ impl Page {
             items += &format!("<li>Warning: {}</li>", escape(warning));
         }
         let list = if items.is_empty() { items } else { format!("<ul>{items}</ul>") };
+        let findings: String =
+            document.findings.iter().map(|text| format!("<p>{}</p>", escape(text))).collect();
         let _ = writeln!(
             page.body,
-            "<section class=\"verdict {tone}\"><h2>{}</h2>{list}</section>",
+            "<section class=\"verdict {tone}\"><h2>{}</h2>{findings}{list}</section>",
             escape(&document.verdict)
         );
         page

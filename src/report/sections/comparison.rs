@@ -1,9 +1,13 @@
 //! The tables of a comparison.
 
-use super::{Document, Section, Tone, describe_change, figure, run};
+use super::{Document, Section, Tone, describe_change, figure, run, verdict};
 use crate::base::units::readable;
 use crate::record::METRICS;
+use crate::record::summary::Difference;
 use crate::study::compare::{Comparison, Estimate, Variant};
+
+/// Of the best variants. Each other one has its own in its report.
+const SPELLS_TOLD: usize = 3;
 
 /// The margin has two digits, and the mean as many decimals.
 fn estimate(value: Option<&Estimate>, sign: &str) -> String {
@@ -36,41 +40,100 @@ fn by_metric(title: &'static str, variants: &[Variant], cell: impl Fn(&Variant, 
     Section { title, rows: vec![header.collect()], ..Section::default() }.with(rows)
 }
 
-pub fn of_comparison(comparison: &Comparison) -> Document {
-    let variants = &comparison.variants;
-    let mut ranked = Vec::from_iter(variants);
-    ranked.sort_by_key(|variant| variant.rank);
-    let first = variants.first().map_or("", |first| &first.name);
-    let best = ranked.first().map_or("", |best| &best.name);
+fn keeping(variant: &Variant) -> &'static str {
+    match (variant.meets_slo, variant.meets_slo_in_windows) {
+        (None, _) => "-",
+        (Some(false), _) => "missed",
+        (Some(true), Some(false)) => "missed in a window",
+        (Some(true), _) => "met",
+    }
+}
+
+fn ranking(comparison: &Comparison, ranked: &[&Variant]) -> Section {
     let standings = ranked.iter().map(|variant| {
+        let mean = |metric| figure(variant.metrics.get(metric).map(|estimate: &Estimate| estimate.mean));
         let speedup = variant
             .speedup_undefined_by
             .as_ref()
             .map_or(figure(variant.elastic_speedup), |metric| format!("undefined: {metric} is 0"));
         vec![
             variant.name.clone(),
-            variant.rank.to_string(),
+            if variant.is_bound { "bound".into() } else { variant.rank.to_string() },
+            keeping(variant).into(),
+            mean("slo_violations"),
+            mean("cost"),
             readable(variant.wins_percent),
             figure(variant.weighted_speedup),
             speedup,
         ]
     });
-    let ranking =
-        Section::new("Ranking", ["variant", "rank", "wins, %", "weighted speedup", "elastic speedup"])
-            .with(standings)
-            .remarking([
-                format!(
-                    "Each variant meets each other on {}, and the lower mean wins.",
-                    comparison.ranked_by.join(", ")
-                ),
-                format!("A speedup above 1 beats {first}."),
-            ]);
+    let order = if comparison.choice.is_some() {
+        "Those that meet the SLO come first, the cheapest on top, and then the others by their violations."
+    } else {
+        "The ranks follow the wins."
+    };
+    let first = comparison.variants.first().map_or("", |first| &first.name);
+    let header =
+        ["variant", "rank", "SLO", "violations, %", "cost", "wins, %", "weighted speedup", "elastic speedup"];
+    Section::new("Ranking", header).with(standings).remarking([
+        order.into(),
+        "Cost is that of one run: its unit-hours times `system.unit_hour_price`.".into(),
+        format!("Wins are against each other contestant on {}.", comparison.ranked_by.join(", ")),
+        format!("A speedup above 1 follows the demand more closely than {first}."),
+    ])
+}
+
+/// The choice, with what makes it less sure.
+fn recommendation(comparison: &Comparison, ranked: &[&Variant]) -> (Tone, String) {
+    let Some(choice) = &comparison.choice else {
+        let best = ranked.first().map_or("", |best| &best.name);
+        let is_shared = ranked.iter().filter(|variant| variant.rank == 1).count() > 1;
+        let first = if is_shared { "First place is shared".into() } else { format!("{best} ranks first") };
+        return (
+            Tone::Doubtful,
+            format!("{first}, by an earlier release's ranking that does not put the SLO first"),
+        );
+    };
+    let mut text = choice.sentence.clone();
+    if ranked.iter().any(|variant| variant.differs_in == Some(Difference::Traffic)) {
+        text += ". But the variants had different traffic";
+    }
+    if ranked.iter().any(|variant| !variant.not_judged.is_empty()) {
+        text += ". They also differ in fields that were not judged";
+    }
+    let is_sure = choice.meets_slo == Some(true) && text == choice.sentence;
+    (if is_sure { Tone::Good } else { Tone::Doubtful }, text)
+}
+
+fn findings(comparison: &Comparison, ranked: &[&Variant]) -> Vec<String> {
+    let mut findings = Vec::new();
+    for variant in &comparison.variants {
+        let Some(verdict) = &variant.baseline else { continue };
+        if let Some(trade_off) = &verdict.trade_off {
+            let ruling = verdict::ruling(verdict).map(|ruling| format!(" {ruling}")).unwrap_or_default();
+            findings.push(format!("With {}, {}.{ruling}", variant.name, trade_off.sentence));
+        }
+    }
+    findings.extend(comparison.choice.iter().flat_map(|choice| choice.alternatives.clone()));
+    for variant in ranked.iter().filter(|variant| !variant.is_bound).take(SPELLS_TOLD) {
+        if let Some(spell) = &variant.worst_spell {
+            findings.push(format!("Worst spell of {}: {}.", variant.name, spell.sentence));
+        }
+    }
+    findings
+}
+
+pub fn of_comparison(comparison: &Comparison) -> Document {
+    let variants = &comparison.variants;
+    let mut ranked = Vec::from_iter(variants);
+    ranked.sort_by_key(|variant| variant.rank);
+    let first = variants.first().map_or("", |first| &first.name);
     let means = by_metric("Metrics", variants, |variant, metric| estimate(variant.metrics.get(metric), ""));
     let differences = by_metric("Differences", variants.get(1..).unwrap_or_default(), |variant, metric| {
         estimate(variant.differences.get(metric), "+")
     });
     let mut sections = vec![
-        ranking,
+        ranking(comparison, &ranked),
         means.remarking(["Means over the seeds, with 95 % confidence intervals.".into()]),
         differences.remarking([format!(
             "Each variant less {first}. Where both ran on the same seeds they are paired, with 95 % confidence intervals."
@@ -102,13 +165,16 @@ pub fn of_comparison(comparison: &Comparison) -> Document {
         .collect();
     warnings.sort();
     warnings.dedup();
-    let (tone, verdict) = match comparison {
-        Comparison { valid: false, .. } => (Tone::Bad, "Not valid".into()),
-        Comparison { regressed: true, .. } => (Tone::Bad, "Regression".into()),
-        _ if ranked.iter().filter(|variant| variant.rank == 1).count() > 1 => {
-            (Tone::Good, "First place is shared".into())
+    let mut findings = findings(comparison, &ranked);
+    let regressed =
+        variants.iter().filter_map(|variant| variant.baseline.as_ref()).find(|verdict| verdict.regressed);
+    let (tone, verdict) = match (recommendation(comparison, &ranked), regressed) {
+        _ if !comparison.valid => (Tone::Bad, "Not valid".into()),
+        ((_, choice), Some(only)) => {
+            findings.insert(0, format!("{choice}."));
+            (Tone::Bad, if variants.len() == 2 { verdict::regression(only) } else { "Regression".into() })
         }
-        _ => (Tone::Good, format!("{best} ranks first")),
+        (recommendation, None) => recommendation,
     };
     let seeds = variants.iter().map(|variant| variant.seeds.len()).max().unwrap_or(0);
     let runs = if seeds == 1 { "one run".into() } else { format!("up to {seeds} runs") };
@@ -118,6 +184,7 @@ pub fn of_comparison(comparison: &Comparison) -> Document {
         tone,
         verdict,
         reasons: problems.chain(regressions).collect(),
+        findings,
         warnings,
         sections: sections.into_iter().filter(Section::has_rows).collect(),
     }

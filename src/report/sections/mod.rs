@@ -4,10 +4,12 @@ mod assumptions;
 mod comparison;
 mod run;
 mod stress;
+mod verdict;
 
 pub use comparison::of_comparison;
-pub use run::{describe_change, of_run};
+pub use run::of_run;
 pub use stress::of_stress;
+pub use verdict::describe_change;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Tone {
@@ -23,6 +25,8 @@ pub struct Document {
     pub verdict: String,
     /// Why it did not pass.
     pub reasons: Vec<String>,
+    /// The sentences that explain the verdict, which come before any table.
+    pub findings: Vec<String>,
     pub warnings: Vec<String>,
     pub sections: Vec<Section>,
 }
@@ -61,6 +65,11 @@ impl Section {
     fn has_rows(&self) -> bool {
         self.rows.len() > 1
     }
+}
+
+fn capitalised(text: &str) -> String {
+    let mut letters = text.chars();
+    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
 }
 
 /// A figure, or a dash where there are no data.

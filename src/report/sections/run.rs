@@ -1,11 +1,12 @@
 //! The tables of one run.
 
 use super::assumptions::assumptions;
+use super::verdict::{describe_change, findings, headline};
 use super::{Document, Section, Tone, figure};
 use crate::base::units::{Seconds, grouped, readable, readable_duration};
 use crate::experiment::Mode;
 use crate::record::summary::{BaselineVerdict, Change, Percentiles};
-use crate::record::{METRICS, Metric, Needs, Summary, lone_part_notice};
+use crate::record::{METRICS, Needs, Summary, lone_part_notice};
 
 const ALARMS_LISTED: usize = 12;
 
@@ -21,16 +22,7 @@ pub fn of_run(summary: &Summary) -> Document {
         .flat_map(|verdict| &verdict.changes)
         .filter(|change| change.regressed)
         .map(describe_change);
-    let (tone, verdict) = match summary {
-        Summary { valid: false, .. } => (Tone::Bad, "Not valid"),
-        Summary { partial: true, .. } => (Tone::Doubtful, "Partial"),
-        Summary { baseline: Some(BaselineVerdict { regressed: true, .. }), .. } => (Tone::Bad, "Regression"),
-        Summary { passed: false, .. } => (Tone::Bad, "Failed"),
-        _ if summary.thresholds.is_empty() && summary.baseline.is_none() => (Tone::Good, "Valid"),
-        _ => (Tone::Good, "Passed"),
-    };
-    let misses_slo = summary.passed && summary.slo.is_some_and(|slo| slo.met == Some(false));
-    let slo = if misses_slo { ", though the SLO was missed" } else { "" };
+    let (tone, verdict) = headline(summary);
     let mode = if summary.mode == Mode::Live { "live" } else { "simulated" };
     let parts = [
         Some(format!("{} {mode} against {}", readable_duration(summary.duration_s), summary.target)),
@@ -60,7 +52,8 @@ pub fn of_run(summary: &Summary) -> Document {
         title: summary.name.clone(),
         subtitle: parts.into_iter().flatten().collect::<Vec<_>>().join(", "),
         tone,
-        verdict: format!("{verdict}{slo}"),
+        findings: findings(summary, &verdict),
+        verdict,
         reasons: summary.problems.iter().cloned().chain(failed).chain(regressed).collect(),
         warnings: summary.warnings.clone(),
         sections: sections.into_iter().filter(Section::has_rows).collect(),
@@ -79,13 +72,6 @@ pub fn of_run(summary: &Summary) -> Document {
     document
 }
 
-pub fn describe_change(change: &Change) -> String {
-    let show = |value| {
-        Metric::named(&change.metric).map_or_else(|_| readable(value), |metric| metric.show(Some(value)))
-    };
-    format!("{} went from {} to {}", change.metric, show(change.baseline), show(change.value))
-}
-
 fn elasticity(summary: &Summary) -> Section {
     let shown = METRICS.iter().filter(|metric| metric.needs != Needs::Requests);
     let rows = shown.filter_map(|metric| {
@@ -98,7 +84,8 @@ fn elasticity(summary: &Summary) -> Section {
     });
     let slo = summary.slo.and_then(|slo| {
         let met = if slo.met? { "met" } else { "missed" };
-        Some(format!("The SLO of {} % within {} ms was {met}.", slo.percent, readable(slo.latency_ms)))
+        let scope = if slo.window_s.is_some() { " over the whole run" } else { "" };
+        Some(format!("The SLO of {} % within {} ms was {met}{scope}.", slo.percent, readable(slo.latency_ms)))
     });
     Section {
         is_explained: true,
@@ -221,8 +208,12 @@ pub(super) fn baseline(verdict: &BaselineVerdict) -> Section {
     let rows = verdict.changes.iter().map(|change| {
         let figures =
             [Some(change.baseline), Some(change.value), Some(change.tolerance), change.noise].map(figure);
-        [&[change.metric.clone()][..], &figures, &[if change.regressed { "REGRESSED" } else { "ok" }.into()]]
-            .concat()
+        let result = match change {
+            Change { regressed: true, .. } => "REGRESSED",
+            Change { accepted: true, .. } => "the price of the gain",
+            _ => "ok",
+        };
+        [&[change.metric.clone()][..], &figures, &[result.into()]].concat()
     });
     let method = match (verdict.noise_runs, verdict.paired) {
         _ if let Some(reason) = &verdict.not_repeated => {

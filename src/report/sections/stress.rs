@@ -1,7 +1,8 @@
 //! The table of a stress search.
 
 use super::{Document, Section, Tone, figure};
-use crate::base::units::{readable, readable_duration};
+use crate::base::units::{exact_duration, readable, readable_duration, roughly};
+use crate::record::spell::Spell;
 use crate::study::stress::{Edge, Stress};
 
 /// Whether a shape differs from another only by a slower rise, or only by coming more rarely.
@@ -14,12 +15,16 @@ fn is_milder(shape: &Edge, other: &Edge) -> bool {
 pub fn of_stress(stress: &Stress) -> Document {
     let rows = stress.frontier.iter().map(|edge| {
         let breaks = edge.breaks.map_or("nothing tried".into(), |height| edge.describe(height));
-        vec![edge.describe(edge.holds), breaks, figure(edge.violations_percent)]
+        let violations =
+            edge.worst_window.map(|window| window.violations_percent).or(edge.violations_percent);
+        let longest = edge.cause.as_ref().and_then(Spell::main_part);
+        let cause = longest.map(|part| part.text.clone()).unwrap_or_default();
+        vec![edge.describe(edge.holds), breaks, figure(violations), cause]
     });
     // The same height with a slower rise, or more rarely, shows what it is that breaks it.
-    let contrast = stress.mildest.and_then(|mildest| {
+    let contrast = stress.mildest.as_ref().and_then(|mildest| {
         let height = mildest.breaks?;
-        let milder = stress.frontier.iter().filter(|edge| is_milder(edge, &mildest) && edge.holds >= height);
+        let milder = stress.frontier.iter().filter(|edge| is_milder(edge, mildest) && edge.holds >= height);
         let holds = milder
             .min_by(|a, b| a.rise_s.total_cmp(&b.rise_s))
             .map_or(mildest.describe(mildest.holds), |edge| edge.describe(height));
@@ -27,6 +32,16 @@ pub fn of_stress(stress: &Stress) -> Document {
     });
     let base = readable(stress.base_violations_percent);
     let (tone, verdict) = match contrast {
+        _ if let Some(window) = stress.base_window.filter(|_| stress.base_breaks) => {
+            let percent = roughly(window.violations_percent);
+            (
+                Tone::Bad,
+                format!(
+                    "Breaks without any spike: {percent} % of the requests miss the SLO in {}",
+                    window.describe()
+                ),
+            )
+        }
         _ if stress.base_breaks => {
             (Tone::Bad, format!("Breaks without any spike: {base} % of the requests miss the SLO"))
         }
@@ -38,8 +53,18 @@ pub fn of_stress(stress: &Stress) -> Document {
         readable_duration(stress.at_s),
         readable_duration(stress.plateau_s)
     );
-    let frontier =
-        Section::new("Frontier", ["holds", "breaks at", "violations, %"]).with(rows).remarking([shape]);
+    let rule = match stress.slo.window {
+        Some(window) => format!("A spike is judged by the worst {} that it touches.", exact_duration(window.0 as u64)),
+        None => "A spike is judged by the whole run, whose calm times dilute it. Set `slo.window` to judge it alone.".into(),
+    };
+    let header = ["holds", "breaks at", "violations, %", "main cause"];
+    let frontier = Section::new("Frontier", header).with(rows).remarking([shape, rule]);
+    let cause = stress.mildest.as_ref().map_or(&stress.base_cause, |mildest| &mildest.cause);
+    let mut findings = Vec::from_iter(cause.as_ref().map(|spell| format!("Cause: {}.", spell.sentence)));
+    if stress.base_breaks && stress.base_window.is_some() {
+        findings
+            .push("That is where the spike would be added. To search at a calmer time, give --at.".into());
+    }
     Document {
         title: format!("Stress search on {}", stress.name),
         subtitle: format!(
@@ -49,6 +74,7 @@ pub fn of_stress(stress: &Stress) -> Document {
         tone,
         verdict,
         reasons: Vec::new(),
+        findings,
         warnings: stress.warnings.clone(),
         sections: [frontier].into_iter().filter(Section::has_rows).collect(),
     }
@@ -60,8 +86,7 @@ mod tests {
 
     #[test]
     fn a_faster_or_more_frequent_spike_that_holds_by_chance_is_no_contrast() {
-        let shape =
-            |rise_s, every_s| Edge { rise_s, every_s, holds: 2.0, breaks: None, violations_percent: None };
+        let shape = Edge::untried;
         let others =
             [shape(9.0, Some(40.0)), shape(8.0, None), shape(3.0, Some(40.0)), shape(8.0, Some(20.0))];
         assert_eq!(

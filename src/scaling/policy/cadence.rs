@@ -14,6 +14,10 @@ impl Cadence {
         Self { period, next: None }
     }
 
+    pub fn period(&self) -> f64 {
+        self.period
+    }
+
     pub fn is_due(&mut self, now: f64) -> bool {
         let is_due = self.next.is_none_or(|next| now >= next - ROUNDING_S);
         if is_due {

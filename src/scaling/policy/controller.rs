@@ -30,6 +30,19 @@ impl Controller {
         wanted.clamp(self.least, self.most)
     }
 
+    /// The most units that it will ask for, and whether that is the policy's own limit or else the system's.
+    pub fn most(&self) -> (u32, bool) {
+        match self.policy.bounds().most {
+            Some(own) if own <= self.most => (own.max(self.least), true),
+            _ => (self.most, false),
+        }
+    }
+
+    /// See [`Policy::delay`].
+    pub fn delay(&self) -> f64 {
+        self.policy.delay()
+    }
+
     pub fn tick(&mut self, sample: &Sample) -> Result<Option<Decision>> {
         let seconds_kept = self.memory.min(sample.time as usize);
         if seconds_kept * sample.units.len() > MAX_HISTORY {

@@ -15,11 +15,47 @@ pub struct Decision {
     pub to: u32,
     pub reason: Cow<'static, str>,
     pub inputs: BTreeMap<Cow<'static, str>, f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub brake: Option<Brake>,
+}
+
+/// What kept a policy from asking for more units. Its maximum is not among these, since the size tells that.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Brake {
+    /// The metric is above its target, but by no more than the tolerance.
+    Tolerance,
+    /// CPU cannot read above what a unit can use, so it understates the load.
+    Saturation,
+    /// Even a saturated CPU asks for no more.
+    OutOfReach,
+    /// The metric is high, but units without a reading are taken to be idle.
+    NewUnits,
+    NoReading,
+    ScaleUpWindow,
+    ScaleUpPolicies,
+    ScaleUpDisabled,
+    /// The limit of an HPA without `behavior`.
+    Doubling,
+    MaxScaleUpRate,
+    Step,
+    Cooldown,
+    AlarmPeriods,
+    AlarmStep,
+    InstanceWarmup,
+    /// One that a later release wrote.
+    #[serde(other)]
+    Other,
 }
 
 impl Decision {
     pub fn new(seen: &Observation, to: u32, reason: impl Into<Cow<'static, str>>) -> Self {
-        Self { time: seen.time, from: seen.desired, to, reason: reason.into(), inputs: BTreeMap::new() }
+        let inputs = BTreeMap::new();
+        Self { time: seen.time, from: seen.desired, to, reason: reason.into(), inputs, brake: None }
+    }
+
+    pub fn braked_by(self, brake: Option<Brake>) -> Self {
+        Self { brake, ..self }
     }
 
     /// Notes an input to four decimals. One that is not finite is left out.

@@ -183,4 +183,8 @@ impl Policy for External {
     fn memory(&self) -> usize {
         self.lens.reach()
     }
+
+    fn delay(&self) -> f64 {
+        self.memory() as f64 + self.cadence.period()
+    }
 }

@@ -87,4 +87,8 @@ impl Policy for Keda {
     fn memory(&self) -> usize {
         self.hpa.memory()
     }
+
+    fn delay(&self) -> f64 {
+        self.hpa.delay()
+    }
 }

@@ -29,7 +29,7 @@ use std::sync::Arc;
 
 pub use cadence::Cadence;
 pub use controller::Controller;
-pub use decision::Decision;
+pub use decision::{Brake, Decision};
 pub use observation::{Observation, Sample, UnitSample};
 pub use signal::{Lens, Signal, Signals};
 
@@ -60,6 +60,11 @@ pub trait Policy: Send {
     /// How many seconds of signals the policy looks back on.
     fn memory(&self) -> usize {
         1
+    }
+
+    /// The most seconds that a change of load takes to show in full in a decision: the metric's reach, and one turn.
+    fn delay(&self) -> f64 {
+        self.memory() as f64
     }
 }
 

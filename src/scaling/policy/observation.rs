@@ -92,6 +92,14 @@ impl Observation {
         self.unit_mean(Signal::Cpu, lens, |_| true).map(|share| 100.0 * share)
     }
 
+    /// As [`Self::cpu_percent`], but nothing if the oldest unit was far from saturated in the last second. That spares
+    /// reading each unit's history at most turns.
+    pub fn busy_cpu_percent(&self, lens: Lens) -> Option<f64> {
+        const BUSY_SHARE: f64 = 0.8;
+        let of_oldest = self.units.first()?.meter.mean(Signal::Cpu, Lens::LAST_SECOND)?;
+        if of_oldest >= BUSY_SHARE { self.cpu_percent(lens) } else { None }
+    }
+
     /// The whole service's value in the second just ended.
     pub fn latest(&self, signal: Signal) -> f64 {
         self.total.mean(signal, Lens::LAST_SECOND).unwrap_or(0.0)

@@ -59,4 +59,8 @@ impl Policy for Predictive {
     fn memory(&self) -> usize {
         self.follower.lens.reach()
     }
+
+    fn delay(&self) -> f64 {
+        (self.memory() + self.follower.lens.window) as f64
+    }
 }

@@ -76,4 +76,8 @@ impl Policy for SpikeAware {
     fn memory(&self) -> usize {
         self.follower.lens.reach()
     }
+
+    fn delay(&self) -> f64 {
+        (self.memory() + self.follower.lens.window) as f64
+    }
 }

@@ -1,6 +1,6 @@
 //! The classic rule: more units above one level of CPU, fewer below another.
 
-use super::{Cadence, Context, Decision, Lens, Observation, Policy, Recipe, Signal};
+use super::{Brake, Cadence, Context, Decision, Lens, Observation, Policy, Recipe, Signal};
 use crate::base::error::Result;
 use crate::base::settings::{Key, settings};
 use crate::base::units::Seconds;
@@ -85,11 +85,20 @@ impl Policy for ThresholdPolicy {
                 (size.saturating_sub(*step).max(u32::from(cpu > 0.0)), "CPU is below the lower threshold")
             }
         };
-        Ok(Some(Decision::new(seen, to, reason).given_if_read("cpu_percent", cpu)))
+        let brake = match cpu {
+            None => Some(Brake::NoReading),
+            Some(cpu) if cpu > *upper => Some(if to > size { Brake::Step } else { Brake::Cooldown }),
+            Some(_) => None,
+        };
+        Ok(Some(Decision::new(seen, to, reason).braked_by(brake).given_if_read("cpu_percent", cpu)))
     }
 
     fn memory(&self) -> usize {
         self.lens.reach()
+    }
+
+    fn delay(&self) -> f64 {
+        self.memory() as f64 + self.cadence.period()
     }
 }
 

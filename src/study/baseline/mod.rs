@@ -1,18 +1,22 @@
 //! A stored run that others are set against: whether they can be compared with it, and repeating it.
 
+mod task;
+mod trade_off;
 mod verdict;
 
 use std::path::Path;
 
+pub use task::Task;
+pub use verdict::Candidate;
+
 use super::archive::{Archive, Trust};
-use super::prepared::{Prepared, profile_id};
+use super::prepared::Prepared;
 use super::{Plan, Simulator};
 use crate::base::error::{Error, Result};
 use crate::experiment::Mode;
 use crate::live::Context;
 use crate::record::folder::{DEMAND, RUN};
-use crate::record::{Folder, Metric, RunInfo, Summary};
-use crate::scaling::elasticity::{Series, stretches};
+use crate::record::{Folder, Metric, Needs, RunInfo, Summary};
 
 pub struct Baseline {
     pub folder: Folder,
@@ -20,38 +24,6 @@ pub struct Baseline {
     pub task: Task,
     archive: Archive,
     trust: Trust,
-}
-
-/// What a run was asked to do. Only runs with the same task can be compared.
-#[derive(Clone)]
-pub struct Task {
-    demand: Series,
-    profile_id: String,
-}
-
-impl Task {
-    pub(super) fn of(prepared: &Prepared) -> Self {
-        Self { demand: prepared.demand.clone(), profile_id: profile_id(&prepared.sent) }
-    }
-
-    /// The same demand, or without one the same profile.
-    fn is_same(&self, other: &Self) -> bool {
-        let Some(span) = self.demand.span() else {
-            return other.demand.rows.is_empty() && self.profile_id == other.profile_id;
-        };
-        let mut both = stretches(&self.demand, &other.demand).into_iter();
-        other.demand.span() == Some(span) && both.all(|stretch| stretch.demand == stretch.supply)
-    }
-
-    /// `names` are those of the two runs, ours first.
-    pub(super) fn check_same(&self, theirs: &Self, names: [&str; 2]) -> Result<()> {
-        if theirs.is_same(self) {
-            return Ok(());
-        }
-        let [ours, theirs] = names;
-        Err(Error::input(format!("{ours} has another demand curve than {theirs}, so their figures cannot be compared"))
-            .help("use the same profile, duration and noise seed, with [calibration] or with one `analysis.mapping` for both"))
-    }
 }
 
 /// Violations of different SLOs are different figures. Each run is given by its name and its SLO's latency in ms.
@@ -66,6 +38,13 @@ pub(super) fn check_same_slo(ours: (&str, Option<f64>), theirs: (&str, Option<f6
     Err(Error::input(message).help("use the same `slo.latency` for both"))
 }
 
+#[cfg(feature = "internals")]
+impl Simulator {
+    pub fn task(&self) -> Task {
+        Task::of(&self.plan, &self.prepared)
+    }
+}
+
 impl Baseline {
     pub fn open(path: &Path, archive: Archive, trust: Trust) -> Result<Self> {
         let folder = Folder::open(path)?;
@@ -75,7 +54,7 @@ impl Baseline {
             return Err(Error::input(format!("the run in {} is partial or not valid", path.display()))
                 .help("compare only whole, valid runs"));
         }
-        let task = Task { demand: folder.series(DEMAND)?, profile_id: info.profile_id };
+        let task = Task::of_stored(info, &summary, folder.series(DEMAND)?);
         Ok(Self { folder, summary, task, archive, trust })
     }
 
@@ -83,11 +62,23 @@ impl Baseline {
         self.summary.slo.map(|slo| slo.latency_ms)
     }
 
+    fn window_s(&self) -> Option<f64> {
+        self.summary.slo?.window_s
+    }
+
     /// Refuses another SLO and a named metric without data, and returns a warning of another price.
     pub fn check_terms(&self, plan: &Plan) -> Result<Option<String>> {
         check_same_slo(("this run", plan.slo_ms()), ("the baseline", self.slo_ms()))?;
         for name in plan.experiment.regression.metrics.iter().flatten() {
-            if (Metric::named(name)?.value)(&self.summary).is_none() {
+            let metric = Metric::named(name)?;
+            if metric.needs == Needs::Window && plan.window_s() != self.window_s() {
+                let error = Error::input(format!(
+                    "`{name}` cannot be judged, since the baseline has another window or none"
+                ))
+                .help("use the same `slo.window` for both");
+                return Err(plan.experiment.key("regression.metrics").at(error));
+            }
+            if (metric.value)(&self.summary).is_none() {
                 let error = Error::input(format!("the baseline has no data for `{name}`"))
                     .help("judge another metric");
                 return Err(plan.experiment.key("regression.metrics").at(error));
@@ -100,9 +91,12 @@ impl Baseline {
         }))
     }
 
-    pub(super) fn check_load(&self, prepared: &Prepared) -> Result<()> {
-        Task::of(prepared)
-            .check_same(&self.task, ["this run", &format!("the baseline {}", self.folder.path.display())])
+    /// Refuses a run that has neither its traffic nor its demand, and returns a warning if it has only one.
+    pub(super) fn check_load(&self, plan: &Plan, prepared: &Prepared) -> Result<Option<String>> {
+        let task = Task::of(plan, prepared);
+        let name = format!("the baseline {}", self.folder.path.display());
+        let difference = task.difference(&self.task, ["this run", &name])?;
+        Ok(difference.map(|difference| task.warning(difference, &self.task, "the baseline")))
     }
 
     /// Its stored scenario, ready to be simulated again. Nothing if it ran live.

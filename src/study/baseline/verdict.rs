@@ -3,13 +3,15 @@
 //! Where both are simulated, both are repeated on the same seeds. Chance then hits both alike, and what is left
 //! of it shows in the spread of the differences.
 
-use super::Baseline;
+use super::trade_off::{self, Figures, Limits, Price, Violations};
+use super::{Baseline, Task};
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::numeric::{mean, student_reach};
-use crate::experiment::RegressionOptions;
+use crate::base::units::exact_duration;
+use crate::experiment::{RegressionOptions, Slo};
 use crate::live::Context;
-use crate::record::summary::{BaselineVerdict, Change};
-use crate::record::{Metric, Summary};
+use crate::record::summary::{BaselineVerdict, Change, Difference, TradeOff};
+use crate::record::{Metric, Needs, Summary, unit_noun};
 use crate::study::Simulator;
 use crate::study::simulator::in_parallel;
 use crate::study::statistics::{Estimate, deviation};
@@ -30,11 +32,13 @@ struct Repeats {
     why_not: Option<String>,
 }
 
-/// One metric's value in the baseline and in the run, and the difference that chance could explain.
-struct Figures {
-    baseline: f64,
-    value: f64,
-    noise: Option<f64>,
+/// The run that is set against the baseline.
+#[derive(Clone, Copy)]
+pub struct Candidate<'a> {
+    pub summary: &'a Summary,
+    pub task: &'a Task,
+    /// It repeats the run, if that can be done.
+    pub simulator: Option<&'a Simulator>,
 }
 
 fn repeat(simulator: &Simulator, title: &str, seeds: &[u64], context: &Context) -> Result<Vec<Summary>> {
@@ -42,19 +46,18 @@ fn repeat(simulator: &Simulator, title: &str, seeds: &[u64], context: &Context) 
 }
 
 impl Baseline {
-    /// `simulator` repeats the run that is being judged. Metrics that could not be judged are added to `warnings`.
+    /// What could not be judged is added to `warnings`.
     pub fn judge(
         &self,
-        summary: &Summary,
-        simulator: Option<&Simulator>,
+        candidate: Candidate,
         options: &RegressionOptions,
         warnings: &mut Vec<String>,
         context: &Context,
     ) -> Result<BaselineVerdict> {
-        let metrics = match &options.metrics {
-            Some(names) => names.iter().map(|name| Metric::named(name)).collect::<Result<_>>()?,
-            None => Metric::usual(summary.elasticity.or(self.summary.elasticity).is_some()),
-        };
+        let Candidate { summary, task, simulator } = candidate;
+        let differs_in = task.difference(&self.task, ["this run", "the baseline"])?;
+        let metrics = self.metrics(summary, differs_in, options, warnings)?;
+        let allowed = summary.slo.map(|slo| Slo::allowed_percent(slo.percent));
         let affordable =
             (REPEAT_BUDGET / summary.requests.planned as f64).clamp(FEWEST_REPEATS, MOST_REPEATS);
         let runs = options.runs.unwrap_or(affordable as usize) as u64;
@@ -64,7 +67,7 @@ impl Baseline {
         let mut changes = Vec::new();
         for metric in metrics {
             match self.figures(metric, summary, &repeats) {
-                Some(figures) => changes.push(change(metric, figures, options.tolerance)),
+                Some(figures) => changes.push(change(metric, figures, options.tolerance, allowed)),
                 None if (metric.value)(summary).or((metric.value)(&self.summary)).is_some() => warnings.push(format!(
                     "`{}` was not judged against the baseline, since some of the runs have no data for it",
                     metric.name
@@ -78,6 +81,13 @@ impl Baseline {
             )
             .help("compare runs of the same kind, or change `regression.metrics`"));
         }
+        let limits = allowed.map(|allowed| Limits { allowed, tolerance_percent: options.tolerance });
+        let trade_off = limits.and_then(|limits| self.trade_off(summary, &repeats, &limits));
+        let was_needed =
+            trade_off.as_ref().is_some_and(|trade_off| trade_off.is_gain() && !trade_off.met_before);
+        if was_needed && options.metrics.is_none() {
+            accept_price(&mut changes);
+        }
         Ok(BaselineVerdict {
             folder: self.folder.path.display().to_string(),
             regressed: changes.iter().any(|change| change.regressed),
@@ -86,7 +96,68 @@ impl Baseline {
             paired: repeats.after.is_some(),
             not_repeated: repeats.why_not,
             changes,
+            differs_in,
+            trade_off,
+            not_judged: task.edits(&self.task, "the baseline", warnings),
         })
+    }
+
+    /// The named or the usual metrics, less those that mean something else in the two runs.
+    fn metrics(
+        &self,
+        summary: &Summary,
+        differs_in: Option<Difference>,
+        options: &RegressionOptions,
+        warnings: &mut Vec<String>,
+    ) -> Result<Vec<&'static Metric>> {
+        let has_other_demand = differs_in == Some(Difference::Demand);
+        let [ours, theirs] = [summary, &self.summary].map(|run| run.elasticity.is_some());
+        let usual = Metric::usual(if has_other_demand { ours && theirs } else { ours || theirs });
+        let mut metrics = match &options.metrics {
+            Some(names) => names.iter().map(|name| Metric::named(name)).collect::<Result<_>>()?,
+            None => usual.clone(),
+        };
+        if has_other_demand && metrics.iter().any(|metric| metric.is_against_demand) {
+            // The outcome stands in for a named elasticity figure, or a lower maximum would pass for want of a judge.
+            for metric in usual {
+                if !metrics.iter().any(|named| named.name == metric.name) {
+                    metrics.push(metric);
+                }
+            }
+            metrics.retain(|metric| !metric.is_against_demand);
+        }
+        if !self.has_window_of(summary) && metrics.iter().any(|metric| metric.needs == Needs::Window) {
+            metrics.retain(|metric| metric.needs != Needs::Window);
+            warnings.push(
+                "`worst_window_violations` was not judged, since the baseline's `slo.window` differs".into(),
+            );
+        }
+        Ok(metrics)
+    }
+
+    fn has_window_of(&self, summary: &Summary) -> bool {
+        summary.slo.and_then(|slo| slo.window_s) == self.window_s()
+    }
+
+    fn trade_off(&self, summary: &Summary, repeats: &Repeats, limits: &Limits) -> Option<TradeOff> {
+        let figures = |name| self.figures(Metric::named(name).ok()?, summary, repeats);
+        let mut scopes = vec![("slo_violations", None)];
+        if let Some(window) = self.window_s().filter(|_| self.has_window_of(summary)) {
+            scopes.push((
+                "worst_window_violations",
+                Some(format!("in the worst {}", exact_duration(window as u64))),
+            ));
+        }
+        let mut violations = Vec::new();
+        for (metric, scope) in scopes {
+            violations.extend(figures(metric).map(|figures| Violations { metric, scope, figures }));
+        }
+        let price = figures("unit_seconds").zip(figures("cost")).map(|(time, cost)| {
+            let baseline = time.baseline / self.summary.duration_s;
+            let units = Figures { baseline, value: time.value / summary.duration_s, noise: None };
+            Price { units, cost, noun: unit_noun(summary.autoscaler.as_deref()) }
+        });
+        trade_off::find(&violations, price.as_ref(), limits)
     }
 
     /// The reason why a stored run cannot be repeated, as a note. It is still a baseline, with only the tolerance to
@@ -168,11 +239,26 @@ fn is_near(one: Option<f64>, other: Option<f64>) -> bool {
     }
 }
 
-fn change(metric: &Metric, figures: Figures, tolerance_percent: f64) -> Change {
+/// Lets surplus and cost pass, unless something else has regressed too.
+fn accept_price(changes: &mut [Change]) {
+    if changes.iter().all(|change| !change.regressed || change.is_price()) {
+        for change in changes {
+            change.accepted = change.regressed;
+            change.regressed = false;
+        }
+    }
+}
+
+/// `allowed` is the percentage of the requests that may miss the SLO.
+fn change(metric: &Metric, figures: Figures, tolerance_percent: f64, allowed: Option<f64>) -> Change {
     let Figures { baseline, value, noise } = figures;
     // What is left of rounding is no noise.
     let noise = noise.map(|noise| if noise < 1e-9 * baseline.abs() { 0.0 } else { noise });
-    let tolerance = (baseline.abs() * tolerance_percent / 100.0).max(metric.floor);
+    let mut tolerance = (baseline.abs() * tolerance_percent / 100.0).max(metric.floor);
+    // No tolerance reaches across the SLO.
+    if let Some(allowed) = allowed.filter(|&allowed| metric.is_violations && baseline <= allowed) {
+        tolerance = tolerance.min(allowed - baseline);
+    }
     let regressed = metric.badness(value) - metric.badness(baseline) > tolerance.max(noise.unwrap_or(0.0));
-    Change { metric: metric.name.into(), baseline, value, tolerance, noise, regressed }
+    Change { metric: metric.name.into(), baseline, value, tolerance, noise, regressed, accepted: false }
 }

@@ -1,12 +1,15 @@
-//! Several policies, settings or stored runs side by side, on the same demand and the same seeds.
+//! Several policies, settings or stored runs side by side, on the same load and the same seeds.
 
+mod choice;
+mod results;
+mod standing;
 mod table;
 
 use std::collections::BTreeMap;
 
 pub use table::{Comparison, Variant};
 
-use super::baseline::{Baseline, Task, check_same_slo};
+use super::baseline::{Baseline, Candidate, Task, check_same_slo};
 use super::engine::Engine;
 use super::outputs::Outputs;
 use super::prepared::{Destination, Prepared};
@@ -18,10 +21,10 @@ use crate::base::input::absolute;
 use crate::experiment::{Mode, RegressionOptions, ServiceModel};
 use crate::live::Context;
 use crate::record::folder::{OF_A_COMPARISON, SUMMARY, VARIANTS};
-use crate::record::summary::BaselineVerdict;
+use crate::record::summary::{BaselineVerdict, Difference};
 use crate::record::{Folder, Summary};
 use crate::scaling::elasticity::Mapping;
-use table::Results;
+use results::Results;
 
 /// Of a variant's name, in the name of its folder.
 const SLUG_CHARS: usize = 60;
@@ -62,6 +65,13 @@ struct Ready {
     folder: Folder,
 }
 
+/// The first two have an item for each entrant.
+struct Preparation {
+    results: Vec<Results>,
+    tasks: Vec<Task>,
+    ready: Vec<Ready>,
+}
+
 /// With `judges`, the first entrant is a stored baseline that the others must not be worse than.
 pub fn compare(
     entrants: &[Entrant],
@@ -78,7 +88,9 @@ pub fn compare(
             _ => None,
         });
     }
-    let (mut results, ready) = prepare(entrants, folder, context)?;
+    let Preparation { mut results, tasks, ready } = prepare(entrants, folder, context)?;
+    // A verdict against the baseline names the edits itself.
+    set_against_first(&tasks, &mut results, baseline.is_none())?;
     run_all(&ready, seeds, &mut results, context)?;
 
     let mut comparison = Comparison::of(&results);
@@ -86,9 +98,8 @@ pub fn compare(
         variant.warnings.extend(repriced[index].take());
         if let Some(baseline) = baseline.filter(|_| index > 0) {
             let simulator = ready.iter().find(|ready| ready.index == index).map(|ready| &ready.simulator);
-            let first_run = &results[index].runs[0];
-            let verdict =
-                judge(baseline, &entrants[index], simulator, first_run, &mut variant.warnings, context)?;
+            let candidate = Candidate { summary: &results[index].runs[0], task: &tasks[index], simulator };
+            let verdict = judge(baseline, &entrants[index], candidate, &mut variant.warnings, context)?;
             comparison.regressed |= verdict.regressed;
             variant.baseline = Some(verdict);
         }
@@ -96,14 +107,34 @@ pub fn compare(
     Ok(comparison)
 }
 
-/// Analyses each distinct system once, and refuses differing demands before any is measured.
-fn prepare(entrants: &[Entrant], folder: &Folder, context: &Context) -> Result<(Vec<Results>, Vec<Ready>)> {
+/// Notes how each variant's task differs from the first one's.
+fn set_against_first(tasks: &[Task], results: &mut [Results], warns_of_edits: bool) -> Result<()> {
+    let first = results[0].name.clone();
+    for (task, own) in tasks.iter().zip(results.iter_mut()).skip(1) {
+        own.differs_in = task.difference(&tasks[0], [&own.name, &first])?;
+        own.cautions.extend(own.differs_in.map(|difference| task.warning(difference, &tasks[0], &first)));
+        let mut warnings = Vec::new();
+        own.not_judged = task.edits(&tasks[0], &first, &mut warnings);
+        if warns_of_edits {
+            own.cautions.extend(warnings);
+        }
+    }
+    // One that shares only its traffic with the first, and one that shares only its demand, share nothing.
+    let with = |difference| results.iter().position(|own| own.differs_in == Some(difference));
+    if let (Some(one), Some(other)) = (with(Difference::Demand), with(Difference::Traffic)) {
+        tasks[one].difference(&tasks[other], [&results[one].name, &results[other].name])?;
+    }
+    Ok(())
+}
+
+/// Analyses each distinct system once, and refuses what cannot be compared before anything is measured.
+fn prepare(entrants: &[Entrant], folder: &Folder, context: &Context) -> Result<Preparation> {
     if entrants.iter().any(|entrant| entrant.plan().is_some()) {
         folder.write(OF_A_COMPARISON, "")?;
     }
     let mut results: Vec<Results> = Vec::new();
     let mut ready = Vec::new();
-    let mut first_task = None;
+    let mut tasks: Vec<Task> = Vec::new();
     let mut mappings: BTreeMap<String, Option<Mapping>> = BTreeMap::new();
     for (index, entrant) in entrants.iter().enumerate() {
         let name = &entrant.name;
@@ -116,7 +147,7 @@ fn prepare(entrants: &[Entrant], folder: &Folder, context: &Context) -> Result<(
         let task = match &entrant.entry {
             Entry::Stored(stored) => {
                 let folder = absolute(&stored.folder.path).display().to_string();
-                results.push(Results { name: name.clone(), folder, runs: vec![stored.summary.clone()] });
+                results.push(Results::new(name, folder, vec![stored.summary.clone()]));
                 stored.task.clone()
             }
             Entry::Scenario(plan) => {
@@ -130,8 +161,8 @@ fn prepare(entrants: &[Entrant], folder: &Folder, context: &Context) -> Result<(
                 let mut engine = Engine::of(plan, None, Some(folder), context)?;
                 let prepared = Prepared::new(plan, known.clone(), &mut engine, Some(&own), context)?;
                 known.clone_from(&prepared.mapping);
-                let task = Task::of(&prepared);
-                results.push(Results { name: name.clone(), folder: relative, runs: Vec::new() });
+                let task = Task::of(plan, &prepared);
+                results.push(Results::new(name, relative, Vec::new()));
                 ready.push(Ready {
                     index,
                     simulator: Simulator { plan: (**plan).clone(), prepared },
@@ -140,9 +171,12 @@ fn prepare(entrants: &[Entrant], folder: &Folder, context: &Context) -> Result<(
                 task
             }
         };
-        task.check_same(first_task.get_or_insert_with(|| task.clone()), [name, &entrants[0].name])?;
+        if let Some(first) = tasks.first() {
+            task.difference(first, [name, &entrants[0].name])?;
+        }
+        tasks.push(task);
     }
-    Ok((results, ready))
+    Ok(Preparation { results, tasks, ready })
 }
 
 fn variant_folder(index: usize, name: &str) -> String {
@@ -206,19 +240,23 @@ impl Ready {
     }
 }
 
-/// `prepared` is the entrant's own scenario after its analysis, if it has one.
+/// The candidate's simulator is the entrant's own scenario after its analysis, if it has one.
 fn judge(
     baseline: &Baseline,
     entrant: &Entrant,
-    prepared: Option<&Simulator>,
-    first_run: &Summary,
+    candidate: Candidate,
     warnings: &mut Vec<String>,
     context: &Context,
 ) -> Result<BaselineVerdict> {
     match &entrant.entry {
         Entry::Scenario(plan) => {
-            let simulator = prepared.filter(|_| plan.mode == Mode::Simulated);
-            baseline.judge(first_run, simulator, &plan.experiment.regression, warnings, context)
+            let simulator = candidate.simulator.filter(|_| plan.mode == Mode::Simulated);
+            baseline.judge(
+                Candidate { simulator, ..candidate },
+                &plan.experiment.regression,
+                warnings,
+                context,
+            )
         }
         Entry::Stored(stored) => {
             let simulator = match stored.simulator(context) {
@@ -230,7 +268,8 @@ fn judge(
                     None
                 }
             };
-            baseline.judge(first_run, simulator.as_ref(), &RegressionOptions::default(), warnings, context)
+            let candidate = Candidate { simulator: simulator.as_ref(), ..candidate };
+            baseline.judge(candidate, &RegressionOptions::default(), warnings, context)
         }
     }
 }

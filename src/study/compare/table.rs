@@ -4,9 +4,13 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::choice::{Choice, choose};
+use super::results::Results;
+use super::standing::{Keeping, MEAN_UNITS, Standing, Terms, ranks};
 use crate::experiment::Mode;
-use crate::record::summary::BaselineVerdict;
-use crate::record::{FORMAT, METRICS, Metric, Summary};
+use crate::record::spell::Spell;
+use crate::record::summary::{BaselineVerdict, Difference, EditedField};
+use crate::record::{FORMAT, METRICS, Metric, Needs, Summary};
 use crate::scaling::elasticity::{Elasticity, elastic_speedup, weighted_speedup};
 use crate::study::statistics::Estimate;
 
@@ -17,7 +21,9 @@ pub struct Comparison {
     pub valid: bool,
     /// Some variant is worse than a stored baseline.
     pub regressed: bool,
-    /// The metrics on which the variants were ranked.
+    /// Nothing in a folder of release 0.1.0, which ranked by wins alone.
+    pub choice: Option<Choice>,
+    /// The metrics on which wins were counted.
     pub ranked_by: Vec<String>,
     pub variants: Vec<Variant>,
 }
@@ -38,78 +44,64 @@ pub struct Variant {
     /// The metric whose 0 leaves the elastic speedup undefined.
     pub speedup_undefined_by: Option<String>,
     pub weighted_speedup: Option<f64>,
-    /// The share of its contests that it won: one against each other variant on each ranked metric.
+    /// The share of its contests that it won: one against each other contestant on each ranked metric.
     pub wins_percent: f64,
     pub rank: usize,
     pub baseline: Option<BaselineVerdict>,
-}
-
-/// The runs of one variant, in the order of their seeds. There is at least one by the time they are put in a table.
-pub(super) struct Results {
-    pub name: String,
-    pub folder: String,
-    pub runs: Vec<Summary>,
-}
-
-impl Results {
-    fn seeds(&self) -> Vec<u64> {
-        self.runs.iter().map(|run| run.seed).collect()
-    }
-
-    fn estimate(&self, metric: &Metric) -> Option<Estimate> {
-        Estimate::of(&self.runs.iter().filter_map(metric.value).collect::<Vec<_>>())
-    }
-
-    fn difference_from(&self, first: &Self, metric: &Metric) -> Option<Estimate> {
-        if self.seeds() != first.seeds() {
-            // The noise of a single stored run is not known.
-            return Some(Estimate {
-                mean: self.estimate(metric)?.mean - first.estimate(metric)?.mean,
-                margin: None,
-            });
-        }
-        let pairs = self.runs.iter().zip(&first.runs);
-        let differences =
-            pairs.filter_map(|(ours, theirs)| Some((metric.value)(ours)? - (metric.value)(theirs)?));
-        Estimate::of(&differences.collect::<Vec<_>>())
-    }
-
-    fn problems(&self) -> Vec<String> {
-        let of_each = self
-            .runs
-            .iter()
-            .flat_map(|run| run.problems.iter().map(|problem| format!("seed {}: {problem}", run.seed)));
-        of_each.collect()
-    }
-
-    fn warnings(&self) -> Vec<String> {
-        let mut warnings = self.runs[0].warnings.clone();
-        let missed =
-            self.runs.iter().filter(|run| run.thresholds.iter().any(|verdict| !verdict.passed)).count();
-        if missed > 0 {
-            warnings.push(format!("misses a threshold in {missed} of {} runs", self.runs.len()));
-        }
-        warnings
-    }
+    /// It knows the load in advance, and is no contestant.
+    #[serde(default)]
+    pub is_bound: bool,
+    /// Over the whole of each of its runs.
+    pub meets_slo: Option<bool>,
+    /// Likewise in the worst window, if all variants have the same `slo.window`.
+    pub meets_slo_in_windows: Option<bool>,
+    /// The units paid for, on average over the run.
+    pub mean_units: Option<f64>,
+    /// Of its first seed.
+    pub worst_spell: Option<Spell>,
+    /// This and the next are against the first variant.
+    pub differs_in: Option<Difference>,
+    #[serde(default)]
+    pub not_judged: Vec<EditedField>,
 }
 
 impl Comparison {
     pub(super) fn of(results: &[Results]) -> Self {
-        let mut variants: Vec<Variant> = results.iter().map(|own| describe(own, &results[0])).collect();
-        let ranked_by = Metric::usual(results.iter().all(|each| each.runs[0].elasticity.is_some()));
-        // Equal shares of wins are told apart by the speedup, which is undefined only for a perfect variant.
-        let standing = |variant| {
-            (wins_percent(variant, &variants, &ranked_by), variant.weighted_speedup.unwrap_or(f64::MAX))
-        };
-        let standings: Vec<(f64, f64)> = variants.iter().map(standing).collect();
-        for (variant, own) in variants.iter_mut().zip(&standings) {
-            variant.wins_percent = own.0;
-            variant.rank = 1 + standings.iter().filter(|other| *other > own).count();
+        let terms = Terms::of(results);
+        let has_contestant = results.iter().any(|own| !own.is_ideal());
+        let mut variants: Vec<Variant> =
+            results.iter().map(|own| describe(own, &results[0], &terms)).collect();
+        for (variant, own) in variants.iter_mut().zip(results) {
+            variant.is_bound = has_contestant && own.is_ideal();
         }
+        let has_costs = results.iter().all(|each| each.runs[0].elasticity.is_some());
+        let has_one_demand = results.iter().all(|each| each.differs_in != Some(Difference::Demand));
+        let mut ranked_by = Metric::usual(has_costs);
+        ranked_by.retain(|metric| has_one_demand || !metric.is_against_demand);
+        ranked_by.retain(|metric| terms.window_s.is_some() || metric.needs != Needs::Window);
+        for index in 0..variants.len() {
+            variants[index].wins_percent = wins_percent(&variants[index], &variants, &ranked_by);
+        }
+
+        // Bounds are numbered after all contestants, so that the lowest rank is always one that can be chosen.
+        let (bounds, mut contestants): (Vec<usize>, Vec<usize>) =
+            (0..variants.len()).partition(|&index| variants[index].is_bound);
+        for (group, ahead) in [(&contestants, 0), (&bounds, contestants.len())] {
+            let standing = |&index: &usize| {
+                Standing::of(&results[index], &terms, has_costs, variants[index].wins_percent)
+            };
+            let standings: Vec<Standing> = group.iter().map(standing).collect();
+            for (&index, rank) in group.iter().zip(ranks(&standings)) {
+                variants[index].rank = ahead + rank;
+            }
+        }
+        contestants.sort_by_key(|&index| variants[index].rank);
+        let results_of = |indices: &[usize]| indices.iter().map(|&index| &results[index]).collect::<Vec<_>>();
         Self {
             format: FORMAT,
             valid: variants.iter().all(|variant| variant.problems.is_empty()),
             regressed: false,
+            choice: choose(&results_of(&contestants), &results_of(&bounds), &terms),
             ranked_by: ranked_by.iter().map(|metric| metric.name.to_owned()).collect(),
             variants,
         }
@@ -119,7 +111,9 @@ impl Comparison {
 /// A draw, or a contest without data, counts as half a win.
 fn wins_percent(ours: &Variant, all: &[Variant], metrics: &[&Metric]) -> f64 {
     let mut wins = 0.0;
-    for other in all.iter().filter(|other| other.name != ours.name) {
+    let mut contests = 0.0;
+    for other in all.iter().filter(|other| other.name != ours.name && !other.is_bound) {
+        contests += metrics.len() as f64;
         for metric in metrics {
             let badness = |variant: &Variant| {
                 variant.metrics.get(metric.name).map(|estimate| metric.badness(estimate.mean))
@@ -131,22 +125,28 @@ fn wins_percent(ours: &Variant, all: &[Variant], metrics: &[&Metric]) -> f64 {
             };
         }
     }
-    let contests = (all.len() - 1).max(1) * metrics.len();
-    100.0 * wins / contests as f64
+    if contests > 0.0 { 100.0 * wins / contests } else { 100.0 }
 }
 
-fn describe(own: &Results, first: &Results) -> Variant {
+fn describe(own: &Results, first: &Results, terms: &Terms) -> Variant {
+    let has_same_demand = own.differs_in != Some(Difference::Demand);
     let mut metrics = BTreeMap::new();
     let mut differences = BTreeMap::new();
     for metric in METRICS {
-        if let Some(estimate) = own.estimate(metric) {
+        if let Some(estimate) = own.estimate(metric.value) {
             metrics.insert(metric.name.to_owned(), estimate);
         }
-        if let Some(difference) = own.difference_from(first, metric).filter(|_| own.name != first.name) {
+        let means_the_same = match metric.needs {
+            Needs::Window => terms.window_s.is_some(),
+            _ => has_same_demand || !metric.is_against_demand,
+        };
+        let difference = own.difference_from(first, metric.value);
+        if let Some(difference) = difference.filter(|_| own.name != first.name && means_the_same) {
             differences.insert(metric.name.to_owned(), difference);
         }
     }
-    let scores = mean_elasticity(&first.runs).zip(mean_elasticity(&own.runs));
+    let scores = mean_elasticity(&first.runs).zip(mean_elasticity(&own.runs)).filter(|_| has_same_demand);
+    let keeping = Some(terms.keeping(own)).filter(|&keeping| keeping != Keeping::Unknown);
     let elastic = scores.map(|(baseline, own)| elastic_speedup(&baseline, &own));
     Variant {
         name: own.name.clone(),
@@ -163,6 +163,13 @@ fn describe(own: &Results, first: &Results) -> Variant {
         wins_percent: 0.0,
         rank: 0,
         baseline: None,
+        is_bound: false,
+        meets_slo: keeping.map(|keeping| keeping <= Keeping::NotInEveryWindow),
+        meets_slo_in_windows: terms.window_s.and(keeping).map(|keeping| keeping == Keeping::Met),
+        mean_units: own.mean(MEAN_UNITS),
+        worst_spell: own.runs[0].worst_spell.clone(),
+        differs_in: own.differs_in,
+        not_judged: own.not_judged.clone(),
     }
 }
 

@@ -73,10 +73,17 @@ impl Plan {
 
     fn check_thresholds(&self) -> Result<()> {
         for threshold in &self.experiment.thresholds {
-            if Metric::named(&threshold.metric)?.needs == Needs::Supply && !self.has_supply() {
+            let needs = Metric::named(&threshold.metric)?.needs;
+            let key = self.experiment.key("thresholds").child(&threshold.metric);
+            if needs == Needs::Window && self.window_s().is_none() {
+                let error = Error::input(format!("`{}` needs the length of a window", threshold.metric));
+                return Err(
+                    key.at(error.help("set `slo.window`, such as \"5m\", or give `load` --slo-window"))
+                );
+            }
+            if needs == Needs::Supply && !self.has_supply() {
                 let error =
                     Error::input(format!("`{}` needs a supply, and this run reads none", threshold.metric));
-                let key = self.experiment.key("thresholds").child(&threshold.metric);
                 return Err(key.at(error.help("use `run` with [system.supply]")));
             }
         }

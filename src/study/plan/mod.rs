@@ -7,6 +7,8 @@ mod load;
 mod sizes;
 pub mod workload;
 
+use std::collections::BTreeMap;
+
 use super::archive::{Archive, Original};
 use crate::base::error::Result;
 use crate::base::input::redact_url;
@@ -106,6 +108,15 @@ impl Plan {
 
     pub fn slo_ms(&self) -> Option<f64> {
         self.slo().map(|slo| slo.latency.0 * 1e3)
+    }
+
+    pub fn window_s(&self) -> Option<f64> {
+        Some(self.experiment.slo?.window?.0)
+    }
+
+    /// Nothing for a real system that runs live, where every field has its effect.
+    pub fn unmodelled(&self) -> Option<BTreeMap<String, String>> {
+        self.is_modelled().then(|| self.experiment.entrance().autoscaler.recipe.unmodelled())
     }
 
     pub fn method(&self) -> Method {

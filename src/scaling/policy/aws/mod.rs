@@ -6,7 +6,7 @@ pub mod target;
 use std::collections::VecDeque;
 
 use super::observation::UnitView;
-use super::{Lens, Observation, Signal};
+use super::{Brake, Lens, Observation, Signal};
 use crate::base::error::Result;
 use crate::base::settings::{Key, settings};
 use crate::base::units::Seconds;
@@ -73,6 +73,17 @@ impl Group {
         self.points.truncate(MAX_PERIODS as usize);
         self.points.push_front(if self.signal == Signal::Cpu { 100.0 * mean } else { mean });
         self.points.front().copied()
+    }
+
+    /// What holds growth back at a point that is not yet enough for an alarm, or while an alarm is in breach.
+    fn brake(&self, seen: &Observation, is_high: bool, is_in_breach: bool) -> Option<Brake> {
+        if self.points.front().is_none_or(|point| point.is_nan()) {
+            Some(Brake::NoReading)
+        } else if is_in_breach {
+            (self.warmed_up(seen) < seen.desired).then_some(Brake::InstanceWarmup)
+        } else {
+            is_high.then_some(Brake::AlarmPeriods)
+        }
     }
 
     fn breached(&self, periods: usize, breaches: impl Fn(f64) -> bool) -> bool {

@@ -3,7 +3,7 @@
 use super::{Group, GroupMetric, MAX_PERIODS};
 use crate::base::error::Result;
 use crate::base::settings::{Choice, Inner, Key, settings};
-use crate::scaling::policy::{Context, Decision, Observation, Policy, Recipe};
+use crate::scaling::policy::{Brake, Context, Decision, Observation, Policy, Recipe};
 
 settings! {
     pub struct Stepping {
@@ -146,11 +146,26 @@ impl Policy for StepScaling {
                 }
                 Some(asked) => (asked, "an alarm is in breach"),
             };
-        Ok(Some(Decision::new(seen, to, reason).given("metric", metric).given("warmed_up", warmed_up)))
+        let mut is_high = false;
+        let mut is_in_breach = false;
+        for alarm in &self.alarms {
+            if let Some(above) = alarm.above {
+                is_high |= metric >= above;
+                is_in_breach |= self.group.breached(alarm.periods, |point| point >= above);
+            }
+        }
+        let brake =
+            self.group.brake(seen, is_high, is_in_breach).or(is_in_breach.then_some(Brake::AlarmStep));
+        let decision = Decision::new(seen, to, reason).braked_by(brake);
+        Ok(Some(decision.given("metric", metric).given("warmed_up", warmed_up)))
     }
 
     fn memory(&self) -> usize {
         self.group.lens.reach()
+    }
+
+    fn delay(&self) -> f64 {
+        (self.memory() + self.group.lens.window) as f64
     }
 }
 

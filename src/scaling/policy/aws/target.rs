@@ -4,7 +4,10 @@
 use super::{Group, GroupMetric, MAX_PERIODS};
 use crate::base::error::Result;
 use crate::base::settings::{Key, settings};
-use crate::scaling::policy::{Context, Decision, Observation, Policy, Recipe};
+use crate::scaling::policy::{Brake, Context, Decision, Observation, Policy, Recipe, Signal};
+
+/// A mean CPU from here up, in percent, is taken as saturated.
+const SATURATED_PERCENT: f64 = 97.0;
 
 settings! {
     pub struct Tracking {
@@ -60,11 +63,19 @@ impl Policy for TargetTracking {
         } else {
             (tracked.min(size), "the low alarm is in breach (an approximation)")
         };
-        Ok(Some(Decision::new(seen, to, reason).given("metric", metric).given("warmed_up", warmed_up)))
+        let is_saturated = group.signal == Signal::Cpu && metric >= SATURATED_PERCENT;
+        let brake = group.brake(seen, metric > settings.target, is_high);
+        let brake = brake.or((is_high && is_saturated).then_some(Brake::Saturation));
+        let decision = Decision::new(seen, to, reason).braked_by(brake);
+        Ok(Some(decision.given("metric", metric).given("warmed_up", warmed_up)))
     }
 
     fn memory(&self) -> usize {
         self.group.lens.reach()
+    }
+
+    fn delay(&self) -> f64 {
+        (self.memory() + self.group.lens.window) as f64
     }
 }
 

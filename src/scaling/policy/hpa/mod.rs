@@ -12,7 +12,7 @@ pub use proposal::{MetricSource, MetricSpec, Phase, Pod, Reading, Target};
 pub use sync::{Hpa, Spec};
 
 use super::sensor::Sensor;
-use super::{Bounds, Cadence, Decision, Observation, Policy};
+use super::{Bounds, Cadence, Decision, Observation, Policy, Signal};
 use crate::base::error::Result;
 use crate::base::settings::settings;
 use crate::base::units::Seconds;
@@ -62,7 +62,10 @@ impl Wired {
         });
         let pods: Vec<Pod> = pods.collect();
         let sync = self.hpa.sync(seen.time, seen.desired, pods.len() as u32, &pods, readings);
+        let on_cpu = self.sensors.iter().find(|sensor| sensor.signal == Signal::Cpu);
+        let cpu = on_cpu.and_then(|sensor| seen.busy_cpu_percent(sensor.lens));
         let mut decision = Decision::new(seen, sync.replicas, sync.reason)
+            .braked_by(sync.brake_at(cpu))
             .given("ready", seen.ready())
             .given_if_read("proposal", sync.proposal.map(f64::from));
         for (metric, ratio) in self.hpa.spec.metrics.iter().zip(sync.ratios) {
@@ -90,5 +93,9 @@ impl Policy for Wired {
 
     fn memory(&self) -> usize {
         self.sensors.iter().map(|sensor| sensor.lens.reach()).max().unwrap_or(1)
+    }
+
+    fn delay(&self) -> f64 {
+        self.memory() as f64 + self.cadence.period()
     }
 }

@@ -1,7 +1,8 @@
 //! One pass of the HPA controller: from the metrics' proposals to `spec.replicas`.
 
-use super::behavior::{Behavior, Changes};
+use super::behavior::{Behavior, Changes, Select};
 use super::proposal::{MetricSpec, Pod, Reading, Situation};
+use crate::scaling::policy::Brake;
 
 #[derive(Clone, Debug)]
 pub struct Spec {
@@ -30,6 +31,27 @@ pub struct Sync {
     pub reason: &'static str,
     /// Each metric over its target; NaN where it failed.
     pub ratios: Vec<f64>,
+    pub brake: Option<Brake>,
+    /// Whether a metric is above its target by more than the tolerance.
+    is_high: bool,
+}
+
+/// A mean CPU from here up, in percent, is taken as saturated. Chance leaves short gaps even in a pod that cannot keep up.
+const SATURATED_PERCENT: f64 = 97.0;
+/// From here up it has no room left to pass a target.
+const FULL_PERCENT: f64 = 99.5;
+
+impl Sync {
+    /// Its brake, given the pods' mean CPU in percent if a metric is fed by that.
+    pub fn brake_at(&self, cpu: Option<f64>) -> Option<Brake> {
+        match (self.brake, cpu.unwrap_or(0.0)) {
+            (None | Some(Brake::NewUnits), SATURATED_PERCENT..) if self.is_high => Some(Brake::Saturation),
+            (None | Some(Brake::Tolerance), FULL_PERCENT..) if self.proposal.is_some() => {
+                Some(Brake::OutOfReach)
+            }
+            (brake, _) => brake,
+        }
+    }
 }
 
 impl Hpa {
@@ -59,7 +81,11 @@ impl Hpa {
 
     fn evaluate(&mut self, now: f64, desired: u32, present: u32, pods: &[Pod], readings: &[Reading]) -> Sync {
         let Spec { min, max, ref behavior, ref metrics } = self.spec;
-        let stop = |replicas, reason, ratios| Sync { proposal: None, replicas, reason, ratios };
+        let stop = |replicas, reason, ratios: Vec<f64>| {
+            let has_failed = ratios.iter().any(|ratio| ratio.is_nan());
+            let brake = has_failed.then_some(Brake::NoReading);
+            Sync { proposal: None, replicas, reason, ratios, brake, is_high: false }
+        };
         match desired {
             0 if !self.scaled_to_zero => {
                 return stop(0, "paused: someone else set the replicas to 0", Vec::new());
@@ -99,6 +125,20 @@ impl Hpa {
             _ if replicas < desired => "all metrics are below their targets",
             _ => "the metrics ask for the present size",
         };
+        let highest_ratio = each.iter().flatten().map(|each| each.ratio).fold(0.0, f64::max);
+        let is_high = highest_ratio > 1.0 + above;
+        let brake = match behavior {
+            None if limited < stable => Some(Brake::Doubling),
+            Some(behavior) if limited < stable && behavior.up.select == Select::Disabled => {
+                Some(Brake::ScaleUpDisabled)
+            }
+            Some(_) if limited < stable => Some(Brake::ScaleUpPolicies),
+            _ if stable < proposal => Some(Brake::ScaleUpWindow),
+            _ if proposal > desired => None,
+            _ if is_high => Some(Brake::NewUnits),
+            _ if each.iter().any(Option::is_none) => Some(Brake::NoReading),
+            _ => (highest_ratio > 1.0).then_some(Brake::Tolerance),
+        };
         let longest = self.down_window.max(
             self.spec
                 .behavior
@@ -110,7 +150,7 @@ impl Hpa {
         let history = self.proposals.get_or_insert_default();
         history.retain(|entry| now - entry.0 < longest);
         history.push((now, proposal));
-        Sync { proposal: Some(proposal), replicas, reason, ratios }
+        Sync { proposal: Some(proposal), replicas, reason, ratios, brake, is_high }
     }
 
     /// The proposal after the windows, and that after the limits on its rate of change.

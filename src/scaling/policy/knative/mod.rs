@@ -6,7 +6,7 @@ mod window;
 pub use decider::{Decider, Tuning};
 pub use window::Window;
 
-use super::{Bounds, Cadence, Decision, Lens, Observation, Policy, Signal};
+use super::{Bounds, Brake, Cadence, Decision, Lens, Observation, Policy, Signal};
 use crate::base::error::Result;
 use crate::base::units::Seconds;
 
@@ -82,6 +82,9 @@ impl Knative {
         let panic = average(&self.panic, now as u64);
         let decider = self.decider.get_or_insert_with(|| Decider::new(settings.tuning.clone(), now, ready));
         let wanted = decider.decide(now, ready, stable, panic);
+        let heeded = if decider.is_panicking() { stable.max(panic) } else { stable };
+        // Only the limit on the rate leaves the size below what the averages ask for.
+        let is_braked = f64::from(wanted) < (heeded / settings.tuning.target).ceil();
         self.initial_reached |= ready >= settings.initial;
         let least = if self.initial_reached || settings.initial <= 1 {
             settings.min
@@ -109,6 +112,7 @@ impl Knative {
         let (size, reason) =
             if bounded > 0 { (bounded, reason) } else { self.toward_zero(now, seen.desired) };
         let decision = Decision::new(seen, size, reason)
+            .braked_by(is_braked.then_some(Brake::MaxScaleUpRate))
             .given("ready", ready)
             .given("target", self.settings.tuning.target);
         decision.given("stable_average", stable).given("panic_average", panic)
@@ -157,5 +161,9 @@ impl Policy for Knative {
 
     fn memory(&self) -> usize {
         self.lens.reach()
+    }
+
+    fn delay(&self) -> f64 {
+        self.memory() as f64 + self.settings.tuning.stable_window + self.cadence.period()
     }
 }
