@@ -6,6 +6,8 @@ mod support;
 use std::path::Path;
 use std::time::Instant;
 
+use loadtide::internals::base::input::Source;
+use loadtide::internals::config::manifest::Manifests;
 use loadtide::internals::live::generator::{ReplyParser, Wanted};
 use loadtide::internals::load::profile::Profile;
 use loadtide::internals::load::trace;
@@ -109,6 +111,22 @@ fn models() {
         let survey =
             profile.and_then(|profile| profile.shaped(&Default::default(), notes)?.survey_for_load(notes));
         survey.inspect(|survey| assert!(survey.requests >= 0.0 && survey.peak.is_finite())).is_ok()
+    });
+}
+
+#[test]
+fn manifests() {
+    let files = files_below(&Path::new(ROOT).join("tests/data/manifests"));
+    let files = files.iter().filter(|path| path.extension().unwrap() == "yaml");
+    let read = |text: &[u8]| {
+        let manifests = Manifests::of_source(Source::from_bytes("m.yaml", text)).ok()?;
+        let found = manifests.choose(None).ok()?;
+        Some((format!("{:?}", manifests.scaling(&found).ok()?), manifests.essentials(&found)))
+    };
+    fuzz(files.map(|path| std::fs::read(path).unwrap()).collect(), 1000, |input| {
+        let Some((scaling, essentials)) = read(input) else { return false };
+        assert_eq!(read(essentials.as_bytes()).map(|again| again.0), Some(scaling), "{essentials}");
+        true
     });
 }
 

@@ -36,7 +36,7 @@ fn modules() -> BTreeMap<Module, String> {
         let Some(stem) = relative.strip_suffix(".rs") else { continue };
         let module: Module = stem.trim_end_matches("/mod").split('/').map(str::to_owned).collect();
         if FOLDERS.contains(&module[0].as_str())
-            && !["tests", "testing"].contains(&module.last().unwrap().as_str())
+            && !module.iter().any(|name| name == "tests" || name == "testing")
         {
             let text = std::fs::read_to_string(&file).unwrap();
             let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap();

@@ -1,11 +1,11 @@
 //! The kinds of `[autoscaler]`. A new policy is a file in `scaling/policy` and a row here.
 
-use std::path::Path;
+use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::manifest;
+use super::manifest::{self, Manifests};
 use crate::base::error::Result;
-use crate::base::input::{Source, suggestion};
+use crate::base::input::suggestion;
 use crate::base::settings::{Setting, Settings, Table};
 use crate::scaling::policy::kubernetes::ManifestOptions;
 use crate::scaling::policy::{
@@ -21,7 +21,7 @@ pub struct PolicyKind {
 enum RecipeSource {
     /// Its keys are all that there is to it.
     Keys(fn(&mut Table) -> Result<Arc<dyn Recipe>>),
-    Manifest(manifest::Reader),
+    Manifest,
 }
 
 const fn of_keys<R: Recipe + Settings + 'static>(name: &'static str) -> PolicyKind {
@@ -32,16 +32,16 @@ const fn of_keys<R: Recipe + Settings + 'static>(name: &'static str) -> PolicyKi
     }
 }
 
-const fn of_manifest(name: &'static str, reader: manifest::Reader) -> PolicyKind {
-    PolicyKind { name, declared: ManifestOptions::declared, source: RecipeSource::Manifest(reader) }
+const fn of_manifest(name: &'static str) -> PolicyKind {
+    PolicyKind { name, declared: ManifestOptions::declared, source: RecipeSource::Manifest }
 }
 
 pub const KINDS: &[PolicyKind] = &[
     of_keys::<fixed::Fixed>(fixed::KIND),
     of_keys::<threshold::Thresholds>(threshold::KIND),
-    of_manifest("hpa", manifest::HPA),
-    of_manifest("knative", manifest::KNATIVE),
-    of_manifest("keda", manifest::KEDA),
+    of_manifest("hpa"),
+    of_manifest("knative"),
+    of_manifest("keda"),
     of_keys::<aws::step::Stepping>("aws-step"),
     of_keys::<aws::target::Tracking>("aws-target"),
     of_keys::<predictive::Forecasting>("predictive"),
@@ -50,7 +50,9 @@ pub const KINDS: &[PolicyKind] = &[
     of_keys::<external::ExternalProgram>("external"),
 ];
 
-pub fn read(mut table: Table, read_manifest: &dyn Fn(&Path) -> Result<Source>) -> Result<Autoscaler> {
+pub type ManifestReader<'a> = &'a dyn Fn(&[PathBuf]) -> Result<Manifests>;
+
+pub fn read(mut table: Table, read_manifest: ManifestReader) -> Result<Autoscaler> {
     let name: String = table.value("kind")?.unwrap_or_else(|| threshold::KIND.into());
     let Some(kind) = KINDS.iter().find(|kind| kind.name == name) else {
         let known: Vec<&str> = KINDS.iter().map(|kind| kind.name).collect();
@@ -59,11 +61,11 @@ pub fn read(mut table: Table, read_manifest: &dyn Fn(&Path) -> Result<Source>) -
     };
     let recipe: Arc<dyn Recipe> = match kind.source {
         RecipeSource::Keys(read) => read(&mut table)?,
-        RecipeSource::Manifest(reader) => {
+        RecipeSource::Manifest => {
             let options: ManifestOptions = table.take_all()?;
-            let source =
-                read_manifest(&options.manifest).map_err(|error| table.key.child("manifest").at(error));
-            Arc::new(manifest::recipe(source, options, reader))
+            let manifests =
+                read_manifest(&options.manifest.0).map_err(|error| table.key.child("manifest").at(error));
+            Arc::new(manifest::recipe(manifests, options, kind.name))
         }
     };
     recipe.check(&table.key)?;

@@ -63,8 +63,12 @@ impl FromStr for Change {
 fn set(document: &mut Document, dotted: &str, text: &str, argument: String) -> Result<()> {
     let origin = Origin::Change { argument, replaces: document.line_of(dotted) };
     let mut value = typed_value(text);
-    if let Some(path) = path_from_here(document, dotted, &value)? {
-        value = Given::Text(path);
+    let items =
+        if let Given::List(items) = &mut value { &mut items[..] } else { std::slice::from_mut(&mut value) };
+    for item in items {
+        if let Some(path) = path_from_here(document, dotted, item)? {
+            *item = Given::Text(path);
+        }
     }
     if dotted == "autoscaler.kind" {
         let old_kind = document.get(dotted).and_then(Given::as_text).unwrap_or(threshold::KIND);

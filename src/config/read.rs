@@ -5,7 +5,7 @@ use std::path::Path;
 use super::document::Document;
 use super::{autoscaler, guesses, supply};
 use crate::base::error::{Error, Result};
-use crate::base::input::{Source, is_standard_input};
+use crate::base::input::is_standard_input;
 use crate::base::settings::{Given, Inner, Key, Settings, Table};
 use crate::experiment::{
     Experiment, Load, RealSystem, RequestClass, Service, ServiceModel, Stated, SystemKind, SystemOptions,
@@ -14,7 +14,7 @@ use crate::experiment::{
 use crate::record::Metric;
 
 pub struct Reading<'a> {
-    pub read_manifest: &'a dyn Fn(&Path) -> Result<Source>,
+    pub read_manifest: autoscaler::ManifestReader<'a>,
     /// This table below `[autoscalers]` is checked as `[autoscaler]`, after the changes to that.
     pub chosen_policy: Option<&'a str>,
 }

@@ -1,8 +1,9 @@
 //! The experiment that a run folder holds. The folder may be someone else's, so unless it is trusted it is only data.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::Scenario;
+use super::manifest::Manifests;
 use crate::base::error::{Error, Result};
 use crate::base::input::Source;
 use crate::experiment::{Experiment, Weight};
@@ -29,10 +30,16 @@ fn check_inside(path: &Path, folder: &Folder) -> Result<()> {
 pub fn reopen(folder: &Folder, trust: Trust) -> Result<Experiment> {
     let path = folder.file(SCENARIO);
     if trust == Trust::Full {
-        return Scenario::open(&path)?.read(&Source::read);
+        return Scenario::open(&path)?.read(&Manifests::read);
     }
     let read_inside = |path: &Path| check_inside(path, folder).and_then(|()| Source::read(path));
-    let experiment = Scenario::parse(read_inside(&path)?)?.read(&read_inside)?;
+    let read_manifests = |paths: &[PathBuf]| {
+        for path in paths {
+            check_inside(path, folder)?;
+        }
+        Manifests::read(paths)
+    };
+    let experiment = Scenario::parse(read_inside(&path)?)?.read(&read_manifests)?;
     if experiment.starts_a_program() {
         return Err(untrusted("starts a program as its autoscaler"));
     }

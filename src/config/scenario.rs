@@ -2,7 +2,9 @@
 
 use std::path::Path;
 
+use super::autoscaler::ManifestReader;
 use super::document::Document;
+use super::manifest::Manifests;
 use super::read::Reading;
 use super::{Change, Flags};
 use crate::base::error::{Error, Result};
@@ -88,7 +90,7 @@ impl Scenario {
 
     /// Checks every key of every table, whether or not `mode` uses it.
     pub fn experiment(&self, mode: Mode) -> Result<Experiment> {
-        let experiment = self.read(&Source::read)?;
+        let experiment = self.read(&Manifests::read)?;
         // A stored scenario cannot be sent live until its secrets are put back.
         if let Some(dotted) = self.document.key_holding(REDACTED).filter(|_| mode == Mode::Live) {
             let error =
@@ -100,7 +102,7 @@ impl Scenario {
         Ok(experiment)
     }
 
-    pub(super) fn read(&self, read_manifest: &dyn Fn(&Path) -> Result<Source>) -> Result<Experiment> {
+    pub(super) fn read(&self, read_manifest: ManifestReader) -> Result<Experiment> {
         Reading { read_manifest, chosen_policy: self.chosen_policy.as_deref() }.experiment(&self.document)
     }
 

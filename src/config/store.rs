@@ -134,12 +134,15 @@ impl Stored {
     }
 
     fn add_manifest(&mut self, experiment: &Experiment) -> Result<()> {
-        let Some(Given::Path(path)) = self.scenario.get("autoscaler").and_then(|table| table.get("manifest"))
-        else {
-            return Ok(());
+        let wanted = match self.scenario.get("autoscaler").and_then(|table| table.get("manifest")) {
+            None => return Ok(()),
+            Some(Given::Path(path)) if path.extension().is_some_and(|end| end == "yaml" || end == "yml") => {
+                file_name(path)
+            }
+            Some(_) => "manifest.yaml".into(),
         };
         if let Some(essentials) = experiment.entrance().autoscaler.recipe.manifest_essentials() {
-            let name = self.add(&file_name(path), essentials?);
+            let name = self.add(&wanted, essentials?);
             self.rename("autoscaler", "manifest", name);
         }
         Ok(())

@@ -7,6 +7,7 @@
 mod keys;
 #[path = "../support/mod.rs"]
 mod support;
+mod triggers;
 
 use std::fs::{self, File};
 use std::os::unix::process::CommandExt;

@@ -41,6 +41,21 @@ fn a_stored_program_starts_only_with_trust() {
     assert!(sandbox.path("out/ran").exists());
 }
 
+#[test]
+fn a_stored_manifest_is_no_file_or_folder_outside() {
+    for manifest in ["'../hpa.yaml'", "'..'", "['inputs/m.dlim', '../hpa.yaml']"] {
+        let sandbox = planted(|_| {
+            format!("[load]\nprofile = 'inputs/m.dlim'\n[autoscaler]\nkind = 'hpa'\nmanifest = {manifest}\n")
+        });
+        sandbox.write(
+            "hpa.yaml",
+            "{apiVersion: autoscaling/v2, kind: HorizontalPodAutoscaler, spec: {maxReplicas: 3}}",
+        );
+        let verdict = &sandbox.run(&format!("{JUDGE} --json")).json()["baseline"];
+        assert_mentions(&verdict["not_repeated"], "no file of its own");
+    }
+}
+
 /// With a baseline in `out` whose autoscaler is the script `p`, which takes its size from the file `size`.
 fn with_own_program() -> Sandbox {
     let sandbox = simulated();

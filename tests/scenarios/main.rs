@@ -5,6 +5,7 @@ mod comparisons;
 mod first_steps;
 mod formats;
 mod four_steps;
+mod manifests;
 mod mixes;
 mod policies;
 mod refusals;

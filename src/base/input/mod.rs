@@ -13,7 +13,6 @@ use std::path::{Path, PathBuf};
 pub use decode::unmarked_utf16;
 pub use rows::{Row, SPREADSHEET_ERRORS, csv_cell};
 pub use secrets::{REDACTED, expand_environment, is_harmless_header, redact, redact_command, redact_url};
-pub use toml::explain;
 
 use crate::base::error::{Error, Place, Result};
 

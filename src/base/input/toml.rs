@@ -37,7 +37,7 @@ impl Source {
 }
 
 /// Puts serde's complaints into a user's words, with the nearest known name.
-pub fn explain(message: &str) -> Error {
+fn explain(message: &str) -> Error {
     let quoted: Vec<&str> = message.split('`').skip(1).step_by(2).collect();
     match quoted.split_first() {
         Some((word, known)) if message.starts_with("unknown field") => {

@@ -6,6 +6,7 @@
 mod given;
 mod key;
 mod nested;
+mod paths;
 mod setting;
 mod table;
 mod value;
@@ -13,6 +14,7 @@ mod value;
 pub use given::{Entries, Given};
 pub use key::{Key, Origin, Origins};
 pub use nested::Inner;
+pub use paths::Paths;
 pub use setting::{Secret, Setting};
 pub use table::Table;
 pub use value::{Choice, Kind, Shape, Value};

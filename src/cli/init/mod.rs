@@ -1,11 +1,12 @@
 //! `loadtide init`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::{Exit, output};
 use crate::base::error::{Error, Result};
-use crate::base::input::{Source, redact_url};
-use crate::config::manifest::hpa;
+use crate::base::input::redact_url;
+use crate::config::manifest::Manifests;
+use crate::scaling::policy::kubernetes::Scaler;
 
 /// The paths and contents of the files below `models/` and `scenarios/`.
 const SHIPPED: &[(&str, &[u8])] = &include!(concat!(env!("OUT_DIR"), "/shipped.rs"));
@@ -48,7 +49,11 @@ fn starter(subject: Option<&str>) -> Result<(String, &'static str, &'static str)
             Ok((include_str!("http.toml").replace("\"URL\"", &quoted(url)), "flash-crowd.dlim", " --dry-run"))
         }
         Some(path) => {
-            let spec = hpa::read(&Source::read(Path::new(path))?, None)?;
+            let manifests = Manifests::read(&[path.into()])?;
+            let Scaler::Hpa(spec) = manifests.scaling(&manifests.choose(None)?)?.scaler else {
+                return Err(Error::input(format!("{path} holds no HorizontalPodAutoscaler"))
+                    .help("write a scenario with `autoscaler.kind` and `autoscaler.manifest`"));
+            };
             let mut others: Vec<String> = spec
                 .metrics
                 .iter()

@@ -1,43 +1,122 @@
-//! The part of a manifest that a run folder keeps. The same file may hold a Secret, or a Deployment with passwords.
+//! The part of the manifests that a run folder keeps, and the list of what is not modelled. The files may hold Secrets,
+//! passwords and addresses, so no value is kept but those that a reader asked for.
 
-use serde_json::{Value, json};
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::keda;
-use crate::base::error::Result;
-use crate::base::input::Source;
+use serde_json::{Map, Value, json};
 
-/// The objects that a policy reads, each cut down to what it reads of them.
-pub fn of_file(source: &Source) -> Result<String> {
-    let objects = source.objects()?.into_iter().filter_map(of_object);
-    Ok(objects.map(|object| format!("---\n{object:#}\n")).collect())
+use super::field::{Reading, Use};
+use super::fingerprint;
+use super::object::{NOTES, Step, scalar_text};
+
+const HEADING: &str =
+    "# What loadtide reads of a manifest. A value that it does not model is replaced by a fingerprint.\n";
+
+pub struct Summary {
+    pub text: String,
+    pub unmodelled: BTreeMap<String, String>,
 }
 
-fn of_object(mut object: Value) -> Option<Value> {
-    let version = object.get("apiVersion")?.clone();
-    let kind = object.get("kind")?.clone();
-    let metadata = of_metadata(&object["metadata"]);
-    let group = version.as_str()?.split('/').next()?;
-    let (key, content) = match (group, kind.as_str()?) {
-        ("autoscaling", _) => ("spec", object["spec"].take()),
-        ("keda.sh", "ScaledObject") => ("spec", keda::without_sources(object["spec"].take())),
-        ("serving.knative.dev", "Revision") => ("spec", of_revision(&object["spec"])),
-        ("serving.knative.dev", _) => {
-            let template = &object["spec"]["template"];
-            let kept = json!({"metadata": of_metadata(&template["metadata"]), "spec": of_revision(&template["spec"])});
-            ("spec", json!({"template": kept}))
+pub fn summarise(reading: &Reading) -> Summary {
+    let uses = reading.uses.borrow();
+    let mut walk = Walk { uses: &uses, at: (0, Vec::new()), unmodelled: BTreeMap::new() };
+    let mut documents = Vec::new();
+    for index in uses.keys().map(|key| key.0).collect::<BTreeSet<usize>>() {
+        let object = &reading.contents.objects[index];
+        walk.at.0 = index;
+        documents.extend(walk.visit(&object.value, object.kind(), false));
+    }
+    let notes = reading.notes.borrow();
+    if !notes.is_empty() {
+        documents.push(json!({"kind": NOTES, "notes": *notes}));
+    }
+    let text: String = documents.iter().map(|document| format!("---\n{}", as_text(document))).collect();
+    Summary { text: format!("{HEADING}{text}"), unmodelled: walk.unmodelled }
+}
+
+/// YAML, for people to edit. JSON where YAML would not give every text back as it is.
+fn as_text(document: &Value) -> String {
+    let reads_back =
+        |yaml: &String| serde_saphyr::from_str::<Value>(yaml).is_ok_and(|read| read == *document);
+    serde_saphyr::to_string(document).ok().filter(reads_back).unwrap_or_else(|| format!("{document:#}\n"))
+}
+
+struct Walk<'a> {
+    uses: &'a BTreeMap<(usize, Vec<Step>), Use>,
+    at: (usize, Vec<Step>),
+    unmodelled: BTreeMap<String, String>,
+}
+
+impl Walk<'_> {
+    /// What is kept of the value at `self.at`. `label` is its readable path.
+    fn visit(&mut self, value: &Value, label: &str, is_credential: bool) -> Option<Value> {
+        let uses = self.uses;
+        match (uses.get(&self.at), value) {
+            (Some(Use::Irrelevant), _) | (_, Value::Null) => None,
+            (Some(Use::Present), _) => Some("".into()),
+            (Some(Use::Modelled), _) => Some(value.clone()),
+            (Some(Use::Dormant), _) => {
+                self.list(label, fingerprint::of(value));
+                Some(value.clone())
+            }
+            (Some(Use::Gist { gist, fingerprint }), _) => {
+                self.list(label, fingerprint.clone());
+                Some(fingerprint::stand_in(gist, fingerprint).into())
+            }
+            (Some(Use::Entered), Value::Object(entries)) => Some(self.visit_entries(entries, label)),
+            (Some(Use::Entered), Value::Array(items)) => Some(self.visit_items(items, label)),
+            _ if *value == json!({}) || *value == json!([]) => Some(value.clone()),
+            _ => {
+                let fingerprint = match fingerprint::parts_of(value) {
+                    Some((_, fingerprint)) => fingerprint.into(),
+                    None if is_credential && !value.is_object() => fingerprint::of_text(""),
+                    None => fingerprint::of(value),
+                };
+                self.list(label, fingerprint.clone());
+                Some(fingerprint::stand_in("", &fingerprint).into())
+            }
         }
-        (_, "ConfigMap") if metadata["name"] == "config-autoscaler" => ("data", object["data"].take()),
-        _ => return None,
-    };
-    Some(json!({"apiVersion": version, "kind": kind, "metadata": metadata, key: content}))
-}
+    }
 
-fn of_metadata(metadata: &Value) -> Value {
-    let mut annotations = metadata["annotations"].as_object().cloned().unwrap_or_default();
-    annotations.retain(|key, _| key.starts_with("autoscaling."));
-    json!({"name": metadata["name"], "annotations": annotations})
-}
+    /// Two objects of one kind, or two items of one name, share a label.
+    fn list(&mut self, label: &str, fingerprint: String) {
+        let entry = self.unmodelled.entry(label.replace(char::is_control, " "));
+        entry
+            .and_modify(|earlier| *earlier = fingerprint::of_text(&format!("{earlier}{fingerprint}")))
+            .or_insert(fingerprint);
+    }
 
-fn of_revision(spec: &Value) -> Value {
-    json!({"containerConcurrency": spec["containerConcurrency"]})
+    fn visit_entries(&mut self, entries: &Map<String, Value>, label: &str) -> Value {
+        let is_named_credential =
+            entries.get("name").and_then(Value::as_str).is_some_and(fingerprint::is_credential);
+        let separator = if self.at.1.is_empty() { ' ' } else { '.' };
+        let mut kept = Map::new();
+        for (key, value) in entries {
+            let is_credential = fingerprint::is_credential(key) || (is_named_credential && key == "value");
+            self.at.1.push(Step::Key(key.clone()));
+            let visited = self.visit(value, &format!("{label}{separator}{key}"), is_credential);
+            let is_bare =
+                |value: &Value| ["labels", "annotations"].contains(&key.as_str()) && *value == json!({});
+            if let Some(value) = visited.filter(|value| !is_bare(value)) {
+                kept.insert(key.clone(), value);
+            }
+            self.at.1.pop();
+        }
+        kept.into()
+    }
+
+    /// An item goes by its name if that was read, so that another one before it changes no label.
+    fn visit_items(&mut self, items: &[Value], label: &str) -> Value {
+        let mut kept = Vec::new();
+        for (index, item) in items.iter().enumerate() {
+            self.at.1.extend([Step::Index(index), Step::Key("name".into())]);
+            let is_name_read = matches!(self.uses.get(&self.at), Some(Use::Modelled));
+            let name =
+                scalar_text(&item["name"]).filter(|_| is_name_read).unwrap_or_else(|| index.to_string());
+            self.at.1.pop();
+            kept.push(self.visit(item, &format!("{label}[{name}]"), false).unwrap_or_default());
+            self.at.1.pop();
+        }
+        kept.into()
+    }
 }

@@ -1,65 +1,113 @@
 //! Kubernetes manifests into the typed values that the policies take.
+//!
+//! The readers go through [`field::Field`], which notes every value that they look at. What is left over is thereby known
+//! to be unmodelled, and is kept out of a run folder.
 
+mod choice;
+mod cursor;
+mod documents;
 mod essentials;
-pub mod hpa;
+mod field;
+mod files;
+mod fingerprint;
+mod hint;
+mod hpa;
 mod keda;
 mod knative;
-mod objects;
+mod object;
+mod quantity;
 #[cfg(test)]
 mod tests;
+mod workload;
 
-use crate::base::error::{Error, Result};
+use std::path::PathBuf;
+
+pub use choice::Found;
+#[cfg(feature = "internals")]
+pub use keda::table::as_markdown as table_of_triggers;
+
+use crate::base::error::Result;
 use crate::base::input::Source;
-use crate::scaling::policy::Signal;
-use crate::scaling::policy::hpa::{MetricSource, Target};
-use crate::scaling::policy::input::{Aim, Hint, Input};
+use crate::scaling::policy::keda::KedaOptions;
 use crate::scaling::policy::kubernetes::{FromManifest, ManifestOptions, Scaler, Scaling};
+use documents::Contents;
+use field::Reading;
+use object::Role;
 
-/// Finds the autoscaler of one kind in a file, by its name if one is given.
-pub type Reader = fn(&Source, Option<&str>) -> Result<Scaling>;
+/// The objects of some files, folders or piped text.
+#[derive(Debug)]
+pub struct Manifests(Contents);
 
-pub const HPA: Reader = |source, name| Ok(bare(Scaler::Hpa(hpa::read(source, name)?)));
-pub const KEDA: Reader = |source, name| Ok(bare(Scaler::Keda(keda::read(source, name)?)));
-pub const KNATIVE: Reader = knative::read;
+impl Manifests {
+    /// Each path is a file, a folder, or `-` for standard input.
+    pub fn read(paths: &[PathBuf]) -> Result<Self> {
+        files::read(paths).map(Self)
+    }
 
-fn bare(scaler: Scaler) -> Scaling {
-    let metrics = match &scaler {
-        Scaler::Hpa(spec) => &spec.metrics[..],
-        Scaler::Keda(object) => &object.hpa.metrics,
-        Scaler::Knative(_) => &[],
-    };
-    let inputs = metrics.iter().map(|metric| Input {
-        name: metric.name.clone(),
-        container: None,
-        hint: match metric.name.as_str() {
-            "cpu" => Hint::certain(Signal::Cpu),
-            "memory" => Hint::certain(Signal::Memory),
-            _ => Hint::UNKNOWN,
-        },
-        aim: Some(match (metric.target, metric.source) {
-            (Target::Utilization(percent), _) => Aim::Utilization(percent as f64),
-            (Target::Value(value), MetricSource::Workload) => Aim::Whole(value as f64 / 1e3),
-            (Target::AverageValue(value) | Target::Value(value), _) => Aim::EachPod(value as f64 / 1e3),
-        }),
-    });
-    let inputs = inputs.collect();
-    Scaling {
-        title: "the autoscaler".into(),
-        scaler,
-        inputs,
-        pod: None,
-        proxy: None,
-        warnings: Vec::new(),
-        unmodelled: Default::default(),
+    pub fn of_source(source: Source) -> Result<Self> {
+        let mut contents = Contents::named(source.name());
+        contents.add(source);
+        Ok(Self(contents))
+    }
+
+    /// Those that a user wrote, without those that a controller made of them.
+    pub fn autoscalers(&self) -> Vec<Found> {
+        choice::autoscalers(&self.0)
+    }
+
+    /// The only autoscaler, or the one with this name.
+    pub fn choose(&self, name: Option<&str>) -> Result<Found> {
+        choice::choose(&self.0, None, name)
+    }
+
+    pub fn scaling(&self, found: &Found) -> Result<Scaling> {
+        self.interpret(found, &KedaOptions::default()).0
+    }
+
+    /// YAML that reads back to the same [`Scaling`], with a fingerprint in place of every value that is not modelled.
+    pub fn essentials(&self, found: &Found) -> String {
+        self.interpret(found, &KedaOptions::default()).1
+    }
+
+    fn interpret(&self, found: &Found, options: &KedaOptions) -> (Result<Scaling>, String) {
+        let reading = Reading::of(&self.0);
+        for note in found.notes.iter().chain(&self.0.notes) {
+            reading.note(note.clone());
+        }
+        let root = reading.root(found.index);
+        let scaling = match root.object().role {
+            Role::Hpa => hpa::read(&root),
+            Role::ScaledObject => keda::read(&root, options),
+            Role::HttpScaledObject => keda::read_http(&root, options),
+            _ => knative::read(&root),
+        };
+        let summary = essentials::summarise(&reading);
+        let scaling = scaling.map(|mut scaling| {
+            scaling.title = root.object().title();
+            scaling.warnings = reading.all_warnings();
+            scaling.assumed = reading.assumed.take();
+            scaling.unmodelled = summary.unmodelled;
+            scaling
+        });
+        (scaling, summary.text)
     }
 }
 
-/// `source` is the file that the options name, or why it could not be read.
-pub fn recipe(source: Result<Source>, options: ManifestOptions, read: Reader) -> FromManifest {
-    let source = source.as_ref().map_err(Error::clone);
-    FromManifest {
-        scaling: source.clone().and_then(|source| read(source, options.name.as_deref())),
-        essentials: source.and_then(essentials::of_file),
-        options,
+/// `manifests` are those that the options name, or why they could not be read.
+pub fn recipe(manifests: Result<Manifests>, mut options: ManifestOptions, kind: &str) -> FromManifest {
+    let manifests = match manifests {
+        Ok(manifests) => manifests,
+        Err(error) => return FromManifest { options, scaling: Err(error.clone()), essentials: Err(error) },
+    };
+    let (scaling, essentials) = match choice::choose(&manifests.0, Some(kind), options.name.as_deref()) {
+        Ok(found) => manifests.interpret(&found, &options.keda),
+        // A real system runs without a choice, and a later simulation of its folder may still make one.
+        Err(error) => {
+            (Err(error), manifests.autoscalers().iter().map(|found| manifests.essentials(found)).collect())
+        }
+    };
+    if let Ok(Scaling { scaler: Scaler::Keda(object), .. }) = &scaling {
+        object.spread_over_triggers(&mut options.wiring.signals);
     }
+    FromManifest { options, scaling, essentials: Ok(essentials) }
 }

@@ -1,16 +1,15 @@
 //! The policies that a Kubernetes manifest describes: an HPA, a KEDA ScaledObject or a Knative Service.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
 
 use super::hpa::{self, Cluster, Wired};
 use super::input::{Aim, Hint, Input};
-use super::keda::{Keda, ScaledObject};
+use super::keda::{Keda, KedaOptions, ScaledObject};
 use super::knative::{Knative, Revision};
 use super::wiring::Wiring;
 use super::{Context, Policy, Recipe};
 use crate::base::error::Result;
-use crate::base::settings::{Choice, Given, Setting, Values, settings};
+use crate::base::settings::{Choice, Given, Key, Paths, Setting, Settings, Values, settings};
 use crate::scaling::pod::PodTemplate;
 
 /// The keys that Knative's own autoscaler has no use for.
@@ -19,15 +18,16 @@ const KEYS_OF_AN_HPA: [&str; 7] =
 
 settings! {
     pub struct ManifestOptions {
-        /// The YAML or JSON file that holds the autoscaler
+        /// The YAML or JSON that holds the autoscaler and its workload: a file, a folder or a list of them
         #[setting(required)]
-        manifest: PathBuf,
-        /// The autoscaler's name, if the file holds several
+        manifest: Paths,
+        /// The autoscaler's name, if there are several
         name: Option<String>,
     }
     including {
         wiring: Wiring,
         cluster: Cluster,
+        keda: KedaOptions,
     }
 }
 
@@ -37,7 +37,7 @@ pub struct Scaling {
     /// Such as `HorizontalPodAutoscaler web`.
     pub title: String,
     pub scaler: Scaler,
-    /// What it reads: for an HPA one for each metric, in their order.
+    /// What it reads: for an HPA one for each metric, and for KEDA one for each trigger but `cron`, in their order.
     pub inputs: Vec<Input>,
     /// Nothing if the workload is not among the manifests.
     pub pod: Option<PodTemplate>,
@@ -46,6 +46,8 @@ pub struct Scaling {
     pub warnings: Vec<String>,
     /// See [`Recipe::unmodelled`].
     pub unmodelled: BTreeMap<String, String>,
+    /// What the manifests leave open: each a key, the value that was taken, and `default` or `guess`.
+    pub assumed: Vec<(String, String, &'static str)>,
 }
 
 #[derive(Clone, Debug)]
@@ -56,6 +58,20 @@ pub enum Scaler {
 }
 
 impl Scaling {
+    /// Without a title, a proxy or any remark.
+    pub fn new(scaler: Scaler, inputs: Vec<Input>, pod: Option<PodTemplate>) -> Self {
+        Self {
+            title: String::new(),
+            scaler,
+            inputs,
+            pod,
+            proxy: None,
+            warnings: Vec::new(),
+            unmodelled: BTreeMap::new(),
+            assumed: Vec::new(),
+        }
+    }
+
     /// The HPA that does the scaling from one pod upward. Nothing under Knative's own autoscaler.
     pub fn hpa(&self) -> Option<&hpa::Spec> {
         match &self.scaler {
@@ -144,9 +160,17 @@ impl Values for FromManifest {
 }
 
 impl Recipe for FromManifest {
+    fn check(&self, table: &Key) -> Result<()> {
+        self.options.keda.check(table)
+    }
+
     fn build(&self, context: &Context) -> Result<Box<dyn Policy>> {
         let Scaling { scaler, inputs, pod, .. } = self.scaling.as_ref().map_err(Clone::clone)?;
-        let ManifestOptions { wiring, cluster, .. } = &self.options;
+        let ManifestOptions { wiring, cluster, keda, .. } = &self.options;
+        for key in KedaOptions::declared().iter().map(|setting| setting.name) {
+            let has_a_use = matches!(scaler, Scaler::Keda(_)) || !context.table.child(key).is_given();
+            context.table.require(key, has_a_use, "not be set, since only KEDA uses it")?;
+        }
         let wire = |spec: &hpa::Spec| -> Result<Wired> {
             wiring.check_names(inputs, context.table)?;
             let sensors = inputs.iter().map(|input| wiring.sensor_for(input, pod.as_ref(), &context.usage));
@@ -154,7 +178,10 @@ impl Recipe for FromManifest {
         };
         Ok(match scaler {
             Scaler::Hpa(spec) => Box::new(wire(spec)?),
-            Scaler::Keda(object) => Box::new(Keda::new(wire(&object.hpa)?, object.clone())),
+            Scaler::Keda(object) => {
+                keda.check_targets(object, context.table)?;
+                Box::new(Keda::new(wire(&object.hpa)?, object.clone(), keda, context.warmup))
+            }
             Scaler::Knative(revision) => {
                 for key in KEYS_OF_AN_HPA {
                     let rule = "not be set, since Knative's own autoscaler does not use it";

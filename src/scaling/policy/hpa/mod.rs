@@ -5,9 +5,7 @@ mod proposal;
 mod reading;
 mod sync;
 
-#[cfg(feature = "internals")]
-pub use behavior::LimitKind;
-pub use behavior::{Behavior, Limit, Rules, Select};
+pub use behavior::{Behavior, Limit, LimitKind, Rules, Select};
 pub use proposal::{MetricSource, MetricSpec, Phase, Pod, Reading, Target};
 pub use sync::{Hpa, Spec};
 
