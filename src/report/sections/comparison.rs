@@ -114,7 +114,12 @@ fn findings(comparison: &Comparison, ranked: &[&Variant]) -> Vec<String> {
             findings.push(format!("With {}, {}.{ruling}", variant.name, trade_off.sentence));
         }
     }
-    findings.extend(comparison.choice.iter().flat_map(|choice| choice.alternatives.clone()));
+    match &comparison.choice {
+        Some(choice) => findings.extend(choice.alternatives.iter().cloned()),
+        None => {
+            findings.push("Check its violations before you choose it, or run the comparison again.".into())
+        }
+    }
     for variant in ranked.iter().filter(|variant| !variant.is_bound).take(SPELLS_TOLD) {
         if let Some(spell) = &variant.worst_spell {
             findings.push(format!("Worst spell of {}: {}.", variant.name, spell.sentence));

@@ -9,6 +9,9 @@ use crate::record::unit_noun;
 
 /// A top line names this many variants that are as good as the first.
 const EQUALS_NAMED: usize = 3;
+/// Smaller differences, as a share of the cost and in points of violations, are not worth a word.
+const SAME_COST: f64 = 0.001;
+const SAME_VIOLATIONS: f64 = 0.01;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Choice {
@@ -95,7 +98,13 @@ impl<'a> Field<'a> {
         match self.keeping {
             Keeping::Unknown => within_noise(|run| run.latency_ms.p95),
             keeping if !self.has_costs() => within_noise(keeping.violations()),
-            Keeping::Met => Some(within_noise(COST)? && within_noise(MEAN_UNITS)?),
+            Keeping::Met => {
+                let more_violations = peer.mean(VIOLATIONS)? - self.best.mean(VIOLATIONS)?;
+                let is_as_safe = more_violations <= SAME_VIOLATIONS || within_noise(VIOLATIONS)?;
+                let is_no_dearer = peer.mean(MEAN_UNITS) <= self.best.mean(MEAN_UNITS)
+                    && peer.mean(COST) <= self.best.mean(COST);
+                Some(is_as_safe && (is_no_dearer || (within_noise(COST)? && within_noise(MEAN_UNITS)?)))
+            }
             keeping => {
                 let is_no_dearer = peer.mean(COST) <= self.best.mean(COST) || within_noise(COST)?;
                 Some(within_noise(keeping.violations())? && is_no_dearer)
@@ -118,6 +127,9 @@ impl<'a> Field<'a> {
                 let why = match (self.peers().count(), self.has_costs()) {
                     _ if self.others.is_empty() => "it is the only contestant, and meets the SLO",
                     (0, _) => "only it meets the SLO",
+                    (_, true) if self.peers().any(|peer| peer.mean(COST) < self.best.mean(COST)) => {
+                        "it meets the SLO within 1 % of the lowest cost, and has fewer violations"
+                    }
                     (_, true) => "the cheapest way to meet the SLO",
                     (_, false) => "the fewest violations of those that meet the SLO",
                 };
@@ -184,6 +196,7 @@ impl<'a> Field<'a> {
         let Some(price) = self.price(other) else { return service };
         let ratio = other.mean(COST).zip(self.best.mean(COST)).map(|(theirs, ours)| theirs / ours);
         let against = match ratio.filter(|ratio| ratio.is_finite()) {
+            Some(ratio) if (ratio - 1.0).abs() < SAME_COST => ", about the same".into(),
             Some(ratio) if ratio > 1.0 => format!(", {} % more", roughly(100.0 * (ratio - 1.0))),
             Some(ratio) if ratio < 1.0 => format!(", {} % less", roughly(100.0 * (1.0 - ratio))),
             _ => String::new(),

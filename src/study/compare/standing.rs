@@ -7,6 +7,8 @@ use crate::study::statistics::Estimate;
 
 /// Among variants that miss the SLO, violations within this share of the lowest count as equal, and cost decides.
 const SIMILAR_VIOLATIONS: f64 = 0.1;
+/// Among variants that meet it, costs within this share of the lowest count as equal, and violations decide.
+const SIMILAR_COST: f64 = 0.01;
 
 /// Best first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -72,8 +74,9 @@ impl Keeping {
 pub struct Standing {
     keeping: Keeping,
     violations: f64,
-    /// The cost, the units, the violations and the wins, each so that lower is better.
-    price: [f64; 4],
+    /// The mean units stand in where they cost nothing.
+    cost: f64,
+    wins_percent: f64,
 }
 
 impl Standing {
@@ -82,7 +85,23 @@ impl Standing {
         let keeping = terms.keeping(results);
         let violations = results.mean(keeping.violations()).unwrap_or(0.0);
         let paid = |figure| results.mean(figure).filter(|_| has_costs).unwrap_or(0.0);
-        Self { keeping, violations, price: [paid(COST), paid(MEAN_UNITS), violations, -wins_percent] }
+        let cost = if paid(COST) > 0.0 { paid(COST) } else { paid(MEAN_UNITS) };
+        Self { keeping, violations, cost, wins_percent }
+    }
+
+    /// The figure that counts first, and the share by which it may lie above the lowest and still count as equal.
+    fn leading(&self) -> (f64, f64) {
+        if self.keeping == Keeping::Met {
+            (self.cost, SIMILAR_COST)
+        } else {
+            (self.violations, SIMILAR_VIOLATIONS)
+        }
+    }
+
+    /// What decides among those that are equal in that. Lower is better.
+    fn deciding(&self) -> [f64; 3] {
+        let second = if self.keeping == Keeping::Met { self.violations } else { self.cost };
+        [second, self.leading().0, -self.wins_percent]
     }
 }
 
@@ -93,23 +112,23 @@ pub fn ranks(standings: &[Standing]) -> Vec<usize> {
     while let Some(keeping) = left.iter().map(|&index| standings[index].keeping).min() {
         let mut best = left.clone();
         best.retain(|&index| standings[index].keeping == keeping);
-        if keeping != Keeping::Met {
-            let lowest = best.iter().map(|&index| standings[index].violations).fold(f64::INFINITY, f64::min);
-            best.retain(|&index| {
-                standings[index].violations.total_cmp(&(lowest * (1.0 + SIMILAR_VIOLATIONS))).is_le()
-            });
-        }
+        let lowest = best.iter().map(|&index| standings[index].leading().0).fold(f64::INFINITY, f64::min);
+        best.retain(|&index| {
+            let (figure, share) = standings[index].leading();
+            figure <= lowest * (1.0 + share)
+        });
         // A stored summary may hold any figures.
-        let Some(&first) = best.first().or(left.first()) else { break };
-        let mut cheapest = first;
+        let Some(mut winner) = best.first().or(left.first()).copied() else { break };
         for &index in &best {
-            if standings[index].price < standings[cheapest].price {
-                cheapest = index;
+            if standings[index].deciding() < standings[winner].deciding() {
+                winner = index;
             }
         }
         let rank = standings.len() - left.len() + 1;
-        ranks[cheapest] = rank;
-        for index in best.into_iter().filter(|&index| standings[index].price == standings[cheapest].price) {
+        ranks[winner] = rank;
+        for index in
+            best.into_iter().filter(|&index| standings[index].deciding() == standings[winner].deciding())
+        {
             ranks[index] = rank;
         }
         left.retain(|&index| ranks[index] == 0);
@@ -129,11 +148,7 @@ mod tests {
 
     #[test]
     fn the_slo_comes_first_then_far_fewer_violations_and_then_the_cost() {
-        let standing = |keeping, violations, cost| Standing {
-            keeping,
-            violations,
-            price: [cost, cost, violations, 0.0],
-        };
+        let standing = |keeping, violations, cost| Standing { keeping, violations, cost, wins_percent: 0.0 };
         let standings = [
             standing(Keeping::Missed, 83.0, 1.0),
             standing(Keeping::Missed, 10.0, 9.0),
@@ -142,7 +157,8 @@ mod tests {
             standing(Keeping::Met, 2.0, 20.0),
             standing(Keeping::NotInEveryWindow, 30.0, 5.0),
             standing(Keeping::Met, 2.0, 20.0),
+            standing(Keeping::Met, 4.9, 19.9),
         ];
-        assert_eq!(ranks(&standings), [7, 6, 5, 3, 1, 4, 1]);
+        assert_eq!(ranks(&standings), [8, 7, 6, 4, 1, 5, 1, 3]);
     }
 }
