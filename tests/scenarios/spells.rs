@@ -49,12 +49,12 @@ fn each_brake_of_an_hpa_gets_the_time_that_it_cost() {
     for (autoscaler, manifest, flags, cause, expected) in [
         (HPA, hpa(12, ON_CPU, ""), "", "saturation", 15.0..=120.0),
         (HPA, hpa(12, ON_CPU, ""), "--set system.startup=900s", "startup", 560.0..=600.0),
-        (HPA, hpa(12, &ON_CPU.replace("60", "95"), ""), "", "out_of_reach", 520.0..=580.0),
+        (HPA, hpa(12, &ON_CPU.replace("60", "95"), ""), "", "out_of_reach", 580.0..=600.0),
         (HPA, hpa(3, ON_CPU, ""), "", "maximum", 450.0..=560.0),
         (&by_rate, hpa(12, ON_RATE, slow), "", "rate_limit", 550.0..=600.0),
         (&by_rate, hpa(12, ON_RATE, wary), "", "stabilisation", 150.0..=195.0),
         (&by_rate, hpa(12, ON_RATE, ""), "--set autoscaler.lag=2m", "metric", 120.0..=150.0),
-        (&by_rate, hpa(12, &ON_RATE.replace('5', "20"), ""), "", "target", 400.0..=570.0),
+        (&by_rate, hpa(12, &ON_RATE.replace('5', "20"), ""), "", "target", 480.0..=600.0),
     ] {
         let sandbox = jump(autoscaler);
         let summary = simulate(sandbox.write("hpa.yaml", manifest), flags);

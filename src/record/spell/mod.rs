@@ -15,6 +15,7 @@ use serde::{Deserialize, Serialize};
 use super::{Facts, unit_noun};
 use crate::base::units::{DAY, exact_duration, grouped, roughly, time_into_run};
 use crate::scaling::elasticity::stretches;
+use crate::scaling::policy::Brake;
 use cause::Cause;
 use reading::{Reader, is_beyond_largest};
 
@@ -120,19 +121,32 @@ fn are_joined(facts: &Facts, end: u64, next_start: u64) -> bool {
             && (end..next_start).all(|second| is_beyond_largest(facts, second, supply(second))))
 }
 
-fn shares(facts: &Facts, seconds: Range<u64>) -> Vec<Share> {
+/// The stretches of one cause each, with their seconds.
+fn rounds(facts: &Facts, seconds: Range<u64>) -> Vec<(Cause, u64)> {
     let mut reader = Reader::new(facts, seconds.clone());
-    let mut shares: Vec<Share> = Vec::new();
-    let mut previous = None;
+    let mut rounds: Vec<(Cause, u64)> = Vec::new();
     for second in seconds {
         let cause = reader.cause(second);
-        let is_new_round = previous.replace(cause) != Some(cause);
+        let is_unseen = matches!(cause, Cause::Target | Cause::Braked(Brake::OutOfReach));
+        match rounds.last_mut() {
+            Some(last) if last.0 == cause => last.1 += 1,
+            // The wait ended without the metric showing anything, so a quicker one would not have helped.
+            Some(last) if last.0 == Cause::Metric && is_unseen => *last = (cause, last.1 + 1),
+            _ => rounds.push((cause, 1)),
+        }
+    }
+    rounds
+}
+
+fn shares(facts: &Facts, seconds: Range<u64>) -> Vec<Share> {
+    let mut shares: Vec<Share> = Vec::new();
+    for (cause, seconds) in rounds(facts, seconds) {
         match shares.iter_mut().find(|share| share.cause == cause) {
             Some(share) => {
-                share.seconds += 1;
-                share.rounds += u64::from(is_new_round);
+                share.seconds += seconds;
+                share.rounds += 1;
             }
-            None => shares.push(Share { cause, seconds: 1, rounds: 1 }),
+            None => shares.push(Share { cause, seconds, rounds: 1 }),
         }
     }
     shares

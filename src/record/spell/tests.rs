@@ -3,7 +3,6 @@ use crate::experiment::Slo;
 use crate::record::Sizing;
 use crate::record::facts::Order;
 use crate::scaling::elasticity::{Mapping, Series};
-use crate::scaling::policy::Brake;
 
 /// A thousand seconds of an HPA that starts with 2 of at most 10 pods, each of which serves 10 requests a second.
 fn facts(demand: &[(f64, u32)], supply: &[(f64, u32)], orders: &[(f64, u32, Option<Brake>)]) -> Facts {
@@ -48,11 +47,11 @@ fn a_spell_is_split_into_the_wait_for_the_metric_the_limit_and_the_start_up() {
 }
 
 #[test]
-fn the_tolerance_and_the_target_are_blamed_only_once_the_metric_has_seen_the_load() {
+fn the_wait_for_the_metric_counts_only_if_the_metric_then_shows_something() {
     let demand = [(0.0, 2), (100.0, 3), (300.0, 2)];
     let tolerant = facts(&demand, &[(0.0, 2)], &[(15.0, 2, Some(Brake::Tolerance))]);
     assert_eq!(parts(&tolerant), "metric 45, tolerance 155");
-    assert_eq!(parts(&facts(&demand, &[(0.0, 2)], &[])), "metric 45, target 155");
+    assert_eq!(parts(&facts(&demand, &[(0.0, 2)], &[])), "target 200");
     assert_eq!(parts(&facts(&demand, &[(0.0, 2)], &[(15.0, 2, Some(Brake::NoReading))])), "no_reading 200");
 }
 
