@@ -58,8 +58,13 @@ class MetricsServer:
     def readings(self, namespace: str, selector: str) -> list[Json]:
         wanted = dict(pair.split("=") for pair in selector.split(","))
         items = []
-        for pod, (previous, last) in self.stored.items():
-            if previous is None or pod.namespace != namespace or not wanted.items() <= pod.labels.items():
+        # A deleted pod is left out at once, although its samples are stored until the next scrape.
+        for pod in self.kubelet.pods.values():
+            is_selected = pod.namespace == namespace and wanted.items() <= pod.labels.items()
+            if not is_selected or pod not in self.stored:
+                continue
+            previous, last = self.stored[pod]
+            if previous is None:
                 continue
             window_s = last.time - previous.time
             nanocores = max(round((last.used_s - previous.used_s) / window_s * 1e9), 0)
