@@ -189,6 +189,8 @@ fn explain(fault: &serde_saphyr::Error, document: &Document) -> Error {
     let why = why.lines().next().unwrap_or_default().split(" at line ").next().unwrap_or_default();
     let remedy = if text.lines().any(|line| line.trim_start().starts_with(['$', '%'])) {
         FILL_IT_IN
+    } else if text.lines().any(|line| line.starts_with("```")) {
+        "remove the lines with three backticks, which belong to Markdown"
     } else {
         "correct this line or the one before it; YAML is indented with spaces"
     };

@@ -63,6 +63,10 @@ impl Role {
         }
     }
 
+    pub fn is_unknown(kind: &str) -> bool {
+        KINDS.iter().all(|row| row.0 != kind)
+    }
+
     /// The `autoscaler.kind` that simulates it.
     pub fn policy(self) -> Option<&'static str> {
         match self {

@@ -31,6 +31,12 @@ pub fn of_name(name: &str, subject: &Subject) -> Hint {
 /// For PromQL and its like. `name` is whatever else the metric is called, for a query that does not tell.
 pub fn of_promql(query: &Field, name: &str, subject: &Subject) -> Hint {
     let gist = query.gist(gist::of_promql).unwrap_or_default();
+    if promql::reads_a_bare_counter(&gist) {
+        query.warn(
+            "reads a counter without `rate`. That only grows, so in a cluster the pods would too. Here it is the requests \
+             a second",
+        );
+    }
     let mut meaning = promql::meaning(&gist, subject.pod);
     if meaning.hint.signal.is_none() && !meaning.is_foreign {
         let named = vocabulary::meaning(name, subject.scope);

@@ -53,6 +53,17 @@ pub fn meaning(gist: &str, pod: Option<&PodTemplate>) -> Meaning {
     meaning
 }
 
+/// Whether the query takes a counter as it is, and not its growth.
+pub fn reads_a_bare_counter(gist: &str) -> bool {
+    let is_counter = |word: &str| word.ends_with("_total") && !word.contains(':');
+    let mut words = gist.split(|letter: char| !letter.is_alphanumeric() && !"_:".contains(letter));
+    let is_of_requests =
+        |word: &str| vocabulary::meaning(word, Scope::OneValue).hint.signal == Some(Signal::Rps);
+    !gist.contains('[')
+        && !gist.contains("offset")
+        && words.any(|word| is_counter(word) && is_of_requests(word))
+}
+
 /// As it is written, and in seconds.
 pub fn longest_range(gist: &str) -> Option<(&str, f64)> {
     let ranges = gist.split('[').skip(1).filter_map(|after| after.split_once(']')).map(|(range, _)| range);
@@ -186,7 +197,7 @@ impl Parser<'_> {
                     "sum" => meaning.hint.is_mean = false,
                     // The pods get like shares of the load, so the busiest is near their mean.
                     "avg" | "max" | "min" | "quantile" | "topk" => {
-                        meaning.hint.is_mean |= !meaning.hint.is_in_broker
+                        meaning.hint.is_mean |= vocabulary::is_of_pods(&name, &meaning)
                     }
                     "scalar" | "vector" | "ceil" | "floor" | "round" | "abs" | "clamp" | "clamp_min"
                     | "clamp_max" | "label_replace" | "label_join" | "predict_linear" | "avg_over_time"
@@ -205,7 +216,8 @@ impl Parser<'_> {
             (Term::Number(a), "+", Term::Number(b)) => Term::Number(a + b),
             (Term::Number(a), "-", Term::Number(b)) => Term::Number(a - b),
             (Term::Number(a), "^", Term::Number(b)) => Term::Number(a.powf(b)),
-            (Term::Labels, "*", term) | (term, "*", Term::Labels | Term::Pods) => term,
+            (Term::Labels, "*", term) | (term, "*", Term::Labels) => term,
+            (term, "*", Term::Pods) => self.call("sum", vec![term]),
             (Term::Number(factor), "*", term) | (term, "*", Term::Number(factor)) => {
                 self.scaled(term, factor, false)
             }

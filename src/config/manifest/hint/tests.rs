@@ -31,6 +31,7 @@ fn names_tell_the_signal_and_its_unit() {
         ("jobs_waiting", EachPod, 3.0, "Queue"),
         ("vllm:num_requests_waiting", Sum, 3.0, "Queue"),
         ("tgi_queue_size", Sum, 3.0, "Queue"),
+        ("gateway_queue_size", OneValue, 3.0, "Queue"),
         ("puma_backlog", EachPod, 3.0, "Queue"),
         ("pubsub.googleapis.com|subscription|num_undelivered_messages", Sum, 2.0, "Backlog broker"),
         ("kafka_consumergroup_lag", Sum, 100.0, "Backlog broker"),
@@ -99,6 +100,8 @@ fn queries_tell_the_signal_with_its_factors_and_its_window() {
         ("sum(container_memory_working_set_bytes) / (1024 * 1024) * 1024 ^ 2", "Memory"),
         ("sum(phpfpm_active_processes) / sum(phpfpm_total_processes) * 100", "Gpu mean"),
         ("sum(count_over_time({app=\"web\"} |= \"GET\" [1m]))", "nothing 60s"),
+        ("max(irate(traefik_service_requests_total[5m]))", "Rps"),
+        ("avg(http_requests_in_flight) * count(up)", "Concurrency"),
         ("vector(1)", "nothing"),
         ("((((", "nothing"),
     ];

@@ -63,6 +63,7 @@ const WORK_ITEMS: &str = "message msg job task";
 const WAITING: &str = "queue queued waiting pending depth deferred";
 const NOT_TAKEN: &str = "ready visible waiting";
 const SERVERS: &str = "request req http vllm sglang tgi triton inference llamacpp nginx puma gunicorn uwsgi fpm phpfpm executor";
+const GATEWAYS: &str = "ingress traefik haproxy kong apisix skipper gateway loadbalancing elb alb epp";
 const IN_FLIGHT: &str = "inflight flight concurrent concurrency active running progress inprogress busy outstanding \
     ongoing processing connection conn session websocket current batch";
 const RATES: &str = "rps qps tps rpm qpm rate throughput persecond";
@@ -70,7 +71,7 @@ const REQUESTS: &str = "request req hit call transaction queries invocation traf
 const MEANS: &str = "avg average mean max";
 const OTHERS: &str = "per minute min target pod count sum total cache usage mb mib kubernetes vllm trace";
 
-const ALL: [&str; 25] = [
+const ALL: [&str; 26] = [
     FAULTS,
     GPU,
     GPU_AMOUNTS,
@@ -91,6 +92,7 @@ const ALL: [&str; 25] = [
     WAITING,
     NOT_TAKEN,
     SERVERS,
+    GATEWAYS,
     IN_FLIGHT,
     RATES,
     REQUESTS,
@@ -198,7 +200,8 @@ impl Words {
 
     fn waiting(&self, scope: Scope) -> Meaning {
         // A queue that a pod reports, or one of requests, is the pod's own. Any other is shared by the workers.
-        let is_in_broker = self.names_a_broker() || (scope != Scope::EachPod && !self.has(SERVERS));
+        let is_in_broker =
+            self.names_a_broker() || (scope != Scope::EachPod && !self.has(SERVERS) && !self.has(GATEWAYS));
         let counts_all = is_in_broker && !self.has(NOT_TAKEN);
         let mut meaning = Meaning::of(if counts_all { Signal::Backlog } else { Signal::Queue }, 1.0);
         meaning.hint.is_in_broker = is_in_broker;
@@ -236,10 +239,14 @@ pub fn meaning(name: &str, scope: Scope) -> Meaning {
         () if words.has(REQUESTS) => words.rate(),
         () => Meaning::UNKNOWN,
     };
-    // The mean over a broker's queues is not that over the pods.
     meaning.hint.is_mean |=
-        (words.has(MEANS) && !meaning.hint.is_in_broker) || words.has_per("pod target replica");
+        (words.has(MEANS) && is_of_pods(name, &meaning)) || words.has_per("pod target replica");
     meaning
+}
+
+/// Whether its series are those of the pods. A gateway or a broker has one for the whole service, or for each queue.
+pub fn is_of_pods(name: &str, meaning: &Meaning) -> bool {
+    !meaning.hint.is_in_broker && !Words(words_of(name)).has(GATEWAYS)
 }
 
 /// Of the growth of a counter in one second.

@@ -2,6 +2,7 @@
 
 use super::settings::{Bounds, SHORTEST_WINDOW_S, Settings, TARGETS, number, seconds};
 use crate::base::error::Result;
+use crate::config::manifest::field::Field;
 use crate::config::manifest::hint::{self, Scope, Subject};
 use crate::config::manifest::hpa::DEFAULT_CPU_PERCENT;
 use crate::config::manifest::hpa::metric::{Metric, TargetKind, aim_of};
@@ -21,8 +22,7 @@ pub fn read(settings: &Settings, bounds: Bounds, mut pod: Option<PodTemplate>) -
     }
     let metric = metric(settings, pod.as_ref())?;
     if let Some(pod) = pod.as_mut().filter(|_| metric.spec.source == MetricSource::Cpu) {
-        let cpu = Allowance { request: Some(QUEUE_PROXY_CORES), limit: None };
-        pod.containers.push(Container { name: "queue-proxy".into(), cpu, ..Container::default() });
+        complete_requests(pod, &settings.annotation("metric"));
     }
     let behavior = seconds(&settings.annotation("window"), SHORTEST_WINDOW_S)?.map(|window| {
         let rules = Rules { window: Some(window), ..Rules::default() };
@@ -31,6 +31,25 @@ pub fn read(settings: &Settings, bounds: Bounds, mut pod: Option<PodTemplate>) -
     let max = bounds.max.unwrap_or(i32::MAX as u32);
     let spec = Spec { min: bounds.min.max(1), max, metrics: vec![metric.spec], behavior };
     Ok(Scaling::new(Scaler::Hpa(spec), vec![metric.input], pod))
+}
+
+/// A cluster can give revisions a default request, which no manifest of a Service shows.
+fn complete_requests(pod: &mut PodTemplate, metric: &Field) {
+    if pod.containers.iter().all(|container| container.cpu.request.is_none()) {
+        metric.reading.warn(format!(
+            "{} has no CPU request, so Kubernetes could not scale it on CPU unless Knative's `config-defaults` supplies \
+             one. Here it requests and may use one core; add `resources.requests.cpu`",
+            pod.owner
+        ));
+        metric.reading.assume("resources.requests.cpu", 1, "guess");
+        for sidecar in &mut pod.containers[1..] {
+            sidecar.cpu.request = Some(0.0);
+        }
+        pod.containers[0].cpu = Allowance { request: Some(1.0), limit: Some(1.0) };
+        return;
+    }
+    let cpu = Allowance { request: Some(QUEUE_PROXY_CORES), limit: None };
+    pod.containers.push(Container { name: "queue-proxy".into(), cpu, ..Container::default() });
 }
 
 fn metric(settings: &Settings, pod: Option<&PodTemplate>) -> Result<Metric> {

@@ -102,6 +102,7 @@ fn what_a_controller_made_is_no_second_autoscaler() {
 #[test]
 fn without_an_autoscaler_the_error_says_what_is_there() {
     assert_refused(&format!("kind: Secret\n{}", deployment("")), &["Deployment, Secret", "helm template"]);
+    assert_refused(&format!("```yaml\n{}```", hpa("")), &["Markdown"]);
     assert_refused("", &["nor any other Kubernetes object"]);
     assert_refused(
         "apiVersion: keda.sh/v1alpha1\nkind: ScaledJob\nmetadata: {name: cut}",

@@ -102,6 +102,13 @@ fn a_key_that_the_scaler_does_not_read_is_a_warning() {
 }
 
 #[test]
+fn a_counter_without_its_rate_is_a_warning() {
+    let text = scaled_object("", &by_rate("").replace("hits", "http_requests_total"));
+    assert!(scaling(&text).warnings.is_empty());
+    assert_warns(&text.replace("rate(http_requests_total[1s])", "http_requests_total"), "only grows");
+}
+
+#[test]
 fn an_unknown_trigger_asks_for_its_target() {
     let text = scaled_object("", "{type: home-made, metadata: {perPod: '5'}}");
     assert_holds(&build(&policy(&text)).err().unwrap().to_string(), &["targets = { \"home-made\" = 10 }"]);

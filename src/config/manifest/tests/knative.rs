@@ -89,6 +89,13 @@ fn the_hpa_class_has_the_window_in_both_directions_and_any_metric() {
 }
 
 #[test]
+fn the_hpa_class_without_a_request_scales_as_if_it_had_one_core_and_warns() {
+    let text = service(&[HPA_CLASS, "target: '50'"], "containers: [{image: a}]");
+    assert_warns(&text, "could not scale it on CPU");
+    assert_eq!(play(&policy(&text), 1, 60, |_| 150.0)[60], 3);
+}
+
+#[test]
 fn an_export_of_cloud_run_gets_its_defaults_and_a_warning() {
     let text = service(&[], "containers: [{startupProbe: {periodSeconds: 240}}]")
         + "metadata: {labels: {cloud.googleapis.com/location: here}}";

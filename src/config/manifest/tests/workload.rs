@@ -89,6 +89,7 @@ fn a_workload_that_is_another_or_cannot_be_read_is_a_warning() {
             deployment("containers: [{name: a}]").replace("web", "api"),
             "Deployment web, which is not among the manifests",
         ),
+        (deployment("").replace("Deployment", "deployment"), "of the kind `deployment`"),
         (deployment("containers: [{resources: {requests: {cpu: $CPU}}}]"), "is \"$CPU\""),
         (deployment("containers: [{image: {{ .Values.image }}}]"), "template"),
     ];

@@ -44,7 +44,7 @@ fn find<'a>(reference: &Field<'a>) -> Option<Field<'a>> {
     let is_named = |object: &Object| object.kind().eq_ignore_ascii_case(&kind) && object.name() == name;
     let candidates: Vec<_> = workloads.iter().filter(|(_, object)| is_named(object)).collect();
     let Some(&&(index, chosen)) = candidates.iter().max_by_key(|(_, object)| fitness(object, from)) else {
-        note_absence(&format!("{kind} {name}"), from, reading);
+        note_absence(&kind, &name, from, reading);
         return None;
     };
     if candidates.iter().any(|(_, other)| other.value != chosen.value) {
@@ -69,7 +69,11 @@ fn fitness(workload: &Object, autoscaler: &Object) -> (bool, bool, usize) {
 }
 
 /// An autoscaler without any workload beside it is common, and needs no word here.
-fn note_absence(wanted: &str, from: &Object, reading: &Reading) {
+fn note_absence(kind: &str, name: &str, from: &Object, reading: &Reading) {
+    let wanted = format!("{kind} {name}");
+    let is_misspelt = |other: &&String| {
+        *other != kind && strsim::levenshtein(&other.to_lowercase(), &kind.to_lowercase()) <= 1
+    };
     let contents = reading.contents;
     let is_other = |object: &&Object| object.role == Role::Workload && !std::ptr::eq(*object, from);
     if let Some(broken) = contents.broken.iter().find(|broken| broken.role == Some(Role::Workload)) {
@@ -77,6 +81,12 @@ fn note_absence(wanted: &str, from: &Object, reading: &Reading) {
             "{wanted} may be in {}, which is left out: {}",
             broken.file,
             broken.error.message()
+        ));
+    } else if let Some(other) =
+        contents.kinds.iter().find(is_misspelt).filter(|other| Role::is_unknown(other))
+    {
+        reading.note(format!(
+            "{wanted} is not among the manifests, but they hold an object of the kind `{other}`"
         ));
     } else if let Some(other) = contents.objects.iter().find(is_other) {
         let namespace = other.namespace().map(|name| format!(" in the namespace {name}")).unwrap_or_default();
