@@ -110,14 +110,14 @@ fn record(folder: &Path) {
     }
 }
 
-/// The scenario is judged as it stands. The second set of figures shows how much the kubelet's lag explains.
+/// The scenario is judged with the kubelet's lag, as `init` writes it. The second set of figures is without that.
 fn compare(folder: &Path) -> bool {
     println!("Against the real runs in {}", folder.display());
     let mut agrees = true;
     for case in CASES {
-        let agreement = Agreement::of_case(&folder.join(case), "");
+        let agreement = Agreement::of_case(&folder.join(case), KUBELET_LAG);
         println!("{case}\n{agreement}");
-        println!("{case}, {KUBELET_LAG}\n{}", Agreement::of_case(&folder.join(case), KUBELET_LAG));
+        println!("{case}, without the lag\n{}", Agreement::of_case(&folder.join(case), ""));
         agrees &= agreement.is_close_in_size() && agreement.is_close_in_timeshare();
     }
     agrees

@@ -153,7 +153,7 @@ impl Args {
         for path in self.inputs.iter().chain(&self.baseline) {
             self.results.spare("input", Some(path))?;
         }
-        let entrants = self.results.noting(|notes| {
+        let mut entrants = self.results.noting(|notes| {
             let entrants = self.entrants(notes);
             // Variants of one scenario all say the same of its files.
             notes.sort();
@@ -170,7 +170,7 @@ impl Args {
             (first..first + self.seeds.unwrap_or(if self.simulate { 5 } else { 3 })).collect();
         let folder = self.results.folder("comparison")?;
         let (comparison, _) = self.results.working(Some(&folder), |context| {
-            compare(&entrants, &seeds, self.baseline.is_some(), &folder, context)
+            compare(&mut entrants, &seeds, self.baseline.is_some(), &folder, context)
         })?;
         report::publish_comparison(&folder, &comparison)?;
         self.results.print(&comparison, || Ok(terminal::of_comparison(&comparison)), &folder)?;

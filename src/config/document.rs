@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use toml::de::{DeTable, DeValue};
 
-use super::{guesses, reference};
+use super::{marks, reference};
 use crate::base::error::{Error, Place, Result};
 use crate::base::input::Source;
 use crate::base::settings::{Entries, Given, Key, Origin, Origins, Table};
@@ -95,8 +95,7 @@ impl Document {
     }
 
     pub fn key(&self, dotted: &str) -> Key {
-        let guessed = guesses::still_guessed(&self.root);
-        Key::top(Origins { guessed, ..self.origins.clone() }).child(dotted)
+        Key::top(marks::applied(&self.root, &self.origins)).child(dotted)
     }
 
     pub fn get(&self, dotted: &str) -> Option<&Given> {

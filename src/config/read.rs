@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::document::Document;
-use super::{autoscaler, guesses, supply};
+use super::{autoscaler, marks, supply};
 use crate::base::error::{Error, Result};
 use crate::base::input::is_standard_input;
 use crate::base::settings::{Given, Inner, Key, Settings, Table};
@@ -45,7 +45,8 @@ impl Reading<'_> {
             keys: top.key.clone(),
         };
         self.check_other_policies(&top.table("autoscalers")?)?;
-        top.table(guesses::TABLE)?;
+        top.table(marks::GUESSES)?;
+        top.table(marks::DEFAULTS)?;
         top.finish()?;
         check(&experiment)?;
         Ok(experiment)

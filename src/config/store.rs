@@ -4,7 +4,7 @@
 
 use std::path::Path;
 
-use super::guesses;
+use super::marks;
 use super::write::{self, Secrets};
 use crate::base::error::Result;
 use crate::base::input;
@@ -50,7 +50,9 @@ impl Stored {
         }
         stored.add_weights(&experiment)?;
         stored.add_manifest(&experiment)?;
-        stored.add_guesses(&experiment);
+        if let Given::Table(entries) = &mut stored.scenario {
+            marks::add_to(entries, &experiment.keys);
+        }
         Ok(stored)
     }
 
@@ -58,15 +60,6 @@ impl Stored {
         self.inputs
             .push(StoredFile { name: name.into(), bytes: write::to_toml(&self.scenario).into_bytes() });
         self.inputs
-    }
-
-    /// A guess is still one when the stored scenario is run.
-    fn add_guesses(&mut self, experiment: &Experiment) {
-        let Given::Table(entries) = &mut self.scenario else { return };
-        let listed = guesses::listed(entries, &experiment.keys);
-        if !listed.is_empty() {
-            entries.push((guesses::TABLE.into(), Given::Table(listed)));
-        }
     }
 
     /// Lets a key of the scenario name a file within the folder.

@@ -21,7 +21,7 @@ pub mod stress;
 mod watch;
 
 pub use analysis::ProbeRow;
-pub use plan::Plan;
+pub use plan::{Plan, how_to_measure, workload};
 pub use prepared::Destination;
 pub use run::run;
 pub use simulator::Simulator;

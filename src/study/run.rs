@@ -17,6 +17,8 @@ pub fn run(
     baseline: Option<&Baseline>,
     context: &Context,
 ) -> Result<Summary> {
+    let renewed = baseline.map(|baseline| baseline.renewed(Some(&plan.experiment), context)).transpose()?;
+    let baseline = renewed.as_ref();
     let repriced = baseline.map(|baseline| baseline.check_terms(plan)).transpose()?.flatten();
     let folder = destination.folder.clone();
     if let Some(folder) = &folder
@@ -35,6 +37,7 @@ pub fn run(
     if let Some(baseline) = baseline {
         let warning = baseline.check_load(plan, &prepared)?;
         prepared.warnings.extend(warning);
+        prepared.warnings.extend(baseline.caveat.map(String::from));
     }
     let facts = prepared.measure(plan, plan.experiment.seed, &mut engine, destination, outputs, context)?;
     drop(engine);

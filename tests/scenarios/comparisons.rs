@@ -64,10 +64,9 @@ fn an_edited_manifest_is_a_regression_that_names_its_metric() {
         )
     };
     sandbox.write("hpa.yaml", manifest(70)).run("init hpa.yaml").exits(0);
-    let run =
-        |flags: &str| sandbox.run(&format!("run scenario.toml --simulate --set load.duration=20m {flags}"));
+    let run = |flags: &str| sandbox.run(&format!("run scenario.toml --simulate --set load.to=1h {flags}"));
     run("--out before").exits(0);
-    run("--baseline before --seed 99").exits(0).printing("repeated on 12 seeds");
+    run("--baseline before --seed 99").exits(0).printing("repeated on 5 seeds");
     sandbox.write("hpa.yaml", manifest(40));
     run("--baseline before --out after").exits(1).printing("Regression").printing("cost went from");
     assert!(

@@ -57,6 +57,24 @@ fn a_scenario_a_baseline_and_parts_of_format_1_still_serve() {
 }
 
 #[test]
+fn a_baseline_that_ignored_its_workload_is_no_regression_but_an_edit_still_is() {
+    let sandbox = format_1();
+    let manifest =
+        std::fs::read_to_string(format!("{ROOT}/tests/data/manifests/cpu-request-ignored.yaml")).unwrap();
+    let scenario = "[load]\nrate = 30\nduration = '4m'\n[system]\nunit_capacity = 50\n[autoscaler]\nkind = 'hpa'\n\
+        manifest = 'web.yaml'\n[analysis]\nmethod = 'simple'\n";
+    sandbox.write("s.toml", scenario).write("web.yaml", &manifest);
+    let today = sandbox.run("run s.toml --simulate --baseline manifest --json --out today").json();
+    assert!(
+        figure(&today, "cost.total") > 2.0 * figure(&sandbox.json("manifest/summary.json"), "cost.total")
+    );
+    crate::support::assert_mentions(&today["warnings"], "It was simulated again");
+    sandbox.run("compare today --baseline manifest").exits(0);
+    sandbox.write("web.yaml", manifest.replace("minReplicas: 1", "minReplicas: 6"));
+    sandbox.run("run s.toml --simulate --baseline manifest").exits(1).printing("cost went from");
+}
+
+#[test]
 fn a_later_format_is_refused_and_not_misread() {
     let sandbox = format_1();
     for name in ["live/run.json", "live/summary.json"] {

@@ -11,9 +11,11 @@ mod policies;
 mod refusals;
 mod simulation;
 mod spells;
+mod starters;
 #[path = "../support/mod.rs"]
 mod support;
 mod verdicts;
+mod workloads;
 
 use serde_json::Value;
 use support::{Sandbox, steps};

@@ -6,7 +6,7 @@ use crate::simulate;
 use crate::support::{ROOT, Sandbox, assert_mentions, files_below};
 
 /// With the files of the case, and its scenario as `s.toml`.
-fn case(name: &str) -> Sandbox {
+pub fn case(name: &str) -> Sandbox {
     let sandbox = Sandbox::new();
     for path in files_below(&Path::new(ROOT).join("tests/data/manifests")) {
         let file = path.file_name().unwrap().to_str().unwrap();
@@ -19,12 +19,12 @@ fn case(name: &str) -> Sandbox {
 }
 
 /// The size that is ready at a time of the measurement.
-fn size_at(sandbox: &Sandbox, time: f64) -> f64 {
+pub fn size_at(sandbox: &Sandbox, time: f64) -> f64 {
     let changes = sandbox.column("out/supply.csv", "time").iter().filter(|&&at| at <= time).count();
     sandbox.column("out/supply.csv", "units")[changes - 1]
 }
 
-const QUICK: &str = "--set analysis.method=simple";
+pub const QUICK: &str = "--set analysis.method=simple";
 
 #[test]
 fn each_kind_of_trigger_and_of_knative_service_follows_a_rise() {

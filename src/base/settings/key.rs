@@ -79,11 +79,6 @@ impl Key {
         self.is_given() && !self.is_guess()
     }
 
-    /// The dotted names of all the scenario's guesses.
-    pub fn guesses(&self) -> impl Iterator<Item = &str> {
-        self.origins.guessed.iter().map(String::as_str)
-    }
-
     /// The same key in a scenario that does not give the key with this dotted name.
     pub fn without(&self, dotted: &str) -> Self {
         let mut origins = Origins::clone(&self.origins);

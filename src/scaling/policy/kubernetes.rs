@@ -81,6 +81,10 @@ impl Scaling {
         }
     }
 
+    pub fn keda(&self) -> Option<&ScaledObject> {
+        if let Scaler::Keda(object) = &self.scaler { Some(object) } else { None }
+    }
+
     /// The fewest pods while there is load.
     pub fn least(&self) -> u32 {
         match &self.scaler {

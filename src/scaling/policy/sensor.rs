@@ -39,6 +39,10 @@ impl Sensor {
         if self.signal == Signal::Latency {
             return Some(self.of_signal(total));
         }
+        // What waits in front of the pods is in no pod's own figure.
+        if self.is_mean && matches!(self.signal, Signal::Queue | Signal::Backlog) {
+            return (seen.ready() > 0).then(|| self.of_signal(total / f64::from(seen.ready())));
+        }
         if self.is_mean {
             return seen.unit_mean(self.signal, self.lens, |_| true).map(|mean| self.of_signal(mean));
         }

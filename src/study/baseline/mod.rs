@@ -1,5 +1,6 @@
 //! A stored run that others are set against: whether they can be compared with it, and repeating it.
 
+mod renewal;
 mod task;
 mod trade_off;
 mod verdict;
@@ -13,17 +14,23 @@ use super::archive::{Archive, Trust};
 use super::prepared::Prepared;
 use super::{Plan, Simulator};
 use crate::base::error::{Error, Result};
-use crate::experiment::Mode;
+use crate::experiment::{Experiment, Mode};
 use crate::live::Context;
 use crate::record::folder::{DEMAND, RUN};
 use crate::record::{Folder, Metric, Needs, RunInfo, Summary};
 
+#[derive(Clone)]
 pub struct Baseline {
     pub folder: Folder,
     pub summary: Summary,
     pub task: Task,
     archive: Archive,
     trust: Trust,
+    model_revision: u32,
+    /// What gave its summary, if that is not the stored one.
+    renewal: Option<Box<Simulator>>,
+    /// A warning for whoever is set against it.
+    pub caveat: Option<&'static str>,
 }
 
 /// Violations of different SLOs are different figures. Each run is given by its name and its SLO's latency in ms.
@@ -54,8 +61,9 @@ impl Baseline {
             return Err(Error::input(format!("the run in {} is partial or not valid", path.display()))
                 .help("compare only whole, valid runs"));
         }
+        let model_revision = info.model_revision;
         let task = Task::of_stored(info, &summary, folder.series(DEMAND)?);
-        Ok(Self { folder, summary, task, archive, trust })
+        Ok(Self { folder, summary, task, archive, trust, model_revision, renewal: None, caveat: None })
     }
 
     pub fn slo_ms(&self) -> Option<f64> {
@@ -99,12 +107,19 @@ impl Baseline {
         Ok(difference.map(|difference| task.warning(difference, &self.task, "the baseline")))
     }
 
+    pub(super) fn experiment(&self) -> Result<Experiment> {
+        (self.archive.reopen)(&self.folder, self.trust)
+    }
+
     /// Its stored scenario, ready to be simulated again. Nothing if it ran live.
     pub(super) fn simulator(&self, context: &Context) -> Result<Option<Simulator>> {
         if self.summary.mode != Mode::Simulated {
             return Ok(None);
         }
-        let mut experiment = (self.archive.reopen)(&self.folder, self.trust)?;
+        if let Some(simulator) = &self.renewal {
+            return Ok(Some(Simulator::clone(simulator)));
+        }
+        let mut experiment = self.experiment()?;
         let now = experiment.program_files();
         for (name, hash) in self.folder.read_json::<RunInfo>(RUN)?.program_files {
             if now.get(&name) != Some(&hash) {

@@ -54,6 +54,11 @@ impl Task {
         }
     }
 
+    /// For a run whose folder did not keep the fields of its manifests.
+    pub(super) fn without_fields(self) -> Self {
+        Self { unmodelled: None, ..self }
+    }
+
     fn has_same_traffic(&self, other: &Self) -> bool {
         let mut checksums = self.checksum.zip(other.checksum).into_iter();
         self.profile_id == other.profile_id

@@ -74,12 +74,14 @@ struct Preparation {
 
 /// With `judges`, the first entrant is a stored baseline that the others must not be worse than.
 pub fn compare(
-    entrants: &[Entrant],
+    entrants: &mut [Entrant],
     seeds: &[u64],
     judges: bool,
     folder: &Folder,
     context: &Context,
 ) -> Result<Comparison> {
+    renew_stored(entrants, context)?;
+    let entrants = &*entrants;
     let baseline = entrants.first().filter(|_| judges).and_then(Entrant::stored);
     let mut repriced = Vec::new();
     for entrant in entrants {
@@ -96,6 +98,7 @@ pub fn compare(
     let mut comparison = Comparison::of(&results);
     for (index, variant) in comparison.variants.iter_mut().enumerate() {
         variant.warnings.extend(repriced[index].take());
+        variant.warnings.extend(entrants[index].stored().and_then(|stored| stored.caveat).map(String::from));
         if let Some(baseline) = baseline.filter(|_| index > 0) {
             let simulator = ready.iter().find(|ready| ready.index == index).map(|ready| &ready.simulator);
             let candidate = Candidate { summary: &results[index].runs[0], task: &tasks[index], simulator };
@@ -105,6 +108,22 @@ pub fn compare(
         }
     }
     Ok(comparison)
+}
+
+/// Runs of an earlier model can be compared among themselves as they are, but not with one of today's.
+fn renew_stored(entrants: &mut [Entrant], context: &Context) -> Result<()> {
+    let is_current = |entrant: &&Entrant| entrant.stored().is_none_or(|stored| stored.is_of_todays_model());
+    let Some(current) = entrants.iter().find(is_current) else { return Ok(()) };
+    let like = match &current.entry {
+        Entry::Scenario(plan) => Some(plan.experiment.clone()),
+        Entry::Stored(stored) => stored.experiment().ok(),
+    };
+    for entrant in entrants {
+        if let Entry::Stored(stored) = &mut entrant.entry {
+            **stored = stored.renewed(like.as_ref(), context)?;
+        }
+    }
+    Ok(())
 }
 
 /// Notes how each variant's task differs from the first one's.

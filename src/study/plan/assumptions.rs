@@ -25,6 +25,8 @@ const LISTED: &[(&str, &str)] = &[
     ("autoscaler.cpu_request", "give `init` the workload too, with its CPU request"),
     ("autoscaler.memory_request", "give `init` the workload too, with its memory request"),
     (SIGNALS, "choose the signal that this metric follows"),
+    ("autoscaler.clock_start", "enter the date and time at which your traffic begins"),
+    ("autoscaler.lag", "take the age of a reading when it is scraped; a kubelet's is 8s on average"),
     (
         "autoscaler.scrape_interval",
         "take metrics-server's --metric-resolution, or Prometheus' scrape_interval",
@@ -39,6 +41,11 @@ const LISTED: &[(&str, &str)] = &[
 fn place_of(dotted: &str) -> Option<usize> {
     let is_within = |table: &str| dotted.strip_prefix(table).is_some_and(|rest| rest.starts_with('.'));
     LISTED.iter().position(|(key, _)| *key == dotted || is_within(key))
+}
+
+/// It ends the sentence "For a true value, …".
+pub fn how_to_measure(dotted: &str) -> Option<&'static str> {
+    place_of(dotted).map(|place| LISTED[place].1)
 }
 
 fn provenance_of(key: &Key) -> Provenance {
@@ -66,8 +73,8 @@ fn as_json(value: &Given) -> serde_json::Value {
 
 fn assumption(key: String, value: &Given, source: Provenance, origin: Option<String>) -> Assumption {
     let is_unmeasured = matches!(source, Provenance::Guess | Provenance::Default);
-    let how_to_measure = place_of(&key).filter(|_| is_unmeasured).map(|place| LISTED[place].1.to_owned());
-    let note = match (origin, how_to_measure) {
+    let advice = how_to_measure(&key).filter(|_| is_unmeasured).map(str::to_owned);
+    let note = match (origin, advice) {
         (Some(origin), Some(how)) => Some(format!("{origin}; {how}")),
         (origin, how) => origin.or(how),
     };
@@ -116,7 +123,7 @@ impl Plan {
         let is_given = |dotted| self.experiment.key(dotted).is_given();
         match dotted {
             "load.profile" => self.experiment.load.query.query.is_none(),
-            "system.pending" => is_given(dotted),
+            "system.pending" | "autoscaler.lag" => is_given(dotted),
             "system.boot" => !self.experiment.key("system.startup").is_stated(),
             // The model of a real system is fitted to its capacities.
             "system.unit_capacity" | "system.workers" => !self.is_real() || is_given(dotted),

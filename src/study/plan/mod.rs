@@ -19,6 +19,7 @@ use crate::load::profile::Profile;
 use crate::record::{Assumption, Metric, Needs};
 use crate::scaling::elasticity::{Mapping, Series};
 use crate::scaling::policy::{self, Controller, Policy};
+pub use assumptions::how_to_measure;
 use load::OpenLoad;
 use workload::Findings;
 
@@ -116,7 +117,7 @@ impl Plan {
 
     /// Nothing for a real system that runs live, where every field has its effect.
     pub fn unmodelled(&self) -> Option<BTreeMap<String, String>> {
-        self.is_modelled().then(|| self.experiment.entrance().autoscaler.recipe.unmodelled())
+        self.is_modelled().then(|| workload::unjudged(&self.experiment))
     }
 
     pub fn method(&self) -> Method {

@@ -63,14 +63,10 @@ impl Fitting<'_> {
                 );
                 self.doubt_stated_signal(input, signal);
             } else if input.hint.signal.is_none() {
-                self.note(
-                    &key,
-                    &Feed::of(signal),
-                    Provenance::Guess,
-                    "nothing tells what this metric measures",
-                );
+                let feed = wiring.signals.get(name).cloned().unwrap_or(Feed::of(signal));
+                self.note(&key, &feed, Provenance::Guess, "nothing tells what this metric measures");
                 self.warn(format!(
-                    "nothing tells what `{name}` measures, so it is guessed to be {}. If it is not, the result says little; \
+                    "nothing tells what `{name}` measures, so it is guessed to follow {}. If it does not, the result says little; \
                      set it in `{SIGNALS}`",
                     signal.meaning()
                 ));

@@ -8,9 +8,10 @@ mod pod;
 mod queues;
 mod reach;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
-pub use metrics::SIGNALS;
+pub use metrics::{GUESSED_MEMORY_REQUEST, SIGNALS, guess_cores, guess_memory};
 pub use reach::doubts_of_targets;
 
 use crate::base::error::Result;
@@ -18,6 +19,37 @@ use crate::base::settings::{Given, Key, Value};
 use crate::base::units::Seconds;
 use crate::experiment::{Experiment, ServiceModel};
 use crate::record::Provenance;
+use crate::scaling::policy::kubernetes::{FromManifest, Scaling};
+
+/// The last names of the keys whose being given or not shows among the assumptions, or decides what a manifest may set.
+const ASSUMED: [&str; 20] = [
+    "unit_capacity",
+    "workers",
+    "cores",
+    "memory_base",
+    "memory_per_request",
+    "queue",
+    "shared_queue",
+    "broker",
+    "hold",
+    "startup",
+    "pending",
+    "readiness",
+    "liveness",
+    "rollout",
+    "memory_request",
+    "lag",
+    "sync_period",
+    "percent",
+    "latency",
+    "timeout",
+];
+
+pub fn is_assumption(dotted: &str) -> bool {
+    let (table, name) = dotted.rsplit_once('.').unwrap_or_default();
+    let is_inner = ["supply", "resize"].iter().any(|inner| table.ends_with(inner));
+    ASSUMED.contains(&name) && !is_inner
+}
 
 /// A value that no key of the scenario has given.
 pub struct Derived {
@@ -57,10 +89,11 @@ pub fn fit(experiment: &mut Experiment) -> Result<Findings> {
         has_measured_capacities: service.real.is_some() && has_capacities,
         findings: Findings::default(),
     };
+    fitting.forget_earlier_guesses(manifest.as_mut());
     let knows_startup = fitting.fit_startup(scaling.as_ref().and_then(|scaling| scaling.pod.as_ref()))?;
     if let (Some(manifest), Some(scaling)) = (&mut manifest, &scaling) {
         let wiring = &mut manifest.options.wiring;
-        fitting.findings.warnings.extend(scaling.warnings.iter().cloned());
+        fitting.take_remarks(scaling);
         fitting.fit_signals(scaling, wiring);
         fitting.fit_cores(scaling, wiring);
         fitting.fit_proxy(scaling);
@@ -79,7 +112,55 @@ pub fn fit(experiment: &mut Experiment) -> Result<Findings> {
     Ok(findings)
 }
 
+/// The fields of the manifests whose edits change nothing in this experiment, each with a fingerprint of its value.
+pub fn unjudged(experiment: &Experiment) -> BTreeMap<String, String> {
+    let recipe = &experiment.entrance().autoscaler.recipe;
+    let mut fields = recipe.unmodelled();
+    let scaling = recipe.as_manifest().and_then(|manifest| manifest.scaling.as_ref().ok());
+    let Some(pod) = scaling.and_then(|scaling| scaling.pod.as_ref()) else { return fields };
+    let mut add = |key: &str, is_unjudged: bool, what: &str, value: Option<f64>| {
+        if let Some(value) = value.filter(|_| is_unjudged) {
+            fields.insert(format!("{}: {what} (see `{key}`)", pod.owner), value.to_string());
+        }
+    };
+    let lacks_cores = !experiment.key("system.cores").is_given();
+    add("system.cores", lacks_cores, "what its CPU limit does to a pod's speed", pod.main().cpu.limit);
+    add(
+        "system.startup",
+        experiment.key("system.startup").is_stated(),
+        "the delay of its probes",
+        pod.probe_delay_s,
+    );
+    fields
+}
+
 impl Fitting<'_> {
+    /// A stored scenario has the values that were guessed here. They are guessed again, so as to be listed as such.
+    fn forget_earlier_guesses(&mut self, manifest: Option<&mut FromManifest>) {
+        let is_absent = |dotted| !self.keys.child(dotted).is_given();
+        self.model.cores.take_if(|_| is_absent("system.cores"));
+        self.model.memory_base.take_if(|_| is_absent("system.memory_base"));
+        self.model.memory_per_request.take_if(|_| is_absent("system.memory_per_request"));
+        if let Some(manifest) = manifest {
+            manifest.options.wiring.memory_request.take_if(|_| is_absent("autoscaler.memory_request"));
+        }
+    }
+
+    /// What was found and assumed while the manifests were read.
+    fn take_remarks(&mut self, scaling: &Scaling) {
+        self.findings.warnings.extend(scaling.warnings.iter().cloned());
+        for (key, value, source) in &scaling.assumed {
+            let source =
+                if *source == Provenance::Guess.name() { Provenance::Guess } else { Provenance::Default };
+            const ORIGIN: &str = "the manifest leaves it open";
+            match value.parse::<f64>() {
+                _ if self.is_given(key) => {}
+                Ok(number) => self.note(key, &number, source, ORIGIN),
+                Err(_) => self.note(key, value, source, ORIGIN),
+            }
+        }
+    }
+
     fn is_stated(&self, dotted: &str) -> bool {
         self.keys.child(dotted).is_stated()
     }

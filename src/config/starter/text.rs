@@ -1,0 +1,238 @@
+//! Writes the starting scenario out, with each guess marked and explained.
+
+use jiff::SignedDuration;
+use toml::Value;
+
+use super::pod::Pod;
+use super::traffic::{self, Traffic};
+use super::{Subject, TRAFFIC_FILE, rounded};
+use crate::base::settings::{Choice, Key};
+use crate::base::units::{Seconds, readable};
+use crate::experiment::ClientOptions;
+use crate::scaling::policy::keda::{DEFAULT_CLOCK_START, ScaledObject};
+use crate::scaling::policy::wiring::Feed;
+use crate::study::how_to_measure;
+
+/// A usual time from a pod's creation to its container's start on a node that has room, and for a program to boot.
+const PENDING: Seconds = Seconds(10.0);
+const BOOT: Seconds = Seconds(15.0);
+/// That of metrics-server's own manifests, and of most installations of Prometheus.
+const SCRAPE_INTERVAL: Seconds = Seconds(15.0);
+/// A kubelet pauses for X, even between 10 and 20 s, so its sample has a mean age of E[X²] / 2 E[X] = 7.8 s.
+const KUBELET_LAG: Seconds = Seconds(8.0);
+/// A client waits this many times as long as the SLO allows.
+const TIMEOUT_IN_SLOS: f64 = 4.0;
+/// A verdict repeats both runs on five seeds, or on three if a run has more requests than this.
+const MANY_REQUESTS: f64 = 3e6;
+/// `stress` puts its spike this many minutes before that of the traffic.
+const STRESS_LEAD_MINUTES: u32 = 20;
+
+const HEAD: &str = "\
+#
+#   loadtide run scenario.toml --simulate --out before
+#   (edit the manifests)
+#   loadtide run scenario.toml --simulate --baseline before     exits with 1 on a regression
+#
+# No manifest says how fast a pod is, or what traffic it gets. Each value marked as a guess was made up to suit the
+# autoscaler's bounds and targets. Replace it with what you measure, and the results will stop calling it a guess.
+";
+
+const GUESSES: &str = "
+# The guesses once more. A key above counts as a guess for as long as it has the value that is given here, and
+# whatever the manifests say then overrules it. There is nothing to edit in this table.
+[guesses]
+";
+
+#[derive(Default)]
+struct Writer {
+    text: String,
+    table: String,
+    guesses: String,
+}
+
+fn number(value: f64) -> Value {
+    if value.fract() == 0.0 && value < 1e15 { Value::Integer(value as i64) } else { Value::Float(value) }
+}
+
+fn text(value: impl ToString) -> Value {
+    Value::String(value.to_string())
+}
+
+/// A key as TOML takes it.
+fn bare_or_quoted(name: &str) -> String {
+    let is_bare = !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c));
+    if is_bare { name.into() } else { text(name).to_string() }
+}
+
+impl Writer {
+    fn table(&mut self, name: &str) {
+        self.table = name.into();
+        self.text += &format!("\n[{name}]\n");
+    }
+
+    fn comment(&mut self, words: &str) {
+        // A name from a manifest must not end the comment.
+        self.text += &format!("# {}\n", words.replace(char::is_control, " "));
+    }
+
+    fn key(&mut self, name: &str, value: Value) {
+        self.text += &format!("{name} = {value}\n");
+    }
+
+    fn guess(&mut self, name: &str, value: Value, meaning: &str) {
+        let name = bare_or_quoted(name);
+        let dotted = Key::join(&self.table, &name);
+        self.comment(meaning);
+        if let Some(advice) = how_to_measure(&dotted) {
+            self.comment(&format!("For a true value, {advice}."));
+        }
+        self.text += &format!("{name} = {value}  # guess\n");
+        self.guesses += &format!("{dotted} = {value}\n");
+    }
+}
+
+pub fn scenario(subject: &Subject, pod: &Pod, traffic: &Traffic) -> String {
+    let mut writer = Writer::default();
+    writer.comment(&format!("How {} scales, in simulation.", subject.scaling.title));
+    writer.text += HEAD;
+    load(&mut writer, pod, traffic);
+    system(&mut writer, pod);
+    autoscaler(&mut writer, subject, pod);
+    judgement(&mut writer, pod, traffic);
+    writer.text + GUESSES + &writer.guesses
+}
+
+fn load(writer: &mut Writer, pod: &Pod, traffic: &Traffic) {
+    writer.table("load");
+    let things = if pod.is_consumer { "messages" } else { "requests" };
+    let meaning = format!(
+        "A rise to {} {things} a second, a sharp spike to {}, a fall, and an idle stretch.",
+        readable(traffic.day),
+        readable(traffic.spike)
+    );
+    writer.guess("profile", text(TRAFFIC_FILE), &meaning);
+    let timeout = Seconds(rounded(TIMEOUT_IN_SLOS * pod.slo_latency.0).min(86_400.0));
+    if timeout > ClientOptions::default().timeout && !pod.is_consumer {
+        writer.guess("timeout", text(timeout), "How long a client waits for an answer.");
+    }
+}
+
+fn system(writer: &mut Writer, pod: &Pod) {
+    writer.table("system");
+    writer.guess("unit_capacity", number(pod.capacity), "The requests a second that saturate one pod.");
+    let meaning = format!(
+        "The requests that a pod works on at once. Each then takes {} s.",
+        readable(rounded(pod.service_s()))
+    );
+    writer.guess("workers", number(pod.workers.into()), &meaning);
+    if let Some(queue) = pod.queue {
+        writer.guess(
+            "queue",
+            number(queue.into()),
+            "The requests that may wait at a pod. Further ones are refused.",
+        );
+    }
+    if let Some(cores) = pod.cores {
+        let meaning =
+            "The CPU that a pod uses at that capacity. Another CPU limit makes it faster or slower.";
+        writer.guess("cores", number(cores), meaning);
+    }
+    if let Some((base, per_request)) = pod.memory {
+        writer.guess("memory_base", text(base), "The memory of an idle pod.");
+        writer.guess(
+            "memory_per_request",
+            text(per_request),
+            "The memory for each request that a pod holds.",
+        );
+    }
+    writer.guess("pending", text(PENDING), "The time to schedule a pod and to pull its image.");
+    let meaning = "The time that the program then needs. The pod is ready once its probes have passed too.";
+    writer.guess("boot", text(BOOT), meaning);
+}
+
+fn autoscaler(writer: &mut Writer, subject: &Subject, pod: &Pod) {
+    writer.table("autoscaler");
+    writer.key("kind", text(subject.found.kind));
+    match subject.paths {
+        [path] => writer.key("manifest", text(path)),
+        paths => writer.key("manifest", Value::Array(paths.iter().map(text).collect())),
+    }
+    if subject.needs_name {
+        writer.key("name", text(&subject.found.name));
+    }
+    // Knative's own autoscaler reads its pods every second.
+    if subject.scaling.hpa().is_some() {
+        writer.guess("scrape_interval", text(SCRAPE_INTERVAL), "How often the metrics are scraped.");
+    }
+    if subject.scaling.inputs.iter().any(|input| input.resource().is_some()) {
+        writer.guess("lag", text(KUBELET_LAG), "How old a reading already is when it is scraped.");
+    }
+    if let Some(share) = pod.wiring.cpu_request {
+        let meaning =
+            "The CPU request, as a share of what a saturated pod uses. At 0.5, such a pod reads 200 %.";
+        writer.guess("cpu_request", number(share), meaning);
+    }
+    if let Some(bytes) = pod.wiring.memory_request {
+        writer.guess("memory_request", text(bytes), "The memory request.");
+    }
+    if let Some(object) = subject.scaling.keda() {
+        keda(writer, object, subject.scaling.inputs.is_empty());
+    }
+    if !pod.wiring.signals.is_empty() {
+        writer.table("autoscaler.signals");
+    }
+    for (name, Feed(keys)) in &pod.wiring.signals {
+        let signal = text(keys.signal.name());
+        let long_form = |times| {
+            Value::Table(
+                [("signal".into(), signal.clone()), ("times".into(), number(times))].into_iter().collect(),
+            )
+        };
+        let factor = if keys.times.is_some() { ", times a factor" } else { "" };
+        let meaning = format!("This metric is taken to be {}{factor}.", keys.signal.meaning());
+        writer.guess(name, keys.times.map_or(signal.clone(), long_form), &meaning);
+    }
+}
+
+fn keda(writer: &mut Writer, object: &ScaledObject, is_only_clock: bool) {
+    // Alone, the clock must bring the pods for all of the traffic. Beside other triggers it leaves them the rise.
+    let minutes = if is_only_clock { 1 } else { traffic::DAY };
+    let opening = object.next_cron_start(DEFAULT_CLOCK_START);
+    if let Some(start) =
+        opening.and_then(|time| time.checked_sub(SignedDuration::from_mins(minutes.into())).ok())
+    {
+        let meaning =
+            format!("The time at which the run begins. A `cron` window then opens after {minutes} min.");
+        writer.guess("clock_start", text(start), &meaning);
+    }
+    if !object.without_target.is_empty() {
+        writer.table("autoscaler.targets");
+        writer.comment("The manifest does not tell at what value these triggers hold one pod. Enter it, and remove the #.");
+    }
+    for trigger in &object.without_target {
+        writer.comment(&format!("{} = 10", bare_or_quoted(trigger)));
+    }
+}
+
+fn judgement(writer: &mut Writer, pod: &Pod, traffic: &Traffic) {
+    writer.table("slo");
+    writer.guess("percent", number(95.0), "This share of the requests is to succeed in time.");
+    writer.guess("latency", text(pod.slo_latency), "What counts as in time.");
+    writer.comment(
+        "The worst stretch of this length is judged too, so that calm hours do not hide a bad spike.",
+    );
+    writer.key("window", text("5m"));
+
+    writer.table("analysis");
+    writer.comment("The capacity of one pod is found, and more pods are taken to serve more in proportion.");
+    writer.key("method", text("simple"));
+
+    writer.table("regression");
+    writer.comment("Both runs are repeated on this many seeds, to tell a regression from chance.");
+    writer.key("runs", number(if traffic.requests() > MANY_REQUESTS { 3.0 } else { 5.0 }));
+
+    writer.table("stress");
+    writer.comment("Where `loadtide stress` puts its spikes, and how long they last.");
+    writer.key("at", text(Seconds(60.0 * f64::from(traffic::SPIKE - STRESS_LEAD_MINUTES))));
+    writer.key("plateau", text("5m"));
+}

@@ -1,0 +1,82 @@
+//! How the workload, the platform and a broker shape the modelled pods, and what wins where a scenario disagrees.
+
+use crate::manifests::{QUICK, case, size_at};
+use crate::simulate;
+use crate::starters::assumed;
+use crate::support::{Sandbox, assert_mentions, figure};
+
+/// A pod that requests a quarter of its one core, and is ready 95 s after its start.
+fn with_workload() -> Sandbox {
+    let sandbox = case("cpu-request-ignored");
+    let scenario = "[load]\nrate = 30\nduration = '4m'\n[system]\nunit_capacity = 50\n[autoscaler]\nkind = 'hpa'\n\
+        manifest = 'cpu-request-ignored.yaml'\n[analysis]\nmethod = 'simple'\n";
+    sandbox.write("s.toml", scenario);
+    sandbox
+}
+
+#[test]
+fn a_key_of_the_scenario_wins_over_the_manifest_with_a_warning() {
+    let sandbox = with_workload();
+    assert_eq!(simulate(&sandbox, "")["warnings"], serde_json::json!([]));
+    assert_eq!([90.0, 100.0].map(|time| size_at(&sandbox, time)), [1.0, 3.0]);
+    let stated = simulate(&sandbox, "--set system.startup=5s --set autoscaler.cpu_request=0.4");
+    assert_eq!(size_at(&sandbox, 30.0), 2.0);
+    assert_mentions(&stated["warnings"], "`system.startup` is 5s, but the probes of Deployment lark");
+    assert_mentions(
+        &stated["warnings"],
+        "`autoscaler.cpu_request` is 0.4, but Deployment lark requests 0.25",
+    );
+    assert_eq!(assumed(&stated, "system.startup").1, "scenario");
+}
+
+#[test]
+fn a_cpu_limit_below_what_a_pod_needs_makes_it_slower() {
+    let throttled = simulate(&with_workload(), "--set system.cores=2");
+    assert_eq!(assumed(&throttled, "system.unit_capacity").0, 25.0);
+    let idle_limit = simulate(&with_workload(), "--set system.cores=0.25");
+    assert_eq!(assumed(&idle_limit, "system.unit_capacity").0, 50.0);
+    assert_mentions(&idle_limit["warnings"], "is out of reach");
+}
+
+#[test]
+fn without_a_cpu_request_the_metric_fails_as_in_kubernetes() {
+    let sandbox = with_workload();
+    let manifest = sandbox.read("cpu-request-ignored.yaml");
+    sandbox.write(
+        "cpu-request-ignored.yaml",
+        manifest.replace("{requests: {cpu: 250m}, limits: {cpu: 1}}", "{}"),
+    );
+    let summary = simulate(&sandbox, "--set load.rate=200 --set system.initial_units=1");
+    assert_eq!(size_at(&sandbox, 239.0), 1.0);
+    assert_mentions(&summary["warnings"], "Kubernetes could not scale this on CPU");
+}
+
+#[test]
+fn a_broker_and_knative_refuse_nothing_during_a_rise() {
+    let consumer = simulate(&case("keda-backlog"), QUICK);
+    assert_eq!(consumer["requests"]["succeeded"], consumer["requests"]["planned"]);
+    assert_eq!(assumed(&consumer, "system.broker"), (true.into(), "manifest".into()));
+    let knative = simulate(&case("knative-default-stalls"), QUICK);
+    assert_eq!(figure(&knative, "requests.failed"), 0.0);
+    assert_mentions(&knative["warnings"], "only when the pods are overloaded");
+}
+
+#[test]
+fn pods_that_run_and_are_not_ready_damp_a_scale_down_and_pending_ones_do_not() {
+    let sandbox = case("starting-pods-pending");
+    let billed_at_6_min = |flags: &str| {
+        simulate(&sandbox, &format!("{QUICK} {flags}"));
+        let changes = sandbox.column("out/billed.csv", "time").iter().filter(|&&time| time <= 360.0).count();
+        sandbox.column("out/billed.csv", "units")[changes - 1]
+    };
+    assert!(billed_at_6_min("") >= 8.0);
+    assert_eq!(billed_at_6_min("--set system.pending=5m"), 2.0);
+}
+
+#[test]
+fn a_scraped_metric_shows_a_rise_later() {
+    let sandbox = case("max-cut-refused");
+    let shortage =
+        |flags: &str| figure(&simulate(&sandbox, &format!("{QUICK} {flags}")), "elasticity.timeshare_under");
+    assert!(shortage("--set autoscaler.scrape_interval=1m") > shortage(""));
+}
