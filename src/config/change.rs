@@ -10,7 +10,22 @@ use crate::base::settings::{Given, Origin};
 use crate::scaling::policy::threshold;
 
 /// The keys whose paths may also start from the working folder, as whoever types one tends to mean it.
-const PATH_KEYS: [&str; 6] = ["profile", "replay", "mapping", "manifest", "script", "rows"];
+const PATH_KEYS: [&str; 12] = [
+    "profile",
+    "replay",
+    "mapping",
+    "manifest",
+    "script",
+    "rows",
+    "body_file",
+    "weight",
+    "cacert",
+    "cert",
+    "key",
+    "kubeconfig",
+];
+/// The keys whose text names a file if it starts with `@`.
+const TEXT_OR_FILE_KEYS: [&str; 2] = ["body", "headers"];
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Change {
@@ -86,16 +101,18 @@ fn set(document: &mut Document, dotted: &str, text: &str, argument: String) -> R
 /// The absolute path of a file that is in the working folder and not beside the scenario.
 fn path_from_here(document: &Document, dotted: &str, value: &Given) -> Result<Option<String>> {
     let name = dotted.rsplit('.').next().unwrap_or(dotted);
-    let here = value.as_text().map(Path::new).filter(|here| PATH_KEYS.contains(&name) && here.exists());
+    let mark = if TEXT_OR_FILE_KEYS.contains(&name) { "@" } else { "" };
+    let text = value.as_text().filter(|_| PATH_KEYS.contains(&name) || !mark.is_empty());
+    let here = text.and_then(|text| text.strip_prefix(mark)).map(Path::new).filter(|here| here.exists());
     let Some(here) = here else { return Ok(None) };
     let beside = document.key("").locate(here);
     if !beside.exists() {
-        return Ok(Some(input::absolute(here).to_string_lossy().into()));
+        return Ok(Some(format!("{mark}{}", input::absolute(here).display())));
     }
     if input::is_same_file(here, &beside) {
         return Ok(None);
     }
     let message =
-        format!("`{dotted}={}` names one file here and another beside the scenario", here.display());
+        format!("`{dotted}={mark}{}` names one file here and another beside the scenario", here.display());
     Err(Error::input(message).help("give an absolute path"))
 }
