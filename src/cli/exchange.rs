@@ -33,7 +33,13 @@ pub fn show_one(plan: &Plan) -> Result<Exit> {
 
 fn describe(request: &Request, reply: Option<&Reply>) -> String {
     let mut text = format!("> {} {}\n", request.method, redact_url(request.url.as_str()));
-    for (name, value) in &request.headers_with_host() {
+    let in_http2 = reply.is_some_and(|reply| reply.http2).then(|| request.headers_in_http2());
+    for (name, mut value) in &request.headers_with_host() {
+        match in_http2.as_ref().filter(|_| name != http::header::HOST).map(|sent| sent.get(name)) {
+            Some(None) => continue,
+            Some(Some(sent)) if name == http::header::TE => value = sent,
+            _ => {}
+        }
         let value = if is_harmless_header(name.as_str()) {
             String::from_utf8_lossy(value.as_bytes())
         } else {

@@ -150,13 +150,10 @@ pub fn once(
         call.request = Rc::new(Request { wanted: Wanted::EVERYTHING, ..(*call.request).clone() });
         let reply = client.fetch(&call.request);
         show(&call.request, reply.as_ref().ok());
-        match reply.map(|mut reply| workload.judge(&call, &mut reply)) {
+        match reply.map(|mut reply| workload.judge(&mut call, &mut reply)) {
             Ok(Verdict::Success) => return Ok(None),
             Ok(Verdict::Failure(fault)) | Err(fault) => return Ok(Some(fault)),
-            Ok(Verdict::Follow(next)) => {
-                call.request = next;
-                call.redirects += 1;
-            }
+            Ok(Verdict::Follow) => {}
         }
     }
 }

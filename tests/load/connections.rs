@@ -181,7 +181,8 @@ fn pitfall_20_a_limit_that_drops_in_mid_run_is_honoured() {
 fn pitfall_21_a_graceful_goaway_fails_nothing_and_repeats_nothing() {
     over(HTTP2, |protocol| {
         let mock =
-            Mock::new(Setup { requests_a_connection: 100, ..protocol.into() }, |_| Answer::after(0.02));
+            Mock::new(Setup { requests_a_connection: 100, ..protocol.into() }, |_| Answer::after(0.02))
+                .distant();
         mock.sandbox.write("ids.csv", (0..1000).fold("id\n".to_owned(), |text, id| format!("{text}{id}\n")));
         let summary =
             mock.load("/{{id}} --rows ids.csv --rate 1000 --duration 1s --min-connections 1").json();

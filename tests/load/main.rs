@@ -1,8 +1,11 @@
 //! `loadtide load` against servers on loopback. Tests named `pitfall_NN` cover the faults that users of other
 //! generators have met, over every protocol to which each applies.
 
+mod certificates;
 mod connections;
+mod distance;
 mod ending;
+mod fidelity;
 mod measurement;
 mod parser;
 mod protocols;

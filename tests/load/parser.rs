@@ -58,13 +58,12 @@ fn framed_body() -> impl Strategy<Value = String> {
             });
     let broken = [
         "Content-Length: 2\r\nContent-Length: 3\r\n\r\nabc",
-        "Content-Length: +2\r\n\r\nab",
+        "Content-Length: -2\r\n\r\nab",
         "Content-Length: 99999999999999999999\r\n\r\n",
         "Transfer-Encoding: chunked\r\n\r\n2\r\nabc\r\n0\r\n\r\n",
         "Transfer-Encoding: chunked\r\n\r\n\r\n\r\n",
-        "Transfer-Encoding: chunked\r\n\r\n2\nab\n0\n\n",
         "Transfer-Encoding: chunked\r\n\r\nfffffffffffffffff\r\n",
-        "Bad Header: 1\r\n\r\n",
+        "No colon\r\n\r\n",
     ];
     prop_oneof![
         3 => text().prop_map(|body| format!("content-LENGTH: {}\r\n\r\n{body}", body.len())),
@@ -94,10 +93,49 @@ fn reply() -> impl Strategy<Value = Vec<u8>> {
     let headers = prop::collection::vec("X-[A-Za-z]{1,6}: ?[ -~]{0,12}\r?\n", 0..4);
     (interim, status, headers, framed_body(), prop::option::weighted(0.2, any::<prop::sample::Index>()))
         .prop_map(|(interim, status, headers, body, cut)| {
+            // hyper refuses that, and we read it as curl does.
+            let status = if body.starts_with("Transfer-Encoding") {
+                status.replace("1.0", "1.1")
+            } else {
+                status.into()
+            };
             let mut bytes = format!("{interim}HTTP/{status}\r\n{}{body}", headers.concat()).into_bytes();
             bytes.truncate(cut.map_or(bytes.len(), |cut| cut.index(bytes.len())));
             bytes
         })
+}
+
+/// curl 7.88 reads each of these as 200 and `ok`.
+#[test]
+fn the_slips_that_curl_accepts_are_read_wherever_the_reply_is_split() {
+    let many = format!("HTTP/1.1 200 OK{}", "\r\nX: 1".repeat(400));
+    let heads = [
+        "HTTP/1.1 200 OK\r\nX: folded\r\n onto\r\n\ttwo more lines",
+        "HTTP/1.1 200 OK\r\nX : a space before the colon",
+        "HTTP/1.1 200 OK\r\nBad Header: 1",
+        "HTTP/1.1 200 OK\r\nX: a\x01b",
+        "HTTP/1.1 200 OK\r\n: no name",
+        "HTTP/1.1 200 OK\r\nTransfer-Encoding: identity",
+        "HTTP/1.1  200  OK",
+        "HTTP/1.1 200OK",
+        "HTTP/1.1 200 \x01K",
+        "http/1.1 200 OK",
+        &many,
+    ];
+    let others = [
+        "HTTP/1.1 200 OK\r\nContent-Length: +2\r\n\r\nok",
+        "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n2\nok\n0\n\n",
+        "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nok\r\n0\r\nX: 1\n\n",
+        "HTTP/1.0 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nok\r\n0\r\n\r\n",
+    ];
+    let sized =
+        heads.map(|head| format!("{head}\r\nContent-Length: 2\r\n\r\nok, and what follows the reply"));
+    for reply in sized.into_iter().chain(others.map(String::from)) {
+        for split in 0..=reply.len() {
+            let (first, second) = reply.as_bytes().split_at(split);
+            assert_eq!(by_us([first, second], false), Some((200, b"ok".to_vec())), "at {split}: {reply:?}");
+        }
+    }
 }
 
 proptest! {

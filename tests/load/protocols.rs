@@ -19,7 +19,8 @@ fn every_shape_of_reply_is_read_to_its_end_and_keeps_the_connection() {
             3 => Answer { pieces: ["a", "bc", "def"].map(Into::into).to_vec(), ..Answer::ok() },
             4 => Answer::text(vec![b'x'; 3 << 20]),
             _ => Answer::ok(),
-        });
+        })
+        .distant();
         for method in ["GET", "HEAD"] {
             let summary = mock
                 .load(&format!("--rate 24 --duration 500ms -X {method} --max-connections 1 --max-streams 1"))
@@ -37,8 +38,10 @@ fn every_shape_of_reply_is_read_to_its_end_and_keeps_the_connection() {
 #[test]
 fn a_large_body_is_sent_whole() {
     over(ALL, |protocol| {
-        let (mock, body) =
-            (Mock::ok(protocol), (0..5_000_000u32).map(|index| (index % 251) as u8).collect::<Vec<_>>());
+        let (mock, body) = (
+            Mock::ok(protocol).distant(),
+            (0..5_000_000u32).map(|index| (index % 251) as u8).collect::<Vec<_>>(),
+        );
         mock.sandbox.write("body.bin", &body);
         assert_eq!(
             outcomes(&mock.load("--rate 10 --duration 200ms -X PUT --data-binary @body.bin").json()),
@@ -76,7 +79,7 @@ fn a_certificate_must_be_trusted_and_bear_the_name_unless_told_otherwise() {
 #[test]
 fn a_client_certificate_is_presented() {
     over([Protocol::TlsHttp1, Protocol::TlsHttp2], |protocol| {
-        let mock = Mock::ok(Setup { wants_certificate: true, ..protocol.into() });
+        let mock = Mock::ok(Setup { wants_certificate: true, ..protocol.into() }).distant();
         mock.sandbox.write("client.pem", &tls::PKI.client);
         let without = mock.load(FEW);
         assert!(

@@ -7,7 +7,8 @@ use std::os::unix::fs::PermissionsExt;
 use serde_json::Value;
 
 use crate::support::mock::{ALL, Protocol, over};
-use crate::support::{PATIENT, Ran, Running, Sandbox, free_port, outcomes, tls, wait_until};
+use crate::support::relay::distant;
+use crate::support::{PATIENT, Ran, Running, Sandbox, assert_within, free_port, outcomes, tls, wait_until};
 
 const LARGE_BYTES: usize = 3 << 20;
 
@@ -114,6 +115,22 @@ fn no_request_is_lost_or_sent_twice_when_the_server_retires_connections() {
         let used = log.lines().map(|line| line.rsplit(' ').next()).collect::<HashSet<_>>().len();
         assert!(used >= 2000 / 25, "{used}");
     });
+}
+
+#[test]
+#[ignore = "needs nginx"]
+fn a_distant_server_that_keeps_no_connection_is_not_blamed() {
+    for (directives, flags) in [("", "--connection-requests 1"), ("keepalive_timeout 0;", "")] {
+        over(ALL, |protocol| {
+            let mut nginx = Nginx::start(protocol, directives);
+            let relay = distant(([127, 0, 0, 1], nginx.port).into());
+            nginx.port = relay.address.port();
+            let summary = nginx.load(&format!("/small --rate 30 --duration 4s {flags}")).json();
+            nginx.assert_served(&summary, 120, " 200 7 ");
+            println!("{protocol:?}, {directives}{flags}: the median is {} ms", summary["latency_ms"]["p50"]);
+            assert_within(&summary, "latency_ms.p50", 40.0..=400.0);
+        });
+    }
 }
 
 #[test]

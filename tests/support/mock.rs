@@ -17,7 +17,8 @@ use hyper_util::server::conn::auto;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::sync::{Notify, oneshot};
 
-use super::{PATIENT, Ran, Running, Sandbox, tls};
+use super::raw::RawServer;
+use super::{PATIENT, Ran, Running, Sandbox, relay, tls};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Protocol {
@@ -95,6 +96,7 @@ pub struct Answer {
     pub pieces: Vec<Bytes>,
     /// The body never ends.
     pub stalls: bool,
+    pub trailers: Option<http::HeaderMap>,
 }
 
 impl Answer {
@@ -124,7 +126,7 @@ impl Answer {
     }
 }
 
-struct Pieces(VecDeque<Bytes>, bool);
+struct Pieces(VecDeque<Bytes>, bool, Option<http::HeaderMap>);
 
 impl hyper::body::Body for Pieces {
     type Data = Bytes;
@@ -136,12 +138,13 @@ impl hyper::body::Body for Pieces {
     ) -> Poll<Option<Result<Frame<Bytes>, Infallible>>> {
         match self.0.pop_front() {
             None if self.1 => Poll::Pending,
-            piece => Poll::Ready(piece.map(|piece| Ok(Frame::data(piece)))),
+            None => Poll::Ready(self.2.take().map(|trailers| Ok(Frame::trailers(trailers)))),
+            Some(piece) => Poll::Ready(Some(Ok(Frame::data(piece)))),
         }
     }
 
     fn size_hint(&self) -> SizeHint {
-        if self.0.len() > 1 || self.1 {
+        if self.0.len() > 1 || self.1 || self.2.is_some() {
             SizeHint::new()
         } else {
             SizeHint::with_exact(self.0.iter().map(|piece| piece.len() as u64).sum())
@@ -157,6 +160,7 @@ pub struct Setup {
     /// Each connection is shut down gracefully after this many requests.
     pub requests_a_connection: usize,
     pub wants_certificate: bool,
+    pub is_self_signed: bool,
 }
 
 impl From<Protocol> for Setup {
@@ -167,6 +171,7 @@ impl From<Protocol> for Setup {
             max_streams: 1000,
             requests_a_connection: usize::MAX,
             wants_certificate: false,
+            is_self_signed: false,
         }
     }
 }
@@ -183,6 +188,7 @@ pub struct Mock {
     pub setup: Setup,
     pub sandbox: Sandbox,
     shared: Arc<Shared>,
+    relay: Option<RawServer>,
     running: Option<(oneshot::Sender<()>, std::thread::JoinHandle<()>)>,
 }
 
@@ -199,9 +205,20 @@ impl Mock {
             seen: Mutex::default(),
             connections: AtomicUsize::new(0),
         });
-        let mut mock = Self { setup, sandbox: Sandbox::new(), shared, running: None };
+        let mut mock = Self { setup, sandbox: Sandbox::new(), shared, relay: None, running: None };
         mock.open();
         mock
+    }
+
+    /// Puts it a round trip away.
+    pub fn distant(mut self) -> Self {
+        self.relay = Some(relay::distant(self.setup.address));
+        self
+    }
+
+    fn target(&self) -> (String, &'static str) {
+        let address = self.relay.as_ref().map_or(self.setup.address, |relay| relay.address);
+        self.setup.protocol.target(address, &self.sandbox)
     }
 
     /// Listens, on the same port as before if it has been closed.
@@ -245,12 +262,12 @@ impl Mock {
     }
 
     pub fn url(&self) -> String {
-        self.setup.protocol.target(self.setup.address, &self.sandbox).0
+        self.target().0
     }
 
     /// `load` against this server, into `out/`. Flags that start with `/` start with the URL's path.
     pub fn words(&self, flags: &str) -> String {
-        let (url, own) = self.setup.protocol.target(self.setup.address, &self.sandbox);
+        let (url, own) = self.target();
         let (gap, patient) = (
             if flags.starts_with('/') { "" } else { " " },
             if flags.contains("--max-lateness") { "" } else { PATIENT },
@@ -281,6 +298,7 @@ impl Shared {
             return self.serve(stream, number).await;
         }
         let config = tls::server_config(
+            if self.setup.is_self_signed { &tls::PKI.self_signed } else { &tls::PKI.server },
             if protocol.is_http2() { b"h2" } else { b"http/1.1" },
             self.setup.wants_certificate,
         );
@@ -354,7 +372,11 @@ impl Shared {
         // hyper leaves out the body of a reply to HEAD only in HTTP/1.1.
         let is_sent = head.method != http::Method::HEAD || head.version != http::Version::HTTP_2;
         Ok(response
-            .body(Pieces(answer.pieces.into_iter().filter(|_| is_sent).collect(), answer.stalls))
+            .body(Pieces(
+                answer.pieces.into_iter().filter(|_| is_sent).collect(),
+                answer.stalls,
+                answer.trailers,
+            ))
             .unwrap())
     }
 }

@@ -6,6 +6,7 @@
 pub mod mock;
 pub mod pod;
 pub mod raw;
+pub mod relay;
 pub mod tls;
 
 use std::io::{BufRead, BufReader, Write};

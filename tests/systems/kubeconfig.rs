@@ -257,10 +257,20 @@ fn proxy(api: &Mock, heads: &Heads, is_encrypted: bool) -> RawServer {
             if !is_encrypted {
                 return relay(client, api, &heads).await;
             }
-            let acceptor = tokio_rustls::TlsAcceptor::from(server_config(b"http/1.1", false));
+            let acceptor = tokio_rustls::TlsAcceptor::from(server_config(&PKI.server, b"http/1.1", false));
             relay(acceptor.accept(client).await?, api, &heads).await
         })
     })
+}
+
+#[test]
+fn an_api_server_may_be_its_own_authority() {
+    let access =
+        Access::to(Mock::new(Setup { is_self_signed: true, ..Protocol::TlsHttp1.into() }, two_ready));
+    access.configure(json!({}), json!({"token": "s3cr3t"}));
+    access.try_with(&[]).exits(3).noting("certificate");
+    access.sandbox().write(".kube/ca.pem", &PKI.self_signed);
+    access.try_with(&[]).exits(0);
 }
 
 #[test]

@@ -17,6 +17,8 @@ pub enum End {
     Failed(Fault),
     /// The server is known not to have acted on it, so it may go to another connection.
     Unprocessed,
+    /// The connection closed before any byte of the reply, and the request is one that may be repeated.
+    Unanswered(Fault),
 }
 
 /// Shared by all connections of a thread.
@@ -71,6 +73,8 @@ pub enum Status {
     /// It takes no new request, and is closed once it is not busy.
     Closing {
         busy: usize,
+        /// The requests that the server took on it in all, if it then turned some away.
+        took: Option<u64>,
     },
     /// It failed without a request on it.
     Refused(Fault),

@@ -64,11 +64,23 @@ pub struct Rotation {
 struct Avoided {
     address: IpAddr,
     until: Nanos,
+    /// It swallows packets, so a request that tried it again would lose time.
+    is_silent: bool,
 }
 
 impl Rotation {
     pub fn starting_at(next: usize) -> Self {
         Self { next, avoided: Vec::new() }
+    }
+
+    /// A silent address whose time is up, to be tried by a connection that no request waits for.
+    fn scout(&mut self, addresses: &[IpAddr], now: Nanos) -> Option<IpAddr> {
+        let is_due = |avoided: &&mut Avoided| {
+            avoided.is_silent && avoided.until <= now && addresses.contains(&avoided.address)
+        };
+        let due = self.avoided.iter_mut().find(is_due)?;
+        due.until = now + AVOID_FOR;
+        Some(due.address)
     }
 
     fn pick(&mut self, addresses: &[IpAddr], now: Nanos) -> IpAddr {
@@ -80,13 +92,24 @@ impl Rotation {
         choice[(self.next - 1) % choice.len()]
     }
 
+    /// A connection to this address has opened.
+    pub fn trust(&mut self, address: IpAddr) {
+        self.avoided.retain(|avoided| !(avoided.is_silent && avoided.address == address));
+    }
+
+    fn avoid(&mut self, address: IpAddr, is_silent: bool, now: Nanos) {
+        if !self.avoids(address) {
+            self.avoided.push(Avoided { address, until: now + AVOID_FOR, is_silent });
+        }
+    }
+
     fn avoids(&self, address: IpAddr) -> bool {
         self.avoided.iter().any(|avoided| avoided.address == address)
     }
 }
 
 pub enum Dialed {
-    Started(Box<Wire>, IpAddr),
+    Started { wire: Box<Wire>, address: IpAddr, is_scout: bool },
     AwaitingName,
     Failed(Fault, Option<IpAddr>),
 }
@@ -114,15 +137,18 @@ impl Dialer {
         &self,
         origin: &Origin,
         rotation: &mut Rotation,
+        may_scout: bool,
         registry: &Registry,
         token: Token,
         now: Nanos,
     ) -> Dialed {
-        let address = match self.resolver.answer(&origin.host) {
+        let addresses = match self.resolver.answer(&origin.host) {
             Answer::Pending => return Dialed::AwaitingName,
             Answer::Failed(why) => return Dialed::Failed(Fault::new(Outcome::Dns, why), None),
-            Answer::Addresses(addresses) => rotation.pick(&addresses, now),
+            Answer::Addresses(addresses) => addresses,
         };
+        let scouted = if may_scout { rotation.scout(&addresses, now) } else { None };
+        let address = scouted.unwrap_or_else(|| rotation.pick(&addresses, now));
         let session = match origin.tls.then(|| self.session(origin)).transpose() {
             Ok(session) => session,
             Err(why) => return Dialed::Failed(Fault::new(Outcome::Tls, why), None),
@@ -132,7 +158,11 @@ impl Dialer {
             registry.register(&mut stream, token, Interest::READABLE | Interest::WRITABLE).map(|()| stream)
         });
         match opened {
-            Ok(stream) => Dialed::Started(Box::new(Wire::new(stream, session)), address),
+            Ok(stream) => Dialed::Started {
+                wire: Box::new(Wire::new(stream, session)),
+                address,
+                is_scout: scouted.is_some(),
+            },
             Err(cause) => {
                 let is_ours =
                     Errno::from_io_error(&cause).is_some_and(|code| OUT_OF_RESOURCES.contains(&code));
@@ -160,11 +190,28 @@ impl Dialer {
         failed: IpAddr,
         now: Nanos,
     ) -> bool {
-        if !rotation.avoids(failed) {
-            rotation.avoided.push(Avoided { address: failed, until: now + AVOID_FOR });
+        rotation.avoid(failed, false, now);
+        self.has_usable_address_besides(origin, rotation, failed)
+    }
+
+    /// Avoids an address that does not answer, if the name has a better one. Says whether it has.
+    pub fn passes_over_silent(
+        &self,
+        origin: &Origin,
+        rotation: &mut Rotation,
+        silent: IpAddr,
+        now: Nanos,
+    ) -> bool {
+        let has_other = self.has_usable_address_besides(origin, rotation, silent);
+        if has_other {
+            rotation.avoid(silent, true, now);
         }
+        has_other
+    }
+
+    fn has_usable_address_besides(&self, origin: &Origin, rotation: &Rotation, bad: IpAddr) -> bool {
         match self.resolver.answer(&origin.host) {
-            Answer::Addresses(all) => all.iter().any(|address| !rotation.avoids(*address)),
+            Answer::Addresses(all) => all.iter().any(|&address| address != bad && !rotation.avoids(address)),
             Answer::Pending | Answer::Failed(_) => false,
         }
     }

@@ -11,18 +11,18 @@ use std::task::{Context, Poll, Wake, Waker};
 use bytes::Bytes;
 use h2::client::{ResponseFuture, SendRequest};
 use h2::{Reason, RecvStream};
+use http::HeaderName;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 use super::connection::{Connection, End, Exchange, Readiness, Status, Ticket};
-use super::request::{Fault, Reply, Request};
+use super::request::{Fault, GRPC_STATUS, Reply, Request};
 use super::wire::{Wire, broken};
 use crate::record::Outcome;
 
 /// Bodies are dropped as they come, so wide windows cost no memory and never slow a server down.
 const WINDOW: u32 = 1 << 24;
 const MAX_HEADER_BYTES: u32 = 128 << 10;
-/// They belong to HTTP/1.1's connections, and HTTP/2 forbids them.
-const HOP_HEADERS: [&str; 5] = ["connection", "keep-alive", "proxy-connection", "te", "upgrade"];
+const GRPC_STATUS_NAME: HeaderName = HeaderName::from_static(GRPC_STATUS);
 
 pub struct Http2 {
     wire: SharedWire,
@@ -35,6 +35,9 @@ pub struct Http2 {
     limit: Option<usize>,
     /// Why no new stream can be opened.
     closing: Option<Fault>,
+    /// The streams opened so far, and those of them that came after the last that a GOAWAY took on.
+    opened: u64,
+    too_late: u64,
 }
 
 struct Stream {
@@ -93,6 +96,8 @@ impl Http2 {
                 max_streams,
                 limit: None,
                 closing: None,
+                opened: 0,
+                too_late: 0,
             }),
             Poll::Ready(Err(error)) => Err(fault(&error)),
             Poll::Pending => Err(Fault::new(Outcome::Connect, "the HTTP/2 preface could not be written")),
@@ -112,7 +117,7 @@ impl Http2 {
 }
 
 impl Stream {
-    fn poll(&mut self) -> Option<End> {
+    fn poll(&mut self, too_late: &mut u64) -> Option<End> {
         if self.waits.0.load(Ordering::Relaxed) {
             return None;
         }
@@ -128,12 +133,16 @@ impl Stream {
                         if error.is_remote()
                             && (error.is_go_away() || error.reason() == Some(Reason::REFUSED_STREAM)) =>
                     {
+                        *too_late += u64::from(error.is_go_away());
                         return Some(End::Unprocessed);
                     }
                     Poll::Ready(Err(error)) => return Some(End::Failed(fault(&error))),
                     Poll::Ready(Ok(response)) => {
                         self.reply.status = response.status().as_u16();
                         self.reply.http2 = true;
+                        if let Some(status) = response.headers().get(GRPC_STATUS_NAME) {
+                            self.reply.note_grpc_status(status.as_bytes());
+                        }
                         if self.keep_headers {
                             for (name, value) in response.headers() {
                                 self.reply.keep_header(name.as_str(), value.as_bytes());
@@ -144,7 +153,15 @@ impl Stream {
                 },
                 Stage::Body(body) => match body.poll_data(context) {
                     Poll::Pending => return None,
-                    Poll::Ready(None) => return Some(End::Reply(std::mem::take(&mut self.reply))),
+                    Poll::Ready(None) => {
+                        // The data has ended, so any trailers are here.
+                        if let Poll::Ready(Ok(Some(trailers))) = body.poll_trailers(context) {
+                            for (name, value) in &trailers {
+                                self.reply.take_trailer(name.as_str(), value.as_bytes(), self.keep_headers);
+                            }
+                        }
+                        return Some(End::Reply(std::mem::take(&mut self.reply)));
+                    }
                     Poll::Ready(Some(Err(error))) => return Some(End::Failed(fault(&error))),
                     Poll::Ready(Some(Ok(piece))) => {
                         self.reply.take_in(&piece, &self.request.wanted);
@@ -162,7 +179,10 @@ impl Connection for Http2 {
             (None, None) => Status::Greeting,
             (None, Some(fault)) => Status::Refused(fault.clone()),
             (Some(limit), None) => Status::Open { busy: self.streams.len(), limit },
-            (Some(_), Some(_)) => Status::Closing { busy: self.streams.len() },
+            (Some(_), Some(_)) => {
+                let took = Some(self.opened - self.too_late).filter(|&took| took > 0 && self.too_late > 0);
+                Status::Closing { busy: self.streams.len(), took }
+            }
         }
     }
 
@@ -170,18 +190,14 @@ impl Connection for Http2 {
         let mut head = http::Request::new(());
         *head.method_mut() = request.method.clone();
         *head.uri_mut() = request.uri.clone();
-        *head.headers_mut() = request.headers.clone();
-        if request.headers.len() > 1 {
-            for name in HOP_HEADERS {
-                let _ = head.headers_mut().remove(name);
-            }
-        }
+        *head.headers_mut() = request.headers_in_http2();
         match self.sender.send_request(head, request.body.is_empty()) {
             Ok((response, mut upload)) => {
                 if !request.body.is_empty() {
                     // Whatever goes wrong here fails the response too.
                     let _ = upload.send_data(request.body.clone(), true);
                 }
+                self.opened += 1;
                 let keep_headers = exchange.keeps_headers_of(request);
                 self.streams.push(Stream {
                     ticket,
@@ -209,7 +225,7 @@ impl Connection for Http2 {
         self.poll_connection();
         if may_read || self.connection.is_none() {
             self.streams.retain_mut(|stream| {
-                let Some(end) = stream.poll() else { return true };
+                let Some(end) = stream.poll(&mut self.too_late) else { return true };
                 exchange.ended.push((stream.ticket, end));
                 false
             });

@@ -5,6 +5,7 @@ mod connection;
 mod dialer;
 mod http1;
 mod http2;
+mod packing;
 mod pool;
 mod request;
 mod resolver;

@@ -1,7 +1,6 @@
 //! A request that is ready to send, and what is kept of its reply.
 
 use std::borrow::Cow;
-use std::io::Read;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -10,11 +9,21 @@ use http::{Method, Uri};
 use memchr::memmem::Finder;
 use url::{Host, Position, Url};
 
+use super::packing;
 use crate::base::input::redact_url;
 use crate::record::Outcome;
 
 /// The most of a body that is kept for a script or a check, also after unpacking.
 const MAX_KEPT_BODY: usize = 16 << 20;
+/// gRPC answers 200 to a call that fails, and says so in this header or trailer.
+pub const GRPC_STATUS: &str = "grpc-status";
+/// gRPC's own code for a status that cannot be read.
+const GRPC_UNKNOWN: u8 = 2;
+/// They belong to HTTP/1.1's connections, and HTTP/2 forbids them.
+const HOP_HEADERS: [&str; 4] = ["connection", "keep-alive", "proxy-connection", "upgrade"];
+
+/// Header names as the user wrote them. Their case should not matter, but to some servers it does.
+pub type Spellings = Arc<[String]>;
 
 /// Why a request failed.
 #[derive(Clone, Debug)]
@@ -73,6 +82,7 @@ pub struct Request {
     pub uri: Uri,
     /// Without Host.
     pub headers: HeaderMap,
+    pub spellings: Spellings,
     pub body: Bytes,
     /// The whole request in HTTP/1.1.
     pub encoded: Bytes,
@@ -107,17 +117,27 @@ pub fn basic_credentials(user_and_password: &[u8]) -> HeaderValue {
     HeaderValue::try_from(text).expect("base64 is printable")
 }
 
-/// A whole request in HTTP/1.1, with header names written like `Content-Length`.
-fn encode(method: &Method, target: &str, host: &[u8], headers: &HeaderMap, body: &[u8]) -> Vec<u8> {
+/// A whole request in HTTP/1.1, with header names as spelled, or else written like `Content-Length`.
+fn encode(
+    method: &Method,
+    target: &str,
+    host: &[u8],
+    headers: &HeaderMap,
+    spellings: &[String],
+    body: &[u8],
+) -> Vec<u8> {
     let mut encoded =
         [method.as_str().as_bytes(), b" ", target.as_bytes(), b" HTTP/1.1\r\nHost: ", host, b"\r\n"].concat();
     for (name, value) in headers {
-        let mut starts_word = true;
-        encoded.extend(name.as_str().bytes().map(|byte| {
-            let written = if starts_word { byte.to_ascii_uppercase() } else { byte };
-            starts_word = byte == b'-';
-            written
-        }));
+        if let Some(spelled) = spellings.iter().find(|spelled| spelled.eq_ignore_ascii_case(name.as_str())) {
+            encoded.extend(spelled.as_bytes());
+        } else {
+            let mut starts_word = true;
+            for byte in name.as_str().bytes() {
+                encoded.push(if starts_word { byte.to_ascii_uppercase() } else { byte });
+                starts_word = byte == b'-';
+            }
+        }
         encoded.extend(b": ");
         encoded.extend(value.as_bytes());
         encoded.extend(b"\r\n");
@@ -133,6 +153,7 @@ impl Request {
         method: Method,
         url: Url,
         mut headers: HeaderMap,
+        spellings: Spellings,
         body: Bytes,
         wanted: Wanted,
     ) -> Result<Self, String> {
@@ -170,16 +191,59 @@ impl Request {
             headers.insert(header::CONTENT_LENGTH, body.len().into());
         }
         let target = uri.path_and_query().map_or("/", |target| target.as_str());
-        let encoded = encode(&method, target, authority, &headers, &body);
+        let encoded = encode(&method, target, authority, &headers, &spellings, &body);
         let closes = headers
             .get(header::CONNECTION)
             .is_some_and(|value| value.as_bytes().eq_ignore_ascii_case(b"close"));
-        Ok(Self { url, origin, method, uri, headers, body, encoded: encoded.into(), closes, wanted })
+        Ok(Self {
+            url,
+            origin,
+            method,
+            uri,
+            headers,
+            spellings,
+            body,
+            encoded: encoded.into(),
+            closes,
+            wanted,
+        })
     }
 
     /// The same request for another URL of its server.
     pub fn for_url(&self, url: Url) -> Result<Self, String> {
-        Self::new(self.method.clone(), url, self.headers_with_host(), self.body.clone(), self.wanted.clone())
+        Self::new(
+            self.method.clone(),
+            url,
+            self.headers_with_host(),
+            self.spellings.clone(),
+            self.body.clone(),
+            self.wanted.clone(),
+        )
+    }
+
+    /// Whether sending it twice does no more than sending it once (RFC 9110, 9.2.2).
+    pub fn is_idempotent(&self) -> bool {
+        self.method.is_idempotent() || self.headers.contains_key("idempotency-key")
+    }
+
+    /// Those that HTTP/2 allows. Of `TE` that is only `trailers`, which gRPC needs.
+    #[inline]
+    pub fn headers_in_http2(&self) -> HeaderMap {
+        let mut headers = self.headers.clone();
+        // A lone one is the User-Agent.
+        if headers.len() > 1 {
+            for name in HOP_HEADERS {
+                headers.remove(name);
+            }
+            if headers.remove(header::TE).is_some() {
+                let values = self.headers.get_all(header::TE).iter();
+                let mut items = values.flat_map(|value| value.as_bytes().split(|&byte| byte == b','));
+                if items.any(|item| item.trim_ascii().eq_ignore_ascii_case(b"trailers")) {
+                    headers.insert(header::TE, HeaderValue::from_static("trailers"));
+                }
+            }
+        }
+        headers
     }
 
     pub fn headers_with_host(&self) -> HeaderMap {
@@ -197,7 +261,9 @@ impl Request {
 pub struct Reply {
     pub status: u16,
     pub http2: bool,
-    /// Those that were wanted. Names are in lower case.
+    /// 0 is success, or no gRPC.
+    pub grpc_status: u8,
+    /// Those that were wanted, and then the trailers. Names are in lower case.
     pub headers: Vec<(String, Vec<u8>)>,
     pub body: Vec<u8>,
     pub body_length: u64,
@@ -211,6 +277,19 @@ impl Wanted {
 impl Reply {
     pub fn keep_header(&mut self, name: &str, value: &[u8]) {
         self.headers.push((name.to_ascii_lowercase(), value.to_vec()));
+    }
+
+    pub fn note_grpc_status(&mut self, value: &[u8]) {
+        self.grpc_status = String::from_utf8_lossy(value).trim().parse().unwrap_or(GRPC_UNKNOWN);
+    }
+
+    pub fn take_trailer(&mut self, name: &str, value: &[u8], keeps: bool) {
+        if name.eq_ignore_ascii_case(GRPC_STATUS) {
+            self.note_grpc_status(value);
+        }
+        if keeps {
+            self.keep_header(name, value);
+        }
     }
 
     pub fn header_values<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
@@ -236,16 +315,14 @@ impl Reply {
     /// The kept body, unpacked.
     pub fn content(&mut self) -> Result<Vec<u8>, Fault> {
         let mut body = std::mem::take(&mut self.body);
-        let packed =
-            self.header_values("content-encoding").any(|coding| coding.trim().eq_ignore_ascii_case("gzip"));
-        if packed && !body.is_empty() {
-            let mut plain = Vec::new();
-            let unpacked = flate2::read::MultiGzDecoder::new(&body[..])
-                .take(MAX_KEPT_BODY as u64)
-                .read_to_end(&mut plain);
-            unpacked
-                .map_err(|cause| Fault::new(Outcome::BadBody, format!("the body is not gzip: {cause}")))?;
-            body = plain;
+        let codings: Vec<&str> =
+            self.header_values("content-encoding").flat_map(|list| list.split(',')).collect();
+        // They are listed in the order in which they were applied.
+        for coding in codings.into_iter().rev() {
+            if (1..MAX_KEPT_BODY).contains(&body.len()) {
+                body = packing::unpack(body, coding, MAX_KEPT_BODY)
+                    .map_err(|why| Fault::new(Outcome::BadBody, why))?;
+            }
         }
         if body.len() >= MAX_KEPT_BODY {
             return Err(Fault::new(
@@ -268,7 +345,9 @@ mod tests {
             (header::USER_AGENT, HeaderValue::from_static("t")),
         ]);
         let url = parse_url("https://me:p%40@[::1]:8443/a b?q=1#top").unwrap();
-        let request = Request::new(Method::POST, url, headers, "hi".into(), Wanted::default()).unwrap();
+        let request =
+            Request::new(Method::POST, url, headers, Spellings::default(), "hi".into(), Wanted::default())
+                .unwrap();
         let expected = "POST /a%20b?q=1 HTTP/1.1\r\nHost: shop.test\r\nAuthorization: Basic bWU6cEA=\r\nUser-Agent: t\r\nContent-Length: 2\r\n\r\nhi";
         assert_eq!(request.encoded, expected);
         assert_eq!(

@@ -48,14 +48,18 @@ impl Client {
         Ok(Self { timer, clock: Clock(Instant::now()), pool, timeout })
     }
 
-    fn wait<T>(&mut self, within: Nanos, mut done: impl FnMut(&mut Pool) -> Option<T>) -> Result<T, Fault> {
+    fn wait<T>(
+        &mut self,
+        within: Nanos,
+        mut done: impl FnMut(&mut Pool, Nanos) -> Option<T>,
+    ) -> Result<T, Fault> {
         let mut events = Events::with_capacity(8);
         let deadline = self.clock.now() + within;
         loop {
             let now = self.clock.now();
             self.pool.tend(now);
             self.pool.drive_due(now);
-            if let Some(result) = done(&mut self.pool) {
+            if let Some(result) = done(&mut self.pool, now) {
                 return Ok(result);
             }
             let pause = if self.pool.has_due() {
@@ -81,10 +85,12 @@ impl Client {
 
     pub fn fetch(&mut self, request: &Rc<Request>) -> Result<Reply, Fault> {
         // An idle connection may have been closed since it was last looked at.
-        let _ = self.wait(0, |_| None::<()>);
+        let _ = self.wait(0, |_, _| None::<()>);
         for _ in 0..MAX_OFFERS {
             let mut whereabouts = self.pool.submit(TICKET, request, self.clock.now());
-            let ended = self.wait(self.timeout, |pool| {
+            let was_open = matches!(whereabouts, Whereabouts::On { .. });
+            let ended = self.wait(self.timeout, |pool, _| {
+                pool.delays.clear();
                 for start in pool.started.drain(..) {
                     whereabouts = Whereabouts::On { link: start.link }
                 }
@@ -92,8 +98,9 @@ impl Client {
             });
             match ended {
                 Ok((_, End::Reply(reply))) => return Ok(reply),
-                Ok((_, End::Failed(fault))) => return Err(fault),
                 Ok((_, End::Unprocessed)) => {}
+                Ok((_, End::Unanswered(_))) if was_open => {}
+                Ok((_, End::Failed(fault) | End::Unanswered(fault))) => return Err(fault),
                 Err(fault) => {
                     self.pool.cancel(TICKET, whereabouts);
                     self.pool.exchange.ended.clear();
@@ -106,7 +113,7 @@ impl Client {
 
     /// Connects, through TLS and HTTP/2's greeting where they apply, and sends no request. Returns how long it took.
     pub fn check(mut self, origin: &Origin) -> Result<Duration> {
-        let connected = self.wait(self.timeout, |pool| pool.reach(origin, 0)).flatten();
+        let connected = self.wait(self.timeout, |pool, now| pool.reach(origin, now)).flatten();
         connected.map(|()| self.clock.0.elapsed()).map_err(|fault| {
             let help = match fault.outcome {
                 Outcome::Dns => "check the host's name",

@@ -76,6 +76,11 @@ impl Wire {
             || self.tls.as_ref().is_some_and(|tls| !tls.wants_read())
     }
 
+    /// Whether TCP's handshake is done.
+    pub fn is_connected(&self) -> bool {
+        self.socket.get_ref().stream.peer_addr().is_ok()
+    }
+
     /// Carries on connecting, and says whether that is done.
     pub fn establish(&mut self) -> Result<bool, Fault> {
         let failed = |cause: io::Error| Fault::new(Outcome::Connect, cause.to_string());

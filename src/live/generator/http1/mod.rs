@@ -1,5 +1,6 @@
 //! A lean HTTP/1.1 connection: one write and one read a request, and no allocation.
 
+mod head;
 mod parser;
 
 use std::io::{ErrorKind, Read, Write};
@@ -24,6 +25,8 @@ struct Current {
     ticket: Ticket,
     request: Rc<Request>,
     written: usize,
+    /// Some of the reply has come.
+    is_answered: bool,
     parser: ReplyParser,
 }
 
@@ -50,9 +53,24 @@ impl Http1 {
         }
         if let Err(cause) = result.and_then(|()| self.wire.flush()).or_else(pending) {
             // Once a byte has left, the server may act on the request, and sending it again could do so twice.
-            let end = if current.written == 0 { End::Unprocessed } else { End::Failed(broken(&cause)) };
-            self.end(end, false, exchange);
+            if current.written == 0 {
+                return self.end(End::Unprocessed, false, exchange);
+            }
+            // A server that refuses an upload answers and closes, and its answer may still wait to be read.
+            self.wire.note_event(true, true);
+            self.read(exchange);
+            self.break_off(broken(&cause), exchange);
         }
+    }
+
+    /// The connection has ended before the reply did.
+    fn break_off(&mut self, fault: Fault, exchange: &mut Exchange) {
+        let may_repeat = fault.outcome == Outcome::Closed
+            && self
+                .current
+                .as_ref()
+                .is_some_and(|current| !current.is_answered && current.request.is_idempotent());
+        self.end(if may_repeat { End::Unanswered(fault) } else { End::Failed(fault) }, false, exchange);
     }
 
     fn read(&mut self, exchange: &mut Exchange) {
@@ -62,18 +80,24 @@ impl Http1 {
                 Err(cause) if cause.kind() == ErrorKind::WouldBlock => return,
                 Err(cause) => {
                     self.idle_fault = self.current.is_none().then(|| broken(&cause));
-                    return self.end(End::Failed(broken(&cause)), false, exchange);
+                    return self.break_off(broken(&cause), exchange);
                 }
             };
-            let Some(Current { parser, request, written, .. }) = &mut self.current else {
+            let Some(Current { parser, request, written, is_answered, .. }) = &mut self.current else {
                 // Closed while idle, or talking out of turn.
                 self.reusable = false;
                 return;
             };
             let (end, reusable) = if length == 0 {
-                let cut = || End::Failed(Fault::new(Outcome::Closed, "the server closed the connection"));
-                (parser.finish().map_or_else(cut, End::Reply), false)
+                let Some(reply) = parser.finish() else {
+                    return self.break_off(
+                        Fault::new(Outcome::Closed, "the server closed the connection"),
+                        exchange,
+                    );
+                };
+                (End::Reply(reply), false)
             } else {
+                *is_answered = true;
                 match parser.feed(&exchange.scratch[..length], &request.wanted) {
                     Ok(None) => continue,
                     Ok(Some(Parsed { reply, keep_alive })) => (
@@ -93,14 +117,15 @@ impl Connection for Http1 {
         if self.reusable {
             Status::Open { busy: self.current.is_some().into(), limit: 1 }
         } else {
-            self.idle_fault.clone().map_or(Status::Closing { busy: 0 }, Status::Refused)
+            self.idle_fault.clone().map_or(Status::Closing { busy: 0, took: None }, Status::Refused)
         }
     }
 
     fn send(&mut self, ticket: Ticket, request: &Rc<Request>, exchange: &mut Exchange) -> bool {
         let keep_headers = exchange.keeps_headers_of(request);
         let parser = ReplyParser::new(request.method == http::Method::HEAD, keep_headers);
-        self.current = Some(Current { ticket, request: request.clone(), written: 0, parser });
+        self.current =
+            Some(Current { ticket, request: request.clone(), written: 0, is_answered: false, parser });
         self.write(exchange);
         false
     }

@@ -1,17 +1,13 @@
 //! An HTTP/1.1 reply, parsed in place from pieces of any size, in bounded memory (RFC 9112).
 
-use std::mem::MaybeUninit;
-
-use crate::live::generator::request::{Reply, Wanted};
+use super::head::{self, Head, Malformed};
+use crate::live::generator::request::{GRPC_STATUS, Reply, Wanted};
 
 /// For all heads of a reply together, interim ones included; and again for a chunk's size line or the trailers.
 const MAX_HEAD_BYTES: usize = 128 << 10;
-const MAX_HEADERS: usize = 256;
 
 /// A head that comes in pieces is parsed at each until it is this long, which shows early what is not HTTP.
 const TELLING_BYTES: usize = 16;
-
-type Malformed = &'static str;
 
 #[derive(Debug)]
 pub struct Parsed {
@@ -123,48 +119,41 @@ impl ReplyParser {
 
     /// The head's length and what follows it, if it is whole.
     fn parse_head(&mut self, bytes: &[u8]) -> Result<Option<(usize, State)>, Malformed> {
-        let mut headers = [const { MaybeUninit::uninit() }; MAX_HEADERS];
-        let mut head = httparse::Response::new(&mut []);
-        let length = match httparse::ParserConfig::default().parse_response_with_uninit_headers(
-            &mut head,
-            bytes,
-            &mut headers,
-        ) {
-            Ok(httparse::Status::Complete(length)) => length,
-            Ok(httparse::Status::Partial) => return Ok(None),
-            Err(httparse::Error::TooManyHeaders) => return Err("the reply has more than 256 headers"),
-            Err(httparse::Error::Version) => return Err("the reply is not HTTP/1.1"),
-            Err(_) => return Err("the reply's status line or a header is malformed"),
-        };
-        let status = match head.code.unwrap_or(0) {
+        head::parse(bytes, |head| Ok((head.length, self.take_head(&head)?)))
+    }
+
+    fn take_head(&mut self, head: &Head) -> Result<State, Malformed> {
+        let status = match head.status {
             0..100 => return Err("the reply's status is below 100"),
             101 => return Err("the server switched protocols"),
-            100..200 => return Ok(Some((length, State::Head))),
+            100..200 => return Ok(State::Head),
             status => status,
         };
         let mut size = Ok(None);
         let mut coding = None;
         let mut closes = false;
-        let mut stays = head.version == Some(1);
-        for header in head.headers.iter() {
+        let mut stays = !head.is_version_1_0;
+        for header in head.headers {
             let items = || header.value.split(|&byte| byte == b',').map(<[u8]>::trim_ascii);
             if header.name.eq_ignore_ascii_case("content-length") {
                 size = size.and_then(|known| items().try_fold(known, agreeing_length));
             } else if header.name.eq_ignore_ascii_case("transfer-encoding") {
-                coding = items().next_back();
+                coding = items().rfind(|coding| !coding.eq_ignore_ascii_case(b"identity")).or(coding);
             } else if header.name.eq_ignore_ascii_case("connection") {
                 closes |= items().any(|option| option.eq_ignore_ascii_case(b"close"));
                 stays |= items().any(|option| option.eq_ignore_ascii_case(b"keep-alive"));
+            } else if header.name.eq_ignore_ascii_case(GRPC_STATUS) {
+                self.reply.note_grpc_status(header.value);
             }
             if self.keep_headers {
                 self.reply.keep_header(header.name, header.value);
             }
         }
         self.reply.status = status;
-        self.keep_alive = stays && !closes && (coding.is_none() || size == Ok(None));
+        self.keep_alive =
+            stays && !closes && (coding.is_none() || (size == Ok(None) && !head.is_version_1_0));
         let state = match coding {
             _ if self.bodiless || status == 204 || status == 304 => State::Done,
-            Some(_) if head.version == Some(0) => return Err("an HTTP/1.0 reply has a Transfer-Encoding"),
             Some(coding) if coding.eq_ignore_ascii_case(b"chunked") => State::ChunkSize,
             Some(_) => State::UntilClose,
             None => match size? {
@@ -173,7 +162,7 @@ impl ReplyParser {
                 Some(size) => State::Sized(size),
             },
         };
-        Ok(Some((length, state)))
+        Ok(state)
     }
 
     /// A chunk's size, the line end after its data, or a trailer.
@@ -186,20 +175,25 @@ impl ReplyParser {
         }
         let line = if self.partial.is_empty() { &bytes[..used] } else { &self.partial };
         let next = match (self.state, line) {
-            (State::ChunkEnd, b"\r\n") => State::ChunkSize,
+            (State::ChunkEnd, b"\r\n" | b"\n") => State::ChunkSize,
             (State::ChunkEnd, line) if line != b"\r" => return Err("a chunk is longer than its size"),
             (State::ChunkSize, [first, ..]) if !first.is_ascii_hexdigit() => {
                 return Err("a chunk's size is malformed");
             }
             _ if end.is_none() => return Ok((used, self.state)),
-            (State::ChunkSize, line) => match httparse::parse_chunk_size(line) {
-                Ok(httparse::Status::Complete((_, 0))) => State::Trailers,
-                Ok(httparse::Status::Complete((_, size))) => State::Chunk(size),
-                _ => return Err("a chunk's size is malformed"),
+            (State::ChunkSize, line) => match chunk_size(line).ok_or("a chunk's size is malformed")? {
+                0 => State::Trailers,
+                size => State::Chunk(size),
             },
-            (_, b"\r\n") => State::Done,
-            (_, [.., b'\r', b'\n']) => State::Trailers,
-            _ => return Err("a trailer is malformed"),
+            (_, b"\r\n" | b"\n") => State::Done,
+            (_, trailer) => {
+                if let Some((name, value)) =
+                    std::str::from_utf8(trailer).ok().and_then(|text| text.split_once(':'))
+                {
+                    self.reply.take_trailer(name, value.trim().as_bytes(), self.keep_headers);
+                }
+                State::Trailers
+            }
         };
         self.partial.clear();
         if self.state != State::Trailers {
@@ -209,7 +203,15 @@ impl ReplyParser {
     }
 }
 
+/// From a line like `1f;name=value`.
+fn chunk_size(line: &[u8]) -> Option<u64> {
+    let (digits, rest) = line.split_at(line.iter().take_while(|byte| byte.is_ascii_hexdigit()).count());
+    let size = u64::from_str_radix(std::str::from_utf8(digits).ok()?, 16).ok()?;
+    matches!(rest.trim_ascii(), [] | [b';', ..]).then_some(size)
+}
+
 fn agreeing_length(known: Option<u64>, digits: &[u8]) -> Result<Option<u64>, Malformed> {
+    let digits = digits.strip_prefix(b"+").unwrap_or(digits);
     let add_digit =
         |sum: u64, digit: &u8| sum.checked_mul(10)?.checked_add(char::from(*digit).to_digit(10)?.into());
     let length = digits

@@ -4,21 +4,21 @@
 //! for it, and it takes whichever comes free first.
 
 mod opening;
+mod site;
 
-use std::collections::VecDeque;
-use std::net::IpAddr;
+use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use mio::Registry;
 use slab::Slab;
 
-use super::connection::{Connection, End, Exchange, Readiness, Status, Ticket};
+use super::connection::{End, Exchange, Readiness, Status, Ticket};
 use super::dialer::{Dialer, Rotation};
 use super::request::{Fault, Origin, Request};
-use super::wire::Wire;
 use crate::base::random::Generator;
 use crate::base::units::Nanos;
 use crate::record::Outcome;
+use site::{Link, Listed, Site, Stage, Waiter};
 
 /// Scripts and redirects may name any host, and each costs memory.
 const MAX_ORIGINS: usize = 256;
@@ -50,69 +50,15 @@ pub struct Start {
     pub ticket: Ticket,
     pub link: usize,
     pub at: Nanos,
-    /// When the cap on connections last kept a request of its origin waiting.
-    pub capped_at: Option<Nanos>,
+    /// The connection has opened this very moment.
+    pub is_new: bool,
 }
 
-struct Link {
-    site: usize,
-    serial: u64,
-    address: IpAddr,
-    stage: Stage,
-    /// It has been ready for requests.
-    established: bool,
-    /// It stands in its site's `free`.
-    listed: bool,
-    /// When its time to connect, or later its life, ends.
-    expires: Nanos,
-    requests_left: u64,
-}
-
-enum Stage {
-    Dialing(Option<Box<Wire>>),
-    Open(Box<dyn Connection>),
-}
-
-/// An origin with its connections and the requests that wait for one.
-struct Site {
-    origin: Origin,
-    rotation: Rotation,
-    /// Links with room. Some may have gone since.
-    free: VecDeque<Listed>,
-    /// Free links past those that take turns, the latest last.
-    reserve: Vec<Listed>,
-    waiting: VecDeque<(Ticket, Rc<Request>)>,
-    links: usize,
-    opening: usize,
-    /// The requests that a new connection is expected to take.
-    streams: usize,
-    /// Why the last attempt failed. No spare is opened meanwhile, so that attempts never outnumber arrivals.
-    refusal: Option<Fault>,
-    capped_at: Option<Nanos>,
-}
-
-impl Site {
-    fn new(origin: Origin, rotation: Rotation) -> Self {
-        Self {
-            origin,
-            rotation,
-            free: VecDeque::new(),
-            reserve: Vec::new(),
-            waiting: VecDeque::new(),
-            links: 0,
-            opening: 0,
-            streams: 1,
-            refusal: None,
-            capped_at: None,
-        }
-    }
-}
-
-/// A link as a list names it. The serial tells it from a later one under the same key.
-#[derive(Clone, Copy)]
-struct Listed {
-    key: usize,
-    serial: u64,
+/// A wait for a connection that was our doing. The time that one takes to open is the target's.
+pub struct Delay {
+    pub ticket: Ticket,
+    pub length: Nanos,
+    pub is_at_cap: bool,
 }
 
 pub struct Pool {
@@ -126,11 +72,18 @@ pub struct Pool {
     due: Vec<usize>,
     pub exchange: Exchange,
     pub started: Vec<Start>,
+    pub delays: Vec<Delay>,
+    pub warnings: BTreeSet<String>,
     /// Connections tried so far.
     attempts: u64,
     pub established: u64,
     /// Some request waits for a name to be resolved.
     pub awaiting_name: bool,
+}
+
+/// Nothing for a limit of 0, which is none.
+fn between_half_and_all(limit: u64, jitter: &mut Generator) -> Option<u64> {
+    (limit > 0).then(|| limit - jitter.bits() % limit.div_ceil(2))
 }
 
 impl Pool {
@@ -145,6 +98,8 @@ impl Pool {
             due: Vec::new(),
             exchange: Exchange::default(),
             started: Vec::new(),
+            delays: Vec::new(),
+            warnings: BTreeSet::new(),
             attempts: 0,
             established: 0,
             awaiting_name: false,
@@ -176,8 +131,8 @@ impl Pool {
             self.top_up(site, now);
             return Whereabouts::On { link };
         }
-        self.sites[site].waiting.push_back((ticket, request.clone()));
-        self.serve(site, now);
+        self.sites[site].waiting.push_back(Waiter { ticket, request: request.clone(), since: now });
+        self.serve(site, None, now);
         Whereabouts::Waiting { site }
     }
 
@@ -197,7 +152,7 @@ impl Pool {
     fn send(&mut self, key: usize, ticket: Ticket, request: &Rc<Request>, now: Nanos) {
         let link = &mut self.links[key];
         let Stage::Open(connection) = &mut link.stage else { return };
-        link.requests_left -= 1;
+        link.carried += 1;
         let buffered = connection.send(ticket, request, &mut self.exchange);
         if buffered && self.due.last() != Some(&key) {
             self.due.push(key);
@@ -206,22 +161,29 @@ impl Pool {
         self.review(key, buffered, now);
     }
 
-    /// Gives waiting requests the free connections, and opens more for the rest.
-    fn serve(&mut self, site: usize, now: Nanos) {
+    /// Gives waiting requests the free connections, and opens more for the rest. `new` is one that has just opened.
+    fn serve(&mut self, site: usize, new: Option<usize>, now: Nanos) {
         while !self.sites[site].waiting.is_empty() {
             let Some(link) = self.take_free(site) else { break };
-            let Some((ticket, request)) = self.sites[site].waiting.pop_front() else { break };
-            self.started.push(Start { ticket, link, at: now, capped_at: self.sites[site].capped_at });
+            let Some(Waiter { ticket, request, since }) = self.sites[site].waiting.pop_front() else { break };
+            if self.sites[site].capped_at >= Some(since) {
+                self.delays.push(Delay { ticket, length: now.saturating_sub(since), is_at_cap: true });
+            }
+            self.started.push(Start { ticket, link, at: now, is_new: new == Some(link) });
             self.send(link, ticket, &request, now);
         }
-        while self.sites[site].waiting.len() > self.sites[site].opening * self.sites[site].streams {
+        while self.sites[site].waiting.len() > self.sites[site].promised {
             if self.links.len() >= self.limits.max && !self.evict_for(site) {
                 self.sites[site].capped_at = Some(now);
                 return;
             }
+            let covered = self.sites[site].promised;
             if !self.open(site, now) {
                 self.awaiting_name = true;
                 return;
+            }
+            if new.is_some() {
+                self.own_up_to_broken_promise(site, covered, now);
             }
         }
     }
@@ -229,7 +191,7 @@ impl Pool {
     fn remove(&mut self, key: usize) -> Link {
         let link = self.links.remove(key);
         self.sites[link.site].links -= 1;
-        self.sites[link.site].opening -= usize::from(!link.established);
+        self.sites[link.site].promised -= link.promise;
         link
     }
 
@@ -238,6 +200,7 @@ impl Pool {
     pub fn drive(&mut self, key: usize, readiness: Readiness, now: Nanos) {
         let Some(link) = self.links.get_mut(key) else { return };
         let site = link.site;
+        let was_opening = !link.established;
         if let Stage::Dialing(slot) = &mut link.stage {
             let Some(mut wire) = slot.take() else { return };
             wire.note_event(readiness.readable, readiness.hung_up);
@@ -256,7 +219,8 @@ impl Pool {
             self.review(key, false, now);
         }
         if !self.sites[site].waiting.is_empty() {
-            self.serve(site, now);
+            let has_opened = was_opening && self.links.get(key).is_some_and(|link| link.established);
+            self.serve(site, has_opened.then_some(key), now);
         }
     }
 
@@ -275,26 +239,35 @@ impl Pool {
                 let fault = Fault::new(Outcome::Closed, "the server closed the connection at once");
                 return self.fail_to_open(key, &fault, now);
             }
-            Status::Closing { busy } => (busy, None),
+            Status::Closing { busy, took } => {
+                site.server_limit = took.or(site.server_limit);
+                (busy, None)
+            }
             Status::Open { busy, limit } => (busy, Some(limit)),
         };
         let is_new = !std::mem::replace(&mut link.established, true);
         if is_new {
-            site.opening -= 1;
+            site.promised -= std::mem::take(&mut link.promise);
+            site.rotation.trust(link.address);
             site.streams = limit.unwrap_or(1);
             site.refusal = None;
             self.established += 1;
-            let mut between_half_and_all =
-                |limit: u64| (limit > 0).then(|| limit - self.jitter.bits() % limit.div_ceil(2));
-            link.expires = between_half_and_all(self.limits.lifetime).map_or(Nanos::MAX, |life| now + life);
-            link.requests_left = between_half_and_all(self.limits.requests).unwrap_or(u64::MAX);
+            let life = between_half_and_all(self.limits.lifetime, &mut self.jitter);
+            link.expires = life.map_or(Nanos::MAX, |life| now + life);
         }
-        let limit = limit.filter(|_| now < link.expires && link.requests_left > 0);
+        let limit = limit.filter(|_| now < link.expires && link.carried < link.most_carried);
         if limit.is_none() && busy == 0 {
             self.remove(key);
             return;
         }
-        let has_room = limit.is_some_and(|limit| busy < limit);
+        let mut has_room = limit.is_some_and(|limit| busy < limit);
+        if let Some(most) = site.server_limit {
+            if limit.is_some() && link.carried - busy as u64 >= most {
+                site.server_limit = None;
+            } else {
+                has_room &= link.carried < most;
+            }
+        }
         match (has_room, std::mem::replace(&mut link.listed, has_room)) {
             (true, false) if keeps_turn => site.free.push_front(Listed { key, serial: link.serial }),
             (true, false) => {
@@ -344,7 +317,7 @@ impl Pool {
         match whereabouts {
             Whereabouts::Waiting { site } => {
                 let waiting = &mut self.sites[site].waiting;
-                if let Some(index) = waiting.iter().position(|(other, _)| *other == ticket) {
+                if let Some(index) = waiting.iter().position(|waiter| waiter.ticket == ticket) {
                     waiting.remove(index);
                 }
             }
@@ -377,6 +350,7 @@ impl Pool {
                 }
             }
         }
+        self.pass_over_silent_addresses(now);
         for site in &mut self.sites {
             site.reserve.retain(|&Listed { key, serial }| {
                 self.links.get(key).is_some_and(|link| link.serial == serial)
@@ -384,7 +358,7 @@ impl Pool {
         }
         self.awaiting_name = false;
         for site in 0..self.sites.len() {
-            self.serve(site, now);
+            self.serve(site, None, now);
         }
     }
 }

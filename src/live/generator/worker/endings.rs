@@ -3,7 +3,7 @@
 use super::{Flight, Worker};
 use crate::base::units::{MILLISECOND, Nanos, SECOND};
 use crate::live::generator::connection::{End, Ticket};
-use crate::live::generator::pool::Whereabouts;
+use crate::live::generator::pool::{Delay, Whereabouts};
 use crate::live::generator::request::Fault;
 use crate::live::generator::workload::Verdict;
 use crate::record::{Finished, Outcome};
@@ -12,22 +12,26 @@ use crate::record::{Finished, Outcome};
 const GRACE: Nanos = SECOND;
 /// How often a request that a server turned away unprocessed is offered again.
 const MAX_MOVES: u8 = 16;
+const BROKEN_PROMISE: &str = "some requests waited for a connection that then took fewer than earlier ones had. That \
+    wait counts as our lateness. If the server's limits vary, set --max-streams or --connection-requests to the lowest";
 
 impl Worker {
     /// Takes in what the pool has started and ended.
     #[inline]
     pub(super) fn settle(&mut self, now: Nanos) {
-        while !(self.pool.started.is_empty() && self.pool.exchange.ended.is_empty()) {
+        while !(self.pool.started.is_empty()
+            && self.pool.exchange.ended.is_empty()
+            && self.pool.delays.is_empty())
+        {
+            if !self.pool.delays.is_empty() {
+                self.take_delays();
+            }
             for start in self.pool.started.drain(..) {
                 let Some(flight) = self.state.flights.get_mut(start.ticket.slot as usize) else { continue };
                 flight.whereabouts = Whereabouts::On { link: start.link };
+                flight.is_on_used_connection = !start.is_new;
                 if !std::mem::replace(&mut flight.left, true) {
                     self.bookkeeper.note_send(start.at);
-                    // Waiting for a connection to open is the target's time. Waiting at our cap is ours.
-                    if start.capped_at >= Some(flight.sent) {
-                        flight.sent = start.at.max(flight.sent);
-                        flight.held_back = true;
-                    }
                 }
             }
             let mut ended =
@@ -37,6 +41,29 @@ impl Worker {
             }
             self.state.ended = ended;
         }
+    }
+
+    /// Books the waits for our own pool as lateness, and not against the timeout.
+    #[cold]
+    fn take_delays(&mut self) {
+        let mut has_broken_promise = false;
+        for Delay { ticket, length, is_at_cap } in self.pool.delays.drain(..) {
+            let Some(flight) = self.state.flights.get_mut(ticket.slot as usize) else { continue };
+            flight.sent += length;
+            flight.held_back |= is_at_cap;
+            has_broken_promise |= !is_at_cap;
+        }
+        if has_broken_promise {
+            self.pool.warnings.insert(BROKEN_PROMISE.into());
+        }
+    }
+
+    /// Hands a flight's request to the pool once more.
+    fn submit(&mut self, slot: usize, now: Nanos) {
+        let flight = &mut self.state.flights[slot];
+        let ticket = Ticket { slot: slot as u32, serial: flight.serial };
+        flight.is_on_used_connection = true;
+        flight.whereabouts = self.pool.submit(ticket, &flight.call.request, now);
     }
 
     #[inline]
@@ -49,13 +76,16 @@ impl Worker {
         let (fault, status) = match end {
             End::Unprocessed if flight.moves < MAX_MOVES => {
                 flight.moves += 1;
-                flight.whereabouts = self.pool.submit(ticket, &flight.call.request, now);
-                return;
+                return self.submit(slot, now);
+            }
+            End::Unanswered(_) if flight.is_on_used_connection && !flight.has_had_second_try => {
+                flight.has_had_second_try = true;
+                return self.submit(slot, now);
             }
             End::Unprocessed => {
                 (Fault::new(Outcome::Closed, "one connection after another turned the request away"), None)
             }
-            End::Failed(fault) => (fault, None),
+            End::Failed(fault) | End::Unanswered(fault) => (fault, None),
             End::Reply(mut reply) => {
                 if self.rules.watches_clock && !reply.headers.is_empty() {
                     self.bookkeeper.note_date(&reply, flight.sent, now);
@@ -65,17 +95,12 @@ impl Worker {
                         self.bookkeeper.note_sighting(value, now.saturating_sub(self.rules.start));
                     }
                 }
-                match self.workload.judge(&flight.call, &mut reply) {
+                match self.workload.judge(&mut flight.call, &mut reply) {
                     Verdict::Success => {
                         return self.finish(slot, Outcome::Succeeded, Some(reply.status), now);
                     }
                     Verdict::Failure(fault) => (fault, Some(reply.status)),
-                    Verdict::Follow(request) => {
-                        flight.call.request = request;
-                        flight.call.redirects += 1;
-                        flight.whereabouts = self.pool.submit(ticket, &flight.call.request, now);
-                        return;
-                    }
+                    Verdict::Follow => return self.submit(slot, now),
                 }
             }
         };

@@ -61,12 +61,16 @@ pub struct Rules {
 struct Flight {
     serial: u32,
     planned: Nanos,
-    /// When it was written, or began to wait for a connection that was opening.
+    /// When it was written, or began to wait for a connection that was opening. Later waits of our own move it on.
     sent: Nanos,
     held_back: bool,
     /// It has been on a connection.
     left: bool,
     moves: u8,
+    /// Its connection had lain open, so the server may have closed it just as the request was on its way.
+    is_on_used_connection: bool,
+    /// It has been sent again for that reason, which happens once.
+    has_had_second_try: bool,
     whereabouts: Whereabouts,
     call: Call,
 }
@@ -129,6 +133,7 @@ impl Worker {
         if let Some(fault) = self.arrivals.measured.take_fault() {
             self.bookkeeper.ending.problems.push(format!("the profile broke off: {}", fault.message()));
         }
+        self.bookkeeper.ending.warnings.extend(self.pool.warnings);
         Ok(self.bookkeeper.close(self.rules.end))
     }
 
@@ -268,6 +273,8 @@ impl Worker {
             held_back,
             left,
             moves: 0,
+            is_on_used_connection: true,
+            has_had_second_try: false,
             whereabouts,
             call,
         });

@@ -12,6 +12,26 @@ use crate::live::generator::request::{Fault, Reply, Wanted};
 use crate::record::Outcome;
 
 const USUAL_SUCCESSES: RangeInclusive<u16> = 200..=399;
+/// By their numbers.
+const GRPC_STATUSES: [&str; 17] = [
+    "OK",
+    "CANCELLED",
+    "UNKNOWN",
+    "INVALID_ARGUMENT",
+    "DEADLINE_EXCEEDED",
+    "NOT_FOUND",
+    "ALREADY_EXISTS",
+    "PERMISSION_DENIED",
+    "RESOURCE_EXHAUSTED",
+    "FAILED_PRECONDITION",
+    "ABORTED",
+    "OUT_OF_RANGE",
+    "UNIMPLEMENTED",
+    "INTERNAL",
+    "UNAVAILABLE",
+    "DATA_LOSS",
+    "UNAUTHENTICATED",
+];
 
 #[derive(Clone, Debug)]
 pub struct Expectation {
@@ -39,6 +59,13 @@ impl Expectation {
             let reason =
                 http::StatusCode::from_u16(reply.status).ok().and_then(|status| status.canonical_reason());
             return Err(Fault::new(Outcome::BadStatus, reason.unwrap_or("an unregistered status")));
+        }
+        if reply.grpc_status != 0 {
+            let name = GRPC_STATUSES.get(usize::from(reply.grpc_status)).unwrap_or(&"unregistered");
+            return Err(Fault::new(
+                Outcome::BadStatus,
+                format!("with the gRPC status {} ({name})", reply.grpc_status),
+            ));
         }
         match &self.text {
             Some(text) if !content.map_or(reply.has_text, |content| text.find(content).is_some()) => {

@@ -1,5 +1,7 @@
 //! What to send for each arrival, and what to make of the reply.
 
+mod cookies;
+mod escaping;
 mod expectation;
 mod redirect;
 mod rows;
@@ -16,6 +18,7 @@ use super::request::{Fault, Origin, Reply, Request};
 use crate::base::error::Result;
 use crate::experiment::{Mix, RequestClass, RequestOptions};
 use crate::load::arrivals::Share;
+use cookies::Jar;
 use script::Script;
 use templates::Templates;
 
@@ -25,13 +28,46 @@ pub struct Call {
     pub request: Rc<Request>,
     /// The entry of the mix, or the script's user.
     pub owner: u32,
-    pub redirects: u8,
+    /// Nothing until it is redirected.
+    detour: Option<Box<Detour>>,
+}
+
+#[derive(Clone, Debug)]
+struct Detour {
+    first: Rc<Request>,
+    redirects: u8,
+    /// Those set on the way. A script's user has its own.
+    cookies: Jar,
+}
+
+impl Call {
+    fn new(request: Rc<Request>, owner: u32) -> Self {
+        Self { request, owner, detour: None }
+    }
+
+    fn detour(&mut self) -> &mut Detour {
+        let first = self.request.clone();
+        self.detour.get_or_insert_with(|| Box::new(Detour { first, redirects: 0, cookies: Jar::default() }))
+    }
+
+    /// Takes the next request of a redirect as its own.
+    fn follow(&mut self, next: Result<Request, Fault>) -> Verdict {
+        match next {
+            Ok(next) => {
+                self.detour().redirects += 1;
+                self.request = Rc::new(next);
+                Verdict::Follow
+            }
+            Err(fault) => Verdict::Failure(fault),
+        }
+    }
 }
 
 pub enum Verdict {
     Success,
     Failure(Fault),
-    Follow(Rc<Request>),
+    /// The call has another request to send.
+    Follow,
 }
 
 /// One thread's source of requests.
@@ -44,7 +80,7 @@ pub trait Workload {
         None
     }
 
-    fn judge(&mut self, call: &Call, reply: &mut Reply) -> Verdict;
+    fn judge(&mut self, call: &mut Call, reply: &mut Reply) -> Verdict;
 
     /// Called once for every call that was begun.
     fn end(&mut self, _call: &Call, _succeeded: bool) {}

@@ -10,16 +10,20 @@ use crate::record::Outcome;
 
 const MAX_REDIRECTS: u8 = 10;
 
-/// The next request, if the reply is a redirect. `adjust` may add headers for the new URL.
+/// Where the reply leads, if it is a redirect.
+pub fn location(reply: &Reply) -> Option<&str> {
+    reply.header_values("location").next().filter(|_| matches!(reply.status, 301..=303 | 307 | 308))
+}
+
+/// The next request. `adjust` may add headers for the new URL.
 pub fn follow(
     call: &Call,
     reply: &Reply,
+    location: &str,
     adjust: impl FnOnce(&url::Url, &mut HeaderMap),
-) -> Option<Result<Request, Fault>> {
-    let location =
-        reply.header_values("location").next().filter(|_| matches!(reply.status, 301..=303 | 307 | 308))?;
-    let refused = |why| Some(Err(Fault::new(Outcome::BadStatus, why)));
-    if call.redirects >= MAX_REDIRECTS {
+) -> Result<Request, Fault> {
+    let refused = |why| Err(Fault::new(Outcome::BadStatus, why));
+    if call.detour.as_ref().is_some_and(|detour| detour.redirects >= MAX_REDIRECTS) {
         return refused("more than 10 redirects");
     }
     let from = &call.request;
@@ -46,10 +50,8 @@ pub fn follow(
         let _ = url.set_password(None);
     }
     adjust(&url, &mut headers);
-    Some(
-        Request::new(method, url, headers, body, from.wanted.clone())
-            .map_err(|why| Fault::new(Outcome::BadStatus, why)),
-    )
+    Request::new(method, url, headers, from.spellings.clone(), body, from.wanted.clone())
+        .map_err(|why| Fault::new(Outcome::BadStatus, why))
 }
 
 /// The headers that any host may see.

@@ -3,19 +3,17 @@
 use bytes::Bytes;
 use csv::StringRecord;
 use http::{HeaderMap, HeaderName, Method, header};
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::Expectation;
+use super::escaping::{Escape, Syntax};
 use super::rows::Rows;
 use crate::base::error::{Error, Result};
 use crate::base::input::{self, expand_environment, suggestion};
 use crate::base::settings::Secret;
 use crate::experiment::{RequestOptions, TextOrFile};
-use crate::live::generator::request::{Request, Wanted, basic_credentials, header_value, parse_url};
-
-/// A value stays within its part of a URL, except that it may hold a path.
-const URL_VALUE: &AsciiSet =
-    &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~').remove(b'/');
+use crate::live::generator::request::{
+    Request, Spellings, Wanted, basic_credentials, header_value, parse_url,
+};
 
 #[derive(Debug)]
 struct Text {
@@ -28,6 +26,8 @@ struct Placeholder {
     /// The text before it.
     literal: String,
     column: usize,
+    /// Nothing until the place is known, unless it says `|raw`.
+    escape: Option<Escape>,
 }
 
 impl Text {
@@ -44,22 +44,36 @@ impl Text {
                 rest = &rest[before.len() + 1..];
                 continue;
             };
-            let column = column_named(name, rows)?;
-            placeholders.push(Placeholder { literal: std::mem::take(&mut literal), column });
+            let raw = name.rsplit_once('|').filter(|(_, filter)| filter.trim() == "raw");
+            let column = column_named(raw.map_or(name, |(column, _)| column), rows)?;
+            let escape = raw.map(|_| Escape::Raw);
+            placeholders.push(Placeholder { literal: std::mem::take(&mut literal), column, escape });
             rest = tail;
         }
         Ok(Self { placeholders, tail: literal + rest })
     }
 
-    fn fill(&self, row: &StringRecord, in_url: bool) -> String {
+    /// Without the placeholders.
+    fn literal(&self) -> String {
+        let pieces = self.placeholders.iter().map(|placeholder| placeholder.literal.as_str());
+        pieces.chain([self.tail.as_str()]).collect()
+    }
+
+    /// Has each value escaped for its place in a text of this kind.
+    fn written_in(mut self, syntax: Syntax) -> Self {
+        let mut before = String::new();
+        for placeholder in &mut self.placeholders {
+            before += &placeholder.literal;
+            placeholder.escape.get_or_insert_with(|| syntax.escape_after(&before));
+        }
+        self
+    }
+
+    fn fill(&self, row: &StringRecord) -> String {
         let mut text = String::new();
-        for Placeholder { literal, column } in &self.placeholders {
+        for Placeholder { literal, column, escape } in &self.placeholders {
             text += literal;
-            if in_url {
-                text.extend(utf8_percent_encode(&row[*column], URL_VALUE))
-            } else {
-                text += &row[*column]
-            }
+            escape.unwrap_or(Escape::Raw).write(&row[*column], &mut text);
         }
         text + &self.tail
     }
@@ -90,6 +104,7 @@ pub struct Template {
     method: Method,
     url: Text,
     headers: Vec<(HeaderName, Text)>,
+    pub spellings: Spellings,
     user: Option<Text>,
     body: Body,
     pub expectation: Expectation,
@@ -116,11 +131,10 @@ impl Template {
                 Error::input(format!("{method:?} is no method that can be sent"))
                     .help("write one like GET or POST")
             })?;
-        let mut headers = options
-            .header_lines()?
-            .iter()
-            .map(|line| parse_header(line, rows))
-            .collect::<Result<Vec<_>>>()?;
+        let lines = options.header_lines()?;
+        let mut headers = lines.iter().map(|line| parse_header(line, rows)).collect::<Result<Vec<_>>>()?;
+        let spellings =
+            lines.iter().filter_map(|line| Some(line.split_once(':')?.0.trim().to_owned())).collect();
         let has = |name: HeaderName, headers: &[(HeaderName, Text)]| {
             headers.iter().any(|(given, _)| *given == name)
         };
@@ -128,14 +142,23 @@ impl Template {
             // As curl does.
             headers.push((header::CONTENT_TYPE, Text::new("application/x-www-form-urlencoded", None)?));
         }
+        let content_type = headers.iter().find(|(name, _)| name == header::CONTENT_TYPE);
+        let body = match (body, content_type) {
+            (Body::Text(text), Some((_, content_type))) => {
+                let syntax = Syntax::of_body(&content_type.literal(), &text.literal());
+                Body::Text(text.written_in(syntax))
+            }
+            (body, _) => body,
+        };
         let expectation = Expectation::new(options.expect_status.as_ref(), options.expect_body.as_deref())?;
         let mut wanted = expectation.wanted(has(header::ACCEPT_ENCODING, &headers));
         wanted.headers |= options.location;
         let user = options.user.as_deref().map(|user| Text::new(user, rows)).transpose()?;
         Ok(Self {
             method,
-            url: Text::new(url, rows)?,
+            url: Text::new(url, rows)?.written_in(Syntax::Url),
             headers,
+            spellings,
             user,
             body,
             expectation,
@@ -156,24 +179,25 @@ impl Template {
         let mut headers = HeaderMap::new();
         for (name, text) in &self.headers {
             headers
-                .try_append(name, header_value(name, &text.fill(row, false))?)
+                .try_append(name, header_value(name, &text.fill(row))?)
                 .map_err(|_| "there are too many headers")?;
         }
         if let Some(user) = &self.user {
-            headers.insert(header::AUTHORIZATION, basic_credentials(user.fill(row, false).as_bytes()));
+            headers.insert(header::AUTHORIZATION, basic_credentials(user.fill(row).as_bytes()));
         }
         Ok(headers)
     }
 
     pub fn fill(&self, row: &StringRecord) -> Result<Request, String> {
         let body = match &self.body {
-            Body::Text(text) => text.fill(row, false).into(),
+            Body::Text(text) => text.fill(row).into(),
             Body::Bytes(bytes) => bytes.clone(),
         };
         Request::new(
             self.method.clone(),
-            parse_url(&self.url.fill(row, true))?,
+            parse_url(&self.url.fill(row))?,
             self.headers(row)?,
+            self.spellings.clone(),
             body,
             self.wanted.clone(),
         )

@@ -138,17 +138,27 @@ impl Workload for Dealer {
                 Rc::new(filled.map_err(|why| Fault::new(Outcome::Script, why))?)
             }
         };
-        Ok(Call { request, owner: class, redirects: 0 })
+        Ok(Call::new(request, class))
     }
 
     fn name_of(&mut self, time: f64, key: u64) -> Option<u32> {
         self.chooser.choose(time, &mut self.chooser.random_for(key))
     }
 
-    fn judge(&mut self, call: &Call, reply: &mut Reply) -> Verdict {
+    fn judge(&mut self, call: &mut Call, reply: &mut Reply) -> Verdict {
         let template = &self.templates.entries[call.owner as usize].template;
-        if let Some(next) = template.follows.then(|| redirect::follow(call, reply, |_, _| {})).flatten() {
-            return next.map_or_else(Verdict::Failure, |next| Verdict::Follow(next.into()));
+        if template.follows
+            && let Some(location) = redirect::location(reply)
+        {
+            let request = call.request.clone();
+            call.detour().cookies.take_from(reply, &request);
+            let next = redirect::follow(call, reply, location, |url, headers| {
+                if let Some(detour) = &call.detour {
+                    let given = detour.first.origin.serves(url).then_some(&detour.first.headers);
+                    detour.cookies.set_header(url, given, headers);
+                }
+            });
+            return call.follow(next);
         }
         let content = call.request.wanted.body.then(|| reply.content()).transpose();
         content

@@ -6,29 +6,26 @@ mod random;
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
-use std::convert::Infallible;
 use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use cookie_store::CookieStore;
 use http::{HeaderMap, HeaderValue, Method, header};
-use url::Url;
 
+use super::cookies::Jar;
 use super::template::Template;
 use super::{Call, Expectation, Seat, Verdict, Workload, redirect};
 use crate::base::error::{Error, Place, Result};
 use crate::base::input::{Source, lookalike_help};
 use crate::base::random::{Generator, Stream};
 use crate::experiment::RequestOptions;
-use crate::live::generator::request::{Fault, Origin, Reply, Request, Wanted, parse_url};
+use crate::live::generator::request::{Fault, Origin, Reply, Request, Spellings, Wanted, parse_url};
 use crate::load::arrivals::Share;
 use crate::record::Outcome;
 use interpreter::{Interpreter, Setup};
 
 const DEFAULT_USERS: usize = 128;
 const MAX_USERS: usize = 100_000;
-const MAX_COOKIES: usize = 300;
 /// A script's error is cut to this many characters.
 const MAX_MESSAGE: usize = 300;
 /// HTTP-Load-Generator's, in every user.
@@ -44,6 +41,7 @@ struct Recipe {
     source: Source,
     options: RequestOptions,
     headers: HeaderMap,
+    spellings: Spellings,
     expectation: Expectation,
 }
 
@@ -70,6 +68,7 @@ impl Script {
             source: Source::read(path)?,
             options: options.clone(),
             headers,
+            spellings: template.spellings,
             expectation: template.expectation,
         });
         let mut trial = Crowd::new(&recipe, Seat { seed: 0, share: Share::WHOLE, in_flight: 1 }, None)?;
@@ -115,9 +114,25 @@ fn brief(error: &mlua::Error) -> String {
     crate::base::secrets::excerpt(message, MAX_MESSAGE)
 }
 
+/// The method that a tag such as `[PUT]` before a URL names.
+fn method_of_tag(tag: &str) -> Method {
+    const METHODS: [Method; 7] = [
+        Method::GET,
+        Method::POST,
+        Method::PUT,
+        Method::PATCH,
+        Method::DELETE,
+        Method::HEAD,
+        Method::OPTIONS,
+    ];
+    let named = METHODS.into_iter().find(|method| method.as_str().eq_ignore_ascii_case(tag.trim()));
+    // HTTP-Load-Generator takes any other tag for a label.
+    named.unwrap_or(Method::GET)
+}
+
 struct User {
     lua: Interpreter,
-    cookies: CookieStore,
+    cookies: Jar,
     /// The call to make next; 0 before a cycle.
     call: u32,
 }
@@ -147,7 +162,7 @@ impl Crowd {
                 patterns: &patterns,
             };
             match Interpreter::new(&setup) {
-                Ok(lua) if lua.has("onCall") => Ok(User { lua, cookies: CookieStore::new(), call: 0 }),
+                Ok(lua) if lua.has("onCall") => Ok(User { lua, cookies: Jar::default(), call: 0 }),
                 Ok(_) => Err(recipe.fault("it has no onCall")),
                 Err(error @ mlua::Error::SyntaxError { .. }) => Err(recipe.syntax_fault(&brief(&error))),
                 Err(error) => Err(recipe.fault(&brief(&error))),
@@ -163,7 +178,7 @@ impl Crowd {
             self.users[user].next_url().map_err(|error| brief(&error))?.ok_or("onCall(1) returns nil")?;
         let tagged = text.trim().strip_prefix('[').and_then(|rest| rest.split_once(']'));
         let (tag, address) = tagged.unwrap_or(("", &text));
-        let method = if tag == "POST" { Method::POST } else { Method::GET };
+        let method = method_of_tag(tag);
         let url = parse_url(address.trim())?;
         let at_home = self.home.as_ref().is_none_or(|home| home.serves(&url));
         let mut headers = if at_home {
@@ -172,8 +187,15 @@ impl Crowd {
             redirect::for_other_host(&self.recipe.headers)
         };
         headers.entry(header::ACCEPT_ENCODING).or_insert(HeaderValue::from_static("gzip"));
-        self.users[user].set_cookies(&url, at_home.then_some(&self.recipe.headers), &mut headers);
-        Request::new(method, url, headers, Default::default(), Wanted::EVERYTHING)
+        self.users[user].cookies.set_header(&url, at_home.then_some(&self.recipe.headers), &mut headers);
+        Request::new(
+            method,
+            url,
+            headers,
+            self.recipe.spellings.clone(),
+            Default::default(),
+            Wanted::EVERYTHING,
+        )
     }
 }
 
@@ -190,31 +212,6 @@ impl User {
         self.call = 1;
         self.lua.on_call(1)
     }
-
-    /// As a browser does, it forgets those that have expired, or else any one.
-    fn make_room_for_a_cookie(&mut self) {
-        let kept: Vec<_> = self.cookies.iter_unexpired().take(MAX_COOKIES - 1).cloned().collect();
-        let Ok(store) = CookieStore::from_cookies(kept.into_iter().map(Ok::<_, Infallible>), false);
-        self.cookies = store;
-    }
-
-    /// `given` holds the cookies of the flags, if they are meant for this URL.
-    fn set_cookies(&self, url: &Url, given: Option<&HeaderMap>, headers: &mut HeaderMap) {
-        let mut pairs: Vec<String> =
-            self.cookies.get_request_values(url).map(|(name, value)| format!("{name}={value}")).collect();
-        pairs.sort();
-        // A request may have only one Cookie header.
-        if let Some(given) = given {
-            let values = given.get_all(header::COOKIE).iter();
-            pairs.splice(..0, values.map(|value| String::from_utf8_lossy(value.as_bytes()).into_owned()));
-        }
-        headers.remove(header::COOKIE);
-        if let Ok(value) = HeaderValue::from_bytes(pairs.join("; ").as_bytes())
-            && !value.is_empty()
-        {
-            headers.insert(header::COOKIE, value);
-        }
-    }
 }
 
 impl Workload for Crowd {
@@ -227,7 +224,7 @@ impl Workload for Crowd {
             .swap_remove_front(place)
             .ok_or_else(|| Fault::new(Outcome::OverCap, "no user is idle"))?;
         match self.request(user as usize) {
-            Ok(request) => Ok(Call { request: Rc::new(request), owner: user, redirects: 0 }),
+            Ok(request) => Ok(Call::new(Rc::new(request), user)),
             Err(why) => {
                 self.users[user as usize].call = 0;
                 self.idle.push_back(user);
@@ -236,21 +233,15 @@ impl Workload for Crowd {
         }
     }
 
-    fn judge(&mut self, call: &Call, reply: &mut Reply) -> Verdict {
+    fn judge(&mut self, call: &mut Call, reply: &mut Reply) -> Verdict {
         let user = &mut self.users[call.owner as usize];
-        for cookie in reply.header_values("set-cookie") {
-            if user.cookies.iter_any().count() >= MAX_COOKIES {
-                user.make_room_for_a_cookie();
-            }
-            // Browsers ignore a cookie that is malformed or meant for another site.
-            let _ = user.cookies.parse(cookie, &call.request.url);
-        }
-        let renew_cookies = |url: &Url, headers: &mut HeaderMap| {
-            let at_home = self.home.as_ref().is_some_and(|home| home.serves(url));
-            user.set_cookies(url, at_home.then_some(&self.recipe.headers), headers);
-        };
-        if let Some(next) = redirect::follow(call, reply, renew_cookies) {
-            return next.map_or_else(Verdict::Failure, |next| Verdict::Follow(next.into()));
+        user.cookies.take_from(reply, &call.request);
+        if let Some(location) = redirect::location(reply) {
+            let next = redirect::follow(call, reply, location, |url, headers| {
+                let at_home = self.home.as_ref().is_some_and(|home| home.serves(url));
+                user.cookies.set_header(url, at_home.then_some(&self.recipe.headers), headers);
+            });
+            return call.follow(next);
         }
         let content = match reply.content() {
             Ok(content) => content,

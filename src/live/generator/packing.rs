@@ -1,0 +1,40 @@
+//! Undoing a body's Content-Encoding.
+
+use std::io::{self, Read};
+
+use flate2::read::{DeflateDecoder, MultiGzDecoder, ZlibDecoder};
+
+const BROTLI_BUFFER_BYTES: usize = 4096;
+
+/// At most `limit` bytes of the plain body. A coding that is not known, such as `identity`, leaves it as it is.
+pub fn unpack(packed: Vec<u8>, coding: &str, limit: usize) -> Result<Vec<u8>, String> {
+    let coding = coding.trim().to_ascii_lowercase();
+    let bytes = &packed[..];
+    let plain = match coding.as_str() {
+        "gzip" | "x-gzip" => read(MultiGzDecoder::new(bytes), limit),
+        // The standard wraps it as zlib does, and some servers do not.
+        "deflate" => {
+            read(ZlibDecoder::new(bytes), limit).or_else(|_| read(DeflateDecoder::new(bytes), limit))
+        }
+        "br" => read(brotli_decompressor::Decompressor::new(bytes, BROTLI_BUFFER_BYTES), limit),
+        "zstd" => read_zstd_frames(bytes, limit),
+        _ => return Ok(packed),
+    };
+    plain.map_err(|cause| format!("the body is not {coding}: {cause}"))
+}
+
+fn read(decoder: impl Read, limit: usize) -> io::Result<Vec<u8>> {
+    let mut plain = Vec::new();
+    decoder.take(limit as u64).read_to_end(&mut plain)?;
+    Ok(plain)
+}
+
+fn read_zstd_frames(mut bytes: &[u8], limit: usize) -> io::Result<Vec<u8>> {
+    let mut plain = Vec::new();
+    while !bytes.is_empty() && plain.len() < limit {
+        let frame = ruzstd::decoding::StreamingDecoder::new(&mut bytes)
+            .map_err(|fault| io::Error::other(fault.to_string()))?;
+        plain.extend(read(frame, limit - plain.len())?);
+    }
+    Ok(plain)
+}
