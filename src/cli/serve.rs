@@ -9,7 +9,7 @@ use super::{Exit, output, signals};
 use crate::base::error::Result;
 use crate::base::units::Rate;
 use crate::config::{self, Change, Flags, Scenario};
-use crate::experiment::{Fleet, Mode, ServiceModel};
+use crate::experiment::{Mode, ServiceModel};
 use crate::live::builtin::{LiveService, listen};
 use crate::record::Event;
 use crate::scaling::elasticity::Series;
@@ -33,7 +33,7 @@ pub struct Args {
     /// 0 takes a free one
     #[arg(long, short, default_value_t = 8080)]
     port: u16,
-    /// Take [system] and [autoscaler] from this scenario. The flags below change it [default: the policy `threshold`]
+    /// Take the services and their autoscalers from this scenario. The flags below change it [default: the policy `threshold`]
     #[arg(long, value_name = "FILE")]
     scenario: Option<PathBuf>,
     /// Change a key, such as autoscaler.upper=70
@@ -44,6 +44,15 @@ pub struct Args {
     units: Option<u32>,
     #[command(flatten)]
     service: Flags<ServiceModel>,
+}
+
+/// Prints a change of a service's size.
+fn tell(service: &Plan, event: &Event) {
+    if let Event::Decision(Decision { time, from, to, reason, .. }) = event
+        && to != from
+    {
+        output::status(&service.named(&format!("{time:.0} s: {from} → {to} units: {reason}")));
+    }
 }
 
 impl Args {
@@ -57,7 +66,7 @@ impl Args {
                 bare
             }
         };
-        scenario.set_flags("system", &self.service)?;
+        scenario.set_flags(&scenario.entrance_table(), &self.service)?;
         if self.units.is_some() {
             scenario = scenario.with(&[Change::Policy(fixed::KIND.into())])?;
             scenario.set_flag("autoscaler.units", "--units", &self.units)?;
@@ -68,7 +77,7 @@ impl Args {
     fn plan(&self) -> Result<Plan> {
         let experiment = self.scenario()?.experiment(Mode::Live)?;
         experiment.keys.require("system.kind", experiment.real().is_none(), "be \"builtin\" to be served")?;
-        let is_ideal = experiment.entrance().autoscaler.kind == ideal::KIND;
+        let is_ideal = experiment.services.iter().any(|service| service.autoscaler.kind == ideal::KIND);
         experiment.keys.require(
             "autoscaler.kind",
             !is_ideal,
@@ -83,18 +92,18 @@ impl Args {
         for warning in &plan.warnings {
             output::note(warning);
         }
-        let mapping = plan.given_mapping.clone().unwrap_or_else(|| plan.guessed_mapping());
-        let controller = plan.controller(&mapping, &Series::default())?;
-        let units = plan.model.initial_units.unwrap_or(controller.initial(1));
-        let fleet = Fleet { controller: Some(controller), ..Fleet::of_fixed_size(plan.model.clone(), units) };
+        let mut fleets = Vec::new();
+        for (index, part) in plan.each_service().iter().enumerate() {
+            let mapping = part.given_mapping.clone().unwrap_or_else(|| part.guessed_mapping());
+            fleets.push(plan.fleet(index, Some(part.controller(&mapping, &Series::default())?), 1, &[]));
+        }
         let mut service = LiveService::start(listen(SocketAddr::new(self.host, self.port))?, true)?;
-        let events = service.begin(vec![fleet], plan.experiment.seed, Instant::now(), 0);
+        let events = service.begin(fleets, &plan.surroundings(), plan.experiment.seed, Instant::now(), 0);
         output::text(&format!("http://{}/\n", service.address()))?;
         while !stop.is_requested() {
             match events.recv_timeout(PATIENCE) {
-                Ok(Ok(Event::Decision(Decision { time, from, to, reason, .. }))) if to != from => {
-                    output::status(&format!("{time:.0} s: {from} → {to} units: {reason}"));
-                }
+                Ok(Ok(Event::Behind { service, event })) => tell(&plan.parts[service], &event),
+                Ok(Ok(event)) => tell(&plan.each_service()[0], &event),
                 Ok(Err(error)) => return Err(error),
                 Err(RecvTimeoutError::Disconnected) => break,
                 _ => {}

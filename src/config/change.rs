@@ -31,7 +31,7 @@ const TEXT_OR_FILE_KEYS: [&str; 2] = ["body", "headers"];
 pub enum Change {
     /// The value is TOML, or else text. An empty one removes the key. `flag` is the one that gave it.
     Set { key: String, value: String, flag: &'static str },
-    /// `[autoscaler]` becomes the table `[autoscalers.NAME]`, or else the policy of that kind.
+    /// Each service's autoscaler becomes the table `[autoscalers.NAME]`, or else the policy of that kind.
     Policy(String),
 }
 
@@ -45,7 +45,7 @@ impl Change {
     pub(super) fn turn(&self) -> u8 {
         match self {
             Self::Set { key, .. } if key.starts_with("autoscalers") => 0,
-            Self::Set { key, .. } if key != "autoscaler.kind" => 2,
+            Self::Set { key, .. } if !key.ends_with("autoscaler.kind") => 2,
             _ => 1,
         }
     }
@@ -53,15 +53,26 @@ impl Change {
     pub(super) fn apply(&self, document: &mut Document) -> Result<()> {
         match self {
             Self::Set { key, value, flag } => set(document, key, value, format!("{flag} {key}={value}")),
-            Self::Policy(name) => match document.get("autoscalers").and_then(|all| all.get(name)).cloned() {
-                Some(named) => {
-                    let origins = document.origins.clone();
-                    document.adopt("autoscaler", named, &origins, &format!("autoscalers.{name}"));
-                    Ok(())
+            Self::Policy(name) => {
+                for table in document.policy_tables() {
+                    choose_policy(document, &table, name)?;
                 }
-                None => set(document, "autoscaler.kind", name, format!("--policy {name}")),
-            },
+                Ok(())
+            }
         }
+    }
+}
+
+fn choose_policy(document: &mut Document, table: &str, name: &str) -> Result<()> {
+    let argument = format!("--policy {name}");
+    match document.get("autoscalers").and_then(|all| all.get(name)).cloned() {
+        Some(named) if table == "autoscaler" => {
+            let origins = document.origins.clone();
+            document.adopt(table, named, &origins, &format!("autoscalers.{name}"));
+            Ok(())
+        }
+        Some(named) => document.set(table, named, Origin::Change { argument, replaces: None }),
+        None => set(document, &format!("{table}.kind"), name, argument),
     }
 }
 
@@ -85,10 +96,10 @@ fn set(document: &mut Document, dotted: &str, text: &str, argument: String) -> R
             *item = Given::Text(path);
         }
     }
-    if dotted == "autoscaler.kind" {
+    if let Some(table) = dotted.strip_suffix(".kind").filter(|table| table.ends_with("autoscaler")) {
         let old_kind = document.get(dotted).and_then(Given::as_text).unwrap_or(threshold::KIND);
         if value.as_text() != Some(old_kind) {
-            document.set("autoscaler", Given::Table(Vec::new()), origin.clone())?;
+            document.set(table, Given::Table(Vec::new()), origin.clone())?;
         }
     }
     if text.is_empty() {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use toml::de::{DeTable, DeValue};
 
-use super::{marks, reference};
+use super::{marks, reference, services};
 use crate::base::error::{Error, Place, Result};
 use crate::base::input::Source;
 use crate::base::settings::{Entries, Given, Key, Origin, Origins, Table};
@@ -83,7 +83,8 @@ impl Document {
         let mut note = |dotted: &str, offset| {
             origins.given.insert(dotted.into(), Origin::File { source: source.clone(), offset });
         };
-        let root = Walk { note: &mut note }.table(table.get_ref(), "");
+        let mut root = Walk { note: &mut note }.table(table.get_ref(), "");
+        services::index_by_name(&mut root, &mut origins)?;
         Ok(Self { root, origins })
     }
 
@@ -100,6 +101,22 @@ impl Document {
 
     pub fn get(&self, dotted: &str) -> Option<&Given> {
         dotted.split('.').try_fold(&self.root, |table, name| table.get(name))
+    }
+
+    /// The dotted names of the services' tables, the first of which gets the load.
+    pub fn service_tables(&self) -> Vec<String> {
+        match self.get(services::TABLE) {
+            Some(Given::Table(all)) => all.iter().map(|(name, _)| Key::join(services::TABLE, name)).collect(),
+            _ => vec!["system".into()],
+        }
+    }
+
+    /// Those of their autoscalers.
+    pub fn policy_tables(&self) -> Vec<String> {
+        let of_service = |table: String| {
+            if table == "system" { "autoscaler".into() } else { Key::join(&table, "autoscaler") }
+        };
+        self.service_tables().into_iter().map(of_service).collect()
     }
 
     /// The line of the file at which a key stands.

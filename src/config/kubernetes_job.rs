@@ -111,7 +111,7 @@ fn check(scenario: &Scenario, plan: &Plan) -> Result<()> {
 fn for_a_pod(plan: &Plan) -> Experiment {
     let mut experiment = plan.settled(plan.experiment.seed);
     experiment.launch = LaunchOptions::default();
-    if let Some(real) = &mut experiment.entrance_mut().real {
+    for real in experiment.services.iter_mut().filter_map(|service| service.real.as_mut()) {
         real.stated.autoscaler = false;
         real.resize = None;
         if let Some(SupplySource::Kubernetes(workload)) =

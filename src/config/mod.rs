@@ -12,6 +12,7 @@ mod read;
 pub mod reference;
 mod reopen;
 mod scenario;
+mod services;
 pub mod starter;
 mod store;
 mod supply;

@@ -3,14 +3,11 @@
 use std::path::Path;
 
 use super::document::Document;
-use super::{autoscaler, marks, supply};
+use super::{autoscaler, marks, services};
 use crate::base::error::{Error, Result};
 use crate::base::input::is_standard_input;
 use crate::base::settings::{Given, Inner, Key, Settings, Table};
-use crate::experiment::{
-    Experiment, Load, RealSystem, RequestClass, Service, ServiceModel, Stated, SystemKind, SystemOptions,
-    Threshold, TopOptions,
-};
+use crate::experiment::{Experiment, Incident, Load, RequestClass, Threshold, TopOptions};
 use crate::record::Metric;
 
 pub struct Reading<'a> {
@@ -25,6 +22,9 @@ impl Reading<'_> {
         let options: TopOptions = top.take()?;
         let mut load_table = top.table("load")?;
         let classes: Vec<Inner<RequestClass>> = top.value("requests")?.unwrap_or_default();
+        let classes: Vec<RequestClass> = classes.into_iter().map(|class| class.0).collect();
+        let events: Vec<Inner<Incident>> = top.value("events")?.unwrap_or_default();
+        let services = services::read(&mut top, &|table| autoscaler::read(table, self.read_manifest))?;
         let experiment = Experiment {
             name: options.name.unwrap_or_else(|| name_of_file(top.key.file())),
             seed: options.seed,
@@ -32,8 +32,12 @@ impl Reading<'_> {
             launch: load_table.take()?,
             client: load_table.take_all()?,
             request: top.table("request")?.take_all()?,
-            classes: classes.into_iter().map(|class| class.0).collect(),
-            services: vec![self.service(&mut top)?],
+            retry: top.table("client")?.take_all()?,
+            graph: services::graph(&services, &classes, &top.key)?,
+            classes,
+            services,
+            nodes: if_given(&mut top, "nodes")?,
+            events: events.into_iter().map(|event| event.0).collect(),
             slo: if_given(&mut top, "slo")?,
             analysis: top.table("analysis")?.take_all()?,
             calibration: if_given(&mut top, "calibration")?,
@@ -50,43 +54,6 @@ impl Reading<'_> {
         top.finish()?;
         check(&experiment)?;
         Ok(experiment)
-    }
-
-    fn service(&self, top: &mut Table) -> Result<Service> {
-        let mut table = top.table("system")?;
-        let options: SystemOptions = table.take()?;
-        let model: ServiceModel = table.take()?;
-        let supply_table = table.optional_table("supply")?;
-        let resize_table = table.optional_table("resize")?;
-        table.finish()?;
-        model.check(&table.key)?;
-
-        let is_real = options.kind == SystemKind::Http;
-        let is_given = |name| table.key.child(name).is_given();
-        for name in ["url", "supply", "resize"] {
-            table.key.require(name, is_real || !is_given(name), "come with kind = \"http\"")?;
-        }
-        table.key.require(
-            "resize",
-            is_given("supply") || !is_given("resize"),
-            "come with [system.supply]",
-        )?;
-        let supply = supply_table.map(supply::read_supply).transpose()?;
-        let resize = resize_table.map(|table| supply::read_resize(table, supply.as_ref())).transpose()?;
-
-        let policy_table = top.table("autoscaler")?;
-        let stated = Stated {
-            unit_capacity: is_given("unit_capacity"),
-            workers: is_given("workers"),
-            startup: is_given("startup"),
-            autoscaler: policy_table.key.is_given(),
-        };
-        Ok(Service {
-            model,
-            autoscaler: autoscaler::read(policy_table, self.read_manifest)?,
-            unit_hour_price: options.unit_hour_price,
-            real: is_real.then_some(RealSystem { url: options.url, supply, resize, stated }),
-        })
     }
 
     /// Their keys are checked. Their manifests are not read, since they do not run.
@@ -143,6 +110,13 @@ fn check(experiment: &Experiment) -> Result<()> {
     experiment.client.check(&top.child("load"))?;
     experiment.load.check(&top.child("load"), experiment.calibration.is_some())?;
     experiment.analysis.check(&top.child("analysis"))?;
+    experiment.retry.check(&top.child("client"))?;
+    if let Some(nodes) = &experiment.nodes {
+        nodes.check(&top.child("nodes"))?;
+    }
+    for (index, event) in experiment.events.iter().enumerate() {
+        event.check(&top.child("events").item(index), &experiment.service_names())?;
+    }
     RequestClass::check_all(&experiment.classes, &top.child("requests"))?;
     if experiment.request.script.is_some() {
         top.require("request.script", experiment.real().is_some(), "come with kind = \"http\"")?;

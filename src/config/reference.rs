@@ -3,12 +3,14 @@
 use super::{autoscaler, supply};
 use crate::base::settings::{Setting, Settings};
 use crate::experiment::{
-    AnalysisOptions, CalibrationOptions, ClientOptions, CommandResize, KubernetesResize, LaunchOptions,
-    LoadOptions, OutputOptions, Polling, RangeQuery, RegressionOptions, RequestClass, RequestOptions,
-    ResizeMethod, ResizeTiming, ServiceModel, Slo, StressOptions, SystemOptions, TopOptions, WatchOptions,
+    AnalysisOptions, CalibrationOptions, Call, ClientOptions, CommandResize, Incident, KubernetesResize,
+    LaunchOptions, LoadOptions, Mechanics, NodeOptions, OutputOptions, Polling, RangeQuery,
+    RegressionOptions, RequestClass, RequestOptions, ResizeMethod, ResizeTiming, RetryOptions, ServiceEntry,
+    ServiceModel, Slo, StressOptions, SystemOptions, TopOptions, WatchOptions,
 };
 use crate::load::profile::ProfileOptions;
 use crate::load::trace::ReadOptions;
+use crate::scaling::health::{Probe, Strategy};
 use crate::scaling::policy::aws::step::{MetricAlarm, Step};
 use crate::scaling::policy::wiring::FeedKeys;
 
@@ -41,6 +43,14 @@ pub fn sections() -> Vec<Section> {
         section::<RequestClass>("[[requests]]"),
         section::<SystemOptions>("[system]"),
         section::<ServiceModel>("[system]"),
+        section::<Mechanics>("[system]"),
+        section::<Probe>("[system.readiness]"),
+        section::<Strategy>("[system.rollout]"),
+        section::<ServiceEntry>("[[services]]"),
+        section::<Call>("[[services.calls]]"),
+        section::<RetryOptions>("[client]"),
+        section::<NodeOptions>("[nodes]"),
+        section::<Incident>("[[events]]"),
         section::<Polling>("[system.supply]"),
         section::<ResizeTiming>("[system.resize]"),
         Section { kind: Some(ResizeMethod::COMMAND), ..section::<CommandResize>("[system.resize]") },

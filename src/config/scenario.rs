@@ -80,6 +80,11 @@ impl Scenario {
         Ok(())
     }
 
+    /// The dotted name of the table of the service that gets the load.
+    pub fn entrance_table(&self) -> String {
+        self.document.service_tables().into_iter().next().unwrap_or_default()
+    }
+
     /// The names of the tables below `[autoscalers]`.
     pub fn policy_names(&self) -> Vec<String> {
         match self.document.get("autoscalers") {
@@ -109,18 +114,21 @@ impl Scenario {
     /// Checks all but the tables that have a `kind`, which a program may fill in one key at a time.
     pub fn check_outline(&self) -> Result<()> {
         let mut outline = self.clone();
-        for table in ["autoscaler", "autoscalers", "system.supply", "system.resize"] {
-            outline.document.remove(table);
+        let of_services = self.document.service_tables().into_iter();
+        let inner = of_services.flat_map(|table| ["supply", "resize"].map(|name| Key::join(&table, name)));
+        for table in inner.chain(self.document.policy_tables()).chain(["autoscalers".into()]) {
+            outline.document.remove(&table);
         }
         outline.experiment(Mode::Simulated).map(drop)
     }
 
     /// Refuses changes to a policy that would not run, since the figures would bear its name.
     pub fn refuse_idle_changes(&self, changes: &[Change], mode: Mode) -> Result<()> {
-        let is_real = self.document.get("system.kind").and_then(Given::as_text) == Some("http");
+        let is_real = self.document.get(&format!("{}.kind", self.entrance_table())).and_then(Given::as_text)
+            == Some("http");
         for change in changes {
             let key = if let Change::Set { key, .. } = change { key } else { "autoscaler" };
-            if key.starts_with("autoscaler") && is_real && mode == Mode::Live {
+            if key.split('.').any(|part| part.starts_with("autoscaler")) && is_real && mode == Mode::Live {
                 return Err(Error::input("a real system brings its own autoscaler, so no policy would run")
                     .help("add --simulate to try policies on a model of it"));
             }

@@ -10,7 +10,7 @@ use crate::base::error::Result;
 use crate::base::input;
 use crate::base::settings::Given;
 use crate::base::units::{Nanos, SECOND};
-use crate::experiment::{Experiment, RangeQuery, Weight};
+use crate::experiment::{Experiment, RangeQuery, Service, Weight};
 use crate::load::profile::Profile;
 use crate::load::trace::ReadOptions;
 use crate::record::folder::INPUTS;
@@ -49,7 +49,9 @@ impl Stored {
             stored.rename("analysis", "mapping", name);
         }
         stored.add_weights(&experiment)?;
-        stored.add_manifest(&experiment)?;
+        for service in &experiment.services {
+            stored.add_manifest(service)?;
+        }
         if let Given::Table(entries) = &mut stored.scenario {
             marks::add_to(entries, &experiment.keys);
         }
@@ -62,9 +64,14 @@ impl Stored {
         self.inputs
     }
 
+    /// `table` is a dotted name.
+    fn value_at(&mut self, table: &str, key: &str) -> Option<&mut Given> {
+        table.split('.').try_fold(&mut self.scenario, |table, name| table.get_mut(name))?.get_mut(key)
+    }
+
     /// Lets a key of the scenario name a file within the folder.
     fn rename(&mut self, table: &str, key: &str, name: String) {
-        if let Some(value) = self.scenario.get_mut(table).and_then(|table| table.get_mut(key)) {
+        if let Some(value) = self.value_at(table, key) {
             *value = Given::Text(name);
         }
     }
@@ -126,17 +133,18 @@ impl Stored {
         Ok(())
     }
 
-    fn add_manifest(&mut self, experiment: &Experiment) -> Result<()> {
-        let wanted = match self.scenario.get("autoscaler").and_then(|table| table.get("manifest")) {
+    fn add_manifest(&mut self, service: &Service) -> Result<()> {
+        let table = service.policy_table();
+        let wanted = match self.value_at(&table, "manifest") {
             None => return Ok(()),
             Some(Given::Path(path)) if path.extension().is_some_and(|end| end == "yaml" || end == "yml") => {
                 file_name(path)
             }
             Some(_) => "manifest.yaml".into(),
         };
-        if let Some(essentials) = experiment.entrance().autoscaler.recipe.manifest_essentials() {
+        if let Some(essentials) = service.autoscaler.recipe.manifest_essentials() {
             let name = self.add(&wanted, essentials?);
-            self.rename("autoscaler", "manifest", name);
+            self.rename(&table, "manifest", name);
         }
         Ok(())
     }

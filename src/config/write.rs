@@ -1,10 +1,11 @@
 //! An [`Experiment`] written out as a scenario again, with its defaults.
 
+use super::services;
 use crate::base::input::{REDACTED, absolute, is_harmless_header, redact, redact_command, redact_url};
 use crate::base::settings::{Entries, Given, Secret, Setting, Values};
 use crate::experiment::{
-    Experiment, RealSystem, RegressionOptions, Service, StressOptions, SystemKind, SystemOptions, Threshold,
-    TopOptions,
+    Experiment, RealSystem, RegressionOptions, RetryOptions, Service, StressOptions, SystemKind,
+    SystemOptions, Threshold, TopOptions,
 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -18,7 +19,6 @@ pub enum Secrets {
 pub fn scenario(experiment: &Experiment, secrets: Secrets) -> Given {
     let writer = Writer { secrets };
     let Experiment { load, launch, client, .. } = experiment;
-    let service = experiment.entrance();
     let mut top =
         writer.entries(&[&TopOptions { name: Some(experiment.name.clone()), seed: experiment.seed }]);
     let mut add = |name: &str, entries: Entries| {
@@ -28,9 +28,20 @@ pub fn scenario(experiment: &Experiment, secrets: Secrets) -> Given {
     };
     add("load", writer.entries(&[&load.options, &load.shaping, &load.reading, &load.query, launch, client]));
     add("request", writer.entries(&[&experiment.request]));
-    add("system", writer.system(service));
-    if service.real.as_ref().is_none_or(|real| real.stated.autoscaler) {
-        add("autoscaler", writer.of_kind(service.autoscaler.kind, &[service.autoscaler.recipe.as_ref()]));
+    if experiment.has_named_services() {
+        add(
+            services::TABLE,
+            experiment.services.iter().filter_map(|service| writer.named(service)).collect(),
+        );
+    } else {
+        add("system", writer.system(experiment.entrance()));
+        add("autoscaler", writer.autoscaler(experiment.entrance()));
+    }
+    if experiment.retry != RetryOptions::default() {
+        add("client", writer.entries(&[&experiment.retry]));
+    }
+    if let Some(nodes) = &experiment.nodes {
+        add("nodes", writer.entries(&[nodes]));
     }
     if let Some(slo) = &experiment.slo {
         add("slo", writer.entries(&[slo]));
@@ -50,6 +61,10 @@ pub fn scenario(experiment: &Experiment, secrets: Secrets) -> Given {
     if !experiment.classes.is_empty() {
         let classes = experiment.classes.iter().map(|class| Given::Table(writer.entries(&[class])));
         top.push(("requests".into(), Given::List(classes.collect())));
+    }
+    if !experiment.events.is_empty() {
+        let events = experiment.events.iter().map(|event| Given::Table(writer.entries(&[event])));
+        top.push(("events".into(), Given::List(events.collect())));
     }
     let mut scenario = Given::Table(top);
     scenario.visit_paths(&mut |path| *path = absolute(path));
@@ -80,10 +95,28 @@ impl Writer {
         [vec![("kind".into(), Given::Text(kind.into()))], self.entries(parts)].concat()
     }
 
+    fn autoscaler(&self, service: &Service) -> Entries {
+        if service.real.as_ref().is_some_and(|real| !real.stated.autoscaler) {
+            return Entries::new();
+        }
+        self.of_kind(service.autoscaler.kind, &[service.autoscaler.recipe.as_ref()])
+    }
+
+    /// An entry of `[[services]]`, under its name.
+    fn named(&self, service: &Service) -> Option<(String, Given)> {
+        let entry = service.entry.as_ref()?;
+        let mut entries = [self.entries(&[entry]), self.system(service)].concat();
+        let autoscaler = self.autoscaler(service);
+        if !autoscaler.is_empty() {
+            entries.push(("autoscaler".into(), Given::Table(autoscaler)));
+        }
+        Some((entry.name.clone(), Given::Table(entries)))
+    }
+
     fn system(&self, service: &Service) -> Entries {
         let options = SystemOptions { unit_hour_price: service.unit_hour_price, ..SystemOptions::default() };
         let Some(RealSystem { url, supply, resize, stated }) = &service.real else {
-            return self.entries(&[&options, &service.model]);
+            return self.entries(&[&options, &service.model, &service.mechanics]);
         };
         let mut entries =
             self.entries(&[&SystemOptions { kind: SystemKind::Http, url: url.clone(), ..options }]);
@@ -99,6 +132,7 @@ impl Writer {
                 entries.extend(self.entry(&setting, value));
             }
         }
+        entries.extend(self.entries(&[&service.mechanics]));
         if let Some(supply) = supply {
             let (kind, values) = supply.source.kind_and_values();
             entries.push(("supply".into(), Given::Table(self.of_kind(kind, &[values, &supply.polling]))));
@@ -157,7 +191,13 @@ fn redact_command_line(line: &str) -> String {
 
 /// The text of a scenario.
 pub fn to_toml(scenario: &Given) -> String {
-    match toml_value(scenario) {
+    let mut scenario = scenario.clone();
+    if let Some(services) = scenario.get_mut(services::TABLE)
+        && let Given::Table(by_name) = services
+    {
+        *services = Given::List(by_name.drain(..).map(|(_, service)| service).collect());
+    }
+    match toml_value(&scenario) {
         toml::Value::Table(table) => table.to_string(),
         other => other.to_string(),
     }

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{RequestClass, Weight};
+use super::{Flow, RequestClass, Weight};
 use crate::base::error::Result;
 use crate::base::random::{Generator, Stream};
 use crate::load::profile::Profile;
@@ -55,6 +55,25 @@ impl Mix {
         Ok(Self { classes: opened.into() })
     }
 
+    /// A mix whose classes have no names and differ only in their work.
+    pub fn of_flows(flows: &[Flow]) -> Self {
+        let class = |flow: &Flow| Class {
+            name: String::new(),
+            weight: OpenWeight::Fixed(flow.visits),
+            work: flow.work,
+        };
+        Self { classes: flows.iter().map(class).collect() }
+    }
+
+    /// What enters for each request at the start. A mix of fixed weights is the same at any time.
+    pub fn flows(&self) -> Vec<Flow> {
+        if self.classes.is_empty() {
+            return vec![Flow { class: None, visits: 1.0, work: 1.0 }];
+        }
+        let shares = (0..).zip(self.shares_at(0.0));
+        shares.map(|(class, visits)| Flow { class: Some(class), visits, work: self.work_of(class) }).collect()
+    }
+
     /// The names that get figures of their own.
     pub fn names(&self) -> Vec<String> {
         self.classes.iter().map(|class| class.name.clone()).collect()
@@ -81,7 +100,7 @@ impl Mix {
         1.0 + self.classes.iter().zip(shares).map(|(class, share)| share * (class.work - 1.0)).sum::<f64>()
     }
 
-    fn varies(&self) -> bool {
+    pub fn varies(&self) -> bool {
         self.classes.iter().any(|class| matches!(class.weight, OpenWeight::Varying(_)))
     }
 

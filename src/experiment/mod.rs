@@ -2,13 +2,18 @@
 //!
 //! `config` makes it from a scenario and from flags. Its paths are seen from the working folder.
 
+mod calls;
 mod client;
+mod incident;
 mod judgement;
 mod load;
+mod mechanics;
 mod method;
 mod mix;
+mod nodes;
 mod play;
 mod request;
+mod retry;
 mod service;
 mod supply;
 
@@ -16,16 +21,21 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+pub use calls::{Call, Caller, Flow, Graph, Link, MAX_SERVICES};
 pub use client::{ClientOptions, LaunchOptions};
+pub use incident::{Incident, IncidentKind};
 pub use judgement::{RegressionOptions, Slo, Threshold};
 pub use load::{Load, LoadOptions, RangeQuery};
+pub use mechanics::Mechanics;
 pub use method::{AnalysisOptions, CalibrationOptions, Method, OutputOptions, StressOptions, WatchOptions};
 pub use mix::{Chooser, Mix};
-pub use play::{Fleet, Play};
+pub use nodes::{Footprint, NodeOptions, NodeTimings};
+pub use play::{Fleet, Play, Surroundings};
 pub use request::{RequestClass, RequestOptions, Statuses, TextOrFile, Weight};
+pub use retry::{Retrier, RetryOptions};
 pub use service::{
-    MAX_QUEUE, MAX_UNITS, RealSystem, Routing, Service, ServiceModel, ServiceTime, Stated, SystemKind,
-    SystemOptions,
+    MAX_QUEUE, MAX_UNITS, RealSystem, Routing, Service, ServiceEntry, ServiceModel, ServiceTime, Stated,
+    SystemKind, SystemOptions,
 };
 pub use supply::{
     CommandResize, CommandSupply, Endpoint, HeaderSupply, JsonSupply, KubernetesResize, Polling,
@@ -65,9 +75,14 @@ pub struct Experiment {
     /// Without any, all requests are of one class that has no name.
     pub classes: Vec<RequestClass>,
     pub client: ClientOptions,
+    pub retry: RetryOptions,
     pub launch: LaunchOptions,
     /// Never empty. The first one gets the load.
     pub services: Vec<Service>,
+    pub graph: Graph,
+    /// Without them a pod always finds room.
+    pub nodes: Option<NodeOptions>,
+    pub events: Vec<Incident>,
     pub analysis: AnalysisOptions,
     pub calibration: Option<CalibrationOptions>,
     pub watch: WatchOptions,
@@ -88,6 +103,48 @@ impl Experiment {
 
     pub fn entrance_mut(&mut self) -> &mut Service {
         &mut self.services[0]
+    }
+
+    /// Whether it has `[[services]]`, in place of `[system]` and `[autoscaler]`.
+    pub fn has_named_services(&self) -> bool {
+        self.entrance().entry.is_some()
+    }
+
+    /// By service. The one of `[system]` goes by the scenario's name.
+    pub fn service_names(&self) -> Vec<&str> {
+        let name_of =
+            |service| Option::as_ref(service).map_or(self.name.as_str(), |entry: &ServiceEntry| &entry.name);
+        self.services.iter().map(|service| name_of(&service.entry)).collect()
+    }
+
+    /// The experiment of one of `[[services]]` by itself: it makes no call, and the keys of `[system]` and `[autoscaler]`
+    /// are its own.
+    pub fn alone(&self, index: usize) -> Self {
+        let service = &self.services[index];
+        let mut alone = Self {
+            services: vec![service.clone()],
+            graph: Graph::default(),
+            events: self.events_of(index),
+            thresholds: Vec::new(),
+            ..self.clone()
+        };
+        let Some(entry) = &service.entry else { return alone };
+        alone.keys = self.keys.of_service(&service.table());
+        // [analysis] and [calibration] speak of the first.
+        if index > 0 || (self.analysis.mapping.is_none() && self.analysis.capacities.is_none()) {
+            alone.analysis.fix_capacities(entry.capacities.as_deref());
+        }
+        alone.calibration.take_if(|_| index > 0);
+        alone
+    }
+
+    pub fn events_of(&self, service: usize) -> Vec<Incident> {
+        self.events.iter().filter(|event| self.service_of(event) == service).cloned().collect()
+    }
+
+    /// The index of the service that an event happens to.
+    pub fn service_of(&self, event: &Incident) -> usize {
+        self.service_names().into_iter().position(|name| Some(name) == event.service.as_deref()).unwrap_or(0)
     }
 
     /// Nothing for the built-in service.
@@ -135,7 +192,8 @@ impl Experiment {
             }
         };
         note(&self.request);
-        if let Some(endpoint) = self.supply().and_then(|supply| supply.source.endpoint()) {
+        let supplies = self.services.iter().filter_map(|service| service.real.as_ref()?.supply.as_ref());
+        for endpoint in supplies.filter_map(|supply| supply.source.endpoint()) {
             note(endpoint);
         }
         for class in &self.classes {

@@ -1,8 +1,8 @@
 //! What gets the load: the built-in service, or a real system with a model of it for simulations.
 
-use super::{Resize, Supply};
+use super::{Call, Mechanics, Resize, Supply};
 use crate::base::error::Result;
-use crate::base::settings::{Choice, Key, Secret, settings};
+use crate::base::settings::{Choice, Inner, Key, Secret, settings};
 use crate::base::units::{Bytes, Seconds};
 use crate::scaling::pod::Usage;
 use crate::scaling::policy::Autoscaler;
@@ -13,12 +13,41 @@ pub const MAX_QUEUE: u32 = 10_000_000;
 
 #[derive(Clone, Debug)]
 pub struct Service {
+    /// Its entry of `[[services]]`. Nothing for the one service of `[system]`.
+    pub entry: Option<ServiceEntry>,
+    pub mechanics: Mechanics,
     pub model: ServiceModel,
     /// A real system brings its own, so there this one counts only in a simulation.
     pub autoscaler: Autoscaler,
     pub unit_hour_price: f64,
     /// Nothing for the built-in service.
     pub real: Option<RealSystem>,
+}
+
+settings! {
+    /// The keys that an entry of `[[services]]` has beside those of `[system]` and its `autoscaler`.
+    pub struct ServiceEntry {
+        /// Its name, of letters, digits, `-` and `_`
+        #[setting(required)]
+        name: String,
+        /// The calls that it makes for each request, in turn, after its own work
+        calls: Vec<Inner<Call>>,
+        /// The requests a second that 1, 2, … of its units serve, as a rising list
+        #[setting(unset("probed in a simulation; for a real service, `unit_capacity` for each unit"))]
+        capacities: Option<Vec<f64>>,
+    }
+}
+
+impl Service {
+    /// The dotted name of its table.
+    pub fn table(&self) -> String {
+        self.entry.as_ref().map_or("system".into(), |entry| Key::join("services", &entry.name))
+    }
+
+    /// That of its autoscaler's.
+    pub fn policy_table(&self) -> String {
+        if self.entry.is_some() { Key::join(&self.table(), "autoscaler") } else { "autoscaler".into() }
+    }
 }
 
 #[derive(Clone, Debug, Default)]

@@ -62,8 +62,39 @@ pub struct RunInfo {
     /// Nothing for a real system that ran live. This and the next two are absent from the folders of release 0.1.0.
     pub sizing: Option<Sizing>,
     pub traffic: Option<Traffic>,
+    /// The entries of `[[services]]`, the first of which gets the load. Empty for a scenario with `[system]`.
+    pub services: Vec<ServiceInfo>,
+    /// With it, the cost is that of the nodes.
+    pub node_hour_price: Option<f64>,
+    pub events: Vec<EventInfo>,
     /// The fields of the manifests that play no part in the model, each with a fingerprint of its value.
     pub unmodelled: Option<BTreeMap<String, String>>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct ServiceInfo {
+    pub name: String,
+    /// Nothing for a real service that ran live.
+    pub autoscaler: Option<String>,
+    /// The requests that reach it for each one at the entrance, while nothing fails.
+    pub visits: f64,
+    /// The indices of the services that it calls.
+    pub calls: Vec<usize>,
+    pub unit_hour_price: f64,
+    pub max_gap_percent: f64,
+    pub sizing: Option<Sizing>,
+}
+
+/// An entry of `[[events]]`.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct EventInfo {
+    pub at_s: f64,
+    pub kind: String,
+    pub duration_s: Option<f64>,
+    /// The index of the service that it happens to.
+    pub service: usize,
 }
 
 /// What it takes to read the decisions of a modelled autoscaler.

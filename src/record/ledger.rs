@@ -94,6 +94,13 @@ impl Ledger {
         }
     }
 
+    /// A further attempt at the request that was planned for this time has left.
+    pub fn note_retry(&mut self, planned: Nanos) {
+        if let Some(page) = self.page(planned) {
+            page.tally.retries += 1;
+        }
+    }
+
     pub fn note_connection(&mut self, now: Nanos) {
         if let Some(page) = self.page(now.max(self.origin)) {
             page.tally.connections_opened += 1;

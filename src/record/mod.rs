@@ -1,5 +1,6 @@
 //! What a run measured, how parts of it merge, and its files.
 
+pub mod activity;
 pub mod allocations;
 mod assembly;
 mod assumption;
@@ -37,7 +38,8 @@ pub use event::Event;
 pub use facts::{Alarm, Facts, Forecast};
 pub use folder::Folder;
 pub use info::{
-    ConnectionPolicy, Ending, FORMAT, MODEL_REVISION, RunInfo, ShardInfo, Sizing, Traffic, unit_noun,
+    ConnectionPolicy, Ending, EventInfo, FORMAT, MODEL_REVISION, RunInfo, ServiceInfo, ShardInfo, Sizing,
+    Traffic, unit_noun,
 };
 pub use ledger::{Finished, Ledger};
 pub use merger::Merger;

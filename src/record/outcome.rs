@@ -74,6 +74,9 @@ pub struct Requests {
     pub planned: u64,
     /// Those handed to the network, whether or not a connection could then be made.
     pub sent: u64,
+    /// Those sent, and all their retries.
+    #[serde(default)]
+    pub attempts: u64,
     /// Those whose reply was as expected.
     pub succeeded: u64,
     /// Those with a bad reply or a transport error.
@@ -106,6 +109,7 @@ impl Outcomes {
         Requests {
             planned: self.0.iter().sum(),
             sent,
+            attempts: sent,
             succeeded: self.of(Outcome::Succeeded),
             failed: self.0[Outcome::FAILURES].iter().sum(),
             timed_out: self.of(Outcome::TimedOut),

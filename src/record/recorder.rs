@@ -123,6 +123,7 @@ impl Recorder {
             Event::Decision(decision) => {
                 self.decision(&Decision { time: decision.time - origin, ..decision })
             }
+            Event::Pods(_) | Event::Work(_) | Event::Nodes(_) | Event::Behind { .. } => Ok(()),
         }
     }
 

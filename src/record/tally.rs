@@ -17,6 +17,9 @@ pub struct Tally {
     pub to: u64,
     pub outcomes: Outcomes,
     pub sent: u64,
+    /// The attempts after each request's first.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub retries: u64,
     /// Successes within the SLO's latency.
     pub within_slo: u64,
     /// Requests sent [very late](Tally::VERY_LATE).
@@ -41,6 +44,10 @@ pub struct Tally {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub named: Vec<Named>,
     pub by_clock: ByClock,
+}
+
+fn is_zero(count: &u64) -> bool {
+    *count == 0
 }
 
 fn is_empty(distribution: &Distribution) -> bool {
@@ -78,7 +85,7 @@ impl Tally {
     }
 
     pub fn requests(&self) -> Requests {
-        self.outcomes.requests(self.sent)
+        Requests { attempts: self.sent + self.retries, ..self.outcomes.requests(self.sent) }
     }
 
     /// The latency of every request that was sent, from its planned time.
@@ -95,6 +102,7 @@ impl Tally {
         self.to = self.to.max(other.to);
         self.outcomes.add(&other.outcomes);
         self.sent += other.sent;
+        self.retries += other.retries;
         self.within_slo += other.within_slo;
         self.very_late += other.very_late;
         self.held_back += other.held_back;
@@ -125,8 +133,15 @@ impl Tally {
     /// Whether a tally read from a file could have been written by a run.
     pub fn is_plausible(&self) -> bool {
         let clock = self.by_clock;
-        let own =
-            [self.to, self.sent, self.within_slo, self.very_late, self.held_back, self.connections_opened];
+        let own = [
+            self.to,
+            self.sent,
+            self.retries,
+            self.within_slo,
+            self.very_late,
+            self.held_back,
+            self.connections_opened,
+        ];
         let named = self.named.iter().flat_map(|named| named.outcomes.0.into_iter().chain([named.sent]));
         let counts =
             own.into_iter().chain([clock.sent, clock.succeeded, clock.failed, clock.dropped]).chain(named);

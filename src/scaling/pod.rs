@@ -1,5 +1,7 @@
 //! What a workload's manifest says of its pods, and what a pod uses under load.
 
+use super::health::{Probe, Strategy};
+
 /// The pods of a Deployment, a StatefulSet, a Rollout or a Knative revision.
 #[derive(Clone, Debug, PartialEq)]
 pub struct PodTemplate {
@@ -10,6 +12,11 @@ pub struct PodTemplate {
     /// The mean time from the containers' start until the probes find them ready, if they can serve at once. Nothing if
     /// there is no probe.
     pub probe_delay_s: Option<f64>,
+    /// Those of the working container, if they are requests that could wait behind others.
+    pub readiness: Option<Probe>,
+    pub liveness: Option<Probe>,
+    /// Nothing if the workload replaces its pods in a way that is not modelled.
+    pub strategy: Option<Strategy>,
 }
 
 /// CPU is in cores and memory in bytes. A request that is absent has been filled in from the limit, as Kubernetes does.

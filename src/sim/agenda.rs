@@ -11,7 +11,13 @@ pub enum Due {
     /// A worker is done with this job.
     Finish { job: u32 },
     /// A pod of this service moves to its next stage, or a request that it holds is given up.
-    Changes { service: u32 },
+    Changes { service: u16 },
+    /// The nodes are looked at, or one has become ready or has room.
+    Nodes,
+    /// A call times out, or is to be tried again. It may have ended since.
+    Call { call: u32 },
+    /// A probe of this slot's pod is sent, or times out. The pod may have gone since.
+    Probe { service: u16, slot: u32 },
     /// The system's owner has asked to be told of this time.
     Reminder,
 }
@@ -67,8 +73,9 @@ impl Agenda {
     pub fn add(&mut self, time: Nanos, due: Due) {
         let rank = match due {
             Due::Finish { .. } => 0,
-            Due::Changes { .. } => 1,
-            Due::Reminder => 2,
+            Due::Changes { .. } | Due::Nodes => 1,
+            Due::Call { .. } | Due::Probe { .. } => 2,
+            Due::Reminder => 3,
         };
         self.entries.push(Entry { order: (time.min(LATEST) << RANK_BITS) | rank, due });
     }
@@ -84,6 +91,14 @@ impl Agenda {
             return None;
         }
         self.entries.pop().map(|entry| (entry.time(), entry.due))
+    }
+
+    /// Moves some entries to a later time. It goes through the whole queue, so it is for rare events only.
+    pub fn postpone(&mut self, by: Nanos, is_postponed: impl Fn(Due) -> bool) {
+        for entry in std::mem::take(&mut self.entries) {
+            let delay = if is_postponed(entry.due) { by } else { 0 };
+            self.add(entry.time().saturating_add(delay), entry.due);
+        }
     }
 
     /// Goes through the whole queue, so it is for rare events only.

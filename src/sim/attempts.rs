@@ -6,11 +6,14 @@ use std::collections::VecDeque;
 use crate::base::units::Nanos;
 
 /// One try at a request.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Attempt {
     /// When its request was due.
     pub planned: Nanos,
+    pub sent: Nanos,
     pub class: Option<u32>,
+    /// The attempts at its request that came before it.
+    pub retries: u32,
 }
 
 #[derive(Debug, Default)]

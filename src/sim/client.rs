@@ -1,17 +1,21 @@
-//! The simulated sender of the load: it makes an attempt for each arrival, waits for the answer, and books the outcome.
+//! The simulated sender of the load: it makes attempts for each arrival, waits for their answers, and books one outcome.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 
 use super::attempts::{Attempt, Attempts};
 use super::system::System;
 use super::world::{Answer, Notice};
 use crate::base::error::{Error, Result};
+use crate::base::random::Stream;
 use crate::base::units::{Nanos, grouped, readable, to_seconds};
-use crate::experiment::{Chooser, Mix, Play};
+use crate::experiment::{Chooser, Mix, Play, Retrier};
 use crate::load::arrivals::Arrival;
 use crate::record::{Ledger, Outcome};
 
 /// With these, a simulation needs at most about 300 MB for its jobs and 500 MB for its attempts.
 const MAX_JOBS: usize = 8_000_000;
-const MAX_ATTEMPTS: usize = 32_000_000;
+const MAX_ATTEMPTS: usize = 16_000_000;
 
 pub struct Client {
     pub ledger: Ledger,
@@ -19,15 +23,21 @@ pub struct Client {
     chooser: Chooser,
     /// The end of the warm-up.
     origin: Nanos,
-    /// It gives up then, though the service works on.
+    /// It gives an attempt up then, though the service may work on.
     timeout: Nanos,
     attempts: Attempts,
-    /// Whether the system has a reminder for the oldest attempt's timeout, or for an earlier time.
-    awaits_reminder: bool,
+    /// When the system will remind it of the oldest attempt's timeout, or of an earlier time.
+    timeout_reminder: Option<Nanos>,
+    /// Nothing if no request is tried again.
+    retrier: Option<Retrier>,
+    backoff_chances: Stream,
+    /// The retries that are yet to leave, by their times.
+    backing_off: BinaryHeap<Reverse<(Nanos, Attempt)>>,
 }
 
 impl Client {
     pub fn new(play: &Play, timeout: Nanos) -> Self {
+        let retry = play.surroundings.retry;
         Self {
             ledger: Ledger::new(play.timeline.origin, play.slo_latency),
             mix: play.mix.clone(),
@@ -35,25 +45,40 @@ impl Client {
             origin: play.timeline.origin,
             timeout,
             attempts: Attempts::default(),
-            awaits_reminder: false,
+            timeout_reminder: None,
+            retrier: (retry.retries > 0).then(|| Retrier::new(retry)),
+            backoff_chances: Stream::new(play.seed, "back-off"),
+            backing_off: BinaryHeap::new(),
         }
+    }
+
+    pub fn has_retries_to_send(&self) -> bool {
+        !self.backing_off.is_empty()
     }
 
     /// The system must have reached the arrival's time.
     #[inline]
     pub fn send(&mut self, arrival: Arrival, system: &mut System) -> Result<()> {
-        if system.jobs() >= MAX_JOBS || self.attempts.kept() >= MAX_ATTEMPTS {
+        if system.jobs() >= MAX_JOBS || self.attempts.kept() + self.backing_off.len() >= MAX_ATTEMPTS {
             return Err(self.overflow(arrival.time));
         }
         let profile_time = to_seconds(arrival.time.saturating_sub(self.origin));
         let class = self.chooser.choose(profile_time, &mut self.chooser.random_for(arrival.key));
         self.ledger.plan(arrival.time);
-        let ticket = self.attempts.open(Attempt { planned: arrival.time, class });
-        system.offer(ticket, class.map_or(1.0, |class| self.mix.work_of(class)));
-        if !self.awaits_reminder {
+        if let Some(retrier) = &mut self.retrier {
+            retrier.begin(arrival.time);
+        }
+        self.attempt(Attempt { planned: arrival.time, sent: arrival.time, class, retries: 0 }, system);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn attempt(&mut self, attempt: Attempt, system: &mut System) {
+        let ticket = self.attempts.open(attempt);
+        system.offer(ticket, attempt.class.map_or(1.0, |class| self.mix.work_of(class)), attempt.class);
+        if self.timeout_reminder.is_none() {
             self.ask_for_reminder(system);
         }
-        Ok(())
     }
 
     #[cold]
@@ -68,49 +93,71 @@ impl Client {
         )
     }
 
-    /// Moves the system to `time`, and books what ends on the way.
-    #[inline]
-    pub fn wait_until(&mut self, time: Nanos, system: &mut System) {
-        while let Some(notice) = system.advance(time) {
-            match notice {
-                Notice::Answered { ticket, answer: Answer::Served(_) } => {
-                    self.end(ticket, system.now(), Outcome::Succeeded);
-                }
-                Notice::Answered { ticket, .. } => self.fail(ticket, system.now(), Outcome::BadStatus),
-                Notice::Reminder => self.give_up_overdue(system),
+    /// Moves the system toward `time`, and books what ends on the way. It stops early to return a service that has got a
+    /// request while no pod is asked for.
+    #[inline(always)]
+    pub fn wait_until(&mut self, time: Nanos, system: &mut System) -> Option<usize> {
+        loop {
+            match system.advance(time)? {
+                Notice::Answered { ticket, answer: Answer::Served(_) } => match self.attempts.close(ticket) {
+                    Some(attempt) => self.end(attempt, system.now(), Outcome::Succeeded),
+                    None => system.forget(ticket),
+                },
+                Notice::Answered { ticket, .. } => self.fail(ticket, Outcome::BadStatus, system),
+                Notice::Reminder => self.heed_reminder(system),
+                Notice::Unattended(service) => return Some(service),
             }
         }
     }
 
     #[inline(always)]
-    fn end(&mut self, ticket: u64, now: Nanos, outcome: Outcome) {
-        if let Some(attempt) = self.attempts.close(ticket) {
-            self.ledger.finish_simulated(attempt.planned, now, outcome, attempt.class);
+    fn end(&mut self, last: Attempt, now: Nanos, outcome: Outcome) {
+        if let Some(retrier) = &mut self.retrier {
+            retrier.end(now, last.retries, outcome == Outcome::Succeeded);
         }
+        self.ledger.finish_simulated(last.planned, now, outcome, last.class);
     }
 
     /// Kept out of line, so that the path of a success stays short.
     #[inline(never)]
-    fn fail(&mut self, ticket: u64, now: Nanos, outcome: Outcome) {
-        self.end(ticket, now, outcome);
+    fn fail(&mut self, ticket: u64, outcome: Outcome, system: &mut System) {
+        let Some(attempt) = self.attempts.close(ticket) else { return system.forget(ticket) };
+        let now = system.now();
+        if let Some(retrier) = &mut self.retrier
+            && retrier.allows(attempt.retries)
+        {
+            let retries = attempt.retries + 1;
+            let chance = self.backoff_chances.branch(ticket).at(retries.into()).uniform();
+            let sent = now + retrier.options.wait(retries, chance);
+            self.backing_off.push(Reverse((sent, Attempt { sent, retries, ..attempt })));
+            return system.remind_at(sent);
+        }
+        self.end(attempt, now, outcome);
     }
 
-    #[cold]
-    fn give_up_overdue(&mut self, system: &mut System) {
-        while let Some((ticket, attempt)) = self.attempts.oldest() {
-            if attempt.planned + self.timeout > system.now() {
-                break;
+    #[inline(never)]
+    fn heed_reminder(&mut self, system: &mut System) {
+        let now = system.now();
+        if self.timeout_reminder.is_some_and(|time| time <= now) {
+            while let Some((ticket, _)) =
+                self.attempts.oldest().filter(|(_, oldest)| oldest.sent + self.timeout <= now)
+            {
+                system.abandon(ticket);
+                self.fail(ticket, Outcome::TimedOut, system);
             }
-            self.fail(ticket, system.now(), Outcome::TimedOut);
+            self.ask_for_reminder(system);
         }
-        self.ask_for_reminder(system);
+        while let Some(&Reverse((_, retry))) = self.backing_off.peek().filter(|first| first.0.0 <= now) {
+            self.backing_off.pop();
+            self.ledger.note_retry(retry.planned);
+            self.attempt(retry, system);
+        }
     }
 
     fn ask_for_reminder(&mut self, system: &mut System) {
-        let oldest = self.attempts.oldest();
-        self.awaits_reminder = oldest.is_some();
-        if let Some((_, attempt)) = oldest {
-            system.remind_at(attempt.planned + self.timeout);
+        self.timeout_reminder = self.attempts.oldest().map(|(_, oldest)| oldest.sent + self.timeout);
+        if let Some(time) = self.timeout_reminder {
+            system.remind_at(time);
         }
     }
 }

@@ -5,8 +5,10 @@
 
 mod agenda;
 mod attempts;
+mod calls;
 mod client;
 mod gauge;
+mod nodes;
 mod pod;
 mod run;
 mod service;
@@ -18,5 +20,5 @@ mod world;
 
 pub use run::simulate;
 pub use service::Census;
-pub use system::{ENTRANCE, System};
-pub use world::{Answer, Notice};
+pub use system::System;
+pub use world::{Answer, ENTRANCE, Notice};

@@ -1,7 +1,7 @@
 //! A system and its autoscalers under a schedule, in virtual time.
 
 use super::client::Client;
-use super::system::{ENTRANCE, System};
+use super::system::System;
 use crate::base::error::Result;
 use crate::base::stop::Stop;
 use crate::base::units::{Nanos, SECOND, to_seconds};
@@ -26,12 +26,13 @@ pub fn simulate(
     report: &mut dyn FnMut(Event) -> Result<()>,
 ) -> Result<Ending> {
     let timeout = experiment.client.timeout.nanos();
+    let longest = play.surroundings.retry.longest(timeout);
     let origin = play.timeline.origin;
     let mut end = play.timeline.end();
     let mut client = Client::new(&play, timeout);
     let mut arrivals = play.timeline.arrivals(Share::WHOLE);
     let mut run = Run {
-        system: System::new(&play.fleets, play.seed, origin),
+        system: System::new(&play.fleets, &play.surroundings, play.seed, origin),
         controllers: play.fleets.into_iter().map(|fleet| fleet.controller).collect(),
         sample: Sample::default(),
         report,
@@ -40,21 +41,18 @@ pub fn simulate(
     let mut next = arrivals.next();
     let mut tick = 0;
     // The autoscalers work on through the drain, as they do live: held requests may wait for them.
-    while tick < end || (run.system.jobs() > 0 && tick < end + timeout) {
+    while tick < end || (run.is_busy(&client) && tick < end + longest) {
         tick += SECOND;
         while let Some(arrival) = next.filter(|arrival| arrival.time < tick) {
-            client.wait_until(arrival.time, &mut run.system);
+            run.wait_until(arrival.time, &mut client)?;
             client.send(arrival, &mut run.system)?;
             ending.warmup_requests += u64::from(arrival.time < origin);
-            if run.system.desired(ENTRANCE) == 0 {
-                run.wake(ENTRANCE)?;
-            }
             next = arrivals.next();
         }
-        client.wait_until(tick, &mut run.system);
+        run.wait_until(tick, &mut client)?;
         run.ask_autoscalers(tick)?;
         // Seconds in which only abandoned work goes on are no part of the result.
-        let settled = if run.system.jobs() == 0 { tick } else { tick.min(end) };
+        let settled = if run.is_busy(&client) { tick.min(end) } else { tick };
         while let Some(tally) = client.ledger.close(settled) {
             (run.report)(Event::Second(Box::new(tally)))?;
         }
@@ -73,15 +71,31 @@ pub fn simulate(
 }
 
 impl Run<'_> {
+    fn is_busy(&self, client: &Client) -> bool {
+        self.system.jobs() > 0 || client.has_retries_to_send()
+    }
+
+    #[inline(always)]
+    fn wait_until(&mut self, time: Nanos, client: &mut Client) -> Result<()> {
+        while let Some(service) = client.wait_until(time, &mut self.system) {
+            self.wake(service)?;
+        }
+        Ok(())
+    }
+
     /// A request has arrived at a service for which no pod is asked.
     #[cold]
     fn wake(&mut self, service: usize) -> Result<()> {
+        // Another request of the same moment may have woken it.
+        if self.system.desired(service) > 0 {
+            return Ok(());
+        }
         let now = to_seconds(self.system.now());
         let decision = self.controllers[service].as_mut().and_then(|controller| controller.wake(now));
         self.apply(service, decision)
     }
 
-    /// Gives each autoscaler its turn, and reports the changes of size of the second that has ended.
+    /// Gives each autoscaler its turn, and reports what has happened in the second that has ended.
     fn ask_autoscalers(&mut self, tick: Nanos) -> Result<()> {
         for service in 0..self.controllers.len() {
             if let Some(controller) = &mut self.controllers[service] {
@@ -91,7 +105,7 @@ impl Run<'_> {
                 self.apply(service, decision)?;
             }
         }
-        for event in self.system.take_resizes(ENTRANCE).into_iter().flat_map(|resized| resized.events()) {
+        for event in self.system.take_events() {
             (self.report)(event)?;
         }
         Ok(())
@@ -102,6 +116,6 @@ impl Run<'_> {
         if decision.to != decision.from {
             self.system.resize(service, decision.to);
         }
-        (self.report)(Event::Decision(decision))
+        (self.report)(Event::Decision(decision).of_service(service))
     }
 }

@@ -1,10 +1,10 @@
 //! A small system, driven by hand.
 
 use super::attempts::{Attempt, Attempts};
-use super::world::Resized;
 use super::*;
 use crate::base::units::{SECOND, Seconds};
-use crate::experiment::{Fleet, ServiceModel, ServiceTime};
+use crate::experiment::{Fleet, ServiceModel, ServiceTime, Surroundings};
+use crate::record::Event;
 use crate::scaling::policy::{Sample, Signals};
 
 /// One worker and two places in the queue, with a second a request.
@@ -19,25 +19,31 @@ fn model() -> ServiceModel {
 }
 
 fn system(model: ServiceModel, pods: u32) -> System {
-    System::new(&[Fleet::of_fixed_size(model, pods)], 1, 0)
+    System::new(&[Fleet::of_fixed_size(model, pods)], &Surroundings::default(), 1, 0)
 }
 
 /// Sends `count` requests now, and returns each one's second and answer.
 fn burst(system: &mut System, count: u64, meanwhile: impl FnOnce(&mut System)) -> Vec<(u64, Answer)> {
     for ticket in 0..count {
-        system.offer(ticket, 1.0);
+        system.offer(ticket, 1.0, None);
     }
     meanwhile(system);
     let mut answers = Vec::new();
-    while let Some(Notice::Answered { ticket, answer }) = system.advance(100 * SECOND) {
-        answers.push((ticket, system.now() / SECOND, answer));
+    while let Some(notice) = system.advance(100 * SECOND) {
+        if let Notice::Answered { ticket, answer } = notice {
+            answers.push((ticket, system.now() / SECOND, answer));
+        }
     }
     answers.sort_by_key(|(ticket, ..)| *ticket);
     answers.into_iter().map(|(_, second, answer)| (second, answer)).collect()
 }
 
-fn last_resize(system: &mut System) -> Resized {
-    system.take_resizes(ENTRANCE).pop().unwrap()
+/// The time and the pods.
+fn last_billed(system: &mut System) -> (f64, u32) {
+    let Some(Event::Billed { time, units }) = system.take_events().next_back() else {
+        panic!("nothing was billed")
+    };
+    (time, units)
 }
 
 #[test]
@@ -57,7 +63,7 @@ fn a_removed_pod_finishes_its_work_and_is_paid_for_meanwhile() {
         assert_eq!(system.census(ENTRANCE), Census { ready: 1, starting: 0, leaving: 1 });
     });
     assert_eq!(answers[3], (2, Answer::Served(1)));
-    assert_eq!(last_resize(&mut system), Resized { time: 7 * SECOND, ready: 1, billed: 1 });
+    assert_eq!(last_billed(&mut system), (7.0, 1));
 }
 
 #[test]
@@ -73,7 +79,7 @@ fn a_failed_pod_loses_its_requests_and_is_replaced() {
     let mut system = system(ServiceModel { fail_at: vec![Seconds(1.5)], ..model() }, 1);
     assert_eq!(burst(&mut system, 3, |_| {}), [(1, Answer::Served(0)), (1, Answer::Lost), (1, Answer::Lost)]);
     assert_eq!(system.census(ENTRANCE), Census { ready: 1, starting: 0, leaving: 0 });
-    assert_eq!(last_resize(&mut system), Resized { time: 7 * SECOND / 2, ready: 1, billed: 1 });
+    assert_eq!(last_billed(&mut system), (3.5, 1));
     assert_eq!(system.jobs(), 0);
 }
 
@@ -103,7 +109,7 @@ fn a_shared_queue_has_its_places_and_its_patience() {
 fn a_request_from_the_shared_queue_counts_for_its_pod_and_once_for_the_service() {
     let mut system = system(ServiceModel { queue: Some(0), shared_queue: Some(9), ..model() }, 1);
     for ticket in 0..4 {
-        system.offer(ticket, 1.0);
+        system.offer(ticket, 1.0, None);
     }
     while system.advance(4 * SECOND).is_some() {}
     let mut sample = Sample::default();
@@ -123,8 +129,8 @@ fn a_pod_is_pending_for_the_first_part_of_its_startup() {
 #[test]
 fn signals_are_means_over_the_sample() {
     let mut system = system(model(), 1);
-    system.offer(0, 1.0);
-    system.offer(1, 1.0);
+    system.offer(0, 1.0, None);
+    system.offer(1, 1.0, None);
     while system.advance(4 * SECOND).is_some() {}
     let mut sample = Sample::default();
     system.sample(ENTRANCE, &mut sample);
@@ -135,7 +141,7 @@ fn signals_are_means_over_the_sample() {
 #[test]
 fn work_is_a_factor_on_the_service_time() {
     let mut system = system(model(), 1);
-    system.offer(7, 2.5);
+    system.offer(7, 2.5, None);
     assert_eq!(system.advance(10 * SECOND), Some(Notice::Answered { ticket: 7, answer: Answer::Served(0) }));
     assert_eq!(system.now(), 5 * SECOND / 2);
 }
@@ -144,7 +150,7 @@ fn work_is_a_factor_on_the_service_time() {
 fn an_answer_comes_before_a_reminder_of_the_same_time() {
     let mut system = system(model(), 1);
     system.remind_at(SECOND);
-    system.offer(0, 1.0);
+    system.offer(0, 1.0, None);
     assert!(matches!(system.advance(SECOND), Some(Notice::Answered { .. })));
     assert_eq!(system.advance(SECOND), Some(Notice::Reminder));
     assert_eq!(system.advance(SECOND), None);
@@ -153,7 +159,7 @@ fn an_answer_comes_before_a_reminder_of_the_same_time() {
 #[test]
 fn an_attempt_ends_once_and_leaves_no_memory_behind() {
     let mut attempts = Attempts::default();
-    let at = |planned| Attempt { planned, class: None };
+    let at = |planned| Attempt { planned, sent: planned, class: None, retries: 0 };
     let tickets = [0, 1, 2].map(|planned| attempts.open(at(planned)));
     assert_eq!(attempts.close(tickets[1]), Some(at(1)));
     assert_eq!(attempts.close(tickets[1]), None);

@@ -9,13 +9,16 @@ use super::outputs::Outputs;
 use super::recording::Recording;
 use crate::base::error::Result;
 use crate::base::random::Stream;
+use crate::base::settings::Choice;
 use crate::base::units::to_seconds;
-use crate::experiment::{Experiment, Fleet, Mode, Play, Statuses};
+use crate::experiment::{Experiment, Fleet, Incident, Mode, Play, Statuses};
 use crate::live::Context;
 use crate::live::engine::Shard;
 use crate::load::profile::{DEFAULT_NOISE_SEED, Profile};
 use crate::record::folder::SCENARIO;
-use crate::record::{Event, FORMAT, Facts, Folder, MODEL_REVISION, RunInfo, ShardInfo, Sizing, Traffic};
+use crate::record::{
+    Event, EventInfo, FORMAT, Facts, Folder, MODEL_REVISION, RunInfo, ServiceInfo, ShardInfo, Sizing, Traffic,
+};
 use crate::scaling::elasticity::{Calibration, Mapping, Series};
 
 /// Where a measurement goes.
@@ -44,6 +47,8 @@ pub struct Prepared {
     pub traffic: Traffic,
     /// What makes the model of a real system have its capacities. See [`Fleet::speeds`].
     pub speeds: Vec<f64>,
+    /// The services after the first.
+    behind: Vec<Prepared>,
     pub warnings: Vec<String>,
 }
 
@@ -75,6 +80,33 @@ fn sizing(fleet: &Fleet) -> Option<Sizing> {
     Some(Sizing { initial: fleet.initial_units, most, is_own_most, delay_s: controller.delay(), cold_s })
 }
 
+fn services(plan: &Plan, play: &Play) -> Vec<ServiceInfo> {
+    let info = |((index, part), fleet): ((usize, &Plan), &Fleet)| {
+        let service = part.experiment.entrance();
+        let polled_supply = part.experiment.supply().filter(|_| plan.mode == Mode::Live);
+        ServiceInfo {
+            name: plan.experiment.service_names()[index].into(),
+            autoscaler: plan.is_modelled().then(|| service.autoscaler.kind.into()),
+            visits: part.visits,
+            calls: fleet.links.iter().map(|link| link.service).collect(),
+            unit_hour_price: service.unit_hour_price,
+            max_gap_percent: polled_supply.map_or(0.0, |supply| supply.polling.max_gap_percent),
+            sizing: sizing(fleet),
+        }
+    };
+    plan.parts.iter().enumerate().zip(&play.fleets).map(info).collect()
+}
+
+fn events(plan: &Plan) -> Vec<EventInfo> {
+    let info = |event: &Incident| EventInfo {
+        at_s: event.at.0,
+        kind: event.kind.name().into(),
+        duration_s: event.duration.map(|duration| duration.0),
+        service: plan.experiment.service_of(event),
+    };
+    plan.experiment.events.iter().filter(|_| plan.is_modelled()).map(info).collect()
+}
+
 /// Values are left out: they may be credentials, and may differ between machines on purpose.
 fn request_id(experiment: &Experiment) -> String {
     let rule = |method: &Option<String>, statuses: &Option<Statuses>, body: &Option<String>| {
@@ -98,13 +130,44 @@ impl Prepared {
         folder: Option<&Folder>,
         context: &Context,
     ) -> Result<Self> {
+        let mut prepared = match plan.parts.first() {
+            Some(first) => Self::analysed(first, known, &mut Engine::Simulated, folder, context)?,
+            None => Self::analysed(plan, known, engine, folder, context)?,
+        };
+        let first = &plan.each_service()[0];
+        prepared.calibrate(first)?;
+        let mut warnings = plan.warnings.clone();
+        warnings.extend(prepared.warnings.iter().map(|warning| first.named(warning)));
+        for part in plan.parts.iter().skip(1) {
+            let mut behind = Self::analysed(part, None, &mut Engine::Simulated, None, context)?;
+            behind.follow(part, &prepared.sent)?;
+            warnings.extend(behind.warnings.iter().map(|warning| part.named(warning)));
+            prepared.behind.push(behind);
+        }
+        prepared.warnings = warnings;
+        prepared.traffic = traffic(&prepared.sent);
+        for warning in &prepared.warnings {
+            context.progress.note(warning);
+        }
+        Ok(prepared)
+    }
+
+    /// The capacities of a plan's one service.
+    fn analysed(
+        plan: &Plan,
+        known: Option<Mapping>,
+        engine: &mut Engine,
+        folder: Option<&Folder>,
+        context: &Context,
+    ) -> Result<Self> {
         let mut prepared = Self {
             mapping: None,
             sent: plan.load.profile.clone(),
             demand: Series::default(),
             traffic: Traffic::default(),
             speeds: Vec::new(),
-            warnings: plan.warnings.clone(),
+            behind: Vec::new(),
+            warnings: Vec::new(),
         };
         if plan.needs_mapping() {
             let mapping = match plan.given_mapping.clone().or(known) {
@@ -114,24 +177,46 @@ impl Prepared {
             if plan.is_real() && plan.mode == Mode::Simulated {
                 prepared.speeds = fit_speeds(plan, &mapping, context)?;
             }
-            prepared.calibrate(plan, mapping)?;
-        }
-        prepared.traffic = traffic(&prepared.sent);
-        for warning in &prepared.warnings {
-            context.progress.note(warning);
+            prepared.mapping = Some(mapping);
         }
         Ok(prepared)
     }
 
-    fn calibrate(&mut self, plan: &Plan, mapping: Mapping) -> Result<()> {
+    /// Works out the demand that a load at the entrance makes on this service.
+    fn follow(&mut self, plan: &Plan, sent: &Profile) -> Result<()> {
+        self.sent = sent.clone();
+        let at_entrance = self.capacities().into_iter().flatten().map(|capacity| capacity / plan.visits);
+        if let Some(mapping) = Mapping::rising(at_entrance) {
+            self.demand = Calibration::new(sent, &mapping, None, None, &mut self.warnings)?.demand;
+        }
+        Ok(())
+    }
+
+    /// The same system under another load, which is sent as it is.
+    pub fn with_load(&self, plan: &Plan, sent: &Profile) -> Result<Self> {
+        let mut other = self.clone();
+        other.follow(plan, sent)?;
+        for (behind, part) in other.behind.iter_mut().zip(plan.parts.iter().skip(1)) {
+            behind.follow(part, sent)?;
+        }
+        other.warnings = self.warnings.clone();
+        Ok(other)
+    }
+
+    /// What is prepared of each service, beside its plan.
+    fn each_service<'a>(&'a self, plan: &'a Plan) -> impl Iterator<Item = (&'a Self, &'a Plan)> {
+        std::iter::once(self).chain(&self.behind).zip(plan.each_service())
+    }
+
+    fn calibrate(&mut self, plan: &Plan) -> Result<()> {
+        let Some(mapping) = &self.mapping else { return Ok(()) };
         let options = plan.experiment.calibration;
         let units = options.map(|options| options.units);
         let peak = options.and_then(|options| options.peak).map(|peak| peak.0);
-        let calibration = Calibration::new(&plan.load.profile, &mapping, units, peak, &mut self.warnings)
+        let calibration = Calibration::new(&plan.load.profile, mapping, units, peak, &mut self.warnings)
             .map_err(|error| plan.experiment.key("calibration.units").at(error))?;
         self.sent = calibration.profile;
         self.demand = calibration.demand;
-        self.mapping = Some(mapping);
         Ok(())
     }
 
@@ -141,28 +226,31 @@ impl Prepared {
 
     /// The units that the warm-up needs.
     fn needed_at_start(&self, plan: &Plan) -> u32 {
-        self.mapping.as_ref().map_or(1, |mapping| mapping.demand(plan.warm_up_rate(&self.sent)))
+        self.mapping.as_ref().map_or(1, |mapping| mapping.demand(plan.visits * plan.warm_up_rate(&self.sent)))
     }
 
     fn play(&self, plan: &Plan, seed: u64) -> Result<Play> {
-        let mapping = self.mapping.as_ref().filter(|_| plan.is_modelled());
-        let controller = mapping.map(|mapping| plan.controller(mapping, &self.demand)).transpose()?;
-        let needed = self.needed_at_start(plan);
-        let usual_units = controller.as_ref().map_or(needed, |controller| controller.initial(needed));
-        let fleet = Fleet {
-            model: plan.model.clone(),
-            speeds: self.speeds.clone(),
-            initial_units: plan.model.initial_units.unwrap_or(usual_units),
-            controller,
-        };
+        let mut fleets = Vec::new();
+        for (index, (prepared, part)) in self.each_service(plan).enumerate() {
+            let mapping = prepared.mapping.as_ref().filter(|_| plan.is_modelled());
+            let controller = mapping.map(|mapping| part.controller(mapping, &prepared.demand)).transpose()?;
+            fleets.push(plan.fleet(index, controller, prepared.needed_at_start(part), &prepared.speeds));
+        }
         Ok(Play {
             timeline: plan.timeline(&self.sent, seed),
             mix: plan.mix.clone(),
             peak: plan.peak(&self.sent),
             seed,
             slo_latency: plan.slo().map(|slo| slo.latency.nanos()),
-            fleets: vec![fleet],
+            fleets,
+            surroundings: plan.surroundings(),
         })
+    }
+
+    fn demand_events(&self, plan: &Plan) -> Vec<Event> {
+        let each = self.each_service(plan).enumerate();
+        each.filter_map(|(index, (prepared, part))| Some(prepared.demand_event(part)?.of_service(index)))
+            .collect()
     }
 
     fn demand_event(&self, plan: &Plan) -> Option<Event> {
@@ -205,6 +293,13 @@ impl Prepared {
             warnings: self.warnings.clone(),
             sizing: play.fleets.first().and_then(sizing),
             traffic: Some(self.traffic),
+            services: services(plan, play),
+            node_hour_price: experiment
+                .nodes
+                .as_ref()
+                .and_then(|nodes| nodes.hour_price)
+                .filter(|_| plan.is_modelled()),
+            events: events(plan),
             unmodelled: plan.unmodelled(),
             ..RunInfo::default()
         }
@@ -235,7 +330,7 @@ impl Prepared {
         let is_watched = folder.is_some() && shard.is_none();
         let mut recording = Recording {
             info: self.info(plan, &play, shard),
-            demand: self.demand_event(plan).filter(|_| is_first),
+            demands: if is_first { self.demand_events(plan) } else { Vec::new() },
             folder,
             part_out,
             sent: &self.sent,

@@ -20,7 +20,8 @@ const SECONDS_A_STEP: u64 = 256;
 pub struct Recording<'a> {
     /// Completed at the start.
     pub info: RunInfo,
-    pub demand: Option<Event>,
+    /// One for each service that has a demand.
+    pub demands: Vec<Event>,
     pub folder: Option<Folder>,
     /// Where a shard's part goes, if not only into its folder.
     pub part_out: Option<Box<dyn Write>>,
@@ -70,7 +71,10 @@ impl Sink for Recording<'_> {
             status: Status::default(),
             closed: 0,
         });
-        self.demand.take().map_or(Ok(()), |demand| self.event(demand))
+        for demand in std::mem::take(&mut self.demands) {
+            self.event(demand)?;
+        }
+        Ok(())
     }
 
     fn event(&mut self, event: Event) -> Result<()> {

@@ -31,8 +31,20 @@ pub struct Origins {
     pub given: BTreeMap<String, Origin>,
     /// The keys that still have the value with which `[guesses]` lists them.
     pub guessed: BTreeSet<String>,
+    /// Tables at the top that stand for others, such as `system` for `services.db`.
+    pub aliases: Vec<(&'static str, String)>,
     /// The flags with which the command could have set a key.
     pub offered: BTreeMap<String, String>,
+}
+
+impl Origins {
+    /// Moves a table with all its keys to another dotted name.
+    pub fn rename(&mut self, from: &str, to: &str) {
+        for (dotted, origin) in std::mem::take(&mut self.given) {
+            let rest = dotted.strip_prefix(from).filter(|rest| rest.is_empty() || rest.starts_with('.'));
+            self.given.insert(rest.map_or(dotted.clone(), |rest| format!("{to}{rest}")), origin);
+        }
+    }
 }
 
 /// A key or a table of a scenario, which need not have been given. The default is the top of an empty one.
@@ -58,7 +70,26 @@ impl Key {
     }
 
     pub fn child(&self, name: &str) -> Self {
-        Self { origins: self.origins.clone(), dotted: Self::join(&self.dotted, name) }
+        let dotted = Self::join(&self.dotted, name);
+        let (table, rest) = dotted.split_at(dotted.find('.').unwrap_or(dotted.len()));
+        let meant = self.origins.aliases.iter().find(|(alias, _)| *alias == table);
+        let dotted = meant.map_or(dotted.clone(), |(_, meant)| format!("{meant}{rest}"));
+        Self { origins: self.origins.clone(), dotted }
+    }
+
+    /// The top of the scenario, where `[system]` and `[autoscaler]` now stand for the service with this table.
+    pub fn of_service(&self, table: &str) -> Self {
+        let aliases = vec![("system", table.to_owned()), ("autoscaler", Self::join(table, "autoscaler"))];
+        Self::top(Origins { aliases, ..Origins::clone(&self.origins) })
+    }
+
+    /// A message with the keys in it called what they are called in this scenario.
+    pub fn reworded(&self, message: &str) -> String {
+        let mut message = message.to_owned();
+        for (alias, meant) in &self.origins.aliases {
+            message = message.replace(&format!("`{alias}."), &format!("`{meant}."));
+        }
+        message
     }
 
     pub fn item(&self, index: usize) -> Self {

@@ -4,4 +4,4 @@ mod server;
 mod service;
 
 pub use server::{Server, listen, serve_http};
-pub use service::{LiveService, WORK_HEADER};
+pub use service::{CLASS_HEADER, LiveService, WORK_HEADER};

@@ -16,7 +16,7 @@ use tokio::sync::{Notify, oneshot};
 use super::server::{Server, serve_http};
 use crate::base::error::Result;
 use crate::base::units::{Nanos, SECOND, to_seconds};
-use crate::experiment::{Fleet, MAX_UNITS, ServiceModel};
+use crate::experiment::{Fleet, MAX_UNITS, ServiceModel, Surroundings};
 use crate::record::Event;
 use crate::scaling::policy::{Controller, Decision, Sample};
 use crate::sim::{Answer, Census, ENTRANCE, Notice, System};
@@ -25,12 +25,15 @@ use crate::sim::{Answer, Census, ENTRANCE, Notice, System};
 const ADMIN: &str = "/_loadtide/";
 /// A request with this header takes that many times the usual service time.
 pub const WORK_HEADER: &str = "x-loadtide-work";
+/// One with this header is of that entry of `[[requests]]`, counted from 0, and makes its calls.
+pub const CLASS_HEADER: &str = "x-loadtide-class";
 const MAX_WORK: f64 = 1_000.0;
 
 pub struct LiveService {
     server: Server,
     shared: Arc<Shared>,
-    control: Option<JoinHandle<()>>,
+    /// A thread for each autoscaler.
+    controls: Vec<JoinHandle<()>>,
 }
 
 struct Shared {
@@ -47,11 +50,11 @@ struct State {
     waiting: Slab<oneshot::Sender<Answer>>,
     /// When the timer next wakes.
     armed_for: Nanos,
-    /// While set, the autoscaler's decisions are not applied.
+    /// While set, the first autoscaler's decisions are not applied.
     pinned: bool,
     events: Option<Sender<Result<Event>>>,
-    /// Wakes the autoscaler. Dropping it ends the autoscaler's thread.
-    wake: Option<mpsc::SyncSender<()>>,
+    /// By service, what wakes its autoscaler. Dropping it ends the autoscaler's thread.
+    wakers: Vec<mpsc::SyncSender<()>>,
 }
 
 impl State {
@@ -63,7 +66,7 @@ impl State {
             armed_for: Nanos::MAX,
             pinned: false,
             events: None,
-            wake: None,
+            wakers: Vec::new(),
         }
     }
 
@@ -71,20 +74,26 @@ impl State {
     fn catch_up(&mut self) {
         let now = self.epoch.elapsed().as_nanos() as Nanos;
         while let Some(notice) = self.system.advance(now) {
-            if let Notice::Answered { ticket, answer } = notice {
-                // The client may have hung up.
-                let _ = self.waiting.remove(ticket as usize).send(answer);
+            match notice {
+                Notice::Answered { ticket, answer } => {
+                    self.system.forget(ticket);
+                    // The client may have hung up.
+                    let _ = self.waiting.remove(ticket as usize).send(answer);
+                }
+                Notice::Unattended(service) => {
+                    // If it is full, the autoscaler is being woken already.
+                    let _ = self.wakers.get(service).map(|waker| waker.try_send(()));
+                }
+                Notice::Reminder => {}
             }
         }
     }
 
-    fn receive(&mut self, sender: oneshot::Sender<Answer>, work: f64) {
+    /// Returns its ticket.
+    fn receive(&mut self, sender: oneshot::Sender<Answer>, work: f64, class: Option<u32>) -> usize {
         let ticket = self.waiting.insert(sender);
-        self.system.offer(ticket as u64, work);
-        if let (0, Some(wake)) = (self.system.desired(ENTRANCE), &self.wake) {
-            // If it is full, the autoscaler is being woken already.
-            let _ = wake.try_send(());
-        }
+        self.system.offer(ticket as u64, work, class);
+        ticket
     }
 
     fn report(&self, event: Result<Event>) {
@@ -103,7 +112,7 @@ impl Shared {
         let mut state = self.lock();
         state.catch_up();
         let result = change(&mut state);
-        for event in state.system.take_resizes(ENTRANCE).into_iter().flat_map(|resized| resized.events()) {
+        for event in Vec::from_iter(state.system.take_events()) {
             state.report(Ok(event));
         }
         if state.system.next_time().is_some_and(|time| time < state.armed_for) {
@@ -136,15 +145,19 @@ impl Shared {
             );
         };
         let (sender, answer) = oneshot::channel();
-        self.update(|state| state.receive(sender, work));
-        match answer.await {
+        let class = request.headers().get(CLASS_HEADER).and_then(|value| value.to_str().ok()?.parse().ok());
+        let ticket = self.update(|state| state.receive(sender, work, class));
+        let mut pending = Pending { shared: &self, ticket, answer };
+        match (&mut pending.answer).await {
             Ok(Answer::Served(unit)) => {
                 let mut response = reply(StatusCode::OK, "ok\n");
                 response.headers_mut().insert("x-loadtide-unit", unit.into());
                 response
             }
             Ok(Answer::Refused) => reply(StatusCode::SERVICE_UNAVAILABLE, "overloaded\n"),
-            Ok(Answer::Lost) | Err(_) => reply(StatusCode::BAD_GATEWAY, "the unit failed\n"),
+            Ok(Answer::Lost) | Err(_) => {
+                reply(StatusCode::BAD_GATEWAY, "the unit, or one of its calls, failed\n")
+            }
         }
     }
 
@@ -170,7 +183,7 @@ impl Shared {
     }
 
     /// Runs apart from the sockets, so that a slow policy delays no reply.
-    fn control(&self, mut controller: Controller, epoch: Instant, wake: &Receiver<()>) {
+    fn control(&self, service: usize, mut controller: Controller, epoch: Instant, wake: &Receiver<()>) {
         let mut sample = Sample::default();
         let mut second = 1;
         loop {
@@ -178,35 +191,56 @@ impl Shared {
             let decision = match wake.recv_timeout(due.saturating_duration_since(Instant::now())) {
                 Err(RecvTimeoutError::Disconnected) => return,
                 Ok(()) if Instant::now() < due => {
-                    let idle_at = self
-                        .update(|state| (state.system.desired(ENTRANCE) == 0).then(|| state.system.now()));
+                    let idle_at =
+                        self.update(|state| (state.system.desired(service) == 0).then(|| state.system.now()));
                     Ok(idle_at.and_then(|now| controller.wake(to_seconds(now))))
                 }
                 _ => {
                     sample.time = second as f64;
-                    self.update(|state| state.system.sample(ENTRANCE, &mut sample));
+                    self.update(|state| state.system.sample(service, &mut sample));
                     let decision = controller.tick(&sample);
                     second = (second + 1).max(epoch.elapsed().as_secs());
                     decision
                 }
             };
             match decision {
-                Ok(Some(decision)) => self.apply(decision),
+                Ok(Some(decision)) => self.apply(service, decision),
                 Ok(None) => {}
                 Err(error) => return self.lock().report(Err(error)),
             }
         }
     }
 
-    fn apply(&self, decision: Decision) {
+    fn apply(&self, service: usize, decision: Decision) {
         self.update(|state| {
-            if !state.pinned {
-                if decision.to != state.system.desired(ENTRANCE) {
-                    state.system.resize(ENTRANCE, decision.to);
+            if !state.pinned || service != ENTRANCE {
+                if decision.to != state.system.desired(service) {
+                    state.system.resize(service, decision.to);
                 }
-                state.report(Ok(Event::Decision(decision)));
+                state.report(Ok(Event::Decision(decision).of_service(service)));
             }
         });
+    }
+}
+
+/// A request that waits for its answer. It is dropped before that if its client hangs up.
+struct Pending<'a> {
+    shared: &'a Shared,
+    ticket: usize,
+    answer: oneshot::Receiver<Answer>,
+}
+
+impl Drop for Pending<'_> {
+    fn drop(&mut self) {
+        if self.answer.is_terminated() {
+            return;
+        }
+        self.answer.close();
+        // The ticket may be another request's by now, whose sender is then still open.
+        let mut state = self.shared.lock();
+        if state.waiting.get(self.ticket).is_some_and(oneshot::Sender::is_closed) {
+            state.system.abandon(self.ticket as u64);
+        }
     }
 }
 
@@ -225,7 +259,8 @@ fn reply(status: StatusCode, body: impl Into<Bytes>) -> Response<Full<Bytes>> {
 impl LiveService {
     /// It has no units until [`Self::begin`]. With `admin`, routes below `/_loadtide/` show and set the size.
     pub fn start(listener: TcpListener, admin: bool) -> Result<Self> {
-        let empty = System::new(&[Fleet::of_fixed_size(ServiceModel::default(), 0)], 0, 0);
+        let empty =
+            System::new(&[Fleet::of_fixed_size(ServiceModel::default(), 0)], &Surroundings::default(), 0, 0);
         let state = Mutex::new(State::new(empty, Instant::now()));
         let shared = Arc::new(Shared { state, rearm: Notify::new(), admin });
         let responder = shared.clone();
@@ -234,7 +269,7 @@ impl LiveService {
             move |request| responder.clone().respond(request),
             shared.clone().keep_time(),
         )?;
-        Ok(Self { server, shared, control: None })
+        Ok(Self { server, shared, controls: Vec::new() })
     }
 
     pub fn address(&self) -> SocketAddr {
@@ -244,27 +279,32 @@ impl LiveService {
     /// Starts afresh with warm units and time 0 at `epoch`. A failing autoscaler sends its error.
     pub fn begin(
         &mut self,
-        mut fleets: Vec<Fleet>,
+        fleets: Vec<Fleet>,
+        surroundings: &Surroundings,
         seed: u64,
         epoch: Instant,
         origin: Nanos,
     ) -> Receiver<Result<Event>> {
         self.end_control();
         let (events, reports) = mpsc::channel();
-        let (wake, woken) = mpsc::sync_channel(1);
-        let fresh = State::new(System::new(&fleets, seed, origin), epoch);
-        self.shared.update(|state| *state = State { events: Some(events), wake: Some(wake), ..fresh });
-        let controller = fleets[ENTRANCE].controller.take();
-        let shared = self.shared.clone();
-        self.control = controller
-            .map(|controller| std::thread::spawn(move || shared.control(controller, epoch, &woken)));
+        let (wakers, woken): (Vec<_>, Vec<_>) = fleets.iter().map(|_| mpsc::sync_channel(1)).unzip();
+        let fresh = State::new(System::new(&fleets, surroundings, seed, origin), epoch);
+        self.shared.update(|state| *state = State { events: Some(events), wakers, ..fresh });
+        for (service, (fleet, woken)) in fleets.into_iter().zip(woken).enumerate() {
+            let Some(controller) = fleet.controller else { continue };
+            let shared = self.shared.clone();
+            self.controls
+                .push(std::thread::spawn(move || shared.control(service, controller, epoch, &woken)));
+        }
         reports
     }
 
-    /// Waits for the autoscaler's thread, so that an external program is ended before we are.
+    /// Waits for the autoscalers' threads, so that an external program is ended before we are.
     fn end_control(&mut self) {
-        self.shared.lock().wake = None;
-        let _ = self.control.take().map(JoinHandle::join);
+        self.shared.lock().wakers.clear();
+        for control in self.controls.drain(..) {
+            let _ = control.join();
+        }
     }
 }
 

@@ -81,6 +81,11 @@ impl Live<'_> {
             job.classes = with_work_headers(&job.classes);
         }
         let reads_supply = self.reads_header() && job.analysis.capacities.is_some();
+        // The workers only send. The services, and what happens to them, stay with this process.
+        job.services.truncate(1);
+        job.entrance_mut().entry = None;
+        job.nodes = None;
+        job.events.clear();
         let real = job.entrance_mut().real.get_or_insert_default();
         real.url = own_url.or(real.url.take());
         real.supply.take_if(|_| !reads_supply);

@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 pub use sink::{Sink, Start};
 
 use super::Context;
-use super::builtin::WORK_HEADER;
+use super::builtin::{CLASS_HEADER, WORK_HEADER};
 use super::generator::{Client, Dialer, Sizing, Traffic};
 use crate::base::error::{Error, Result};
 use crate::base::program::Program;
@@ -82,10 +82,11 @@ fn aimed_traffic(
     })
 }
 
-/// The built-in service learns a request's `work` from a header.
+/// The built-in service learns a request's `work` and its class from headers.
 fn with_work_headers(classes: &[RequestClass]) -> Vec<RequestClass> {
     let mut classes = classes.to_vec();
-    for class in &mut classes {
+    for (index, class) in classes.iter_mut().enumerate() {
+        class.headers.push(TextOrFile::Text(format!("{CLASS_HEADER}: {index}")));
         if let Some(work) = class.work.take() {
             class.headers.push(TextOrFile::Text(format!("{WORK_HEADER}: {work}")));
         }

@@ -21,6 +21,8 @@ pub enum Target {
 #[derive(Default)]
 pub struct Real {
     monitor: Option<Monitor>,
+    /// Those of the services after the first, each with its index.
+    monitors_behind: Vec<(usize, Monitor)>,
     /// Each play starts from a copy of the fresh census.
     fresh_census: Option<HeaderCensus>,
     census: Option<HeaderCensus>,
@@ -56,7 +58,14 @@ impl Target {
         }
         let mut real = Real { resizer: resizer.zip(setup.folder.cloned()), ..Real::default() };
         if setup.shard.is_none_or(|shard| shard.share.index == 0) {
-            match Reader::of(experiment)? {
+            for index in 1..experiment.services.len() {
+                if let Some(Reader::Polled { source, interval }) = Reader::of(&experiment.alone(index))? {
+                    let key = experiment.key(&experiment.services[index].table()).child("supply");
+                    real.monitors_behind
+                        .push((index, Monitor::start(source, interval).map_err(|error| key.at(error))?));
+                }
+            }
+            match Reader::of(&experiment.alone(0))? {
                 Some(Reader::Polled { source, interval }) => {
                     real.monitor = Some(Monitor::start(source, interval)?)
                 }
@@ -124,12 +133,23 @@ impl Target {
     pub fn begin(&mut self, play: Play, zero: Instant, sink: &mut dyn Sink) -> Result<()> {
         match self {
             Self::Builtin { service, events } => {
-                *events = Some(service.begin(play.fleets, play.seed, zero, play.timeline.origin));
+                *events = Some(service.begin(
+                    play.fleets,
+                    &play.surroundings,
+                    play.seed,
+                    zero,
+                    play.timeline.origin,
+                ));
             }
             Self::Real(real) => {
                 real.census = real.fresh_census.clone();
                 if let Some(Ok(units)) = real.monitor.as_mut().map(Monitor::current) {
                     sink.event(Event::Supply { time: 0.0, units })?;
+                }
+                for (index, monitor) in &mut real.monitors_behind {
+                    if let Ok(units) = monitor.current() {
+                        sink.event(Event::Supply { time: 0.0, units }.of_service(*index))?;
+                    }
                 }
             }
         }
@@ -155,6 +175,11 @@ impl Target {
                 let seen = real.census.iter_mut().flat_map(|census| census.settle(now, is_last));
                 for event in polled.chain(seen) {
                     sink.event(event)?;
+                }
+                for (index, monitor) in &mut real.monitors_behind {
+                    for event in monitor.events(zero, is_last) {
+                        sink.event(event.of_service(*index))?;
+                    }
                 }
             }
         }

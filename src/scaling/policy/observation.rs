@@ -19,7 +19,10 @@ pub struct UnitSample {
     pub ordered_at: f64,
     /// When its containers start, which may still be to come. Until then it is pending.
     pub started_at: f64,
+    /// Nothing while it is not ready.
     pub ready_at: Option<f64>,
+    /// When a probe last made it unready.
+    pub unready_at: Option<f64>,
     /// Nothing until it has been ready for part of a second.
     pub signals: Option<Signals>,
 }
@@ -31,6 +34,7 @@ pub struct UnitView {
     /// When its containers start, which may still be to come. Until then it is pending.
     pub started_at: f64,
     pub ready_at: Option<f64>,
+    pub unready_at: Option<f64>,
     pub meter: Meter,
 }
 
@@ -58,11 +62,14 @@ impl Observation {
                     ordered_at,
                     started_at,
                     ready_at: None,
+                    unready_at: None,
                     meter: Meter::default(),
                 });
             }
             let view = &mut self.units[index];
+            view.started_at = unit.started_at;
             view.ready_at = unit.ready_at;
+            view.unready_at = unit.unready_at;
             if let Some(signals) = unit.signals {
                 view.meter.push(signals, memory);
             }

@@ -57,6 +57,11 @@ impl Line {
         true
     }
 
+    /// A job that reached no pod and was not held has still arrived.
+    pub fn count_refusal(&mut self) {
+        self.gauge.arrivals += 1;
+    }
+
     /// A broker's message whose consumer has failed is the next to be delivered.
     pub fn put_back(&mut self, job: u32, now: Nanos) {
         self.jobs.push_front(Waiting { job, given_up_at: None });

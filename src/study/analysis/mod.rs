@@ -56,7 +56,19 @@ impl<'a, 'e> Analysis<'a, 'e> {
             (Ok(capacities), Ok(())) => capacities,
         };
         warnings.append(&mut self.prober.warnings);
-        let mapping = Mapping::rising(capacities).ok_or_else(|| self.no_capacity())?;
+        let mapping = match Mapping::rising(capacities) {
+            Some(mapping) => mapping,
+            // What the others leave of the SLO is an estimate, which is no reason to refuse the run.
+            None if self.plan.experiment.has_named_services() => {
+                warnings.push(format!(
+                    "even without load it is too slow for what the other services leave of the SLO, {}. Its demand is \
+                     worked out for 90 % of the rate that saturates it",
+                    self.prober.slo.latency
+                ));
+                self.plan.guessed_mapping()
+            }
+            None => return Err(self.no_capacity()),
+        };
         self.save(mapping.capacities())?;
         Ok(mapping)
     }

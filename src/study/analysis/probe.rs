@@ -6,7 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::base::error::{Error, Result};
 use crate::base::units::{Seconds, readable, to_seconds};
-use crate::experiment::{AnalysisOptions, Experiment, Fleet, Load, Mode, Play, ServiceModel, Slo, Weight};
+use crate::experiment::{
+    AnalysisOptions, Experiment, Fleet, Load, Mode, Play, RetryOptions, ServiceModel, Slo, Surroundings,
+    Weight,
+};
 use crate::live::engine::Sink;
 use crate::live::generator::Pulse;
 use crate::live::{Context, Status};
@@ -199,6 +202,7 @@ impl<'a, 'e> Prober<'a, 'e> {
         experiment.load = Load::constant(rate, spacing, Seconds(lengths.warmup_s), Seconds(lengths.judged_s));
         experiment.slo = Some(self.slo);
         experiment.calibration = None;
+        experiment.retry = RetryOptions::default();
         experiment.analysis = AnalysisOptions::default();
         for (class, share) in experiment.classes.iter_mut().zip(self.plan.mean_mix.shares_at(0.0)) {
             class.weight = Weight::Fixed(share);
@@ -217,9 +221,18 @@ impl<'a, 'e> Prober<'a, 'e> {
         // Failures are no part of capacity.
         let model =
             ServiceModel { mean_time_to_failure: None, fail_at: Vec::new(), ..self.plan.model.clone() };
-        let fleet = Fleet { speeds: self.speeds.clone(), ..Fleet::of_fixed_size(model, units) };
+        let mechanics = self.plan.experiment.entrance().mechanics.for_probing();
+        let fleet = Fleet { speeds: self.speeds.clone(), mechanics, ..Fleet::of_fixed_size(model, units) };
         let slo_latency = Some(self.slo.latency.nanos());
-        Play { timeline, mix: self.plan.mean_mix.clone(), peak: rate, seed, slo_latency, fleets: vec![fleet] }
+        Play {
+            timeline,
+            mix: self.plan.mean_mix.clone(),
+            peak: rate,
+            seed,
+            slo_latency,
+            fleets: vec![fleet],
+            surroundings: Surroundings::default(),
+        }
     }
 
     fn probe(&mut self, units: u32, rate: f64) -> Result<ProbeRow> {

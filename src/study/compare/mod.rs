@@ -205,6 +205,7 @@ fn variant_folder(index: usize, name: &str) -> String {
 
 /// Equal for plans whose analysis would find the same capacities.
 fn system_key(plan: &Plan) -> String {
+    let plan = &plan.each_service()[0];
     let ServiceModel { unit_capacity, workers, service_time, variation, queue, routing, .. } = &plan.model;
     let experiment = &plan.experiment;
     let service =
@@ -212,7 +213,13 @@ fn system_key(plan: &Plan) -> String {
     let requests =
         (&experiment.request, &experiment.classes, plan.mean_mix.shares_at(0.0), &experiment.client);
     let probes = (plan.mode, plan.slo(), experiment.load.options.spacing, &experiment.analysis);
-    format!("{service:?}{requests:?}{probes:?}")
+    let sharing = (
+        plan.model.shared_queue,
+        plan.model.broker,
+        plan.model.hold,
+        experiment.entrance().mechanics.for_probing(),
+    );
+    format!("{service:?}{sharing:?}{:?}{requests:?}{probes:?}", plan.mean_work())
 }
 
 /// Seed by seed, so that a live system's drift touches every variant alike.

@@ -2,7 +2,7 @@
 
 use super::Plan;
 use super::workload::{Derived, SIGNALS};
-use crate::base::settings::{Given, Key, Setting, Values};
+use crate::base::settings::{Given, Key, Setting, Value, Values};
 use crate::record::{Assumption, Provenance};
 
 /// The keys that are listed whenever they have a value, in this order, each with how to measure it.
@@ -19,6 +19,7 @@ const LISTED: &[(&str, &str)] = &[
     ("system.queue", "take the backlog or the connection limit of your server"),
     ("system.shared_queue", "take the limit on waiting requests of your proxy"),
     ("system.broker", "set it to true if the work waits in a message broker, and to false if callers wait"),
+    ("system.probes_wait", "set it to true if the probes are answered by the workers that serve requests"),
     ("system.startup", "take the time from a new pod's creation to its Ready condition"),
     ("system.pending", "take the time from a new pod's creation to its container's start"),
     ("system.boot", "take the time from a container's start until it can serve"),
@@ -32,6 +33,10 @@ const LISTED: &[(&str, &str)] = &[
         "take metrics-server's --metric-resolution, or Prometheus' scrape_interval",
     ),
     ("autoscaler.sync_period", "take the controller manager's --horizontal-pod-autoscaler-sync-period"),
+    (
+        "nodes.startup",
+        "take the time from a pod's first FailedScheduling event until it is scheduled on a new node",
+    ),
     ("slo.percent", "enter your own objective"),
     ("slo.latency", "enter your own objective"),
     ("load.timeout", "take the timeout of your clients"),
@@ -87,6 +92,12 @@ impl Plan {
         for Derived { key, value, source, origin } in derived {
             all.push(assumption(key, &value, source, Some(origin)));
         }
+        if let Some(startup) =
+            self.experiment.nodes.as_ref().and_then(|nodes| nodes.timings().startup.write())
+        {
+            let key = "nodes.startup";
+            all.push(assumption(key.into(), &startup, provenance_of(&self.experiment.key(key)), None));
+        }
         for (dotted, setting, value) in self.settings() {
             let key = self.experiment.key(&dotted);
             let is_wanted = (place_of(&dotted).is_some() || key.is_guess()) && setting.secret.is_none();
@@ -96,6 +107,11 @@ impl Plan {
             }
         }
         all.sort_by_key(|assumption| place_of(&assumption.key).unwrap_or(LISTED.len()));
+        for assumption in &mut all {
+            let keys = &self.experiment.keys;
+            assumption.key = keys.reworded(&format!("`{}", assumption.key)).split_off(1);
+            assumption.note = assumption.note.as_deref().map(|note| keys.reworded(note));
+        }
         all
     }
 
@@ -103,10 +119,11 @@ impl Plan {
     fn settings(&self) -> Vec<(String, Setting, Given)> {
         let experiment = &self.experiment;
         let slo = self.slo().unwrap_or_default();
-        let tables: [(&str, &dyn Values); 5] = [
+        let tables: [(&str, &dyn Values); 6] = [
             ("load", &experiment.load.options),
             ("load", &experiment.client),
             ("system", &experiment.entrance().model),
+            ("system", &experiment.entrance().mechanics),
             ("autoscaler", experiment.entrance().autoscaler.recipe.as_ref()),
             ("slo", &slo),
         ];

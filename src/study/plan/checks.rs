@@ -18,7 +18,9 @@ impl Plan {
         self.check_probing()?;
         self.check_thresholds()?;
         if self.mode == Mode::Live {
-            Reader::of(&self.experiment)?;
+            for part in self.each_service() {
+                Reader::of(&part.experiment)?;
+            }
             Resizer::of(&self.experiment)?;
         }
         self.watcher().map(drop)

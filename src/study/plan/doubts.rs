@@ -2,7 +2,7 @@
 
 use super::{Plan, workload};
 use crate::base::settings::Values;
-use crate::base::units::readable;
+use crate::base::units::{Seconds, readable};
 use crate::experiment::Mode;
 
 /// A given capacity this many times the saturating rate is no rounding error.
@@ -42,15 +42,50 @@ impl Plan {
         if self.mode == Mode::Simulated {
             doubts.extend(self.unheeded_in_simulation());
         }
+        doubts.extend(self.doubt_of_work());
+        doubts.extend(self.doubts_of_surroundings());
+        doubts
+    }
+
+    /// For a plan of one service.
+    pub(super) fn doubts_of_service(&self) -> Vec<String> {
+        let mut doubts = Vec::new();
         if !self.is_real() && self.is_past_saturation() {
             doubts.push(
                 "the given capacities lie above what `system.unit_capacity` can serve, so demand is too low"
                     .into(),
             );
         }
-        doubts.extend(self.doubt_of_work());
         if self.is_modelled() {
             doubts.extend(workload::doubts_of_targets(self.experiment.entrance(), &self.model));
+        }
+        doubts
+    }
+
+    fn doubts_of_surroundings(&self) -> Vec<String> {
+        let experiment = &self.experiment;
+        let mut doubts = Vec::new();
+        if !self.is_modelled() && (experiment.nodes.is_some() || !experiment.events.is_empty()) {
+            doubts.push(
+                "[nodes] and [[events]] count only in a simulation; nothing is done to a real system".into(),
+            );
+        }
+        let duration_s = self.load.profile.duration();
+        if let Some(late) = experiment.events.iter().find(|event| event.at.0 >= duration_s) {
+            doubts.push(format!(
+                "the event at {} comes after the load has ended, at {}",
+                late.at,
+                Seconds(duration_s)
+            ));
+        }
+        if self.mix.varies()
+            && experiment.graph.links.iter().flatten().any(|link| link.call.requests.is_some())
+        {
+            doubts.push(
+                "the weights of the requests vary, and with them the calls. Each service's demand is worked out for the \
+                 mean of the whole run"
+                    .into(),
+            );
         }
         doubts
     }

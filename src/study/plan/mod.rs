@@ -3,7 +3,9 @@
 mod assumptions;
 mod checks;
 mod doubts;
+mod fleet;
 mod load;
+mod services;
 mod sizes;
 pub mod workload;
 
@@ -36,6 +38,10 @@ pub struct Plan {
     /// The built-in service, or the model of a real system.
     pub model: ServiceModel,
     pub max_units: u32,
+    /// For `[[services]]`, the plan of each by itself. The three fields above are then those of the first.
+    pub parts: Vec<Plan>,
+    /// The requests that reach this service for each one at the entrance.
+    pub visits: f64,
     /// Reasons for care, which go into the summary.
     pub warnings: Vec<String>,
     pub assumptions: Vec<Assumption>,
@@ -45,14 +51,12 @@ pub struct Plan {
 impl Plan {
     /// What was understood of the files is added to `notes`.
     pub fn new(
-        mut experiment: Experiment,
+        experiment: Experiment,
         mode: Mode,
         archive: Archive,
         notes: &mut Vec<String>,
     ) -> Result<Self> {
-        let is_modelled = experiment.real().is_none() || mode == Mode::Simulated;
-        let Findings { derived, mut warnings } =
-            if is_modelled { workload::fit(&mut experiment)? } else { Findings::default() };
+        let mut warnings = Vec::new();
         let load = OpenLoad::of(&experiment, notes, &mut warnings)?;
         let mix = load.mix(&experiment)?;
         let mut plan = Self {
@@ -64,18 +68,47 @@ impl Plan {
             mix,
             given_mapping: None,
             max_units: 0,
+            parts: Vec::new(),
+            visits: 1.0,
             warnings,
             assumptions: Vec::new(),
             archive,
         };
-        plan.settle_sizes()?;
+        if plan.experiment.has_named_services() {
+            plan.settle_services()?;
+        } else {
+            let findings = plan.fit()?;
+            plan.settle_service(findings)?;
+        }
         plan.check()?;
         let doubts = plan.doubts();
         plan.warnings.extend(doubts);
-        if is_modelled {
-            plan.assumptions = plan.list_assumptions(derived);
-        }
         Ok(plan)
+    }
+
+    fn fit(&mut self) -> Result<Findings> {
+        let findings =
+            if self.is_modelled() { workload::fit(&mut self.experiment)? } else { Findings::default() };
+        self.model = self.experiment.entrance().model.clone();
+        Ok(findings)
+    }
+
+    /// For a plan of one service, once that is fitted.
+    fn settle_service(&mut self, findings: Findings) -> Result<()> {
+        self.warnings.extend(findings.warnings);
+        self.settle_sizes()?;
+        let doubts = self.doubts_of_service();
+        self.warnings.extend(doubts);
+        if self.is_modelled() {
+            self.check_footprint()?;
+            self.assumptions = self.list_assumptions(findings.derived);
+        }
+        Ok(())
+    }
+
+    /// The plan of each service by itself, in their order.
+    pub fn each_service(&self) -> &[Self] {
+        if self.parts.is_empty() { std::slice::from_ref(self) } else { &self.parts }
     }
 
     pub fn is_real(&self) -> bool {
@@ -96,14 +129,16 @@ impl Plan {
     }
 
     pub fn must_probe(&self) -> bool {
-        self.needs_mapping() && self.given_mapping.is_none()
+        // Each of several services is probed by itself, and so in a simulation.
+        self.needs_mapping() && self.given_mapping.is_none() && self.parts.is_empty()
     }
 
     /// The experiment's, or else the usual one if anything needs it.
     pub fn slo(&self) -> Option<Slo> {
         let mut limited =
             self.experiment.thresholds.iter().filter_map(|threshold| Metric::named(&threshold.metric).ok());
-        let is_needed = self.needs_mapping() || limited.any(|metric| metric.needs == Needs::Slo);
+        let is_needed = self.each_service().iter().any(Self::needs_mapping)
+            || limited.any(|metric| metric.needs == Needs::Slo);
         self.experiment.slo.or(is_needed.then(Slo::default))
     }
 
@@ -117,10 +152,15 @@ impl Plan {
 
     /// Nothing for a real system that runs live, where every field has its effect.
     pub fn unmodelled(&self) -> Option<BTreeMap<String, String>> {
-        self.is_modelled().then(|| workload::unjudged(&self.experiment))
+        let of_each = self.each_service().iter().flat_map(|part| workload::unjudged(&part.experiment));
+        self.is_modelled().then(|| of_each.collect())
     }
 
     pub fn method(&self) -> Method {
+        // Capacity does not grow in proportion then.
+        if self.is_modelled() && self.experiment.entrance().mechanics.shared_capacity.is_some() {
+            return Method::Detailed;
+        }
         let usual = if self.mode == Mode::Simulated { Method::Detailed } else { Method::Simple };
         self.experiment.analysis.method.unwrap_or(usual)
     }
@@ -144,6 +184,7 @@ impl Plan {
         match self.experiment.url() {
             Some(url) => redact_url(url),
             None if self.is_real() => "the URLs of the script or the mix".into(),
+            None if self.parts.len() > 1 => format!("{} built-in services", self.parts.len()),
             None => format!("the built-in service, {}/s a unit", readable(self.model.unit_capacity)),
         }
     }
@@ -190,8 +231,10 @@ impl Plan {
         let mut experiment = self.experiment.clone();
         experiment.seed = seed;
         experiment.slo = self.slo();
-        if !self.is_real() {
-            experiment.entrance_mut().model.max_units = Some(self.max_units);
+        for (service, part) in experiment.services.iter_mut().zip(self.each_service()) {
+            if !part.is_real() {
+                service.model.max_units = Some(part.max_units);
+            }
         }
         experiment
     }

@@ -12,7 +12,6 @@ use spikes::Spikes;
 
 use super::Simulator;
 use super::archive::Original;
-use super::prepared::Prepared;
 use super::simulator::in_parallel;
 use crate::base::error::{Error, Result};
 use crate::base::units::time_into_run;
@@ -24,7 +23,7 @@ use crate::record::folder::{BREAKING_LOAD, BREAKING_SCENARIO};
 use crate::record::spell::{self, Spell};
 use crate::record::window::{self, Window};
 use crate::record::{FORMAT, Facts, Folder, Summary};
-use crate::scaling::elasticity::{Calibration, Search};
+use crate::scaling::elasticity::Search;
 
 /// Heights are searched in tenths, until they are known to this share of themselves.
 const STEPS: f64 = 10.0;
@@ -180,13 +179,10 @@ impl Trials<'_> {
     fn run(&self, shape: &Edge, height: f64, context: &Context) -> Result<Facts> {
         let Simulator { plan, prepared } = self.base;
         let sent = Profile::of_model(self.spiked(shape, height));
-        let mapping = prepared
-            .mapping
-            .as_ref()
-            .ok_or_else(|| Error::input("the scenario has no capacity to stress"))?;
-        let demand = Calibration::new(&sent, mapping, None, None, &mut Vec::new())?.demand;
-        let simulator =
-            Simulator { plan: plan.clone(), prepared: Prepared { sent, demand, ..prepared.clone() } };
+        if prepared.mapping.is_none() {
+            return Err(Error::input("the scenario has no capacity to stress"));
+        }
+        let simulator = Simulator { plan: plan.clone(), prepared: prepared.with_load(plan, &sent)? };
         simulator.facts(plan.experiment.seed, None, context)
     }
 

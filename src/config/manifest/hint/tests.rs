@@ -66,7 +66,14 @@ fn names_tell_the_signal_and_its_unit() {
 fn queries_tell_the_signal_with_its_factors_and_its_window() {
     let cpu = Allowance { request: Some(0.25), limit: None };
     let containers = vec![Container { cpu, ..Container::default() }];
-    let pod = PodTemplate { owner: String::new(), containers, probe_delay_s: None };
+    let pod = PodTemplate {
+        owner: String::new(),
+        containers,
+        probe_delay_s: None,
+        readiness: None,
+        liveness: None,
+        strategy: None,
+    };
     let cases = [
         ("sum(rate(hits_total{path=\"/a[9m]}\"}[2m]))", "Rps 120s"),
         ("sum by (app) (rate(orders_total[1m30s])) * 60 or vector(0) # a minute", "Rps ×60 90s"),

@@ -2,6 +2,7 @@
 
 pub mod pod;
 pub mod probes;
+mod strategy;
 
 use super::field::{Field, Reading, Use};
 use super::object::{Object, Role};
@@ -30,7 +31,9 @@ pub fn read(reference: &Field) -> Option<PodTemplate> {
         Some(borrowed) => find(&borrowed)?.get("spec").get("template"),
         None => spec.get("template"),
     };
-    pod::read(&template, Prober::Kubelet)
+    // A placeholder in it matters only to a roll-out, which then says that it has no strategy.
+    let strategy = strategy::read(&spec).ok().flatten();
+    Some(PodTemplate { strategy, ..pod::read(&template, Prober::Kubelet)? })
 }
 
 fn find<'a>(reference: &Field<'a>) -> Option<Field<'a>> {

@@ -75,7 +75,17 @@ fn try_to_read(template: &Field, prober: Prober) -> Result<Option<PodTemplate>> 
     containers.sort_by_key(|container| Reverse(likelihood(container, stated_main.as_deref(), &workload)));
     containers.extend(read_all(&sidecars)?);
     share_out(&spec.get("resources"), &mut containers)?;
-    Ok(Some(PodTemplate { owner, containers, probe_delay_s: probes::delay(&ordinary, &sidecars, prober)? }))
+    let is_main = |field: &&Field| field.get("name").text().as_ref() == Some(&containers[0].name);
+    let main = ordinary.iter().find(is_main).filter(|_| prober == Prober::Kubelet);
+    let waiting = |key| main.map_or(Ok(None), |main| probes::waiting(&main.get(key)));
+    Ok(Some(PodTemplate {
+        owner,
+        probe_delay_s: probes::delay(&ordinary, &sidecars, prober)?,
+        readiness: waiting("readinessProbe")?,
+        liveness: waiting("livenessProbe")?,
+        strategy: None,
+        containers,
+    }))
 }
 
 fn warn_of_other_containers(owner: &str, preparing: &[Field], metadata: &Field) {

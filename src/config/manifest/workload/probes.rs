@@ -5,7 +5,9 @@
 //! counts as started, its readiness is probed at once, out of turn.
 
 use crate::base::error::Result;
+use crate::base::units::Seconds;
 use crate::config::manifest::field::Field;
+use crate::scaling::health;
 
 const DEFAULT_PERIOD_S: u32 = 10;
 
@@ -43,6 +45,23 @@ impl Probe {
     fn first_tick(&self) -> f64 {
         self.initial_delay + self.period / 2.0
     }
+}
+
+/// Nothing for a probe that needs no worker: the kernel accepts a connection, and a command runs by itself.
+pub fn waiting(field: &Field) -> Result<Option<health::Probe>> {
+    let Some(request) = ["httpGet", "grpc"].iter().find_map(|key| field.get(key).given()) else {
+        return Ok(None);
+    };
+    request.keep_key();
+    let above_zero = |key| field.get(key).whole().map(|number| number.filter(|&number| number > 0));
+    let seconds = |key| above_zero(key).map(|number| number.map(|number| Seconds(number.min(86_400).into())));
+    let usual = health::Probe::default();
+    Ok(Some(health::Probe {
+        period: seconds("periodSeconds")?.unwrap_or(usual.period),
+        timeout: seconds("timeoutSeconds")?.unwrap_or(usual.timeout),
+        failures: above_zero("failureThreshold")?.unwrap_or(usual.failures),
+        successes: above_zero("successThreshold")?.unwrap_or(usual.successes),
+    }))
 }
 
 /// In seconds from a container's start.

@@ -56,7 +56,7 @@ impl Wired {
             ready: unit.ready_at.is_some(),
             deleting: false,
             age: seen.time - unit.ordered_at,
-            ready_changed: seen.time - unit.ready_at.unwrap_or(unit.ordered_at),
+            ready_changed: seen.time - unit.ready_at.or(unit.unready_at).unwrap_or(unit.ordered_at),
         });
         let pods: Vec<Pod> = pods.collect();
         let sync = self.hpa.sync(seen.time, seen.desired, pods.len() as u32, &pods, readings);

@@ -3,6 +3,7 @@
 //! A key of the scenario wins over a manifest, and a manifest over a guess or a default. What is settled here is
 //! written back into the experiment, so that a stored scenario repeats the run. Fitting it again changes nothing.
 
+mod health;
 mod metrics;
 mod pod;
 mod queues;
@@ -15,10 +16,11 @@ pub use metrics::{GUESSED_MEMORY_REQUEST, SIGNALS, guess_cores, guess_memory};
 pub use reach::doubts_of_targets;
 
 use crate::base::error::Result;
-use crate::base::settings::{Given, Key, Value};
+use crate::base::settings::{Given, Inner, Key, Value};
 use crate::base::units::Seconds;
-use crate::experiment::{Experiment, ServiceModel};
+use crate::experiment::{Experiment, Footprint, Mechanics, Service, ServiceModel};
 use crate::record::Provenance;
+use crate::scaling::pod::Resource;
 use crate::scaling::policy::kubernetes::{FromManifest, Scaling};
 
 /// The last names of the keys whose being given or not shows among the assumptions, or decides what a manifest may set.
@@ -68,6 +70,7 @@ pub struct Findings {
 
 struct Fitting<'a> {
     model: &'a mut ServiceModel,
+    mechanics: &'a mut Mechanics,
     timeout: &'a mut Seconds,
     /// The top of the scenario.
     keys: &'a Key,
@@ -77,20 +80,22 @@ struct Fitting<'a> {
 }
 
 pub fn fit(experiment: &mut Experiment) -> Result<Findings> {
-    let Experiment { services, client, keys, analysis, .. } = experiment;
+    let Experiment { services, client, keys, analysis, events, .. } = experiment;
     let service = &mut services[0];
     let mut manifest = service.autoscaler.recipe.as_manifest().cloned();
     let scaling = manifest.as_ref().map(|manifest| manifest.scaling.clone()).transpose()?;
     let has_capacities = analysis.mapping.is_some() || analysis.capacities.is_some();
     let mut fitting = Fitting {
         model: &mut service.model,
+        mechanics: &mut service.mechanics,
         timeout: &mut client.timeout,
         keys,
         has_measured_capacities: service.real.is_some() && has_capacities,
         findings: Findings::default(),
     };
     fitting.forget_earlier_guesses(manifest.as_mut());
-    let knows_startup = fitting.fit_startup(scaling.as_ref().and_then(|scaling| scaling.pod.as_ref()))?;
+    let pod = scaling.as_ref().and_then(|scaling| scaling.pod.as_ref());
+    let knows_startup = fitting.fit_startup(pod)?;
     if let (Some(manifest), Some(scaling)) = (&mut manifest, &scaling) {
         let wiring = &mut manifest.options.wiring;
         fitting.take_remarks(scaling);
@@ -102,6 +107,8 @@ pub fn fit(experiment: &mut Experiment) -> Result<Findings> {
         fitting.fit_broker(scaling, wiring);
     }
     fitting.fit_timeout();
+    fitting.fit_probes(pod, events);
+    fitting.fit_strategy(pod, events);
     let findings = fitting.findings;
     if let Some(real) = &mut service.real {
         real.stated.startup |= knows_startup;
@@ -118,20 +125,60 @@ pub fn unjudged(experiment: &Experiment) -> BTreeMap<String, String> {
     let mut fields = recipe.unmodelled();
     let scaling = recipe.as_manifest().and_then(|manifest| manifest.scaling.as_ref().ok());
     let Some(pod) = scaling.and_then(|scaling| scaling.pod.as_ref()) else { return fields };
-    let mut add = |key: &str, is_unjudged: bool, what: &str, value: Option<f64>| {
+    let mechanics = &experiment.entrance().mechanics;
+    let is_stated = |dotted| experiment.key(dotted).is_stated();
+    let idle = [
+        (
+            !experiment.key("system.cores").is_given(),
+            "what its CPU limit does to a pod's speed",
+            fingerprint(pod.main().cpu.limit),
+        ),
+        (is_stated("system.startup"), "the delay of its probes", fingerprint(pod.probe_delay_s)),
+        (
+            mechanics.waiting_readiness() != pod.readiness,
+            "its readiness probe under load",
+            fingerprint(pod.readiness.map(Inner)),
+        ),
+        (
+            mechanics.waiting_liveness() != pod.liveness,
+            "its liveness probe",
+            fingerprint(pod.liveness.map(Inner)),
+        ),
+        (
+            mechanics.rollout.as_deref().copied() != pod.strategy,
+            "the strategy of its roll-outs",
+            fingerprint(pod.strategy.map(Inner)),
+        ),
+    ];
+    for (is_unjudged, what, value) in idle {
         if let Some(value) = value.filter(|_| is_unjudged) {
-            fields.insert(format!("{}: {what} (see `{key}`)", pod.owner), value.to_string());
+            fields.insert(format!("{}: {what}", pod.owner), value);
         }
-    };
-    let lacks_cores = !experiment.key("system.cores").is_given();
-    add("system.cores", lacks_cores, "what its CPU limit does to a pod's speed", pod.main().cpu.limit);
-    add(
-        "system.startup",
-        experiment.key("system.startup").is_stated(),
-        "the delay of its probes",
-        pod.probe_delay_s,
-    );
+    }
     fields
+}
+
+/// These are numbers and switches, which are no secret.
+fn fingerprint(value: Option<impl Value>) -> Option<String> {
+    let mut leaves = Vec::new();
+    value?.write()?.visit_leaves(&mut |leaf| {
+        leaves.push(leaf.as_text().map_or_else(|| leaf.description(), str::to_owned))
+    });
+    Some(leaves.join(" "))
+}
+
+/// What one of a service's pods takes of a node.
+pub fn footprint(service: &Service) -> Footprint {
+    let scaling = service.autoscaler.recipe.as_manifest().and_then(|manifest| manifest.scaling.as_ref().ok());
+    let Some(pod) = scaling.and_then(|scaling| scaling.pod.as_ref()) else {
+        return Footprint {
+            cores: service.model.cores.unwrap_or(0.0),
+            bytes: service.model.usage().memory_base,
+        };
+    };
+    let sum =
+        |resource| pod.containers.iter().filter_map(|container| container.allowance(resource).request).sum();
+    Footprint { cores: sum(Resource::Cpu), bytes: sum(Resource::Memory) }
 }
 
 impl Fitting<'_> {
