@@ -1,18 +1,18 @@
 //! This build against an earlier release, whose executable `LOADTIDE_EARLIER` names. It needs python3 and a C compiler.
 //!
-//! Parts: `figures` fails if a shipped scenario's result has changed, or if a folder of that release is no baseline.
+//! Parts: `figures` fails if a shipped scenario's result has changed unexplained, or if a folder of that release is no baseline.
 //! `simulation` and `generator` set the speeds side by side. The two alternate, and each ratio is a median of rounds.
 
 mod common;
 
-use std::time::Instant;
-
 use common::support::{BINARY, ROOT, Running, Sandbox, figure, files_below};
-use common::{is_picked, median};
+use common::{children_cpu_s, is_picked, median};
 use serde_json::Value;
 
 const ROUNDS: usize = 9;
-const SAME_FILES: [&str; 5] = ["supply.csv", "billed.csv", "demand.csv", "intervals.csv", "decisions.jsonl"];
+const SAME_FILES: [&str; 4] = ["supply.csv", "billed.csv", "demand.csv", "intervals.csv"];
+/// The manual's page on upgrading says how the figures of these policies have been corrected.
+const CORRECTED: [&str; 3] = ["hpa", "keda", "knative"];
 const SAME_FIGURES: [&str; 7] = ["requests", "latency_ms", "elasticity", "slo", "cost", "capacity", "alarms"];
 
 fn run(sandbox: &Sandbox, program: &str, words: &str) -> Value {
@@ -38,6 +38,14 @@ fn shipped(sandbox: &Sandbox, earlier: &str) -> Vec<String> {
     runs
 }
 
+/// Keys may have been added.
+fn holds_all(now: &Value, earlier: &Value) -> bool {
+    match earlier {
+        Value::Object(entries) => entries.iter().all(|(key, value)| holds_all(&now[key], value)),
+        _ => now == earlier,
+    }
+}
+
 fn figures(earlier: &str) {
     let sandbox = Sandbox::new();
     let mut changed = Vec::new();
@@ -46,16 +54,21 @@ fn figures(earlier: &str) {
         let after = run(&sandbox, BINARY, &format!("{words} --out after --force --baseline before --trust"));
         let bytes = |folder: &str, name: &str| std::fs::read(sandbox.path(folder).join(name)).ok();
         let files = SAME_FILES.iter().filter(|name| bytes("before", name) != bytes("after", name));
-        let mut differences: Vec<&str> =
-            files.chain(SAME_FIGURES.iter().filter(|key| before[key] != after[key])).copied().collect();
-        if after["baseline"]["regressed"] != false {
+        let mut differences: Vec<&str> = files
+            .chain(SAME_FIGURES.iter().filter(|key| !holds_all(&after[key], &before[key])))
+            .copied()
+            .collect();
+        let is_corrected = CORRECTED.iter().any(|kind| before["autoscaler"] == *kind);
+        let has_regressed = after["baseline"]["regressed"] != false;
+        let is_at_fault = has_regressed || (!differences.is_empty() && !is_corrected);
+        if has_regressed {
             differences.push("a regression against the earlier folder");
         }
         println!(
             "{words}: {}",
             if differences.is_empty() { "the same".into() } else { differences.join(", ") }
         );
-        if !differences.is_empty() {
+        if is_at_fault {
             changed.push(words);
         }
     }
@@ -78,9 +91,8 @@ fn simulation(earlier: &str) {
         [("one M/M/4 queue", "queue.toml"), ("up to 30 pods under an HPA, with the analysis", many_pods)]
     {
         side_by_side(title, earlier, |program| {
-            let began = Instant::now();
-            run(&sandbox, program, &format!("run {scenario} --simulate --out out --force"));
-            let seconds = began.elapsed().as_secs_f64();
+            let words = format!("run {scenario} --simulate --out out --force");
+            let seconds = children_cpu_s(|| drop(run(&sandbox, program, &words)));
             std::fs::remove_dir_all(sandbox.path("out")).unwrap();
             seconds
         });

@@ -18,6 +18,20 @@ pub fn is_picked(part: &str) -> bool {
     picked.is_empty() || picked.iter().any(|word| word == part)
 }
 
+/// The CPU time of the programs that `work` runs and waits for, in seconds. A busy machine changes it little.
+pub fn children_cpu_s(work: impl FnOnce()) -> f64 {
+    const TICKS_A_SECOND: f64 = 100.0;
+    let ticks = || {
+        let status = std::fs::read_to_string("/proc/self/stat").unwrap();
+        // The 14th and 15th fields after the program's name are the user and system times of its children.
+        let fields = status.rsplit_once(')').unwrap().1.split_whitespace();
+        fields.skip(13).take(2).map(|field| field.parse::<f64>().unwrap()).sum::<f64>()
+    };
+    let before = ticks();
+    work();
+    (ticks() - before) / TICKS_A_SECOND
+}
+
 /// A line of `/proc/PID/status` in megabytes, such as `VmRSS`. Nothing once the process has ended.
 pub fn megabytes(process: u32, key: &str) -> Option<f64> {
     let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;

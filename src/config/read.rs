@@ -110,7 +110,6 @@ fn check(experiment: &Experiment) -> Result<()> {
     experiment.client.check(&top.child("load"))?;
     experiment.load.check(&top.child("load"), experiment.calibration.is_some())?;
     experiment.analysis.check(&top.child("analysis"))?;
-    experiment.retry.check(&top.child("client"))?;
     if let Some(nodes) = &experiment.nodes {
         nodes.check(&top.child("nodes"))?;
     }

@@ -21,6 +21,8 @@ settings! {
         times: f64 = 1.0,
         /// These calls are made all at once, together with those of the parallel entries right beside this one
         parallel: bool,
+        /// The caller does not wait for it, and does not learn of its failure, as when it puts a message into a broker
+        detached: bool,
         /// Only the entries of `[[requests]]` with these names make the call
         #[setting(unset("all"))]
         requests: Option<Vec<String>>,
@@ -195,6 +197,9 @@ impl Graph {
             for link in self.links[service].iter() {
                 let one = link.call.work * service_s[link.service] + waits[link.service];
                 let times = if link.is_made_by(class) { link.call.times } else { 0.0 };
+                if link.call.detached {
+                    continue;
+                }
                 if link.call.parallel {
                     at_once = at_once.max(times.min(1.0) * one);
                 } else {
@@ -221,6 +226,12 @@ fn link(call: &Call, key: &Key, services: &[&str], classes: &[&str]) -> Result<L
             suggestion(unknown, classes)
         }));
     }
+    let is_awaited = call.parallel || call.timeout.is_some() || call.retries > 0;
+    key.require(
+        "detached",
+        !(call.detached && is_awaited),
+        "not be set with `parallel`, `timeout` or `retries`",
+    )?;
     let is_named =
         |names: &Vec<String>| classes.iter().map(|class| names.iter().any(|name| name == class)).collect();
     Ok(Link { service, classes: call.requests.as_ref().map(is_named), call: call.clone() })

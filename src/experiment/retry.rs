@@ -1,7 +1,6 @@
 //! When a client tries a request again: the keys of `[client]`, and the rules that both engines follow.
 
-use crate::base::error::Result;
-use crate::base::settings::{Choice, Key, settings};
+use crate::base::settings::{Choice, settings};
 use crate::base::units::{Nanos, SECOND, Seconds, to_nanos};
 
 pub const MAX_RETRIES: u32 = 100;
@@ -50,12 +49,6 @@ impl Choice for BudgetOf {
 }
 
 impl RetryOptions {
-    /// The rules between its keys. `table` is `[client]`.
-    pub fn check(&self, table: &Key) -> Result<()> {
-        let has_budget = self.budget_percent.is_some() || self.budget_of == BudgetOf::default();
-        table.require("budget_of", has_budget, "come with `budget_percent`")
-    }
-
     /// The longest wait before a retry. The first has the number 1.
     fn bound(&self, retry: u32) -> f64 {
         let doubled = self.backoff.0 * 2f64.powi(retry.saturating_sub(1) as i32);

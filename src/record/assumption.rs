@@ -44,6 +44,15 @@ impl Assumption {
             serde_json::Value::Number(number) => {
                 number.as_f64().map(crate::base::units::readable).unwrap_or_default()
             }
+            serde_json::Value::Array(items) if items.iter().any(serde_json::Value::is_object) => {
+                format!("a list of {}", items.len())
+            }
+            serde_json::Value::Object(entries) => {
+                let shown = entries
+                    .iter()
+                    .map(|(name, value)| format!("{name} {}", value.to_string().trim_matches('"')));
+                shown.collect::<Vec<_>>().join(", ")
+            }
             other => other.to_string(),
         }
     }

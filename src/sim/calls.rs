@@ -2,9 +2,9 @@
 
 use super::agenda::Due;
 use super::service::Service;
-use super::world::{Answer, ORPHAN, OpenCall, Visit, World};
+use super::world::{Answer, DETACHED, ORPHAN, OpenCall, Visit, World};
 use crate::base::random::Stream;
-use crate::experiment::{Fleet, Link, RetryOptions};
+use crate::experiment::{Call, Fleet, Link, RetryOptions};
 
 pub struct Calls {
     /// By calling service.
@@ -95,22 +95,28 @@ impl Calling<'_> {
             let index = state.next_link;
             let has_open_calls = state.open_calls > 0;
             let next = self.calls.links[usize::from(state.service)].get(index as usize);
-            let Some(link) = next.filter(|link| link.call.parallel || !has_open_calls) else {
+            let Some(link) = next.filter(|link| link.call.parallel || link.call.detached || !has_open_calls)
+            else {
                 return has_open_calls;
             };
             state.next_link += 1;
             if !link.is_made_by(state.class.index()) {
                 continue;
             }
-            let is_parallel = link.call.parallel;
-            let times = link.call.times;
+            let called = link.service;
+            let Call { times, parallel, detached, work, .. } = link.call;
             let count = self.calls.draw_count(times);
-            if !is_parallel {
+            let class = state.class;
+            if !parallel && !detached {
                 state.repeats = count;
                 continue;
             }
             for _ in 0..count {
-                self.open(visit, index);
+                if detached {
+                    self.services[called].receive(DETACHED, work, class, self.world);
+                } else {
+                    self.open(visit, index);
+                }
             }
         }
     }

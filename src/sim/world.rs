@@ -13,6 +13,8 @@ use crate::record::Event;
 pub const ENTRANCE: usize = 0;
 /// The ticket of a job whose caller no longer waits for it.
 pub const ORPHAN: u64 = u64::MAX;
+/// That of one for which it never did.
+pub const DETACHED: u64 = u64::MAX - 1;
 const NO_CLASS: u16 = u16::MAX;
 
 /// A request's class, in little room.
@@ -121,7 +123,7 @@ impl World {
         let Job { ticket, service, .. } = self.jobs.remove(job as usize);
         if usize::from(service) == ENTRANCE {
             self.messages.push_back(Message::ToOwner(Notice::Answered { ticket, answer }));
-        } else if ticket != ORPHAN {
+        } else if ticket != ORPHAN && ticket != DETACHED {
             let is_served = matches!(answer, Answer::Served(_));
             self.messages.push_back(Message::ToCaller { call: ticket as u32, is_served });
         }
@@ -134,8 +136,8 @@ impl World {
             if usize::from(service) == ENTRANCE {
                 return self.abandoned.contains(&ticket);
             }
-            if ticket == ORPHAN {
-                return true;
+            if ticket == ORPHAN || ticket == DETACHED {
+                return ticket == ORPHAN;
             }
             match self.visits[self.calls[ticket as usize].visit as usize].job {
                 Some(caller) => job = caller,

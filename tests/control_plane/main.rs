@@ -6,6 +6,7 @@ mod cluster;
 mod fidelity;
 mod pinning;
 mod recorded;
+mod rolling;
 mod site;
 #[path = "../support/mod.rs"]
 mod support;

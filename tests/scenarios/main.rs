@@ -6,15 +6,18 @@ mod first_steps;
 mod formats;
 mod four_steps;
 mod manifests;
+mod mechanics;
 mod mixes;
 mod policies;
 mod refusals;
+mod services;
 mod simulation;
 mod spells;
 mod starters;
 #[path = "../support/mod.rs"]
 mod support;
 mod verdicts;
+mod why_not;
 mod workloads;
 
 use serde_json::Value;

@@ -6,13 +6,17 @@ use super::{Files, SCENARIO};
 use crate::base::error::{Error, Result};
 use crate::base::input::{Source, is_standard_input};
 use crate::cli::output;
-use crate::config::manifest::Manifests;
-use crate::config::starter::{self, Subject, TRAFFIC_FILE};
+use crate::config::manifest::{Found, Manifests};
+use crate::config::starter::{self, Sources, Subject, TRAFFIC_FILE};
+use crate::experiment::MAX_SERVICES;
+use crate::scaling::policy::kubernetes::Scaling;
 
 /// Where piped manifests are kept, since the scenario must name a file.
 const PIPED: &str = "manifests.yaml";
+/// The service that gets the load tends to have one of these words in its name. The likeliest come first.
+const ENTRANCE_WORDS: [&str; 8] = ["gateway", "ingress", "frontend", "front", "webui", "web", "ui", "api"];
 
-pub fn files(paths: &[String], name: Option<&str>) -> Result<Files> {
+pub fn files(paths: &[String], name: Option<&str>, takes_all: bool) -> Result<Files> {
     let mut files = Files::new();
     let mut named = paths.to_vec();
     let manifests = if paths.iter().any(|path| is_standard_input(Path::new(path))) {
@@ -27,13 +31,51 @@ pub fn files(paths: &[String], name: Option<&str>) -> Result<Files> {
     } else {
         Manifests::read(&paths.iter().map(PathBuf::from).collect::<Vec<_>>())?
     };
-    let found = manifests.choose(name)?;
-    let scaling = manifests.scaling(&found)?;
-    let needs_name = manifests.autoscalers().len() > 1;
-    let starter =
-        starter::for_manifest(&Subject { found: &found, scaling: &scaling, paths: &named, needs_name });
-    let workload = scaling.pod.as_ref().map(|pod| &pod.owner).filter(|owner| **owner != scaling.title);
-    match workload {
+    let mut subjects = Vec::new();
+    for found in if takes_all { in_order(&manifests, name)? } else { vec![manifests.choose(name)?] } {
+        let scaling = manifests.scaling(&found)?;
+        tell_of(&scaling);
+        subjects.push(Subject { found, scaling });
+    }
+    let sources = Sources { paths: &named, needs_name: manifests.autoscalers().len() > 1 };
+    let starter = starter::for_manifests(&subjects, &sources);
+    files.push((TRAFFIC_FILE.into(), starter.traffic.into_bytes()));
+    files.push((SCENARIO.into(), starter.scenario.into_bytes()));
+    Ok(files)
+}
+
+/// All autoscalers, beginning with the one that gets the load: the one that is named, or else the likeliest.
+fn in_order(manifests: &Manifests, name: Option<&str>) -> Result<Vec<Found>> {
+    let mut all = manifests.autoscalers();
+    if all.len() < 2 {
+        return Ok(vec![manifests.choose(name)?]);
+    }
+    if all.len() > MAX_SERVICES {
+        let error = Error::input(format!(
+            "there are {} autoscalers, and at most {MAX_SERVICES} services can be modelled",
+            all.len()
+        ));
+        return Err(error.help("give fewer manifests, or choose one with --name and without --all"));
+    }
+    let named = name.map(|name| manifests.choose(Some(name))).transpose()?;
+    let rank = |found: &Found| {
+        let words: Vec<&str> = found.name.split(|c: char| !c.is_ascii_alphanumeric()).collect();
+        ENTRANCE_WORDS.iter().position(|word| words.contains(word)).unwrap_or(ENTRANCE_WORDS.len())
+    };
+    let likeliest =
+        (0..all.len()).min_by_key(|&index| (Some(&all[index]) != named.as_ref(), rank(&all[index])));
+    all[..=likeliest.unwrap_or(0)].rotate_right(1);
+    if named.is_none() {
+        output::note(&format!(
+            "`{}` is taken to get the load and to call the others; --name chooses another",
+            all[0].name
+        ));
+    }
+    Ok(all)
+}
+
+fn tell_of(scaling: &Scaling) {
+    match scaling.pod.as_ref().map(|pod| &pod.owner).filter(|owner| **owner != scaling.title) {
         Some(owner) => output::status(&format!("read {} and {owner}", scaling.title)),
         None => output::status(&format!("read {}", scaling.title)),
     }
@@ -42,9 +84,6 @@ pub fn files(paths: &[String], name: Option<&str>) -> Result<Files> {
             "the target of the trigger `{trigger}` is not known: enter it under [autoscaler.targets] in {SCENARIO}"
         ));
     }
-    files.push((TRAFFIC_FILE.into(), starter.traffic.into_bytes()));
-    files.push((SCENARIO.into(), starter.scenario.into_bytes()));
-    Ok(files)
 }
 
 /// A rendered chart holds its Secrets, which nobody asked to have written to disk. The other documents stay as they are.

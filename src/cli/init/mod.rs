@@ -23,6 +23,7 @@ type Files = Vec<(PathBuf, Vec<u8>)>;
   loadtide init
   loadtide init hpa.yaml deployment.yaml
   loadtide init k8s/ --name checkout
+  loadtide init k8s/ --all
   helm template . | loadtide init -
   loadtide init http://127.0.0.1:8080/
   loadtide init --examples")]
@@ -33,6 +34,9 @@ pub struct Args {
     /// The autoscaler to test, if the manifests hold several
     #[arg(long, requires = "subjects")]
     name: Option<String>,
+    /// Test all the autoscalers together, as services that one of them calls. --name then chooses that one
+    #[arg(long, requires = "subjects")]
+    all: bool,
     /// Write all shipped models and scenarios into models/ and scenarios/
     #[arg(long, conflicts_with = "subjects")]
     examples: bool,
@@ -67,12 +71,16 @@ impl Args {
                 (shipped.collect(), "scenarios/flash-crowd.toml".into())
             }
             [] => (with_model(include_str!("builtin.toml").into()), SCENARIO.into()),
-            [url] if is_url(url) && self.name.is_none() => (for_url(url)?, format!("{SCENARIO} --dry-run")),
+            [url] if is_url(url) && self.name.is_none() && !self.all => {
+                (for_url(url)?, format!("{SCENARIO} --dry-run"))
+            }
             subjects if subjects.iter().any(is_url) => {
                 let error = Error::input("a URL is that of a system to send load to, and stands alone");
                 return Err(error.help("give one URL, or else manifests that you have saved or pipe in"));
             }
-            paths => (manifests::files(paths, self.name.as_deref())?, format!("{SCENARIO} --simulate")),
+            paths => {
+                (manifests::files(paths, self.name.as_deref(), self.all)?, format!("{SCENARIO} --simulate"))
+            }
         })
     }
 

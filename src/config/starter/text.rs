@@ -3,15 +3,14 @@
 use jiff::SignedDuration;
 use toml::Value;
 
-use super::pod::Pod;
-use super::traffic::{self, Traffic};
-use super::{Subject, TRAFFIC_FILE, rounded};
-use crate::base::settings::{Choice, Key};
+use super::writer::{Writer, bare_or_quoted, number, text};
+use super::{Guessed, Sources, TRAFFIC_FILE, rounded, traffic};
+use crate::base::settings::Choice;
 use crate::base::units::{Seconds, readable};
 use crate::experiment::ClientOptions;
 use crate::scaling::policy::keda::{DEFAULT_CLOCK_START, ScaledObject};
+use crate::scaling::policy::kubernetes::Scaling;
 use crate::scaling::policy::wiring::Feed;
-use crate::study::how_to_measure;
 
 /// A usual time from a pod's creation to its container's start on a node that has room, and for a program to boot.
 const PENDING: Seconds = Seconds(10.0);
@@ -37,87 +36,67 @@ const HEAD: &str = "\
 # autoscaler's bounds and targets. Replace it with what you measure, and the results will stop calling it a guess.
 ";
 
-const GUESSES: &str = "
-# The guesses once more. A key above counts as a guess for as long as it has the value that is given here, and
-# whatever the manifests say then overrules it. There is nothing to edit in this table.
-[guesses]
-";
-
-#[derive(Default)]
-struct Writer {
-    text: String,
-    table: String,
-    guesses: String,
-}
-
-fn number(value: f64) -> Value {
-    if value.fract() == 0.0 && value < 1e15 { Value::Integer(value as i64) } else { Value::Float(value) }
-}
-
-fn text(value: impl ToString) -> Value {
-    Value::String(value.to_string())
-}
-
-/// A key as TOML takes it.
-fn bare_or_quoted(name: &str) -> String {
-    let is_bare = !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c));
-    if is_bare { name.into() } else { text(name).to_string() }
-}
-
-impl Writer {
-    fn table(&mut self, name: &str) {
-        self.table = name.into();
-        self.text += &format!("\n[{name}]\n");
-    }
-
-    fn comment(&mut self, words: &str) {
-        // A name from a manifest must not end the comment.
-        self.text += &format!("# {}\n", words.replace(char::is_control, " "));
-    }
-
-    fn key(&mut self, name: &str, value: Value) {
-        self.text += &format!("{name} = {value}\n");
-    }
-
-    fn guess(&mut self, name: &str, value: Value, meaning: &str) {
-        let name = bare_or_quoted(name);
-        let dotted = Key::join(&self.table, &name);
-        self.comment(meaning);
-        if let Some(advice) = how_to_measure(&dotted) {
-            self.comment(&format!("For a true value, {advice}."));
-        }
-        self.text += &format!("{name} = {value}  # guess\n");
-        self.guesses += &format!("{dotted} = {value}\n");
-    }
-}
-
-pub fn scenario(subject: &Subject, pod: &Pod, traffic: &Traffic) -> String {
+pub fn scenario(services: &[Guessed], sources: &Sources) -> String {
+    let first = &services[0];
+    let has_several = services.len() > 1;
     let mut writer = Writer::default();
-    writer.comment(&format!("How {} scales, in simulation.", subject.scaling.title));
+    if has_several {
+        writer.comment(&format!(
+            "How {} services scale, in simulation. The first gets the load.",
+            services.len()
+        ));
+    } else {
+        writer.comment(&format!("How {} scales, in simulation.", first.subject.scaling.title));
+    }
     writer.text += HEAD;
-    load(&mut writer, pod, traffic);
-    system(&mut writer, pod);
-    autoscaler(&mut writer, subject, pod);
-    judgement(&mut writer, pod, traffic);
-    writer.text + GUESSES + &writer.guesses
+    let awaited = services[1..].iter().filter(|service| !service.pod.is_consumer);
+    let slowest_call_s = awaited.map(|service| service.pod.slo_latency.0).fold(0.0, f64::max);
+    let slo_latency = Seconds(rounded(first.pod.slo_latency.0 + slowest_call_s));
+    load(&mut writer, first, slo_latency);
+    for (index, service) in services.iter().enumerate() {
+        writer.service = has_several.then(|| service.name.clone());
+        writer.is_terse = index > 0;
+        system(&mut writer, service);
+        if has_several && index == 0 {
+            calls(&mut writer, services);
+        }
+        autoscaler(&mut writer, service, sources);
+    }
+    writer.service = None;
+    writer.is_terse = false;
+    judgement(&mut writer, slo_latency, services.iter().map(|service| service.traffic.requests()).sum());
+    writer.finish()
 }
 
-fn load(writer: &mut Writer, pod: &Pod, traffic: &Traffic) {
+fn load(writer: &mut Writer, first: &Guessed, slo_latency: Seconds) {
     writer.table("load");
-    let things = if pod.is_consumer { "messages" } else { "requests" };
+    let things = if first.pod.is_consumer { "messages" } else { "requests" };
     let meaning = format!(
         "A rise to {} {things} a second, a sharp spike to {}, a fall, and an idle stretch.",
-        readable(traffic.day),
-        readable(traffic.spike)
+        readable(first.traffic.day),
+        readable(first.traffic.spike)
     );
     writer.guess("profile", text(TRAFFIC_FILE), &meaning);
-    let timeout = Seconds(rounded(TIMEOUT_IN_SLOS * pod.slo_latency.0).min(86_400.0));
-    if timeout > ClientOptions::default().timeout && !pod.is_consumer {
+    let timeout = Seconds(rounded(TIMEOUT_IN_SLOS * slo_latency.0).min(86_400.0));
+    if timeout > ClientOptions::default().timeout && !first.pod.is_consumer {
         writer.guess("timeout", text(timeout), "How long a client waits for an answer.");
     }
 }
 
-fn system(writer: &mut Writer, pod: &Pod) {
+/// Each service is called as often as brings it the spike that it would get if it stood alone.
+fn calls(writer: &mut Writer, services: &[Guessed]) {
+    let call = |service: &Guessed| {
+        let times = rounded(service.traffic.spike / services[0].traffic.spike).clamp(0.0001, 1_000.0);
+        let manner = if service.pod.is_consumer { "detached" } else { "parallel" };
+        let keys = [("to", text(&service.name)), ("times", number(times)), (manner, true.into())];
+        Value::Table(keys.into_iter().map(|(name, value)| (name.into(), value)).collect())
+    };
+    let meaning = "No manifest says who calls whom. Move each call to the service that makes it.";
+    writer.guess("calls", Value::Array(services[1..].iter().map(call).collect()), meaning);
+}
+
+fn system(writer: &mut Writer, service: &Guessed) {
+    let pod = &service.pod;
     writer.table("system");
     writer.guess("unit_capacity", number(pod.capacity), "The requests a second that saturate one pod.");
     let meaning = format!(
@@ -130,6 +109,17 @@ fn system(writer: &mut Writer, pod: &Pod) {
             "queue",
             number(queue.into()),
             "The requests that may wait at a pod. Further ones are refused.",
+        );
+    }
+    // Otherwise the length of a guessed queue would decide whether pods are restarted.
+    if pod
+        .queue
+        .is_some_and(|queue| could_time_out(&service.subject.scaling, f64::from(queue) / pod.capacity))
+    {
+        writer.guess(
+            "probes_wait",
+            false.into(),
+            "Whether the probes wait behind the requests in that queue.",
         );
     }
     if let Some(cores) = pod.cores {
@@ -150,14 +140,20 @@ fn system(writer: &mut Writer, pod: &Pod) {
     writer.guess("boot", text(BOOT), meaning);
 }
 
-fn autoscaler(writer: &mut Writer, subject: &Subject, pod: &Pod) {
+fn could_time_out(scaling: &Scaling, wait_s: f64) -> bool {
+    let mut probes = scaling.pod.iter().flat_map(|pod| [pod.readiness, pod.liveness]).flatten();
+    probes.any(|probe| probe.timeout.0 < wait_s)
+}
+
+fn autoscaler(writer: &mut Writer, service: &Guessed, sources: &Sources) {
+    let Guessed { subject, pod, .. } = service;
     writer.table("autoscaler");
     writer.key("kind", text(subject.found.kind));
-    match subject.paths {
+    match sources.paths {
         [path] => writer.key("manifest", text(path)),
         paths => writer.key("manifest", Value::Array(paths.iter().map(text).collect())),
     }
-    if subject.needs_name {
+    if sources.needs_name {
         writer.key("name", text(&subject.found.name));
     }
     // Knative's own autoscaler reads its pods every second.
@@ -214,10 +210,10 @@ fn keda(writer: &mut Writer, object: &ScaledObject, is_only_clock: bool) {
     }
 }
 
-fn judgement(writer: &mut Writer, pod: &Pod, traffic: &Traffic) {
+fn judgement(writer: &mut Writer, slo_latency: Seconds, requests: f64) {
     writer.table("slo");
     writer.guess("percent", number(95.0), "This share of the requests is to succeed in time.");
-    writer.guess("latency", text(pod.slo_latency), "What counts as in time.");
+    writer.guess("latency", text(slo_latency), "What counts as in time.");
     writer.comment(
         "The worst stretch of this length is judged too, so that calm hours do not hide a bad spike.",
     );
@@ -229,7 +225,7 @@ fn judgement(writer: &mut Writer, pod: &Pod, traffic: &Traffic) {
 
     writer.table("regression");
     writer.comment("Both runs are repeated on this many seeds, to tell a regression from chance.");
-    writer.key("runs", number(if traffic.requests() > MANY_REQUESTS { 3.0 } else { 5.0 }));
+    writer.key("runs", number(if requests > MANY_REQUESTS { 3.0 } else { 5.0 }));
 
     writer.table("stress");
     writer.comment("Where `loadtide stress` puts its spikes, and how long they last.");

@@ -193,7 +193,7 @@ impl Service {
         self.pods[slot].stage = Stage::Stopping { gone_at: now + self.model.shutdown.nanos() };
     }
 
-    fn free_slot(&mut self, slot: usize, world: &mut World) {
+    pub(super) fn free_slot(&mut self, slot: usize, world: &mut World) {
         self.pods[slot].stage = Stage::Gone;
         if let Some(nodes) = &mut world.nodes {
             nodes.release(self.address(slot), self.pods[slot].life.node, world.now, &mut world.agenda);

@@ -80,6 +80,10 @@ impl Service {
                 available -= 1;
             }
             self.remove(slot, world);
+            // One that ends at once is not to be counted beside its successor.
+            if self.pods[slot].stage == (Stage::Stopping { gone_at: now }) {
+                self.free_slot(slot, world);
+            }
             has_removed = true;
         }
         has_removed

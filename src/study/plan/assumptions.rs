@@ -16,6 +16,10 @@ const LISTED: &[(&str, &str)] = &[
     ("system.cores", "read `kubectl top pod` while one pod is saturated"),
     ("system.memory_base", "read `kubectl top pod` while the pod is idle"),
     ("system.memory_per_request", "divide the growth of a pod's memory under load by its open requests"),
+    (
+        "system.calls",
+        "count the calls for each request in your traces, or divide one service's rate by its caller's",
+    ),
     ("system.queue", "take the backlog or the connection limit of your server"),
     ("system.shared_queue", "take the limit on waiting requests of your proxy"),
     ("system.broker", "set it to true if the work waits in a message broker, and to false if callers wait"),
@@ -127,8 +131,9 @@ impl Plan {
             ("autoscaler", experiment.entrance().autoscaler.recipe.as_ref()),
             ("slo", &slo),
         ];
+        let of_entry = experiment.entrance().entry.iter().map(|entry| ("system", entry as &dyn Values));
         let mut settings = Vec::new();
-        for (table, values) in tables {
+        for (table, values) in tables.into_iter().chain(of_entry) {
             for (setting, value) in values.values() {
                 settings.push((Key::join(table, setting.name), setting, value));
             }
@@ -140,7 +145,7 @@ impl Plan {
         let is_given = |dotted| self.experiment.key(dotted).is_given();
         match dotted {
             "load.profile" => self.experiment.load.query.query.is_none(),
-            "system.pending" | "autoscaler.lag" => is_given(dotted),
+            "system.pending" | "system.calls" | "autoscaler.lag" => is_given(dotted),
             "system.boot" => !self.experiment.key("system.startup").is_stated(),
             // The model of a real system is fitted to its capacities.
             "system.unit_capacity" | "system.workers" => !self.is_real() || is_given(dotted),

@@ -8,6 +8,8 @@ use crate::experiment::{Flow, Mix, Mode, Slo};
 
 /// However little the others leave, a service is allowed this many of its own service times.
 const LEAST_SERVICE_TIMES: f64 = 2.0;
+/// A broker's consumers are allowed to let a message wait for this long, in seconds.
+const MESSAGE_WAIT_S: f64 = 60.0;
 /// A service that no request reaches still needs a capacity in requests at the entrance.
 const FEWEST_VISITS: f64 = 1e-9;
 
@@ -74,7 +76,9 @@ impl Plan {
         let whole = self.experiment.slo.unwrap_or_default();
         let own_s = self.mean_service_s();
         let allowed_s = own_s + (whole.latency.0 - unloaded_s) / self.visits.max(1.0);
-        let latency_s = allowed_s.max(LEAST_SERVICE_TIMES * own_s);
+        let least_s =
+            if self.model.is_broker() { MESSAGE_WAIT_S + own_s } else { LEAST_SERVICE_TIMES * own_s };
+        let latency_s = allowed_s.max(least_s);
         Slo { latency: Seconds((latency_s * 1e6).ceil() / 1e6), ..whole }
     }
 
