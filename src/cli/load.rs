@@ -8,7 +8,8 @@ use crate::base::error::{Error, Result};
 use crate::base::units::{Rate, Seconds};
 use crate::config::{Flags, Scenario};
 use crate::experiment::{
-    ClientOptions, LaunchOptions, LoadOptions, Mode, OutputOptions, RangeQuery, RequestOptions, SystemKind,
+    ClientOptions, LaunchOptions, LoadOptions, Mode, OutputOptions, RangeQuery, RequestOptions, RetryOptions,
+    SystemKind,
 };
 use crate::load::profile::ProfileOptions;
 use crate::load::trace::ReadOptions;
@@ -49,6 +50,8 @@ pub struct Args {
     #[command(flatten)]
     client: Flags<ClientOptions>,
     #[command(flatten)]
+    retry: Flags<RetryOptions>,
+    #[command(flatten)]
     carry_out: CarryOutArgs,
     #[command(flatten)]
     launch: Flags<LaunchOptions>,
@@ -82,6 +85,7 @@ impl Args {
         scenario.set_flags("load", &self.query)?;
         scenario.set_flags("load", &self.launch)?;
         scenario.set_flags("load", &self.client)?;
+        scenario.set_flags("client", &self.retry)?;
         scenario.set_flags("request", &self.request)?;
         scenario.set_flags("output", &self.output)?;
         if let Some(path) = &self.mix {

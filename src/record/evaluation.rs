@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::summary::{AlarmLead, Connections, Cost, ForecastScore, NamedSummary, Percentiles, SloResult};
 use super::window::Window;
-use super::{FORMAT, Facts, Forecast, Summary, sizes, spell, validity, window};
+use super::{FORMAT, Facts, Forecast, Requests, Summary, sizes, spell, validity, window};
 use crate::base::secrets::scrub;
 use crate::scaling::elasticity::{Elasticity, stretches};
 
@@ -19,7 +19,10 @@ impl Summary {
             let named = total.named.get(index).cloned().unwrap_or_default();
             NamedSummary {
                 name: name.clone(),
-                requests: named.outcomes.requests(named.sent),
+                requests: Requests {
+                    attempts: named.sent + named.repeats,
+                    ..named.outcomes.requests(named.sent)
+                },
                 latency_ms: Percentiles::of(&named.latency),
             }
         };
@@ -54,10 +57,11 @@ impl Summary {
                 .collect(),
             statuses: total.statuses.clone(),
             by_name: info.request_names.iter().enumerate().map(named).collect(),
-            connections: info
-                .connections
-                .clone()
-                .map(|policy| Connections { opened: total.connections_opened, policy }),
+            connections: info.connections.clone().map(|policy| Connections {
+                opened: total.connections_opened,
+                resent: total.resent,
+                policy,
+            }),
             elasticity,
             slo: slo_result(facts, worst_window.map(|worst| worst.window)),
             worst_spell: spell::worst(facts, 0..u64::MAX),

@@ -95,9 +95,18 @@ impl Ledger {
     }
 
     /// A further attempt at the request that was planned for this time has left.
-    pub fn note_retry(&mut self, planned: Nanos) {
+    pub fn note_retry(&mut self, planned: Nanos, name: Option<u32>) {
         if let Some(page) = self.page(planned) {
             page.tally.retries += 1;
+            note_repeat(&mut page.tally, name);
+        }
+    }
+
+    /// The request that was planned for this time goes to another connection, since its own turned it away or closed.
+    pub fn note_resend(&mut self, planned: Nanos, name: Option<u32>) {
+        if let Some(page) = self.page(planned) {
+            page.tally.resent += 1;
+            note_repeat(&mut page.tally, name);
         }
     }
 
@@ -186,12 +195,23 @@ impl Ledger {
 }
 
 #[inline]
-fn book_by_name(tally: &mut Tally, request: &Finished) {
-    let Some(index) = request.name.map(|name| name as usize) else { return };
+fn named(tally: &mut Tally, name: Option<u32>) -> Option<&mut Named> {
+    let index = name? as usize;
     if tally.named.len() <= index {
         tally.named.resize_with(index + 1, Named::default);
     }
-    let named = &mut tally.named[index];
+    Some(&mut tally.named[index])
+}
+
+fn note_repeat(tally: &mut Tally, name: Option<u32>) {
+    if let Some(named) = named(tally, name) {
+        named.repeats += 1;
+    }
+}
+
+#[inline]
+fn book_by_name(tally: &mut Tally, request: &Finished) {
+    let Some(named) = named(tally, request.name) else { return };
     named.outcomes.0[request.outcome as usize] += 1;
     if request.sent.is_some() {
         named.sent += 1;

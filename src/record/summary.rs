@@ -83,6 +83,9 @@ pub struct NamedSummary {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Connections {
     pub opened: u64,
+    /// The times that a connection turned a request away or closed under it, and it was sent on another.
+    #[serde(default)]
+    pub resent: u64,
     #[serde(flatten)]
     pub policy: ConnectionPolicy,
 }

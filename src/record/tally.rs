@@ -20,6 +20,9 @@ pub struct Tally {
     /// The attempts after each request's first.
     #[serde(skip_serializing_if = "is_zero")]
     pub retries: u64,
+    /// The times that a request was sent again within an attempt, on another connection.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub resent: u64,
     /// Successes within the SLO's latency.
     pub within_slo: u64,
     /// Requests sent [very late](Tally::VERY_LATE).
@@ -58,6 +61,9 @@ fn is_empty(distribution: &Distribution) -> bool {
 pub struct Named {
     pub outcomes: Outcomes,
     pub sent: u64,
+    /// Its attempts beyond those.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub repeats: u64,
     pub latency: Distribution,
 }
 
@@ -85,7 +91,7 @@ impl Tally {
     }
 
     pub fn requests(&self) -> Requests {
-        Requests { attempts: self.sent + self.retries, ..self.outcomes.requests(self.sent) }
+        Requests { attempts: self.sent + self.retries + self.resent, ..self.outcomes.requests(self.sent) }
     }
 
     /// The latency of every request that was sent, from its planned time.
@@ -103,6 +109,7 @@ impl Tally {
         self.outcomes.add(&other.outcomes);
         self.sent += other.sent;
         self.retries += other.retries;
+        self.resent += other.resent;
         self.within_slo += other.within_slo;
         self.very_late += other.very_late;
         self.held_back += other.held_back;
@@ -118,6 +125,7 @@ impl Tally {
         for (sum, named) in self.named.iter_mut().zip(&other.named) {
             sum.outcomes.add(&named.outcomes);
             sum.sent += named.sent;
+            sum.repeats += named.repeats;
             sum.latency.add(&named.latency);
         }
         let sum = &mut self.by_clock;
@@ -137,12 +145,16 @@ impl Tally {
             self.to,
             self.sent,
             self.retries,
+            self.resent,
             self.within_slo,
             self.very_late,
             self.held_back,
             self.connections_opened,
         ];
-        let named = self.named.iter().flat_map(|named| named.outcomes.0.into_iter().chain([named.sent]));
+        let named = self
+            .named
+            .iter()
+            .flat_map(|named| named.outcomes.0.into_iter().chain([named.sent, named.repeats]));
         let counts =
             own.into_iter().chain([clock.sent, clock.succeeded, clock.failed, clock.dropped]).chain(named);
         counts.chain(self.outcomes.0).chain(self.statuses.values().copied()).all(|count| count <= MAX_COUNT)

@@ -149,7 +149,7 @@ impl Client {
         }
         while let Some(&Reverse((_, retry))) = self.backing_off.peek().filter(|first| first.0.0 <= now) {
             self.backing_off.pop();
-            self.ledger.note_retry(retry.planned);
+            self.ledger.note_retry(retry.planned, retry.class);
             self.attempt(retry, system);
         }
     }

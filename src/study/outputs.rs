@@ -9,7 +9,7 @@ use super::metrics_page::MetricsPage;
 use crate::base::error::{Error, Result};
 use crate::base::input::{absolute, check_writable, named_twice};
 use crate::experiment::Mode;
-use crate::live::generator::LOG_HEADER;
+use crate::live::generator::log_header;
 use crate::live::{Context, Status};
 use crate::record::Tally;
 
@@ -84,7 +84,7 @@ impl Outputs {
                 .request_log
                 .as_deref()
                 .filter(|_| plan.mode == Mode::Live)
-                .map(|path| Appended::create(path, LOG_HEADER))
+                .map(|path| Appended::create(path, &log_header(plan.experiment.retry.retries > 0)))
                 .transpose()?,
             hlg_results: keys
                 .hlg_results

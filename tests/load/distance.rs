@@ -34,6 +34,7 @@ fn connections_that_carry_one_request_each_open_side_by_side() {
 }
 
 const HEADERS: u8 = 1;
+const RST_STREAM: u8 = 3;
 const SETTINGS: u8 = 4;
 const GOAWAY: u8 = 7;
 
@@ -83,6 +84,23 @@ fn a_server_that_takes_one_request_a_connection_fails_none() {
         load_from_afar(&server, "--http2 --rate 100 --duration 2s --min-connections 1 --timeout 2s");
     assert_eq!(outcomes(&summary), [200, 0, 0, 0, 0]);
     assert_within(&summary, "latency_ms.p50", 40.0..=400.0);
+}
+
+#[test]
+fn every_send_after_a_refused_stream_is_counted() {
+    const REFUSED_STREAM: [u8; 4] = [0, 0, 0, 7];
+    let seen = Arc::<AtomicUsize>::default();
+    let count = seen.clone();
+    let server = http2_server(
+        |_| 128,
+        move |stream| {
+            count.fetch_add(1, Ordering::Relaxed);
+            frame(RST_STREAM, 0, stream, &REFUSED_STREAM)
+        },
+    );
+    let summary = load_from_afar(&server, "--http2 --rate 10 --duration 300ms");
+    assert_eq!((&summary["errors"], seen.load(Ordering::Relaxed)), (&json!({"closed": 3}), 3 * 17));
+    assert_eq!([figure(&summary, "requests.attempts"), figure(&summary, "connections.resent")], [51.0, 48.0]);
 }
 
 #[test]
@@ -158,6 +176,9 @@ fn only_an_idempotent_request_is_sent_again_when_its_connection_has_just_been_cl
                     .json();
                 assert_eq!(outcomes(&summary), [succeeded, 4 - succeeded, 0, 0, 0], "{request}");
                 assert_eq!(answered.load(Ordering::Relaxed) as u64, succeeded);
+                let resent = if succeeded == 4 { 3.0 } else { 0.0 };
+                assert_eq!(figure(&summary, "connections.resent"), resent);
+                assert_eq!(figure(&summary, "requests.attempts"), 4.0 + resent);
             });
         }
     });

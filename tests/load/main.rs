@@ -11,6 +11,7 @@ mod parser;
 mod protocols;
 mod requests;
 mod resources;
+mod retries;
 mod schedule;
 mod scripts;
 #[path = "../support/mod.rs"]

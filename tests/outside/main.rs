@@ -3,6 +3,7 @@
 
 mod browser;
 mod clock;
+mod envoy;
 mod haproxy;
 mod manifests;
 mod mpi;

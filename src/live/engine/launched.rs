@@ -72,6 +72,7 @@ impl Live<'_> {
     /// Workers only send. They read the supply only if it is in the replies.
     fn job_for_workers(&self, mut job: Experiment, play: &Play) -> Experiment {
         job.seed = play.seed;
+        job.retry = play.surroundings.retry;
         job.launch = LaunchOptions::default();
         job.thresholds.clear();
         job.watch.detectors.clear();
@@ -114,8 +115,10 @@ impl Live<'_> {
         let mut child = start_workers(program, &job, start)?;
         let records = read_records(&mut child, program.name());
 
-        // A request may wait for one timeout on our side, and take another.
-        let longest = Duration::from_nanos(play.timeline.end() + 2 * self.experiment.client.timeout.nanos());
+        // A request may wait for one timeout on our side, and take another for each attempt.
+        let timeout = self.experiment.client.timeout.nanos();
+        let longest =
+            Duration::from_nanos(play.timeline.end() + timeout + play.surroundings.retry.longest(timeout));
         let mut deadline = start.instant + longest + WIND_DOWN;
         let mut is_asked_to_end = false;
         let mut gathering =

@@ -34,6 +34,7 @@ impl Live<'_> {
             seed: play.seed,
             traffic: self.traffic.weighted(&play.mix),
             options: self.experiment.client.clone(),
+            retry: play.surroundings.retry,
             lead: self.lead(&sizing),
             sizing,
             dialer: self.dialer.clone(),

@@ -9,7 +9,13 @@ use crate::base::input::csv_cell;
 use crate::base::units::{Nanos, SECOND, to_seconds};
 use crate::record::{Ending, Finished, Ledger, Outcome, Outcomes, Tally};
 
-pub const LOG_HEADER: &str = "planned_s,lateness_ms,latency_ms,outcome,status,name\n";
+/// Only a run with retries has the last column, so that what reads the log of any other keeps working.
+pub fn log_header(has_retries: bool) -> String {
+    format!(
+        "planned_s,lateness_ms,latency_ms,outcome,status,name{}\n",
+        if has_retries { ",attempts" } else { "" }
+    )
+}
 
 /// A watched header's value is cut to this many bytes, since a server may send any.
 const MAX_SIGHTING_BYTES: usize = 256;
@@ -54,6 +60,7 @@ struct RequestLog {
     rows: Vec<u8>,
     /// Each request's name as a CSV cell.
     names: Vec<String>,
+    has_attempts: bool,
 }
 
 impl Bookkeeper {
@@ -61,12 +68,14 @@ impl Bookkeeper {
         origin: Nanos,
         ledger: Ledger,
         logged_names: Option<Vec<String>>,
+        has_retries: bool,
         thread: usize,
         reports: SyncSender<(usize, Report)>,
     ) -> Self {
         let log = logged_names.map(|names| RequestLog {
             rows: Vec::new(),
             names: names.iter().map(|name| csv_cell(name)).collect(),
+            has_attempts: has_retries,
         });
         Self {
             ledger,
@@ -94,10 +103,10 @@ impl Bookkeeper {
     }
 
     #[inline]
-    pub fn finish(&mut self, request: &Finished) {
+    pub fn finish(&mut self, request: &Finished, attempts: u32) {
         self.ledger.finish(request);
         self.pulse.outcomes.0[request.outcome as usize] += 1;
-        if let Some(RequestLog { rows, names }) = &mut self.log
+        if let Some(RequestLog { rows, names, has_attempts }) = &mut self.log
             && let Some(planned) = request.planned.checked_sub(self.origin)
         {
             let millis = |time: Nanos| format!("{:.4}", time.saturating_sub(request.planned) as f64 / 1e6);
@@ -106,12 +115,16 @@ impl Bookkeeper {
             let status = request.status.map(|status| status.to_string()).unwrap_or_default();
             let outcome = request.outcome.name();
             let name = request.name.map_or("", |name| &names[name as usize]);
-            let _ = writeln!(
+            let _ = write!(
                 rows,
                 "{}.{:09},{lateness},{latency},{outcome},{status},{name}",
                 planned / SECOND,
                 planned % SECOND
             );
+            if *has_attempts {
+                let _ = write!(rows, ",{attempts}");
+            }
+            rows.push(b'\n');
         }
     }
 

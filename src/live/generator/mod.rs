@@ -21,7 +21,7 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, SyncSender};
 use std::time::{Duration, Instant};
 
-pub use bookkeeper::{LOG_HEADER, Pulse, Sightings};
+pub use bookkeeper::{Pulse, Sightings, log_header};
 pub use dialer::{Dialer, Network};
 #[cfg(feature = "internals")]
 pub use http1::ReplyParser;
@@ -34,13 +34,13 @@ use crate::base::error::{Error, Result};
 use crate::base::random::Stream;
 use crate::base::stop::Stop;
 use crate::base::units::Nanos;
-use crate::experiment::ClientOptions;
+use crate::experiment::{ClientOptions, RetryOptions};
 use crate::load::arrivals::{Share, Timeline};
 use crate::record::{Ending, Ledger, Merger, Tally};
 use bookkeeper::{Bookkeeper, Report};
 use pool::{Limits, Pool};
 use timer::{Clock, Timer};
-use worker::{Rules, Worker};
+use worker::{Budget, Retries, Rules, Worker};
 
 /// The reports that may wait for the driver before a sending thread has to wait too.
 const REPORTS_IN_QUEUE: usize = 4096;
@@ -52,6 +52,7 @@ pub struct Load {
     pub seed: u64,
     pub traffic: Traffic,
     pub options: ClientOptions,
+    pub retry: RetryOptions,
     pub sizing: Sizing,
     pub dialer: Dialer,
     pub slo_latency: Option<Nanos>,
@@ -97,13 +98,15 @@ impl Driver {
         let abort = Stop::default();
         let (reporter, reports) = mpsc::sync_channel(REPORTS_IN_QUEUE);
         let threads = load.sizing.threads;
+        let budget = Budget::new(load.retry);
         let spawn = |thread: usize| {
             let load = load.clone();
             let abort = abort.clone();
+            let budget = budget.clone();
             let reporter = reporter.clone();
             let (start, started) = mpsc::channel();
             let work = move || {
-                let ending = load.work(thread, abort, &reporter, &started).map(Box::new);
+                let ending = load.work(thread, abort, &budget, &reporter, &started).map(Box::new);
                 let _ = reporter.send((thread, Report::Ended(ending)));
             };
             let spawned = std::thread::Builder::new().name(format!("sender-{thread}")).spawn(work);
@@ -194,6 +197,7 @@ impl Load {
         &self,
         thread: usize,
         abort: Stop,
+        budget: &Budget,
         reporter: &SyncSender<(usize, Report)>,
         started: &Receiver<Instant>,
     ) -> Result<Ending> {
@@ -239,12 +243,28 @@ impl Load {
             stops: [self.stop.clone(), abort],
         };
         let ledger = Ledger::new(origin, self.slo_latency).allowing_lateness(options.max_lateness.nanos());
-        let bookkeeper =
-            Bookkeeper::new(origin, ledger, self.logs_requests.then_some(names), thread, reporter.clone());
+        let retries = Retries::new(self.retry, budget, self.seed);
+        let bookkeeper = Bookkeeper::new(
+            origin,
+            ledger,
+            self.logs_requests.then_some(names),
+            retries.is_some(),
+            thread,
+            reporter.clone(),
+        );
         let arrivals = self.timeline.arrivals(share);
         let clock = Clock(zero);
-        let worker =
-            Worker { rules, clock, timer, pool, workload, bookkeeper, arrivals, state: Default::default() };
+        let worker = Worker {
+            rules,
+            clock,
+            timer,
+            pool,
+            workload,
+            bookkeeper,
+            arrivals,
+            retries,
+            state: Default::default(),
+        };
         worker.run().map_err(no_poller)
     }
 }

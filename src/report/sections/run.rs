@@ -108,7 +108,14 @@ fn requests(summary: &Summary) -> Section {
         } else {
             format!("each replaced after {}", limits.join(" or "))
         };
-        format!("Connections: {} opened, {renewal}.", grouped(connections.opened))
+        let mut text = format!("Connections: {} opened, {renewal}.", grouped(connections.opened));
+        if connections.resent > 0 {
+            text += &format!(
+                " Requests sent again because theirs was closed or refused them: {}.",
+                grouped(connections.resent)
+            );
+        }
+        text
     });
     Section::new("Requests", ["planned", "sent", "succeeded", "failed", "timed out", "dropped", "cancelled"])
         .with([counts.to_vec()])

@@ -41,8 +41,14 @@ pub struct Limits {
 /// Where a request is.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Whereabouts {
-    Waiting { site: usize },
-    On { link: usize },
+    Waiting {
+        site: usize,
+    },
+    On {
+        link: usize,
+    },
+    /// Between two attempts.
+    Nowhere,
 }
 
 /// A request that found a connection after waiting.
@@ -315,6 +321,7 @@ impl Pool {
     /// Gives up on a request.
     pub fn cancel(&mut self, ticket: Ticket, whereabouts: Whereabouts) {
         match whereabouts {
+            Whereabouts::Nowhere => {}
             Whereabouts::Waiting { site } => {
                 let waiting = &mut self.sites[site].waiting;
                 if let Some(index) = waiting.iter().position(|waiter| waiter.ticket == ticket) {

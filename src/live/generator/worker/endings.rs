@@ -14,6 +14,10 @@ const GRACE: Nanos = SECOND;
 const MAX_MOVES: u8 = 16;
 const BROKEN_PROMISE: &str = "some requests waited for a connection that then took fewer than earlier ones had. That \
     wait counts as our lateness. If the server's limits vary, set --max-streams or --connection-requests to the lowest";
+const HELD_RETRY: &str = "some retries waited for a connection on our side, which adds to their requests' latency and \
+    does not show as lateness. Raise --max-connections";
+const LOST_RETRY: &str = "some retries could not be sent, because this machine ran out of file descriptors or local \
+    ports. Raise `ulimit -n`, widen net.ipv4.ip_local_port_range, or lower --max-in-flight";
 
 impl Worker {
     /// Takes in what the pool has started and ended.
@@ -30,9 +34,7 @@ impl Worker {
                 let Some(flight) = self.state.flights.get_mut(start.ticket.slot as usize) else { continue };
                 flight.whereabouts = Whereabouts::On { link: start.link };
                 flight.is_on_used_connection = !start.is_new;
-                if !std::mem::replace(&mut flight.left, true) {
-                    self.bookkeeper.note_send(start.at);
-                }
+                flight.leave(&mut self.bookkeeper, start.at);
             }
             let mut ended =
                 std::mem::replace(&mut self.pool.exchange.ended, std::mem::take(&mut self.state.ended));
@@ -47,11 +49,20 @@ impl Worker {
     #[cold]
     fn take_delays(&mut self) {
         let mut has_broken_promise = false;
+        let mut has_held_retry = false;
         for Delay { ticket, length, is_at_cap } in self.pool.delays.drain(..) {
             let Some(flight) = self.state.flights.get_mut(ticket.slot as usize) else { continue };
+            flight.expires += length;
+            if flight.retries > 0 {
+                has_held_retry = true;
+                continue;
+            }
             flight.sent += length;
             flight.held_back |= is_at_cap;
             has_broken_promise |= !is_at_cap;
+        }
+        if has_held_retry {
+            self.pool.warnings.insert(HELD_RETRY.into());
         }
         if has_broken_promise {
             self.pool.warnings.insert(BROKEN_PROMISE.into());
@@ -59,7 +70,7 @@ impl Worker {
     }
 
     /// Hands a flight's request to the pool once more.
-    fn submit(&mut self, slot: usize, now: Nanos) {
+    pub(super) fn submit(&mut self, slot: usize, now: Nanos) {
         let flight = &mut self.state.flights[slot];
         let ticket = Ticket { slot: slot as u32, serial: flight.serial };
         flight.is_on_used_connection = true;
@@ -76,10 +87,12 @@ impl Worker {
         let (fault, status) = match end {
             End::Unprocessed if flight.moves < MAX_MOVES => {
                 flight.moves += 1;
+                self.bookkeeper.ledger.note_resend(flight.planned, flight.name);
                 return self.submit(slot, now);
             }
             End::Unanswered(_) if flight.is_on_used_connection && !flight.has_had_second_try => {
                 flight.has_had_second_try = true;
+                self.bookkeeper.ledger.note_resend(flight.planned, flight.name);
                 return self.submit(slot, now);
             }
             End::Unprocessed => {
@@ -104,27 +117,52 @@ impl Worker {
                 }
             }
         };
-        self.bookkeeper.note_fault(&fault, status);
-        self.finish(slot, fault.outcome, status, now);
+        if self.fail(slot, fault.outcome, status, now) {
+            self.bookkeeper.note_fault(&fault, status);
+        }
+    }
+
+    /// Ends an attempt that did not succeed. Returns whether it was the request's last.
+    fn fail(&mut self, slot: usize, mut outcome: Outcome, status: Option<u16>, now: Nanos) -> bool {
+        let flight = &mut self.state.flights[slot];
+        if outcome.is_drop() && flight.retries > 0 {
+            // The request itself was sent, so it is no drop. But the figures are not the target's.
+            if !self.bookkeeper.ending.problems.iter().any(|problem| problem == LOST_RETRY) {
+                self.bookkeeper.ending.problems.push(LOST_RETRY.into());
+            }
+            outcome = Outcome::Cancelled;
+        } else if !outcome.is_drop() {
+            flight.leave(&mut self.bookkeeper, now);
+            if outcome != Outcome::Cancelled && self.back_off(slot, now) {
+                return false;
+            }
+        }
+        self.finish(slot, outcome, status, now);
+        true
     }
 
     #[inline]
     fn finish(&mut self, slot: usize, outcome: Outcome, status: Option<u16>, now: Nanos) {
-        let Flight { planned, sent, held_back, left, call, .. } = self.state.flights.remove(slot);
+        let Flight { planned, name, sent, held_back, left, retries, call, whereabouts, .. } =
+            self.state.flights.remove(slot);
         self.workload.end(&call, outcome == Outcome::Succeeded);
         let sent = (!outcome.is_drop()).then_some(sent);
-        if sent.is_some() && !left {
-            self.bookkeeper.note_send(now);
+        if let Some(account) = &self.retries {
+            account.end(now.saturating_sub(self.rules.start), retries, outcome == Outcome::Succeeded);
         }
-        let name = self.rules.has_names.then_some(call.owner);
-        self.bookkeeper.finish(&Finished { planned, sent, ended: now, outcome, status, name, held_back });
+        let is_last_unsent = !left || whereabouts == Whereabouts::Nowhere;
+        let attempts = retries + 1 - u32::from(is_last_unsent);
+        self.bookkeeper
+            .finish(&Finished { planned, sent, ended: now, outcome, status, name, held_back }, attempts);
     }
 
     /// Gives up on the flights that `gives_up` picks. One that only ever waited at our cap was never sent.
     fn give_up(&mut self, outcome: Outcome, now: Nanos, gives_up: impl Fn(&Flight, bool) -> bool) {
         let is_capped = |flight: &Flight| match flight.whereabouts {
-            Whereabouts::Waiting { site } => !flight.left && self.pool.capped_at(site) >= Some(flight.sent),
-            Whereabouts::On { .. } => false,
+            Whereabouts::Waiting { site } => {
+                !flight.left && flight.retries == 0 && self.pool.capped_at(site) >= Some(flight.sent)
+            }
+            Whereabouts::On { .. } | Whereabouts::Nowhere => false,
         };
         let picked = self.state.flights.iter().filter(|(_, flight)| gives_up(flight, is_capped(flight)));
         let mut picked: Vec<_> =
@@ -133,22 +171,27 @@ impl Worker {
         picked.sort_unstable();
         for (_, slot, capped) in picked {
             let flight = &self.state.flights[slot];
+            if matches!(flight.whereabouts, Whereabouts::Waiting { .. })
+                && flight.retries > 0
+                && self.pool.is_capped()
+            {
+                self.pool.warnings.insert(HELD_RETRY.into());
+            }
             self.pool.cancel(Ticket { slot: slot as u32, serial: flight.serial }, flight.whereabouts);
-            self.finish(slot, if capped { Outcome::OverCap } else { outcome }, None, now);
+            self.fail(slot, if capped { Outcome::OverCap } else { outcome }, None, now);
         }
     }
 
     #[cold]
     pub(super) fn expire(&mut self, now: Nanos) {
         let timeout = self.rules.timeout;
-        self.give_up(Outcome::TimedOut, now, |flight, _| flight.sent + timeout <= now);
+        self.give_up(Outcome::TimedOut, now, |flight, _| flight.expires <= now);
         while let Some(arrival) = self.state.backlog.pop_front_if(|arrival| arrival.time + timeout <= now) {
             self.never_sent(arrival, Outcome::OverCap, now);
         }
-        let sent = self.state.flights.iter().map(|(_, flight)| flight.sent);
-        let waits = sent.chain(self.state.backlog.front().map(|arrival| arrival.time));
-        self.state.next_expiry =
-            waits.min().map_or(Nanos::MAX, |oldest| (oldest + timeout).max(now + MILLISECOND));
+        let of_flights = self.state.flights.iter().map(|(_, flight)| flight.expires);
+        let expiries = of_flights.chain(self.state.backlog.front().map(|arrival| arrival.time + timeout));
+        self.state.next_expiry = expiries.min().map_or(Nanos::MAX, |first| first.max(now + MILLISECOND));
     }
 
     /// After the last arrival. Returns whether everything has ended.

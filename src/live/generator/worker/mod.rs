@@ -1,7 +1,8 @@
 //! One sending thread: a single loop that admits arrivals when they are due, takes in replies, and sleeps.
-//! It shares nothing with the other threads.
+//! It shares nothing with the other threads but a budget of retries.
 
 mod endings;
+mod retries;
 
 use std::collections::VecDeque;
 use std::io;
@@ -10,6 +11,8 @@ use std::time::Duration;
 
 use mio::Events;
 use slab::Slab;
+
+pub use retries::{Budget, Retries};
 
 use super::bookkeeper::Bookkeeper;
 use super::connection::{End, Readiness, Ticket};
@@ -61,10 +64,18 @@ pub struct Rules {
 struct Flight {
     serial: u32,
     planned: Nanos,
+    /// Its arrival's, which fixes the random choices.
+    key: u64,
+    /// The index of its name, where a run has several.
+    name: Option<u32>,
     /// When it was written, or began to wait for a connection that was opening. Later waits of our own move it on.
     sent: Nanos,
     held_back: bool,
-    /// It has been on a connection.
+    /// When the present attempt times out.
+    expires: Nanos,
+    /// Those that have been allowed, whether or not the last has left.
+    retries: u32,
+    /// The present attempt has been counted.
     left: bool,
     moves: u8,
     /// Its connection had lain open, so the server may have closed it just as the request was on its way.
@@ -75,6 +86,21 @@ struct Flight {
     call: Call,
 }
 
+impl Flight {
+    /// Counts the present attempt, once: when it gets on a connection, or ends without one.
+    #[inline]
+    fn leave(&mut self, bookkeeper: &mut Bookkeeper, now: Nanos) {
+        if std::mem::replace(&mut self.left, true) {
+            return;
+        }
+        if self.retries == 0 {
+            bookkeeper.note_send(now)
+        } else {
+            bookkeeper.ledger.note_retry(self.planned, self.name)
+        }
+    }
+}
+
 pub struct Worker {
     pub rules: Rules,
     pub clock: Clock,
@@ -83,6 +109,7 @@ pub struct Worker {
     pub workload: Box<dyn Workload>,
     pub bookkeeper: Bookkeeper,
     pub arrivals: TimelineArrivals,
+    pub retries: Option<Retries>,
     pub state: State,
 }
 
@@ -94,6 +121,7 @@ pub struct State {
     flights: Slab<Flight>,
     serial: u32,
     next_expiry: Nanos,
+    next_retry: Nanos,
     next_chores: Nanos,
     /// Swapped with the pool's list, so that neither is allocated again.
     ended: Vec<(Ticket, End)>,
@@ -108,6 +136,9 @@ impl Worker {
             let now = self.admit(self.clock.now(), !self.pool.has_free());
             if now >= self.state.next_expiry {
                 self.expire(now);
+            }
+            if now >= self.state.next_retry {
+                self.send_due_retries(now);
             }
             if self.pool.has_due() {
                 self.pool.drive_due(now);
@@ -153,7 +184,7 @@ impl Worker {
             return (now, false);
         }
         let end = if now < self.rules.end { self.rules.end } else { Nanos::MAX };
-        let other = self.state.next_chores.min(self.state.next_expiry).min(end);
+        let other = self.state.next_chores.min(self.state.next_expiry).min(self.state.next_retry).min(end);
         match self.state.next {
             Some(arrival) if arrival.time < other.saturating_add(CHORES_CAN_WAIT) => (arrival.time, true),
             _ => (other, false),
@@ -233,15 +264,18 @@ impl Worker {
         } else {
             None
         };
-        self.bookkeeper.finish(&Finished {
-            planned: arrival.time,
-            sent: None,
-            ended: now,
-            outcome,
-            status: None,
-            name,
-            held_back: false,
-        });
+        self.bookkeeper.finish(
+            &Finished {
+                planned: arrival.time,
+                sent: None,
+                ended: now,
+                outcome,
+                status: None,
+                name,
+                held_back: false,
+            },
+            0,
+        );
     }
 
     #[inline]
@@ -269,7 +303,11 @@ impl Worker {
         entry.insert(Flight {
             serial,
             planned: arrival.time,
+            key: arrival.key,
+            name: self.rules.has_names.then_some(call.owner),
             sent,
+            expires: sent + self.rules.timeout,
+            retries: 0,
             held_back,
             left,
             moves: 0,
@@ -281,6 +319,9 @@ impl Worker {
         self.state.next_expiry = self.state.next_expiry.min(sent + self.rules.timeout);
         if left {
             self.bookkeeper.note_send(sent);
+        }
+        if let Some(retries) = &self.retries {
+            retries.begin(sent.saturating_sub(self.rules.start));
         }
         left
     }

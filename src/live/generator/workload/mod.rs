@@ -45,6 +45,13 @@ impl Call {
         Self { request, owner, detour: None }
     }
 
+    /// A retry is the same request as the first attempt was, before any redirect.
+    pub fn start_over(&mut self) {
+        if let Some(detour) = self.detour.take() {
+            self.request = detour.first;
+        }
+    }
+
     fn detour(&mut self) -> &mut Detour {
         let first = self.request.clone();
         self.detour.get_or_insert_with(|| Box::new(Detour { first, redirects: 0, cookies: Jar::default() }))
