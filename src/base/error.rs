@@ -134,6 +134,10 @@ impl Error {
         self
     }
 
+    pub(crate) fn remedy(&self) -> Option<&str> {
+        self.0.help.as_deref()
+    }
+
     pub(crate) fn message(&self) -> &str {
         &self.0.message
     }

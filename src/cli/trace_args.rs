@@ -3,19 +3,22 @@
 use std::path::PathBuf;
 
 use super::output;
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::input;
 use crate::base::numeric::highest;
-use crate::base::units::{Seconds, readable};
+use crate::base::units::{Seconds, readable, readable_duration};
 use crate::config::Flags;
 use crate::experiment::RangeQuery;
-use crate::load::trace::{self, ReadOptions, Samples, Shape, Trace};
+use crate::load::trace::{self, Parts, ReadOptions, Samples, Shape, Trace};
 
 #[derive(clap::Args)]
 pub struct TraceArgs {
     /// Counts or rates over time, a log, or any file with a row per request; - reads standard input
     #[arg(value_name = "TRACE")]
     pub path: PathBuf,
+    /// Further files of the same trace, such as rotated logs. A folder or an archive stands for the files in it
+    #[arg(value_name = "MORE", conflicts_with = "query")]
+    pub more: Vec<PathBuf>,
     /// One unit of the file's time is this long, and its rates are per that unit [default: 1s]
     #[arg(long, value_name = "D", value_parser = Seconds::parse_positive, help_heading = "Trace")]
     pub time_unit: Option<Seconds>,
@@ -37,9 +40,15 @@ pub struct TraceArgs {
 impl TraceArgs {
     /// Reads the whole trace and prints the notes.
     pub fn open(&self) -> Result<Trace> {
-        let (name, reader) = self.query.open(&self.path)?;
-        let trace =
-            output::noting(|notes| trace::read_shaped(&name, reader, &self.reading, &self.shape(), notes))?;
+        let parts = self.parts()?;
+        let trace = output::noting(|notes| trace::read_parts(parts, &self.reading, &self.shape(), notes))
+            .map_err(with_command)?;
+        if trace.points.is_some() {
+            output::note(&format!(
+                "this command needs even rows, and takes one every {}",
+                readable_duration(trace.step)
+            ));
+        }
         let given = trace.points.iter().flatten().fold(0.0, |peak, point| point.1.max(peak));
         let kept = highest(&trace.values);
         if kept < 0.9 * given {
@@ -56,6 +65,15 @@ impl TraceArgs {
     pub fn stream(&self) -> Result<Samples<'static>> {
         let (name, reader) = self.query.open(&self.path)?;
         output::noting(|notes| Samples::open(&name, reader, &self.reading, &self.shape(), notes))
+            .map_err(with_command)
+    }
+
+    fn parts(&self) -> Result<Parts<'static>> {
+        if self.more.is_empty() && !self.path.is_dir() {
+            let (name, reader) = self.query.open(&self.path)?;
+            return Ok(Parts::of_stream(&name, reader));
+        }
+        Parts::of_paths(&[std::slice::from_ref(&self.path), &self.more].concat())
     }
 
     /// What to call the trace. A server's URL may hold credentials, so it is left out.
@@ -68,4 +86,11 @@ impl TraceArgs {
             [self.time_unit, self.from, self.to, self.step].map(|given| given.map(|seconds| seconds.0));
         Shape { time_unit, from, to, step }
     }
+}
+
+/// Where flags would settle a doubt, shows the command that was typed with those added.
+fn with_command(error: Error) -> Error {
+    let mut typed = vec!["loadtide".to_owned()];
+    typed.extend(std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()));
+    trace::with_command(error, &input::redact_command(&typed))
 }

@@ -1,12 +1,16 @@
 //! Traces, extraction and synthesis, tested on the real binary.
 
+mod cases;
 mod check;
 mod dialects;
 mod fit;
 mod formats;
+mod guesses;
 mod paper;
+mod producers;
 mod refusals;
 mod repairs;
+mod several;
 #[path = "../support/mod.rs"]
 mod support;
 mod synth;

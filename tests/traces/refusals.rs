@@ -56,7 +56,7 @@ fn files_without_a_trace() {
     convert("", "time,requests\n0,5\n").refused(&["two rows"]);
     convert("", "time,requests\n0,\n60,\n").refused(&["no row has a value"]);
     convert("", "time\n0\n60\n120\n180\n240\n").refused(&["no column holds values", "--per-request"]);
-    convert("", b"PK\x03\x04....").refused(&["save the sheet as CSV"]);
+    convert("", b"PK\x03\x04....").refused(&["zip data is damaged"]);
     convert("", "{\"data\": [\n{\"time\": 0,}\n]}").refused(&["input:2", "malformed"]);
 }
 

@@ -71,7 +71,7 @@ macro_rules! settings {
             fn declared() -> Vec<$crate::base::settings::Setting> {
                 let defaults = Self::default();
                 let own = vec![$(
-                    $crate::base::settings::Setting::new(stringify!($field), concat!($($help),+), &defaults.$field)
+                    $crate::base::settings::Setting::new($crate::base::settings::key_of(stringify!($field)), concat!($($help),+), &defaults.$field)
                         $($(.$method($($($argument),*)?))+)?,
                 )*];
                 [own, $($(<$part_type as $crate::base::settings::Settings>::declared(),)+)?].concat()
@@ -84,7 +84,7 @@ macro_rules! settings {
                 key: &$crate::base::settings::Key,
             ) -> $crate::base::error::Result<()> {
                 $(
-                    if setting.name == stringify!($field) {
+                    if setting.name == $crate::base::settings::key_of(stringify!($field)) {
                         self.$field = setting.read(given, key)?;
                     }
                 )*
@@ -106,6 +106,11 @@ macro_rules! settings {
     (@default $default:expr) => { $default };
 }
 pub(crate) use settings;
+
+/// A field that has the name of a keyword, as `r#where` has, is known by the bare word.
+pub fn key_of(field: &'static str) -> &'static str {
+    field.trim_start_matches("r#")
+}
 
 /// Each setting with its value, less those that have none.
 pub fn paired(declared: Vec<Setting>, written: Vec<Option<Given>>) -> Vec<(Setting, Given)> {

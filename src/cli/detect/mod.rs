@@ -71,7 +71,11 @@ impl Args {
     pub fn run(self) -> Result<Exit> {
         self.check()?;
         let model = self.model.as_deref().map(|path| self.open_model(path)).transpose()?;
-        if self.labels.is_none() && !self.plot.is_wanted() && is_pipe(&self.trace.path) {
+        if self.labels.is_none()
+            && !self.plot.is_wanted()
+            && is_pipe(&self.trace.path)
+            && self.trace.more.is_empty()
+        {
             self.follow(model)?;
         } else {
             self.read_whole(model)?;

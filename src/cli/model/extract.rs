@@ -196,7 +196,9 @@ impl Args {
             return Err(Error::input("only the high-level method writes hl-DLIM's TOML")
                 .help("end the name in .dlim, or give --method high-level"));
         }
-        if is_same_file(&self.out, &self.trace.path) || self.out_is("csv") {
+        if self.trace.more.iter().chain([&self.trace.path]).any(|path| is_same_file(&self.out, path))
+            || self.out_is("csv")
+        {
             return Err(Error::input(format!(
                 "{} is the name of a trace, not of a model",
                 self.out.display()

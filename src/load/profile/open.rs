@@ -60,6 +60,7 @@ impl Format {
         match extension.to_str() {
             Some("dlim") => Self::Dlim,
             Some("toml") => Self::HighLevel,
+            _ if head.text.contains("<testResults") => Self::Trace,
             _ if first.starts_with('<') && !first[1..].starts_with(|c: char| c.is_ascii_digit()) => {
                 Self::Dlim
             }

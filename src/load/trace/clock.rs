@@ -141,14 +141,18 @@ impl Clock {
         matches!(self.format, Format::Number { epoch: false, .. })
     }
 
+    /// Whether the times that have been read are dates, or count from 1970.
+    pub fn is_on_calendar(&self) -> bool {
+        self.has_days || matches!(self.format, Format::Number { epoch: true, .. })
+    }
+
     /// A time as a date, if the column's times are tied to the calendar.
     pub fn date(&self, time: i64) -> Option<ZonedDateTime> {
-        let known = self.has_days || matches!(self.format, Format::Number { epoch: true, .. });
         let named = self.first_offset.and_then(|seconds| Offset::from_seconds(seconds).ok());
         let zone = named.filter(|_| self.zone == TimeZone::UTC).map_or(self.zone.clone(), TimeZone::fixed);
         Timestamp::from_nanosecond(time.into())
             .ok()
-            .filter(|_| known)
+            .filter(|_| self.is_on_calendar())
             .map(|moment| moment.to_zoned_datetime(zone))
     }
 
@@ -168,8 +172,11 @@ impl Clock {
 
     pub fn read(&mut self, cell: &str, mark: DecimalMark) -> Result<Reading> {
         let spelled = match &self.format {
-            &Format::Number { power, .. } => {
-                let time = number::plain(cell, mark).and_then(|plain| scaled(&plain, power));
+            &Format::Number { power, epoch } => {
+                // A spreadsheet that writes decimal commas leaves alone a time that it took for text.
+                let plain = number::plain(cell, mark)
+                    .or_else(|| number::plain(cell, DecimalMark::Point).filter(|_| epoch));
+                let time = plain.and_then(|plain| scaled(&plain, power));
                 let time = within_reach(time.ok_or_else(|| self.no_time(cell))?, cell)?;
                 return Ok(Reading { time, if_month_first: time });
             }
@@ -199,9 +206,7 @@ impl Clock {
     /// The usual seconds between these times if they keep to a grid, as those of a series do and those of
     /// single requests do not. A single time has a spacing of 0.
     pub fn even_spacing(mut self, cells: &[&str]) -> Option<f64> {
-        let mark = cells.iter().find_map(|cell| number::proven_mark(cell)).unwrap_or(DecimalMark::Point);
-        let mut times: Vec<i64> =
-            cells.iter().filter_map(|cell| Some(self.read(cell, mark).ok()?.time)).collect();
+        let mut times = self.readable(cells);
         times.sort_unstable();
         let mut steps: Vec<i64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
         steps.sort_unstable();
@@ -213,6 +218,17 @@ impl Clock {
         let near = steps.iter().filter(|&&step| (step - usual).abs() <= usual / 10).count();
         let on_minutes = steps.iter().all(|step| step % (60 * SECOND) == 0);
         (usual > 0 && (near * 10 >= steps.len() * 7 || on_minutes)).then(|| to_seconds(usual))
+    }
+
+    /// Whether most of these times have a fraction of a second.
+    pub fn has_fine_times(mut self, cells: &[&str]) -> bool {
+        let times = self.readable(cells);
+        times.iter().filter(|&time| time % SECOND != 0).count() * 2 > times.len()
+    }
+
+    fn readable(&mut self, cells: &[&str]) -> Vec<i64> {
+        let mark = cells.iter().find_map(|cell| number::proven_mark(cell)).unwrap_or(DecimalMark::Point);
+        cells.iter().filter_map(|cell| Some(self.read(cell, mark).ok()?.time)).collect()
     }
 
     fn no_time(&self, cell: &str) -> Error {
@@ -315,7 +331,7 @@ impl Format {
                 );
             }
         }
-        let words = super::columns::words(name);
+        let words = super::names::words(name);
         let says = |names: &[&str]| words.iter().any(|word| names.contains(&word.as_str()));
         let power = match numbers.get(numbers.len() / 2).unwrap_or(&0.0) / EPOCH_FROM {
             _ if says(&["ns", "nanos", "nanoseconds"]) => 0,
@@ -354,8 +370,19 @@ fn by_pattern(pattern: &str, cell: &str, years: &mut Years) -> Option<Spelled> {
         let local = offset.to_datetime(moment);
         return Some(spelled(Some(local.date()), local.time(), Some(offset.seconds())));
     }
-    let has_day = parts.day().is_some() || parts.day_of_year().is_some();
-    let date = if has_day && parts.year().is_none() {
+    // A month or a year stands for its first day.
+    let has_week = ["%U", "%W", "%V"].iter().any(|week| pattern.contains(week));
+    if has_week {
+        parts.set_weekday(parts.weekday().or(Some(jiff::civil::Weekday::Monday)));
+    } else if parts.day().is_none()
+        && parts.day_of_year().is_none()
+        && (parts.month().is_some() || parts.year().is_some())
+    {
+        parts.set_month(parts.month().or(Some(1))).ok()?;
+        parts.set_day(Some(1)).ok()?;
+    }
+    let has_day = has_week || parts.day().is_some() || parts.day_of_year().is_some();
+    let date = if has_day && !has_week && parts.year().is_none() {
         parts.set_year(Some(Years::LEAP_YEAR)).ok()?;
         Some(years.place(parts.to_date().ok()?)?)
     } else if has_day {

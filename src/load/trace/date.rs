@@ -60,6 +60,9 @@ const ZONES: [(f32, &[&str]); 14] = [
 const LONGEST: usize = 96;
 
 pub fn parse(text: &str) -> Option<Spelled> {
+    if let Some(spelled) = rfc_3339(text.as_bytes()) {
+        return Some(spelled);
+    }
     let text = text.strip_prefix('[').and_then(|inner| inner.strip_suffix(']')).unwrap_or(text);
     if text.len() > LONGEST {
         return None;
@@ -67,7 +70,10 @@ pub fn parse(text: &str) -> Option<Spelled> {
     // A zone's name in brackets only repeats the offset before it.
     let text = text.split(['[', '(']).next()?.trim();
     let Some(start) = clock_start(text) else {
-        return basic(text).or_else(|| Some(Spelled { day: Some(day(text)?), clock: None, offset: None }));
+        let alone = || {
+            Some(Spelled { day: Some(day(text).or_else(|| month_alone(text))?), clock: None, offset: None })
+        };
+        return basic(text).or_else(alone);
     };
     let mut rest = &text[start..];
     let clock = Some(clock(&mut rest)?);
@@ -78,6 +84,61 @@ pub fn parse(text: &str) -> Option<Spelled> {
         (before, after) => Some(day(&format!("{before} {after}"))?),
     };
     Some(Spelled { day, clock, offset })
+}
+
+/// `2024-03-01T14:05:00.123+01:00` and its near kin. Most logs write this, so it has a quick way of its own.
+fn rfc_3339(text: &[u8]) -> Option<Spelled> {
+    let [_, _, _, _, b'-', _, _, b'-', _, _, b'T' | b' ', _, _, b':', _, _, b':', _, _, rest @ ..] = text
+    else {
+        return None;
+    };
+    let two = |digits: &[u8]| match digits {
+        [tens @ b'0'..=b'9', ones @ b'0'..=b'9', ..] => Some(i32::from((tens - b'0') * 10 + ones - b'0')),
+        _ => None,
+    };
+    let year = two(text)? * 100 + two(&text[2..])?;
+    let date = Date::new(year as i16, two(&text[5..])? as i8, two(&text[8..])? as i8).ok()?;
+    let hour = two(&text[11..]).filter(|&hour| hour < 24)?;
+    let minute = two(&text[14..]).filter(|&minute| minute < 60)?;
+    let second = two(&text[17..]).filter(|&second| second < 60)?;
+    let mut clock = i64::from(hour * 3_600 + minute * 60 + second) * 1_000_000_000;
+    let mut rest = rest;
+    if let [b'.', fraction @ ..] = rest {
+        let mut worth = 100_000_000;
+        rest = fraction;
+        while let [digit @ b'0'..=b'9', more @ ..] = rest {
+            clock += i64::from(digit - b'0') * worth;
+            worth /= 10;
+            rest = more;
+        }
+    }
+    let offset = match rest {
+        [] => None,
+        [b'Z'] => Some(0),
+        [sign @ (b'+' | b'-'), _, _, b':', _, _] => {
+            let hours = two(&rest[1..]).filter(|&hours| hours <= 18)?;
+            let minutes = two(&rest[4..]).filter(|&minutes| minutes < 60)?;
+            Some((hours * 3_600 + minutes * 60) * if *sign == b'-' { -1 } else { 1 })
+        }
+        _ => return None,
+    };
+    Some(Spelled { day: Some(Day::Plain(date)), clock: Some(clock), offset })
+}
+
+/// The number of an English month, from its name in lower case or three letters or more of that.
+pub fn month_named(word: &str) -> Option<i8> {
+    let index = MONTHS.iter().position(|name| word.len() >= 3 && name.starts_with(word))?;
+    Some(index as i8 + 1)
+}
+
+/// `2024-03`, `03/2024` and `Mar 2024` stand for the first of the month.
+fn month_alone(text: &str) -> Option<Day> {
+    let (first, second) = text.split_once(['-', '/', ' '])?;
+    let is_year = |part: &str| part.len() == 4 && (part.starts_with("19") || part.starts_with("20"));
+    let (year, month) = if is_year(first) { (first, second) } else { (second, first) };
+    let numbered = || month.parse().ok().filter(|_| month.len() == 2 && !text.contains(' '));
+    let month = month_named(&month.to_lowercase()).or_else(numbered)?;
+    Date::new(year.parse().ok().filter(|_| is_year(year))?, month, 1).ok().map(Day::Plain)
 }
 
 /// Digits alone, as in 20240301, 2024030110, 202403011000 and 20240301100000.
@@ -107,7 +168,7 @@ fn take<'a>(rest: &mut &'a str, wanted: impl Fn(char) -> bool) -> &'a str {
 }
 
 /// The hour is the first run of one or two digits before a colon; in an access log the year has one too.
-fn clock_start(text: &str) -> Option<usize> {
+pub fn clock_start(text: &str) -> Option<usize> {
     text.match_indices(':').find_map(|(colon, _)| {
         let digits = text[..colon].bytes().rev().take_while(u8::is_ascii_digit).count();
         (1..=2).contains(&digits).then(|| colon - digits)
@@ -189,8 +250,8 @@ fn day(text: &str) -> Option<Day> {
         }
         let word = take(&mut rest, char::is_alphabetic).to_lowercase();
         let abbreviates = |name: &&str| word.len() >= 3 && name.starts_with(&word);
-        if let Some(index) = MONTHS.iter().position(abbreviates) {
-            month = Some(index as i8 + 1);
+        if let Some(number) = month_named(&word) {
+            month = Some(number);
         } else if !FILLERS.contains(&word.as_str()) && !WEEKDAYS.iter().any(abbreviates) {
             return None;
         }

@@ -1,10 +1,11 @@
 //! Rows that have the same time.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 
-use super::columns::added_counters;
-use super::records::{Record, Records};
-use super::{Duplicates, Values};
+use super::file::Record;
+use super::records::Records;
+use super::value_columns::added_counters;
+use super::{Duplicates, Values, doubt};
 use crate::base::error::{Error, Result};
 use crate::base::units::grouped;
 
@@ -21,6 +22,9 @@ pub fn merge(
     if rule == Some(Duplicates::Refuse) {
         return Err(refusal(source, second.line));
     }
+    if rule.is_none() {
+        check_files_agree(rows, source)?;
+    }
     // Rows that all count 1 are single requests, which may well be alike.
     let adds = source.kind == Some(Values::Count) && !source.counter;
     let rule = rule.or((adds && rows.iter().all(|row| row.value == 1.0)).then_some(Duplicates::Sum));
@@ -33,7 +37,7 @@ pub fn merge(
         return Err(added_counters().at(source.place(pair[1].line)));
     }
     let value = |group: &[Record]| {
-        let is_gap = adds_series && !source.missing_is_zero && lacks_series(group);
+        let is_gap = adds_series && !source.missing_is_zero() && lacks_series(group);
         if is_gap { f64::NAN } else { combine(group, rule, adds) }
     };
     *rows = groups.map(|group| Record { value: value(group), ..group[0] }).collect();
@@ -46,11 +50,29 @@ pub fn merge(
         None => "they were averaged, or added where their labels differ",
     };
     notes.push(format!(
-        "{}: duplicate times in {} of its rows, first on line {}; {action} (--duplicates)",
+        "{}: duplicate times in {} of its rows, first on {}; {action} (--duplicates)",
         source.name(),
         grouped((before - rows.len()) as u64),
-        second.line
+        source.line_name(second.line)
     ));
+    Ok(())
+}
+
+/// Exports that overlap repeat their rows. Files that differ at one time are of two hosts, or one was cut short.
+fn check_files_agree(rows: &[Record], source: &Records) -> Result<()> {
+    for group in rows.chunk_by(|a, b| a.time == b.time).filter(|group| group.len() > 1) {
+        let mut first_of_series = HashMap::new();
+        for row in group.iter().filter(|row| !row.value.is_nan()) {
+            let first: &Record = first_of_series.entry(row.series).or_insert(row);
+            if first.value != row.value && source.file_of(first.line) != source.file_of(row.line) {
+                let message = format!("{} has another value for this row's time", source.place(first.line));
+                let advice = "keep one of the two with --duplicates first or last, or add up the files";
+                return Err(
+                    doubt::settled_by(message, advice, &["--duplicates", "sum"]).at(source.place(row.line))
+                );
+            }
+        }
+    }
     Ok(())
 }
 

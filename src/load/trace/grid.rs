@@ -33,6 +33,8 @@ pub fn step(times: &[i64]) -> Option<f64> {
                 && place(times[times.len() - 1]).round() == places
         };
         let is_exact = distances.iter().all(|&distance| distance as f64 % measured == 0.0);
+        // Months are whole days apart and differ in length, which is no jitter of a clock.
+        let is_exact = is_exact || distances.iter().all(|distance| distance % DAY == 0);
         // Rows stamped 59.98 s and 60.03 s apart were meant to be a minute apart.
         let round =
             [60 * SECOND, SECOND, SECOND / 1000].map(|unit| (measured / unit as f64).round() * unit as f64);

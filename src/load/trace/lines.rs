@@ -1,13 +1,13 @@
 //! Bytes to numbered lines of text, each handed on as soon as it has arrived.
 
 use std::collections::VecDeque;
-use std::io::{self, BufRead, BufReader, Cursor, Read};
-use std::path::{Path, PathBuf};
+use std::io::{self, BufRead, BufReader, Read};
+use std::path::PathBuf;
 
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
-use flate2::read::MultiGzDecoder;
 
+use super::unpack::{Part, peek, unreadable};
 use crate::base::error::{Error, Place, Result};
 use crate::base::input::{self, MAX_FILE_BYTES};
 
@@ -19,6 +19,9 @@ pub struct Line {
 
 pub struct Lines<'a> {
     path: PathBuf,
+    /// What the file is, if these are lines of CSV that were made from it.
+    pub made_from: Option<&'static str>,
+    pub is_one_of_several: bool,
     reader: BufReader<Box<dyn Read + 'a>>,
     /// Lines that were looked at and put back.
     returned: VecDeque<Line>,
@@ -27,36 +30,25 @@ pub struct Lines<'a> {
     after_return: bool,
 }
 
-const GZIP: &[u8] = b"\x1f\x8b";
-
-/// The first bytes of files that are not text, what they are, and what to do.
-const BINARY: [(&[u8], &str, &str); 6] = [
-    (b"PK\x03\x04", "a zip archive or a spreadsheet", "unpack it, or save the sheet as CSV"),
-    (b"\xd0\xcf\x11\xe0", "a spreadsheet", "save the sheet as CSV"),
-    (b"PAR1", "a Parquet file", "export it as CSV"),
-    (b"BZh9", "compressed with bzip2", "pipe it through bzcat and give - as the file"),
-    (b"\xfd7zX", "compressed with xz", "pipe it through xzcat and give - as the file"),
-    (b"\x28\xb5\x2f\xfd", "compressed with zstd", "pipe it through zstdcat and give - as the file"),
-];
-
 impl<'a> Lines<'a> {
-    pub fn new(path: &Path, reader: impl Read + 'a) -> Result<Self> {
-        let unreadable = |cause| unreadable(path, &cause);
-        let (mut head, mut reader) = peek(Box::new(reader)).map_err(unreadable)?;
-        if head.starts_with(GZIP) {
-            (head, reader) = peek(Box::new(MultiGzDecoder::new(reader))).map_err(unreadable)?;
-        }
-        if let Some((_, what, remedy)) = BINARY.iter().find(|(start, _, _)| head.starts_with(start)) {
-            let place = Place::file(input::display_name(path));
-            return Err(Error::input(format!("the file is {what}, not text")).at(place).help(*remedy));
-        }
+    pub fn new(part: Part<'a>) -> Result<Self> {
+        let Part { path, text, made_from, is_one_of_several } = part;
+        let (head, mut reader) = peek(text).map_err(|cause| unreadable(&path, cause))?;
         let marked =
             Encoding::for_bom(&head).map(|(encoding, _)| encoding).filter(|&encoding| encoding != UTF_8);
         if let Some(utf16) = marked.or_else(|| input::unmarked_utf16(&head)) {
             reader = Box::new(DecodeReaderBytesBuilder::new().encoding(Some(utf16)).build(reader));
         }
         let reader = BufReader::with_capacity(1 << 16, reader);
-        Ok(Self { path: path.to_owned(), reader, returned: VecDeque::new(), count: 0, after_return: false })
+        Ok(Self {
+            path,
+            made_from,
+            is_one_of_several,
+            reader,
+            returned: VecDeque::new(),
+            count: 0,
+            after_return: false,
+        })
     }
 
     pub fn name(&self) -> String {
@@ -108,7 +100,7 @@ impl<'a> Lines<'a> {
                 Ok([]) => return Ok(Some(bytes).filter(|bytes| !bytes.is_empty())),
                 Ok(buffer) => buffer,
                 Err(cause) if cause.kind() == io::ErrorKind::Interrupted => continue,
-                Err(cause) => return Err(unreadable(&self.path, &cause)),
+                Err(cause) => return Err(unreadable(&self.path, cause)),
             };
             if std::mem::take(&mut self.after_return) && buffer[0] == b'\n' {
                 self.reader.consume(1);
@@ -130,27 +122,5 @@ impl<'a> Lines<'a> {
                     .help("check that this is the file you meant"));
             }
         }
-    }
-}
-
-/// The first four bytes, or fewer if a line ends sooner, and a reader that still yields them.
-fn peek<'a>(mut reader: Box<dyn Read + 'a>) -> io::Result<(Vec<u8>, Box<dyn Read + 'a>)> {
-    let mut head = Vec::new();
-    while head.len() < 4 && !(head.len() >= 2 && head.ends_with(b"\n") && !head.contains(&0)) {
-        if reader.by_ref().take(1).read_to_end(&mut head)? == 0 {
-            break;
-        }
-    }
-    Ok((head.clone(), Box::new(Cursor::new(head).chain(reader))))
-}
-
-fn unreadable(path: &Path, cause: &io::Error) -> Error {
-    match cause.kind() {
-        io::ErrorKind::UnexpectedEof | io::ErrorKind::InvalidInput | io::ErrorKind::InvalidData => {
-            Error::input(format!("the gzip data is damaged or cut short: {cause}"))
-                .at(Place::file(input::display_name(path)))
-                .help("fetch the file again, or pipe what is left through zcat and give - as the file")
-        }
-        _ => Error::unreadable(path, cause),
     }
 }

@@ -1,33 +1,50 @@
 //! A regular load series, read from whatever users have.
 //!
-//! Bytes become `lines`, a format turns lines into `records`, and records become a [`Trace`]: by `series`
-//! if they carry values, by `requests` if each is one request.
+//! `unpack` makes texts of files and archives, and one of the `formats` makes a table of a text's `lines`. What its columns
+//! mean is its `layout`, which `producers` know or the data shows. Its rows become `records`, and those a [`Trace`]: by
+//! `series` if they carry values, by `requests` if they are single requests.
 
 mod clock;
-mod columns;
 mod date;
+mod date_parts;
+mod doubt;
 mod duplicates;
+mod file;
+mod filter;
 mod formats;
 mod grid;
+mod head;
+mod known;
+mod layout;
 mod lines;
+mod metrics;
+mod names;
 mod number;
 mod options;
+mod producers;
 mod read;
 mod records;
 mod requests;
 mod resample;
+mod selection;
 mod series;
 mod stream;
+mod time_column;
+mod unpack;
+mod value_columns;
+mod wide;
 mod write;
 mod years;
 
 use jiff::ZonedDateTime;
 use serde::{Deserialize, Serialize};
 
+pub use doubt::with_command;
 pub use options::{DateOrder, DecimalMark, Duplicates, Gaps, ReadOptions, Shape};
-pub use read::read_shaped;
+pub use read::{read_parts, read_shaped};
 pub use requests::read_request_times;
 pub use stream::Samples;
+pub use unpack::Parts;
 
 /// The most intervals in a trace, and the most rows of values in a file: over a year of seconds.
 pub const MAX_INTERVALS: usize = 40_000_000;

@@ -49,9 +49,37 @@ pub fn seconds_in(unit: &str) -> Option<f64> {
     }
 }
 
+/// A cell as an amount of load, and the seconds that it is per if it names them.
+pub fn load(cell: &str, mark: DecimalMark) -> Result<(f64, Option<f64>)> {
+    const REMEDY: &str = "correct it, or empty the cell to mark a gap";
+    /// Sums and squares of values stay finite.
+    const MAX_VALUE: f64 = 1e18;
+    if let Ok(count) = cell.parse::<u32>() {
+        return Ok((count.into(), None));
+    }
+    let found =
+        Quantity::of(cell).and_then(|found| Some((parse(found.digits, mark)? * found.factor, found.per)));
+    let fault = |what: &str| Error::input(format!("`{cell:.60}` {what}"));
+    match found {
+        Some((value, _)) if value < 0.0 => Err(fault("is negative, which no load is").help(REMEDY)),
+        Some((value, _)) if value > MAX_VALUE => Err(fault("is above the limit of 10¹⁸").help(REMEDY)),
+        Some((value, per)) => Ok((value.abs(), per)),
+        None if is_number(cell) => Err(fault("has another decimal mark than the rows before it")
+            .help("write all numbers the same way, or say which is meant with --decimal-mark")),
+        None => Err(fault("is not a finite number").help(REMEDY)),
+    }
+}
+
 /// Near enough to tell the magnitude, before the file's decimal mark is known.
 pub fn loosely(cell: &str) -> Option<f64> {
     parse(cell, DecimalMark::Point).or_else(|| parse(cell, DecimalMark::Comma))
+}
+
+/// A whole number that is not negative, however it is formatted. `1.440` is taken for 1,440.
+pub fn whole(cell: &str) -> Option<u64> {
+    let readings = [DecimalMark::Point, DecimalMark::Comma].map(|mark| parse(cell, mark));
+    let whole = readings.into_iter().flatten().filter(|number| number.fract() == 0.0 && *number >= 0.0);
+    whole.map(|number| number as u64).max()
 }
 
 /// Whether a cell is a number under either decimal mark.

@@ -9,12 +9,18 @@ settings! {
         /// Whether a trace's values are requests a second, or counts of the interval that starts at the row's time
         #[setting(heading("Trace"), unset("by the column's name"))]
         values: Option<Values>,
-        /// The column or JSON key that holds the time, by name or by number from 1
+        /// The column or JSON key that holds the time, by name or by number from 1; A+B joins the parts of a date
         #[setting(heading("Trace"), value_name("COLUMN"))]
         time_column: Option<String>,
-        /// The column, JSON key or Prometheus series that holds the values; A+B adds two columns
+        /// The column, JSON key or Prometheus series that holds the values; A+B, A..B and A* add columns
         #[setting(heading("Trace"), value_name("COLUMN"))]
         value_column: Option<String>,
+        /// Keep only the rows that meet a condition: COLUMN=VALUE, COLUMN!=VALUE, or COLUMN~PATTERN with a regular expression
+        #[setting(heading("Trace"), value_name("CONDITION"))]
+        r#where: Option<Vec<String>>,
+        /// Of a folder, an archive or a workbook, read only the files or the sheet with this in their name
+        #[setting(heading("Trace"), value_name("TEXT"), alias("sheet"))]
+        member: Option<String>,
         /// Each row is one request, whatever its other columns hold
         #[setting(heading("Trace"), conflicts("values"), conflicts("value_column"), conflicts("counter"))]
         per_request: bool,

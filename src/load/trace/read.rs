@@ -3,8 +3,10 @@
 use std::io::Read;
 use std::path::Path;
 
+use super::layout::Wanted;
 use super::records::Records;
-use super::{ReadOptions, Shape, Trace, requests, series};
+use super::unpack::Parts;
+use super::{ReadOptions, Shape, Trace, Values, doubt, requests, series};
 use crate::base::error::{Error, Place, Result};
 
 /// `path` names the stream in messages. What was understood, assumed or repaired is added to `notes`.
@@ -16,23 +18,26 @@ pub fn read_shaped(
     shape: &Shape,
     notes: &mut Vec<String>,
 ) -> Result<Trace> {
-    let mut source = Records::open(path, reader, options, shape.time_unit, false, notes)?;
+    read_parts(Parts::of_stream(path, reader), options, shape, notes)
+}
+
+/// As [`read_shaped`], with any number of files as one trace.
+pub fn read_parts(
+    parts: Parts,
+    options: &ReadOptions,
+    shape: &Shape,
+    notes: &mut Vec<String>,
+) -> Result<Trace> {
+    let mut source =
+        Records::open(parts, Wanted { options, time_unit: shape.time_unit, live: false }, notes)?;
+    let options = &source.options().clone();
     let first_note = notes.len();
     let mut trace = match source.kind {
         Some(kind) => series::read(&mut source, kind, options, shape.step, notes)?,
         None => requests::count(&mut source, shape.step, options, notes)?,
     };
     notes.insert(first_note, source.describe());
-    if source.may_be_counter()
-        && trace.values.len() > 5
-        && trace.values.is_sorted()
-        && trace.values.first() < trace.values.last()
-    {
-        notes.push(format!(
-            "{}: the values never fall; if they are a running total, give --counter",
-            source.name()
-        ));
-    }
+    check_running_total(&trace, &source, notes)?;
     let in_file = |error: Error| error.at(Place::file(source.name()));
     if shape.from.is_some() || shape.to.is_some() {
         trace = trace.cut(shape.from.unwrap_or(0.0), shape.to.unwrap_or(f64::MAX)).map_err(in_file)?;
@@ -41,4 +46,42 @@ pub fn read_shaped(
         Some(step) => trace.resampled(step, notes).map_err(in_file),
         None => Ok(trace),
     }
+}
+
+/// Counts that never fall may be a running total. That is refused if their name or their height says so too.
+fn check_running_total(trace: &Trace, source: &Records, notes: &mut Vec<String>) -> Result<()> {
+    /// Fewer counts than this may rise by chance.
+    const ENOUGH_ROWS: usize = 6;
+    /// A load does not stand this many times above its mean rise without ever falling.
+    const HIGH_START: f64 = 100.0;
+    let values = &trace.values;
+    let is_series = source.kind == Some(Values::Count);
+    let Some(measure) = source.guessed_measure().filter(|_| is_series && values.len() >= ENOUGH_ROWS) else {
+        return Ok(());
+    };
+    let rise = (values[values.len() - 1] - values[0]) / values.len() as f64;
+    // One step from a level to a higher one is no running total.
+    let rises = values.windows(2).filter(|pair| pair[1] > pair[0]).count();
+    if !values.is_sorted() || rises * 2 < values.len() {
+        return Ok(());
+    }
+    let measure = measure.to_lowercase();
+    // A ramp that was made up rises evenly, give or take its rounding.
+    let is_ramp = values.windows(2).all(|pair| (pair[1] - pair[0] - (values[1] - values[0])).abs() <= 1.0);
+    if ["_total", "counter", "cum"].iter().any(|part| measure.contains(part))
+        || (values[0] > HIGH_START * rise && !is_ramp)
+    {
+        let advice = "say with --counter that they are, or with --values count that they are not";
+        let error = doubt::settled_by(
+            "the values never fall, so they seem to be a running total",
+            advice,
+            &["--counter"],
+        );
+        return Err(error.at(Place::file(source.name())));
+    }
+    notes.push(format!(
+        "{}: the values never fall; if they are a running total, give --counter",
+        source.name()
+    ));
+    Ok(())
 }

@@ -4,10 +4,12 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use super::clock::{SECOND, to_seconds};
-use super::records::{Record, Records};
+use super::file::Record;
+use super::layout::Wanted;
+use super::records::Records;
+use super::unpack::Parts;
 use super::{MAX_INTERVALS, ReadOptions, Trace, Values, grid};
 use crate::base::error::{Error, Place, Result};
-use crate::base::input;
 use crate::base::units::{Nanos, grouped, readable_duration, to_nanos};
 
 /// The most requests that are kept one by one, at 8 bytes each.
@@ -39,7 +41,7 @@ impl Intervals {
 
 /// An interval that is not empty.
 struct Counted {
-    requests: u64,
+    requests: f64,
     first_line: u32,
 }
 
@@ -52,7 +54,7 @@ struct Stamp {
 
 /// Whether times count from the start of a run, so that the wait for the first request belongs to it.
 pub fn counts_from_zero(source: &Records, first: i64, last: i64) -> bool {
-    source.clock.is_plain() && (0..=(last - first).max(60 * SECOND)).contains(&first)
+    source.has_plain_times() && (0..=(last - first).max(60 * SECOND)).contains(&first)
 }
 
 /// Counts the requests in each interval. Memory follows the number of intervals.
@@ -76,8 +78,12 @@ pub fn count(
         while grain > SECOND && (record.time - opening.time) % grain != 0 {
             grain /= 60;
         }
-        let empty = Counted { requests: 0, first_line: record.line };
-        counts.entry(intervals.start(record.time)).or_insert(empty).requests += 1;
+        let empty = Counted { requests: 0.0, first_line: record.line };
+        // Most requests fall into the latest interval, which is found without a division or a search.
+        match counts.last_entry().filter(|last| (0..intervals.length).contains(&(record.time - last.key()))) {
+            Some(mut last) => last.get_mut().requests += record.value,
+            None => counts.entry(intervals.start(record.time)).or_insert(empty).requests += record.value,
+        }
         next = if counts.len() > MAX_INTERVALS { None } else { source.next(notes)? };
     }
     let starts: Vec<i64> = counts.keys().copied().collect();
@@ -89,7 +95,7 @@ pub fn count(
     let first = if from_zero { 0 } else { starts[0] };
     let mut values = vec![0.0; ((last - first) / intervals.length) as usize + 1];
     for (start, counted) in counts {
-        values[((start - first) / intervals.length) as usize] = counted.requests as f64;
+        values[((start - first) / intervals.length) as usize] = counted.requests;
     }
     let step = intervals.length as f64 / SECOND as f64;
     let length = intervals.length;
@@ -116,7 +122,11 @@ pub fn count(
 /// The time of each request in a log, a time-stamp file or a table with a row per request, in rising order.
 /// They count from the first request, except that plain numbers from 0 are kept as given.
 pub fn read_request_times(path: &Path, options: &ReadOptions, notes: &mut Vec<String>) -> Result<Vec<Nanos>> {
-    let mut source = Records::open(path, input::open(path)?, options, None, false, notes)?;
+    let mut source = Records::open(
+        Parts::of_paths(&[path.into()])?,
+        Wanted { options, time_unit: None, live: false },
+        notes,
+    )?;
     if source.kind.is_some() {
         return Err(Error::input("the file holds counts or rates, not single requests")
             .at(Place::file(source.name()))
@@ -126,8 +136,8 @@ pub fn read_request_times(path: &Path, options: &ReadOptions, notes: &mut Vec<St
     // A stray time is the earliest or the latest, so only their lines are kept.
     let mut earliest = Stamp { time: i64::MAX, line: 0 };
     let mut latest = Stamp { time: i64::MIN, line: 0 };
-    while let Some(Record { time, line, .. }) = source.next(notes)? {
-        if times.len() == MAX_REQUESTS {
+    while let Some(Record { time, line, value, .. }) = source.next(notes)? {
+        if times.len() as f64 + value > MAX_REQUESTS as f64 {
             return Err(Error::input(format!(
                 "the file has more than the limit of {} requests",
                 grouped(MAX_REQUESTS as u64)
@@ -137,7 +147,7 @@ pub fn read_request_times(path: &Path, options: &ReadOptions, notes: &mut Vec<St
         }
         earliest = earliest.min(Stamp { time, line });
         latest = latest.max(Stamp { time, line });
-        times.push(time);
+        times.extend(std::iter::repeat_n(time, value as usize));
     }
     if times.is_empty() {
         return Err(no_requests(&source));

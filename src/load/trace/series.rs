@@ -1,8 +1,9 @@
 //! Rows of values, in any order and with any holes, as an evenly spaced trace.
 
 use super::clock::{SECOND, to_seconds};
-use super::records::{Record, Records};
-use super::{Gaps, MAX_INTERVALS, ReadOptions, Trace, Values, duplicates, grid, resample};
+use super::file::Record;
+use super::records::Records;
+use super::{Gaps, MAX_INTERVALS, ReadOptions, Trace, Values, doubt, duplicates, grid, resample};
 use crate::base::error::{Error, Place, Result};
 use crate::base::units::{grouped, readable_duration};
 
@@ -12,6 +13,9 @@ const FEW_POINTS: usize = 20;
 const SAMPLES_OF_LINES: f64 = 1e6;
 /// Uneven rows that lie this many usual distances apart have a gap between them.
 const GAP_STEPS: i64 = 3;
+/// Fewer missing rows than this are no pattern.
+const MANY_MISSING: f64 = 10.0;
+const LINES: &str = "the rate runs in a straight line from each row to the next";
 
 /// `lone_step` is the length of the interval if there is only one row.
 pub fn read(
@@ -48,7 +52,7 @@ pub fn read(
         _ => grid::step(&times).map_or_else(|| (false, grid::usual_distance(&times)), |step| (true, step)),
     };
     let span = (times[times.len() - 1] - times[0]) as f64;
-    let by_hand = kind == Values::Rate && source.clock.is_plain() && rows.len() < FEW_POINTS && span < 1e17;
+    let by_hand = kind == Values::Rate && source.has_plain_times() && rows.len() < FEW_POINTS && span < 1e17;
     let is_on_places = times
         .iter()
         .map(|&time| (time - times[0]) as f64 / step)
@@ -74,14 +78,18 @@ pub fn read(
     let mut trace = Trace::new(source.seconds(times[0], opening), step / SECOND as f64, Vec::new(), kind);
     trace.date = source.date(times[0]);
     let is_exact = on_grid && is_on_places;
+    // A run follows these points themselves, so a note must not say that they were moved or sampled.
+    let keeps_points = kind == Values::Rate && gaps == Gaps::Interpolate;
     if on_grid {
         let places = times.iter().map(|&time| ((time - times[0]) as f64 / step).round() as usize);
         if !is_exact {
             let step = readable_duration(trace.step);
-            notes.push(format!(
-                "{}: rows are nearly {step} apart and were moved to even times",
-                source.name()
-            ));
+            let action =
+                if keeps_points { format!("; {LINES}") } else { " and were moved to even times".into() };
+            notes.push(format!("{}: rows are nearly {step} apart{action}", source.name()));
+        }
+        if kind == Values::Count && options.gaps.is_none() && !source.counter {
+            check_zeros_are_listed(&rows, empty_places, source)?;
         }
         trace.values = fill(&rows, places, gaps, source, notes)?;
     } else {
@@ -91,18 +99,17 @@ pub fn read(
         let filled = fill(&rows, 0..rows.len(), gaps, source, notes)?;
         let points: Vec<(f64, f64)> = rows.iter().map(offset).zip(filled).collect();
         trace.values = resample::uneven(&points, kind, trace.step);
-        let action = if kind == Values::Rate {
-            "the rates are joined by lines"
-        } else {
-            "each count is spread up to the next row"
-        };
         let step = readable_duration(trace.step);
-        notes.push(format!(
-            "{}: rows are unevenly spaced; {action}, with a value every {step}",
-            source.name()
-        ));
+        let action = match kind {
+            Values::Rate if keeps_points => LINES.into(),
+            Values::Rate => format!("the rate is taken every {step} from straight lines between them"),
+            Values::Count => {
+                format!("each count is spread up to the next row, and gathered into intervals of {step}")
+            }
+        };
+        notes.push(format!("{}: rows are unevenly spaced; {action}", source.name()));
     }
-    if kind == Values::Rate && gaps == Gaps::Interpolate && (!is_exact || jumps.is_some()) {
+    if keeps_points && (!is_exact || jumps.is_some()) {
         let known = jumps.as_ref().unwrap_or(&rows).iter().filter(|row| !row.value.is_nan());
         trace.points = Some(known.map(|row| (offset(row), row.value)).collect());
     }
@@ -122,14 +129,13 @@ fn sorted_rows(source: &mut Records, notes: &mut Vec<String>) -> Result<Vec<Reco
         }
         rows.push(record);
     }
-    if let Some(pair) = rows.windows(2).find(|pair| pair[1].time < pair[0].time) {
-        notes.push(format!(
-            "{}: rows are out of order, first on line {}, and were sorted",
-            source.name(),
-            pair[1].line
-        ));
-        rows.sort_by_key(|row| row.time);
+    // Files may come in any order.
+    let is_in_one_file = |pair: &&[Record]| source.file_of(pair[0].line) == source.file_of(pair[1].line);
+    if let Some(pair) = rows.windows(2).filter(|pair| pair[1].time < pair[0].time).find(is_in_one_file) {
+        let line = source.line_name(pair[1].line);
+        notes.push(format!("{}: rows are out of order, first on {line}, and were sorted", source.name()));
     }
+    rows.sort_by_key(|row| row.time);
     Ok(rows)
 }
 
@@ -199,6 +205,21 @@ fn drop_missing_ends(rows: &mut Vec<Record>, source: &Records, notes: &mut Vec<S
     Ok(())
 }
 
+/// Counts that go down to 1 and never to 0, with many rows missing, come from an export that leaves out empty intervals.
+fn check_zeros_are_listed(rows: &[Record], missing: f64, source: &Records) -> Result<()> {
+    let least = rows.iter().map(|row| row.value).fold(f64::MAX, f64::min);
+    if least != 1.0 || missing < MANY_MISSING || missing * 10.0 < rows.len() as f64 {
+        return Ok(());
+    }
+    let message = format!(
+        "{} rows are missing and no count is 0, so empty intervals seem to be left out",
+        grouped(missing as u64)
+    );
+    let error =
+        doubt::settled_by(message, "say what they held with --gaps zero or interpolate", &["--gaps", "zero"]);
+    Err(error.at(Place::file(source.name())))
+}
+
 /// Successive rows that are missing.
 struct Hole {
     rows: usize,
@@ -234,12 +255,13 @@ fn fill(
     }
     if let Some(Hole { rows: longest, after_line: line }) = holes.iter().rev().max_by_key(|hole| hole.rows) {
         notes.push(format!(
-            "{}: {} of {} rows are missing and were {} (--gaps); the longest gap, of {}, follows line {line}",
+            "{}: {} of {} rows are missing and were {} (--gaps); the longest gap, of {}, follows {}",
             source.name(),
             grouped(holes.iter().map(|hole| hole.rows as u64).sum()),
             grouped(values.len() as u64),
             gaps.action(),
             grouped(*longest as u64),
+            source.line_name(*line),
         ));
     }
     Ok(values)

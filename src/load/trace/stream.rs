@@ -4,8 +4,11 @@ use std::io::Read;
 use std::path::Path;
 
 use super::clock::{SECOND, to_seconds};
-use super::records::{Record, Records};
+use super::file::Record;
+use super::layout::Wanted;
+use super::records::Records;
 use super::requests::{Intervals, counts_from_zero};
+use super::unpack::Parts;
 use super::{Duplicates, Gaps, ReadOptions, Shape, Values, duplicates, series};
 use crate::base::error::{Error, Result};
 use crate::base::units::{grouped, readable_duration, to_nanos};
@@ -61,7 +64,8 @@ impl<'a> Samples<'a> {
         shape: &Shape,
         notes: &mut Vec<String>,
     ) -> Result<Self> {
-        let source = Records::open(path, reader, options, shape.time_unit, true, notes)?;
+        let wanted = Wanted { options, time_unit: shape.time_unit, live: true };
+        let source = Records::open(Parts::of_stream(path, reader), wanted, notes)?;
         if source.kind.is_some()
             && !matches!(options.duplicates, None | Some(Duplicates::First | Duplicates::Refuse))
         {
@@ -69,8 +73,8 @@ impl<'a> Samples<'a> {
                 .help("give --duplicates first or refuse, or read a file"));
         }
         Ok(Self {
+            options: source.options().clone(),
             source,
-            options: options.clone(),
             shape: *shape,
             first: None,
             spacing: None,
@@ -243,7 +247,7 @@ impl<'a> Samples<'a> {
                 break;
             }
             // Servers log a request when it ends, so a slow one comes late. It counts where it comes.
-            interval.value += 1.0;
+            interval.value += request.value;
             self.late += u64::from(request.time < start);
             match self.source.next(notes)? {
                 Some(next) => request = next,

@@ -36,8 +36,14 @@ impl Trace {
             return Ok(());
         }
         let step = nanos(self.step);
+        // A mean month has a fraction of a second, which tells nothing.
+        let is_long = self.step > 86_400.0;
         let is_whole = step as f64 / 1e9 == self.step;
-        let offset = |row: i128| if is_whole { row * step } else { nanos(row as f64 * self.step) };
+        let offset = |row: i128| match row as f64 * self.step {
+            seconds if is_long => seconds.round() as i128 * nanos(1.0),
+            _ if is_whole => row * step,
+            seconds => nanos(seconds),
+        };
         for (row, value) in (0..).zip(&self.values) {
             writeln!(out, "{},{value}", time(offset(row)))?;
         }

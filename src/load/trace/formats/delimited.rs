@@ -2,8 +2,10 @@
 
 use super::{Row, Rows, Table, is_comment, next_content};
 use crate::base::error::{Error, Result};
-use crate::load::trace::columns::{Content, Head, content, time_rank};
+use crate::load::trace::head::{Content, Head, content};
 use crate::load::trace::lines::{Line, Lines};
+use crate::load::trace::names::{is_total, time_rank};
+use crate::load::trace::number;
 
 /// A comma may also be a decimal mark and a space part of a date, so these come last.
 const SEPARATORS: [char; 5] = ['\t', ';', '|', ',', ' '];
@@ -12,17 +14,27 @@ const NO_SEPARATOR: char = '\n';
 /// A quoted cell may span this many lines. More means that a quote was left open.
 const MAX_LINES_A_ROW: usize = 100;
 const MAX_BYTES_A_ROW: usize = 1 << 20;
-const MAX_COLUMNS: usize = 2_000;
+/// A day of seconds fits.
+const MAX_COLUMNS: usize = 100_000;
 
 struct Delimited {
     separator: char,
     /// The header's cells, which joined files repeat.
     header: Vec<String>,
+    /// The name of the time column, by which a later header is known.
+    time_name: Option<String>,
+    /// After a header with other columns: where each of the first header's now stands.
+    places: Option<Vec<Option<usize>>>,
 }
 
-pub fn open(first: Vec<Line>, lines: &mut Lines, notes: &mut Vec<String>) -> Result<Table> {
-    let separator = separator(&first);
-    let mut reader = Delimited { separator, header: Vec::new() };
+pub fn open(
+    first: Vec<Line>,
+    known: Option<char>,
+    lines: &mut Lines,
+    notes: &mut Vec<String>,
+) -> Result<Table> {
+    let separator = known.unwrap_or_else(|| separator(&first));
+    let mut reader = Delimited { separator, header: Vec::new(), time_name: None, places: None };
     let comments: Vec<Line> = first.iter().filter(|line| is_comment(&line.text)).cloned().collect();
     let opening = lines.place(&first[0]);
     lines.put_back(first);
@@ -31,7 +43,8 @@ pub fn open(first: Vec<Line>, lines: &mut Lines, notes: &mut Vec<String>) -> Res
         let Some(row) = reader.next(lines)? else { break };
         rows.push(row);
     }
-    let (header, data) = find_header(&rows).ok_or_else(|| {
+    let numbered = header_of_numbers(&rows);
+    let (header, data) = numbered.or_else(|| find_header(&rows)).ok_or_else(|| {
         Error::input("the file has no rows of times or numbers").at(opening).help(
             "a trace is CSV with a time and a count or rate, one row per request, an access log, JSON lines or \
              a Prometheus answer",
@@ -48,6 +61,14 @@ pub fn open(first: Vec<Line>, lines: &mut Lines, notes: &mut Vec<String>) -> Res
         None => commented_header(&comments, &rows[data], separator),
     };
     reader.header.clone_from(&names);
+    // A spreadsheet formats a name that is a number like any other: `1,440`, or `7.0`.
+    for name in names.iter_mut().filter(|_| numbered.is_some()) {
+        if let Some(number) = number::whole(name) {
+            *name = number.to_string();
+        }
+    }
+    reader.time_name =
+        names.iter().filter(|name| time_rank(name).is_some()).min_by_key(|name| time_rank(name)).cloned();
     let rows = rows.split_off(data);
     let cells = &rows[0].cells;
     // With spaces for separators, one name stands over both a date and its time of day.
@@ -58,7 +79,13 @@ pub fn open(first: Vec<Line>, lines: &mut Lines, notes: &mut Vec<String>) -> Res
         }
     }
     let terminated = separator != ';' && rows[0].line.text.trim_end().ends_with(';');
-    let (sample, again) = rows.into_iter().map(|row| (row.cells, row.line)).unzip();
+    let mut sample = Vec::new();
+    let mut again = Vec::new();
+    for row in rows {
+        sample.extend(reader.arranged(row.cells));
+        again.push(row.line);
+    }
+    reader.places = None;
     lines.put_back(again);
     let format = match separator {
         '\t' => "TSV",
@@ -81,6 +108,20 @@ pub fn ends_in_data(lines: &[Line]) -> bool {
     });
     // A lone 0 opens both a list of counts and a list of times.
     under_time_name || (cells.first().is_some_and(is_typed) && (cells != ["0"] || !above.is_empty()))
+}
+
+/// Whether these lines stand under a header.
+pub fn has_header(lines: &[Line]) -> bool {
+    let is_header = |line: &Line| {
+        !line.text.contains(char::is_numeric)
+            && line
+                .text
+                .trim_start_matches('#')
+                .split([' ', '\t', ',', ';', '|'])
+                .any(|name| time_rank(name).is_some())
+    };
+    let is_named = |line: &Line| line.text.starts_with("#Fields:");
+    lines.iter().take(3).any(is_header) || lines.iter().any(is_named)
 }
 
 /// Rules, and rows of bare separators, hold nothing.
@@ -115,6 +156,46 @@ fn separator(lines: &[Line]) -> char {
         })
     };
     found.or_else(in_header).unwrap_or(NO_SEPARATOR)
+}
+
+/// A header whose names are numbers that count up or dates, after at least one other: `function,1,2,3`.
+fn header_of_numbers(rows: &[Row]) -> Option<(Option<usize>, usize)> {
+    /// Titles above it take no more rows than this.
+    const MAX_TITLES: usize = 10;
+    let is_such = |row: &Row| {
+        let is_padding = |cell: &&String| cell.is_empty() || is_total(cell);
+        let end = row.cells.len() - row.cells.iter().rev().take_while(is_padding).count();
+        let labels = row.cells[..end].iter().take_while(|cell| content(cell) == Content::Text).count();
+        let (labels, rest) = row.cells[..end].split_at(labels);
+        let numbers: Option<Vec<u64>> = rest.iter().map(|cell| number::whole(cell)).collect();
+        // Azure's minutes and Huawei's functions are known by the names before them, and may be any selection.
+        let is_known = labels.iter().any(|name| name.starts_with("Hash"))
+            || labels.last().is_some_and(|name| name.eq_ignore_ascii_case("time"));
+        let mostly_numbers =
+            rest.iter().filter(|cell| number::whole(cell).is_some()).count() * 2 > rest.len();
+        let fits = match numbers {
+            _ if is_known && mostly_numbers => true,
+            Some(numbers) => {
+                numbers.len() >= 3 && numbers.windows(2).all(|pair| pair[0].checked_add(1) == Some(pair[1]))
+            }
+            None => {
+                rest.len() >= 3
+                    && rest.iter().all(|cell| matches!(content(cell), Content::Date | Content::TimeOfDay))
+            }
+        };
+        !labels.is_empty() && !rest.is_empty() && fits
+    };
+    let filled = |row: &Row| row.cells.iter().filter(|cell| !cell.is_empty()).count();
+    let at = rows.iter().take(MAX_TITLES).position(is_such)?;
+    let is_first = rows[..at].iter().all(|above| filled(above) < filled(&rows[at]));
+    let next = rows.get(at + 1)?;
+    let has_numbers = next
+        .cells
+        .iter()
+        .rev()
+        .find(|cell| !cell.is_empty())
+        .is_some_and(|cell| content(cell) == Content::Number);
+    (is_first && (has_numbers || !is_such(next))).then_some((Some(at), at + 1))
 }
 
 /// The header, if there is one, and the first row of data.
@@ -172,6 +253,25 @@ fn commented_header(comments: &[Line], first: &Row, separator: char) -> Vec<Stri
     if fits { names } else { Vec::new() }
 }
 
+impl Delimited {
+    /// A row's cells in the order of the first header, or nothing if it is a header itself. InfluxDB writes a new one
+    /// whenever the columns change, and joined files may have other columns too.
+    fn arranged(&mut self, mut cells: Vec<String>) -> Option<Vec<String>> {
+        let is_header = self.time_name.as_ref().is_some_and(|name| cells.contains(name))
+            && cells.iter().all(|cell| content(cell) == Content::Text);
+        if is_header || cells == self.header {
+            let place = |name: &String| cells.iter().position(|cell| cell == name);
+            self.places = (cells != self.header).then(|| self.header.iter().map(place).collect());
+            return None;
+        }
+        let Some(places) = &self.places else { return Some(cells) };
+        let take = |place: &Option<usize>| {
+            place.and_then(|at| cells.get_mut(at)).map(std::mem::take).unwrap_or_default()
+        };
+        Some(places.iter().map(take).collect())
+    }
+}
+
 impl Rows for Delimited {
     fn next(&mut self, lines: &mut Lines) -> Result<Option<Row>> {
         while let Some(mut line) = next_content(lines)? {
@@ -189,8 +289,15 @@ impl Rows for Delimited {
                 row = split(&line.text, self.separator);
             }
             let is_lone_dash = self.separator == NO_SEPARATOR && ["-", "–", "—"].contains(&line.text.trim());
-            if (is_row(&line.text) || is_lone_dash) && row.cells != self.header {
-                return Ok(Some(Row { line, cells: row.cells }));
+            if row.cells.len() > MAX_COLUMNS {
+                let error =
+                    Error::input(format!("this row has more than the limit of {MAX_COLUMNS} columns"));
+                return Err(error.at(lines.place(&line)).help("keep only the columns that you need"));
+            }
+            if (is_row(&line.text) || is_lone_dash)
+                && let Some(cells) = self.arranged(row.cells)
+            {
+                return Ok(Some(Row { line, cells }));
             }
         }
         Ok(None)
@@ -207,7 +314,7 @@ struct Split {
 fn split(text: &str, separator: char) -> Split {
     let mut rest = if separator == ';' { text } else { text.trim_end_matches([';', ' ']) };
     let mut cells = Vec::new();
-    while cells.len() < MAX_COLUMNS {
+    while cells.len() <= MAX_COLUMNS {
         rest = rest.trim_start_matches(|c: char| c.is_whitespace() && (c != separator || c == ' '));
         let mut cell = String::new();
         while let Some(inside) = rest.strip_prefix('"') {
@@ -226,7 +333,8 @@ fn split(text: &str, separator: char) -> Split {
             rest.split_once(separator).map_or((rest, None), |(plain, after)| (plain, Some(after)));
         // LIMBO's closing `;` ends up inside the last cell when a spreadsheet saves the file.
         cell += plain;
-        cells.push(cell.trim().trim_end_matches(';').to_owned());
+        let trimmed = cell.trim().trim_end_matches(';');
+        cells.push(if trimmed.len() == cell.len() { cell } else { trimmed.to_owned() });
         match after {
             Some(after) => rest = after,
             None => break,

@@ -1,13 +1,16 @@
-//! JSON lines, and JSON documents that hold an array of rows. Nested keys are joined by points.
+//! JSON lines, and JSON documents. Nested keys are joined by points.
 
 use serde_json::Value;
 
-use super::{HEAD_LINES, Row, Rows, Table, is_comment, next_content, prometheus};
+use super::json_line::{self, Scanner};
+use super::{Row, Rows, Table, documents, is_comment, next_content};
 use crate::base::error::{Error, Place, Result};
 use crate::base::input::MAX_FILE_BYTES;
-use crate::load::trace::ReadOptions;
-use crate::load::trace::columns::Head;
+use crate::load::trace::filter::Condition;
+use crate::load::trace::head::{Content, Head, content};
 use crate::load::trace::lines::{Line, Lines};
+use crate::load::trace::names::time_rank;
+use crate::load::trace::{DecimalMark, ReadOptions};
 
 const MAX_KEYS: usize = 500;
 
@@ -18,64 +21,73 @@ pub fn starts(line: &Line) -> bool {
     text.starts_with('{') || text.strip_prefix('[').is_some_and(|rest| opens_rows(rest.trim_start()))
 }
 
+/// Whether a pipe need not be read beyond this line to know its keys. k6 first declares each metric.
+pub fn is_whole_row(line: &Line) -> bool {
+    (starts(line) && !line.text.contains(r#""type":"Metric""#)) || has_prefixed_rows(&[line])
+}
+
+/// Whether a good part of the lines are objects with a time, behind what Compose, kubectl or syslog put in front of them.
+pub fn has_prefixed_rows(lines: &[&Line]) -> bool {
+    let has_time = |line: &&&Line| {
+        let is_time =
+            |(key, cell): &(String, String)| time_rank(key).is_some() && content(cell) != Content::Text;
+        json_line::fields(&line.text).is_some_and(|fields| fields.iter().any(is_time))
+    };
+    let with_braces: Vec<&&Line> = lines.iter().filter(|line| line.text.contains("{\"")).collect();
+    with_braces.len() * 10 >= lines.len() && with_braces.into_iter().take(50).any(|line| has_time(&line))
+}
+
 pub fn open(
     first: Vec<Line>,
     lines: &mut Lines,
     options: &ReadOptions,
+    conditions: &[Condition],
     notes: &mut Vec<String>,
 ) -> Result<Table> {
     let content = || first.iter().filter(|line| !is_comment(&line.text));
-    let opening = content().find(|line| starts(line)).map_or("", |line| line.text.trim());
-    let objects: Vec<Value> = content().filter_map(|line| object(&line.text)).collect();
-    // The rows of a document that was printed one a line end in commas, or stand inside brackets.
-    let is_document = opening.starts_with('[')
-        || objects.len() * 2 < content().count()
-        || (objects.len() == 1 && (prometheus::is_answer(&objects[0]) || rows_in(&objects[0]).is_some()));
+    let opening = content().take(3).find(|line| starts(line)).map_or("", |line| line.text.trim());
+    let objects: Vec<_> = content().filter_map(|line| json_line::fields(&line.text)).collect();
+    let is_own_time = |(key, _): &(String, String)| !key.contains('.') && time_rank(key).is_some();
+    let is_document =
+        match (json_line::fields(opening), parse(opening).ok().and_then(|mut found| found.pop())) {
+            _ if opening.is_empty() => false,
+            _ if opening.starts_with('[') => true,
+            // The rows of a document that was printed one a line end in commas, or stand inside brackets.
+            (None, _) => opening.ends_with(['[', '{', ',']) || objects.len() * 2 < content().count(),
+            (Some(_), Some(object)) => {
+                documents::is_known(&object) || (objects.len() == 1 && documents::holds_series(&object))
+            }
+            // What only the lenient reader of lines accepts is a spoilt document, unless it has a time as a row has.
+            (Some(fields), None) => objects.len() == 1 && !fields.iter().any(is_own_time),
+        };
     let start = content().next().map_or(1, |line| line.number);
     lines.put_back(first);
-    if !is_document {
-        let head = head(&objects);
-        let rows = JsonLines { keys: head.names.clone() };
-        return Ok(Table::new("JSON lines", head, rows));
-    }
-    let document = read_document(lines)?;
-    let place = Place::file(lines.name());
-    if prometheus::is_answer(&document) {
-        return prometheus::open(&document, options, notes).map_err(|error| error.at(place));
-    }
-    let items = rows_in(&document).ok_or_else(|| {
-        Error::input("the JSON holds no array of rows")
-            .at(place)
-            .help("write an array of objects like {\"time\": 0, \"requests\": 12}, or one such object a line")
-    })?;
-    let head = head(&items[..items.len().min(HEAD_LINES)]);
-    let row = |item: &Value| Row {
-        line: Line { number: start, text: item.to_string() },
-        cells: cells(item, &head.names),
+    let table = if is_document {
+        documents::open(&read_documents(lines)?, start, options, conditions, notes)?
+    } else {
+        let head = head(objects, options, conditions);
+        let rows =
+            JsonLines { scanner: Scanner::new(&head.names, 0..head.names.len()), names: head.names.clone() };
+        Table::new("JSON lines", head, rows)
     };
-    let rows = items.iter().map(row).collect::<Vec<_>>().into_iter();
-    Ok(Table::new("JSON", head, rows))
+    Ok(Table { mark: options.decimal_mark.or(table.mark).or(has_bare_points(&table.head)), ..table })
 }
 
-fn object(text: &str) -> Option<Value> {
-    let text = text.trim().trim_end_matches(',');
+/// JSON's own numbers have a point. Only numbers in quotes can have a comma, and leave the mark open.
+fn has_bare_points(head: &Head) -> Option<DecimalMark> {
+    let has_comma = |cell: &String| cell.contains(',') && content(cell) == Content::Number;
+    (!head.rows.iter().flatten().any(has_comma)).then_some(DecimalMark::Point)
+}
+
+/// One document, or several in a row, as the pages of an answer are.
+fn parse(text: &str) -> serde_json::Result<Vec<Value>> {
+    let all =
+        |text: &str| serde_json::Deserializer::from_str(text).into_iter().collect::<serde_json::Result<_>>();
     // Python writes a missing number as NaN, which JSON lacks.
-    let parsed = serde_json::from_str(text).or_else(|_| serde_json::from_str(&text.replace("NaN", "null")));
-    parsed.ok().filter(Value::is_object)
+    all(text).or_else(|fault| all(&text.replace("NaN", "null")).map_err(|_| fault))
 }
 
-/// The document itself if it is an array of rows, or else the longest such array in it.
-fn rows_in(document: &Value) -> Option<&Vec<Value>> {
-    match document {
-        Value::Array(items) => {
-            items.first().filter(|item| item.is_object() || item.is_array()).map(|_| items)
-        }
-        Value::Object(members) => members.values().filter_map(rows_in).max_by_key(|items| items.len()),
-        _ => None,
-    }
-}
-
-fn read_document(lines: &mut Lines) -> Result<Value> {
+fn read_documents(lines: &mut Lines) -> Result<Vec<Value>> {
     let mut text = String::new();
     let mut reached = 1;
     while let Some(line) = next_content(lines)? {
@@ -92,7 +104,7 @@ fn read_document(lines: &mut Lines) -> Result<Value> {
         text += &line.text;
         reached = line.number;
     }
-    serde_json::from_str(&text).map_err(|fault| {
+    parse(&text).map_err(|fault| {
         let place = Place { column: Some(fault.column()), ..Place::line(lines.name(), fault.line()) };
         Error::input(format!("the JSON is malformed: {fault}"))
             .at(place.quoting(text.lines().nth(fault.line().saturating_sub(1)).unwrap_or("")))
@@ -100,62 +112,46 @@ fn read_document(lines: &mut Lines) -> Result<Value> {
     })
 }
 
-/// Calls `visit` with the key and value of everything that is neither object nor array.
-fn flatten(value: &Value, key: &mut String, visit: &mut impl FnMut(&str, &Value)) {
-    let length = key.len();
-    let mut descend = |name: &str, inner: &Value, key: &mut String| {
-        if length > 0 {
-            key.push('.');
-        }
-        key.push_str(name.trim());
-        flatten(inner, key, visit);
-        key.truncate(length);
-    };
-    match value {
-        Value::Object(members) => {
-            for (name, inner) in members {
-                descend(name, inner, key);
-            }
-        }
-        Value::Array(items) if length == 0 => {
-            for (number, inner) in (1usize..).zip(items) {
-                descend(&number.to_string(), inner, key);
-            }
-        }
-        Value::Array(_) => {}
-        _ => visit(key, value),
-    }
-}
-
-fn head(items: &[Value]) -> Head {
+/// A key that a flag names is a column even beyond [`MAX_KEYS`].
+fn head(objects: Vec<Vec<(String, String)>>, options: &ReadOptions, conditions: &[Condition]) -> Head {
     let mut names: Vec<String> = Vec::new();
-    for item in items {
-        flatten(item, &mut String::new(), &mut |key, _| {
-            if names.len() < MAX_KEYS && !names.iter().any(|name| name.eq_ignore_ascii_case(key)) {
-                names.push(key.to_owned());
+    let mut rows = Vec::new();
+    for fields in objects {
+        let mut cells = vec![String::new(); names.len()];
+        for (key, cell) in fields {
+            match names.iter().position(|name| name.eq_ignore_ascii_case(&key)) {
+                Some(column) => cells[column] = cell,
+                None if names.len() < MAX_KEYS || is_asked_for(&key, options, conditions) => {
+                    names.push(key);
+                    cells.push(cell);
+                }
+                None => {}
             }
-        });
+        }
+        rows.push(cells);
     }
-    Head { rows: items.iter().map(|item| cells(item, &names)).collect(), names, terminated: false }
+    Head { names, rows, terminated: false }
 }
 
-fn cells(item: &Value, keys: &[String]) -> Vec<String> {
-    let mut cells = vec![String::new(); keys.len()];
-    flatten(item, &mut String::new(), &mut |key, value| {
-        if let Some(column) = keys.iter().position(|known| known.eq_ignore_ascii_case(key)) {
-            cells[column] = value.as_str().map_or_else(|| value.to_string(), |text| text.trim().to_owned());
-        }
-    });
-    cells
+fn is_asked_for(key: &str, options: &ReadOptions, conditions: &[Condition]) -> bool {
+    let in_flags = options.time_column.iter().chain(&options.value_column);
+    in_flags
+        .chain(conditions.iter().map(|condition| &condition.column))
+        .any(|name| name.eq_ignore_ascii_case(key))
 }
 
 struct JsonLines {
-    keys: Vec<String>,
+    names: Vec<String>,
+    scanner: Scanner,
 }
 
 impl Rows for JsonLines {
     fn next(&mut self, lines: &mut Lines) -> Result<Option<Row>> {
-        let cells = |line: &Line| object(&line.text).map(|item| cells(&item, &self.keys)).unwrap_or_default();
-        Ok(next_content(lines)?.map(|line| Row { cells: cells(&line), line }))
+        Ok(next_content(lines)?
+            .map(|line| Row { cells: self.scanner.cells(&line.text).unwrap_or_default(), line }))
+    }
+
+    fn keep_columns(&mut self, columns: &[usize]) {
+        self.scanner = Scanner::new(&self.names, columns.iter().copied());
     }
 }

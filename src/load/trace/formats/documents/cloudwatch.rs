@@ -1,0 +1,72 @@
+//! The answers of `aws cloudwatch get-metric-statistics` and `get-metric-data`.
+//!
+//! The requests of a period are its `Sum`. `SampleCount` says how many reports the load balancer's nodes sent. A period
+//! without requests has no data point.
+
+use serde_json::Value;
+
+use super::{Gathered, check_lengths, flatten, items, label, text};
+use crate::base::error::Result;
+use crate::load::trace::Gaps;
+
+pub fn is_statistics(document: &Value) -> bool {
+    document["Datapoints"].is_array()
+}
+
+pub fn statistics(answer: &Value, table: &mut Gathered) -> Result<()> {
+    for point in items(&answer["Datapoints"]) {
+        let number = |key: &str| text(&point[key]).parse::<f64>().ok();
+        let is_rate = text(&point["Unit"]).ends_with("/Second");
+        let product = || Some((number("Average")? * number("SampleCount")?).round());
+        let value = if is_rate { number("Average") } else { number("Sum").or_else(product) };
+        let mut labels = vec![label("metric", text(&answer["Label"]))];
+        flatten(point, "", &mut labels);
+        labels.retain(|(name, _)| name != "Timestamp");
+        if value.is_none() && table.warnings.is_empty() {
+            table
+                .warnings
+                .push("only the statistic Sum counts requests; ask for it with --statistics Sum".into());
+        }
+        table.push_point(
+            text(&point["Timestamp"]),
+            "value",
+            value.map_or(String::new(), |value| value.to_string()),
+            &labels,
+        );
+    }
+    table.known.flags.gaps = Some(Gaps::Zero);
+    Ok(())
+}
+
+pub fn is_metric_data(document: &Value) -> bool {
+    document["MetricDataResults"].is_array()
+}
+
+pub fn metric_data(answer: &Value, table: &mut Gathered) -> Result<()> {
+    let results = items(&answer["MetricDataResults"]);
+    for result in results {
+        let times = items(&result["Timestamps"]);
+        let values = items(&result["Values"]);
+        check_lengths(times, values)?;
+        // Two queries with one label may be two statistics of a metric.
+        let is_shared =
+            results.iter().any(|other| other["Label"] == result["Label"] && other["Id"] != result["Id"]);
+        let id = text(&result["Id"]);
+        let name = text(&result["Label"]);
+        let metric =
+            if is_shared || name.is_empty() { format!("{name} {id}").trim().to_owned() } else { name };
+        let labels = [label("metric", metric), label("id", id)];
+        for (time, value) in times.iter().zip(values) {
+            table.push_point(text(time), "value", text(value), &labels);
+        }
+        if result["StatusCode"].as_str().is_some_and(|code| code != "Complete") {
+            table.warnings.push(format!(
+                "the status of {} is {}",
+                text(&result["Id"]),
+                text(&result["StatusCode"])
+            ));
+        }
+    }
+    table.known.flags.gaps = Some(Gaps::Zero);
+    Ok(())
+}

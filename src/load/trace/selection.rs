@@ -1,0 +1,60 @@
+//! Rows that would count something twice, or count what is no request.
+
+use std::collections::HashSet;
+
+use super::doubt;
+use super::filter::Filter;
+use super::head::{Content, Head};
+use super::names::{is_total, mentions, words};
+use crate::base::error::Result;
+
+fn message_column(head: &Head) -> Option<usize> {
+    ["msg", "message", "event"].into_iter().find_map(|name| head.named(name))
+}
+
+/// For a log in which the server also says that it starts, stops or fails.
+pub fn requests_only(head: &Head) -> Option<Filter> {
+    let message = message_column(head)?;
+    let is_field = |column: &usize| {
+        let name = head.name(*column);
+        mentions(name, &["method", "path", "url", "uri", "status"]) || name.eq_ignore_ascii_case("request")
+    };
+    let fields: Vec<usize> =
+        (0..head.width()).filter(is_field).filter(|&at| head.cells(at).next().is_some()).collect();
+    (!fields.is_empty()).then_some(Filter::Requests { message, fields })
+}
+
+/// Refuses a log with several lines for each request, such as one when it comes and one when it ends.
+pub fn check_one_row_a_request(head: &Head) -> Result<()> {
+    let is_id = |column: &usize| {
+        let name = words(head.name(*column)).concat();
+        name.ends_with("requestid") || name.ends_with("reqid")
+    };
+    let (Some(id), Some(message)) = ((0..head.width()).find(is_id), message_column(head)) else {
+        return Ok(());
+    };
+    let ids: Vec<&str> = head.cells(id).collect();
+    let distinct = HashSet::<&&str>::from_iter(&ids).len();
+    let messages = head.distinct(message);
+    // A few repeats are retries.
+    if distinct < 2 || distinct * 4 > ids.len() * 3 || messages.len() < 2 {
+        return Ok(());
+    }
+    Err(doubt::settled_by(
+        format!("{} rows share {distinct} values of {}, so a request has several", ids.len(), head.label(id)),
+        "count them all with --per-request, or keep one row of each request",
+        &["--where", &format!("{}={}", head.flag_word(message), messages[0])],
+    ))
+}
+
+/// Where a label such as `Total` stands beside its parts, only one of the two may count. It is the total, unless the user
+/// has picked among the rows.
+pub fn total_or_parts(head: &Head, labels: &[usize], is_picked: bool) -> Option<Filter> {
+    labels.iter().filter(|&&column| head.content(column) == Content::Text).find_map(|&column| {
+        let distinct = head.distinct(column);
+        let total = distinct.iter().find(|label| is_total(label)).filter(|_| distinct.len() > 1)?;
+        // A single such row is the sum of the whole table.
+        let has_each_time = head.cells(column).filter(|label| label == total).count() > 1;
+        Some(Filter::on_value(head, column, total, is_picked || !has_each_time))
+    })
+}

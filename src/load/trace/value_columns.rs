@@ -1,0 +1,245 @@
+//! Which columns of a table hold the load. A name makes a guess, and the data must bear it out.
+
+use std::collections::BTreeSet;
+
+use super::head::{Content, Head};
+use super::names::{
+    IDENTITY_WORDS, OTHER_WORDS, SERIES_WORDS, is_calendar_part, is_plain_count, is_rate, mentions,
+    value_rank, words,
+};
+use super::time_column::TimeColumn;
+use super::{ReadOptions, doubt};
+use crate::base::error::{Error, Result};
+
+/// Rows at least this many seconds apart, and evenly so, are intervals whatever their columns are called.
+const SURE_INTERVAL: f64 = 10.0;
+/// Fewer counts than this may go up by ones by chance.
+const FEWEST_SERIALS: usize = 8;
+
+/// What the first times of a table are like.
+#[derive(Clone, Copy)]
+pub struct Rhythm {
+    /// The seconds between rows, if they keep to a grid.
+    pub spacing: Option<f64>,
+    /// Most times have a fraction of a second.
+    pub is_fine: bool,
+}
+
+pub fn added_counters() -> Error {
+    Error::input("raw counters cannot be added, because each restarts on its own")
+        .help("keep one of them, or export the sum of their rates")
+}
+
+impl Head {
+    /// The columns to add up, or none if each row is a request.
+    pub fn value_columns(
+        &self,
+        time: &TimeColumn,
+        rhythm: Rhythm,
+        options: &ReadOptions,
+        notes: &mut Vec<String>,
+    ) -> Result<Vec<usize>> {
+        if options.per_request {
+            return Ok(Vec::new());
+        }
+        if *time == TimeColumn::RowNumber {
+            return Ok(vec![0]);
+        }
+        let of_time = time.columns();
+        let mut others: Vec<usize> = (0..self.width()).filter(|column| !of_time.contains(column)).collect();
+        if let Some(wanted) = &options.value_column {
+            return self.given_columns(wanted, &others, notes);
+        }
+        others.retain(|&column| !is_calendar_part(self.name(column)));
+        if options.values.is_none() && !options.counter {
+            let is_log = self.is_request_log(&of_time, &others, rhythm);
+            others.retain(|&column| !self.is_about_one_request(column, is_log, rhythm));
+            if is_log {
+                let Some(&count) = others.iter().find(|&&column| is_plain_count(self.name(column))) else {
+                    return Ok(Vec::new());
+                };
+                if rhythm.is_fine && rhythm.spacing.is_none() {
+                    let message = format!(
+                        "the rows look like single requests, but {} could count them",
+                        self.label(count)
+                    );
+                    let advice = "say which with --per-request or --values count";
+                    return Err(doubt::settled_by(message, advice, &["--per-request"]));
+                }
+            }
+        }
+        self.guessed_columns(&others, rhythm.spacing, options)
+    }
+
+    /// `A+B` adds columns, `A..B` those from one to the other, and `web*` those whose names start so.
+    fn given_columns(&self, wanted: &str, others: &[usize], notes: &mut Vec<String>) -> Result<Vec<usize>> {
+        const FLAG: &str = "--value-column";
+        if let Some(column) = self.named(wanted) {
+            return Ok(vec![column]);
+        }
+        // Where columns have numbers for names, one list means either names or places, never some of each.
+        let all_words = || wanted.split('+').flat_map(|part| part.split(".."));
+        let are_places = all_words().all(|word| self.numbered(word).is_some())
+            && !all_words().all(|word| self.named(word).is_some());
+        if are_places && all_words().any(|word| self.named(word).is_some()) {
+            notes.push(format!("not all of {wanted} are names of columns, so all count the columns from 1"));
+        }
+        let find = |word: &str| match self.numbered(word).filter(|_| are_places) {
+            Some(column) => Ok(column),
+            None => self.find(word, FLAG),
+        };
+        let mut columns = Vec::new();
+        for part in wanted.split('+') {
+            let before = columns.len();
+            if let Some(start) = part.trim().strip_suffix('*') {
+                let starts_so =
+                    |column: &usize| self.name(*column).to_lowercase().starts_with(&start.to_lowercase());
+                let may_count = |column: &usize| {
+                    self.content(*column) == Content::Number || self.cells(*column).next().is_none()
+                };
+                let is_named = |column: &usize| self.names.is_empty() || !self.name(*column).is_empty();
+                columns.extend(others.iter().copied().filter(starts_so).filter(is_named).filter(may_count));
+            } else if let Some((first, last)) = part.split_once("..") {
+                columns.extend(find(first)?..=find(last)?);
+            } else {
+                columns.push(find(part)?);
+            }
+            if columns.len() == before {
+                return Err(Error::input(format!("`{part}` stands for no column of numbers"))
+                    .help("give --value-column a name, FIRST..LAST, or the start of names and a *"));
+            }
+        }
+        let mut seen = BTreeSet::new();
+        match columns.iter().find(|&&column| !seen.insert(column)) {
+            Some(&twice) => Err(Error::input(format!("{} would be added twice", self.label(twice)))
+                .help("give --value-column each column once")),
+            None => Ok(columns),
+        }
+    }
+
+    /// Whether the rows have what only single requests have.
+    fn is_request_log(&self, of_time: &[usize], others: &[usize], rhythm: Rhythm) -> bool {
+        const OWN_FIELDS: &[&str] =
+            &["requestid", "reqid", "traceid", "useragent", "referer", "referrer", "remoteaddr"];
+        let is_own_field = |column: &usize| {
+            let name = words(self.name(*column)).concat();
+            OWN_FIELDS.iter().any(|field| name.ends_with(field))
+                || self.cells(*column).take(5).any(|cell| cell.contains(" HTTP/"))
+        };
+        let count =
+            |list: &[&str]| others.iter().filter(|&&column| mentions(self.name(column), list)).count();
+        let names_requests = count(&["method", "path", "url", "uri", "status"]) > 0;
+        let comes_any_time = rhythm.is_fine && count(IDENTITY_WORDS) > 1;
+        let is_unsummed = rhythm.spacing.is_none()
+            && names_requests
+            && (comes_any_time || self.repeats_labels(of_time, others));
+        is_unsummed || (rhythm.spacing < Some(SURE_INTERVAL) && others.iter().any(is_own_field))
+    }
+
+    /// A table of sums has one row for each time and set of labels. A log has as many as there were requests.
+    fn repeats_labels(&self, of_time: &[usize], others: &[usize]) -> bool {
+        let is_label = |column: &&usize| {
+            let name = self.name(**column);
+            self.content(**column) == Content::Text
+                || mentions(name, IDENTITY_WORDS)
+                || mentions(name, SERIES_WORDS)
+        };
+        let columns: Vec<usize> = of_time.iter().chain(others.iter().filter(is_label)).copied().collect();
+        let keys: BTreeSet<Vec<Option<&String>>> =
+            self.rows.iter().map(|row| columns.iter().map(|&column| row.get(column)).collect()).collect();
+        // Rows that are the same throughout are those of exports that overlap.
+        let rows = BTreeSet::from_iter(&self.rows).len();
+        keys.len() * 5 < rows * 4
+    }
+
+    /// Whether a column numbers the rows, or is 1 in each row of a log. Neither is a count of an interval.
+    fn is_about_one_request(&self, column: usize, is_log: bool, rhythm: Rhythm) -> bool {
+        let mut numbers = self.numbers(column);
+        if is_log && !numbers.is_empty() && numbers.iter().all(|&number| number == 1.0) {
+            return true;
+        }
+        let may_be = is_log || (rhythm.spacing.is_none() && numbers.len() >= FEWEST_SERIALS);
+        if !may_be || is_rate(self.name(column)) || numbers.len() < 2 {
+            return false;
+        }
+        // A server numbers requests as they come and logs them as they end. A sampled log skips numbers.
+        let only_rises = is_log && numbers.is_sorted_by(|a, b| a < b);
+        let rising = numbers.windows(2).filter(|pair| pair[1] > pair[0]).count();
+        numbers.sort_by(f64::total_cmp);
+        let by_one = numbers.windows(2).filter(|pair| pair[1] - pair[0] == 1.0).count();
+        let mostly = |steps: usize| steps * 10 >= (numbers.len() - 1) * 8;
+        only_rises || (mostly(by_one) && (is_log || mostly(rising)))
+    }
+
+    /// `spacing` is that of the rows, if even.
+    fn guessed_columns(
+        &self,
+        others: &[usize],
+        spacing: Option<f64>,
+        options: &ReadOptions,
+    ) -> Result<Vec<usize>> {
+        let is_numeric = |column: &usize| self.content(*column) == Content::Number;
+        let ranked = others.iter().filter_map(|&column| Some((value_rank(self.name(column))?, column)));
+        // A column named as the load stays the load if it is empty or spoilt, so that this is reported.
+        let ranked: Vec<_> = ranked.filter(|(rank, column)| *rank == 0 || is_numeric(column)).collect();
+        if let Some(best) = ranked.iter().map(|&(rank, _)| rank).min() {
+            let best_columns = ranked.iter().filter(|&&(rank, _)| rank == best).map(|&(_, column)| column);
+            return self.only(best_columns.collect());
+        }
+        let unnamed = |column: &usize| !self.names.is_empty() && self.name(*column).is_empty();
+        let numeric: Vec<usize> = others.iter().copied().filter(is_numeric).filter(|c| !unnamed(c)).collect();
+        let any_says = |list| others.iter().any(|&column| mentions(self.name(column), list));
+        let evenly_spaced = spacing.is_some();
+        let has_values = options.values.is_some() || options.counter;
+        let is_unknown = |&column: &usize| {
+            ![IDENTITY_WORDS, OTHER_WORDS].iter().any(|list| mentions(self.name(column), list))
+        };
+        let unknown: Vec<usize> = numeric.iter().copied().filter(is_unknown).collect();
+        let is_pair = others.iter().filter(|&&column| self.cells(column).next().is_some()).count() == 1;
+        match numeric[..] {
+            [] if evenly_spaced
+                && others.len() == 1
+                && !self.names.is_empty()
+                && !any_says(IDENTITY_WORDS) =>
+            {
+                Err(Error::input(format!("{} holds no numbers", self.label(others[0])))
+                    .help("fill in the values, or give --per-request if each row is one request"))
+            }
+            // Requests do not come on the stroke of each minute; the rows of an export that lost its values
+            // do.
+            [] if has_values
+                || (spacing >= Some(60.0) && self.rows.len() >= 5 && !any_says(IDENTITY_WORDS)) =>
+            {
+                Err(Error::input("no column holds values")
+                    .help("name it with --value-column, or give --per-request if each row is one request"))
+            }
+            [] => Ok(Vec::new()),
+            _ if (has_values || spacing > Some(0.0)) && !unknown.is_empty() => self.only(unknown),
+            _ if has_values => self.only(numeric),
+            _ if any_says(IDENTITY_WORDS) => Ok(Vec::new()),
+            [only] if is_pair && self.names.is_empty() => Ok(vec![only]),
+            _ if spacing > Some(0.0) || (evenly_spaced && !unknown.is_empty()) => self.only(numeric),
+            [only] if is_pair && !any_says(OTHER_WORDS) => Err(Error::input(format!(
+                "the times are not evenly spaced, so {} could hold the load or something about each request",
+                self.label(only)
+            ))
+            .help("say which with --values count, --values rate or --per-request")),
+            _ => Ok(Vec::new()),
+        }
+    }
+
+    fn only(&self, candidates: Vec<usize>) -> Result<Vec<usize>> {
+        if candidates.len() == 1 {
+            return Ok(candidates);
+        }
+        let labels: Vec<String> = candidates.iter().take(8).map(|&column| self.label(column)).collect();
+        let advice = format!(
+            "give --per-request if each row is one request, add columns with --value-column {}+{} or all with \
+             --value-column '*', or choose one",
+            candidates[0] + 1,
+            candidates[1] + 1
+        );
+        let message = format!("several columns could hold the load: {}", labels.join(", "));
+        Err(doubt::settled_by(message, &advice, &["--value-column", &self.flag_word(candidates[0])]))
+    }
+}
