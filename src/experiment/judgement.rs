@@ -51,6 +51,8 @@ settings! {
         /// The names of the metrics that are judged
         #[setting(unset("the usual ones"))]
         metrics: Option<Vec<String>>,
+        /// Of the usual metrics, `accuracy_over` and `timeshare_over` are left out, so idle units count only by their cost
+        ignores_surplus: bool,
         /// The number of seeds from which the noise is learnt
         #[setting(within(2, 1_000), unset("4 to 12, fewer for long runs"))]
         runs: Option<usize>,

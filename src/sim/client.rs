@@ -31,6 +31,8 @@ pub struct Client {
     /// Nothing if no request is tried again.
     retrier: Option<Retrier>,
     backoff_chances: Stream,
+    /// The answer to the first attempt that the service did not serve.
+    pub first_failure: Option<Answer>,
     /// The retries that are yet to leave, by their times.
     backing_off: BinaryHeap<Reverse<(Nanos, Attempt)>>,
 }
@@ -48,6 +50,7 @@ impl Client {
             timeout_reminder: None,
             retrier: (retry.retries > 0).then(|| Retrier::new(retry)),
             backoff_chances: Stream::new(play.seed, "back-off"),
+            first_failure: None,
             backing_off: BinaryHeap::new(),
         }
     }
@@ -103,7 +106,10 @@ impl Client {
                     Some(attempt) => self.end(attempt, system.now(), Outcome::Succeeded),
                     None => system.forget(ticket),
                 },
-                Notice::Answered { ticket, .. } => self.fail(ticket, Outcome::BadStatus, system),
+                Notice::Answered { ticket, answer } => {
+                    self.first_failure.get_or_insert(answer);
+                    self.fail(ticket, Outcome::BadStatus, system);
+                }
                 Notice::Reminder => self.heed_reminder(system),
                 Notice::Unattended(service) => return Some(service),
             }

@@ -2,12 +2,13 @@
 
 use super::client::Client;
 use super::system::System;
+use super::world::Answer;
 use crate::base::error::Result;
 use crate::base::stop::Stop;
 use crate::base::units::{Nanos, SECOND, to_seconds};
 use crate::experiment::{Experiment, Play};
 use crate::load::arrivals::Share;
-use crate::record::{Ending, Event};
+use crate::record::{Ending, Event, Outcome};
 use crate::scaling::policy::{Controller, Decision, Sample};
 
 struct Run<'a> {
@@ -63,6 +64,13 @@ pub fn simulate(
             ending.interrupted = true;
             client.ledger.stop_at(tick);
         }
+    }
+    if let Some(answer) = client.first_failure {
+        let example = match answer {
+            Answer::Lost => "502: its unit failed, or one of its calls did",
+            _ => "503: the queue was full, or no unit was ready",
+        };
+        ending.examples.insert(Outcome::BadStatus.name().into(), example.into());
     }
     for tally in client.ledger.close_all(end) {
         (run.report)(Event::Second(Box::new(tally)))?;

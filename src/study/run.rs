@@ -37,7 +37,7 @@ pub fn run(
     if let Some(baseline) = baseline {
         let warning = baseline.check_load(plan, &prepared)?;
         prepared.warnings.extend(warning);
-        prepared.warnings.extend(baseline.caveat.map(String::from));
+        prepared.warnings.extend(baseline.caveat.clone());
     }
     let facts = prepared.measure(plan, plan.experiment.seed, &mut engine, destination, outputs, context)?;
     drop(engine);

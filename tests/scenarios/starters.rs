@@ -5,8 +5,8 @@ use serde_json::Value;
 use crate::manifests::case;
 use crate::support::{Ran, Sandbox, assert_mentions, assert_within};
 
-/// Two seeds are enough for the large changes that are tested here.
-const AGAINST_BEFORE: &str = "--baseline out --out after --force --set regression.runs=2";
+/// Three seeds are enough for the large changes that are tested here.
+const AGAINST_BEFORE: &str = "--baseline out --out after --force --set regression.runs=3";
 
 fn started(name: &str) -> (Sandbox, Value) {
     let sandbox = case(name);
@@ -94,6 +94,14 @@ fn harmful_edits_are_regressions() {
         sandbox.write("deployment-edit-passes.yaml", manifest.replace(before, after));
         run(&sandbox, AGAINST_BEFORE).exits(1).printing("violations");
     }
+}
+
+#[test]
+fn a_higher_maximum_that_costs_little_passes() {
+    let (sandbox, _) = started("slow-scale-up-passes");
+    let manifest = sandbox.read("slow-scale-up-passes.yaml");
+    sandbox.write("slow-scale-up-passes.yaml", manifest.replace("maxReplicas: 10", "maxReplicas: 14"));
+    run(&sandbox, AGAINST_BEFORE).exits(0);
 }
 
 #[test]

@@ -39,6 +39,24 @@ fn a_cpu_limit_below_what_a_pod_needs_makes_it_slower() {
 }
 
 #[test]
+fn a_memory_limit_that_no_pod_fits_into_is_refused_and_any_edit_to_one_is_named() {
+    let sandbox = with_workload();
+    let manifest = sandbox.read("cpu-request-ignored.yaml");
+    let limit_to = |limit: &str| {
+        sandbox.write(
+            "cpu-request-ignored.yaml",
+            manifest.replace("{cpu: 1}", &format!("{{cpu: 1, memory: {limit}}}")),
+        )
+    };
+    simulate(limit_to("1Gi"), "");
+    let halved = limit_to("512Mi").run("run s.toml --simulate --json --baseline out").json();
+    assert_mentions(&halved["baseline"]["not_judged"], "memory limit");
+    sandbox
+        .run("run s.toml --simulate --set system.memory_base=600Mi")
+        .refused(&["every pod would be killed"]);
+}
+
+#[test]
 fn without_a_cpu_request_the_metric_fails_as_in_kubernetes() {
     let sandbox = with_workload();
     let manifest = sandbox.read("cpu-request-ignored.yaml");

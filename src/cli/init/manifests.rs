@@ -96,27 +96,18 @@ fn without_secrets(text: &str) -> String {
         let last = documents.len() - 1;
         documents[last] += line;
     }
-    let count = documents.len();
-    documents.retain(|document| !document.lines().any(|line| !line.starts_with(' ') && names_a_secret(line)));
-    if documents.len() < count {
-        output::note(&format!("Secrets are left out of {PIPED}"));
-    }
-    let kept = documents.concat();
-    if kept
-        .lines()
-        .any(|line| line.len() - line.trim_start().len() <= LIST_ITEM_DEPTH && names_a_secret(line))
-    {
-        output::note(&format!("{PIPED} may hold a Secret inside a list; look before you share that file"));
-    }
-    kept
+    documents.retain(|document| !document.lines().any(names_a_secret));
+    output::note(&format!(
+        "{PIPED} gets what was piped, less its documents of the kind Secret. Look for passwords elsewhere in it before you \
+         share it"
+    ));
+    documents.concat()
 }
 
-/// How far the fields of a List's items are indented at most, in YAML or in JSON.
-const LIST_ITEM_DEPTH: usize = 12;
-
+/// Only at the top of a document.
 fn names_a_secret(line: &str) -> bool {
     let bare: String = line.chars().filter(|c| !c.is_whitespace() && !"\"',-".contains(*c)).collect();
-    bare == "kind:Secret" && !line.starts_with('-')
+    bare == "kind:Secret" && !line.starts_with([' ', '-'])
 }
 
 #[cfg(test)]

@@ -89,9 +89,14 @@ impl Args {
         let differs = |(path, bytes): &&(PathBuf, Vec<u8>)| {
             path.exists() && std::fs::read(path).ok().as_ref() != Some(bytes)
         };
-        if let Some((path, _)) = files.iter().find(differs).filter(|_| !self.force) {
-            return Err(Error::input(format!("{} already exists", path.display()))
-                .help("work in another folder, or add --force to replace it"));
+        let taken: Vec<String> =
+            files.iter().filter(differs).map(|(path, _)| path.display().to_string()).collect();
+        if !taken.is_empty() && !self.force {
+            let (verb, those) = if taken.len() == 1 { ("exists", "it") } else { ("exist", "them all") };
+            let error = Error::input(format!("{} already {verb}", taken.join(" and ")));
+            return Err(error.help(format!(
+                "work in another folder, or add --force to replace {those} and lose your edits"
+            )));
         }
         for (path, bytes) in &files {
             let made = path.parent().map_or(Ok(()), std::fs::create_dir_all);

@@ -10,7 +10,7 @@ use crate::scaling::policy::kubernetes::Scaling;
 use pod::Pod;
 use traffic::Traffic;
 
-pub const TRAFFIC_FILE: &str = "traffic.csv";
+pub const TRAFFIC_FILE: &str = "guessed-traffic.csv";
 
 pub struct Starter {
     pub scenario: String,

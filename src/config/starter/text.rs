@@ -226,9 +226,13 @@ fn judgement(writer: &mut Writer, slo_latency: Seconds, requests: f64) {
     writer.table("regression");
     writer.comment("Both runs are repeated on this many seeds, to tell a regression from chance.");
     writer.key("runs", number(if requests > MANY_REQUESTS { 3.0 } else { 5.0 }));
+    writer.comment("Idle pods count by what they cost, and not by themselves too.");
+    writer.key("ignores_surplus", true.into());
 
     writer.table("stress");
     writer.comment("Where `loadtide stress` puts its spikes, and how long they last.");
     writer.key("at", text(Seconds(60.0 * f64::from(traffic::SPIKE - STRESS_LEAD_MINUTES))));
     writer.key("plateau", text("5m"));
+    writer.comment("Repeated ones pass the traffic's own spike by.");
+    writer.key("every", Value::Array(vec![text("45m")]));
 }

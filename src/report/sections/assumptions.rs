@@ -6,7 +6,9 @@ use crate::record::{Assumption, Provenance};
 pub(super) fn assumptions(all: &[Assumption]) -> Section {
     let rows = all.iter().map(|assumption| {
         let note = assumption.note.clone().unwrap_or_default();
-        vec![assumption.key.clone(), assumption.shown_value(), assumption.source.name().into(), note]
+        // It would be taken for the manifest's request in cores.
+        let unit = if assumption.key.ends_with(".cpu_request") { " of `cores`" } else { "" };
+        vec![assumption.key.clone(), assumption.shown_value() + unit, assumption.source.name().into(), note]
     });
     let count = |source| all.iter().filter(|assumption| assumption.source == source).count();
     let remark = match count(Provenance::Guess) {

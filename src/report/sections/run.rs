@@ -233,7 +233,7 @@ pub(super) fn baseline(verdict: &BaselineVerdict) -> Section {
                 .into()
         }
         (runs, true) => format!(
-            "both were repeated on {runs} seeds; the values are means, and the noise is the 95 % margin of their difference"
+            "both were repeated on {runs} seeds; the values are means, and the noise is what chance could explain of their difference"
         ),
         (runs, false) => format!("the noise was learnt by repeating it on {runs} seeds"),
     };

@@ -25,9 +25,13 @@ pub fn of_stress(stress: &Stress) -> Document {
     let contrast = stress.mildest.as_ref().and_then(|mildest| {
         let height = mildest.breaks?;
         let milder = stress.frontier.iter().filter(|edge| is_milder(edge, mildest) && edge.holds >= height);
-        let holds = milder
-            .min_by(|a, b| a.rise_s.total_cmp(&b.rise_s))
-            .map_or(mildest.describe(mildest.holds), |edge| edge.describe(height));
+        let holds = match milder.min_by(|a, b| a.rise_s.total_cmp(&b.rise_s)) {
+            Some(edge) if edge.every_s.is_none() && mildest.every_s.is_some() => {
+                format!("{} if it comes once", edge.describe(height))
+            }
+            Some(edge) => edge.describe(height),
+            None => mildest.describe(mildest.holds),
+        };
         Some(format!("Holds {holds}, breaks at {}", mildest.describe(height)))
     });
     let base = readable(stress.base_violations_percent);

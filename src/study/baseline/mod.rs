@@ -30,7 +30,7 @@ pub struct Baseline {
     /// What gave its summary, if that is not the stored one.
     renewal: Option<Box<Simulator>>,
     /// A warning for whoever is set against it.
-    pub caveat: Option<&'static str>,
+    pub caveat: Option<String>,
 }
 
 /// Violations of different SLOs are different figures. Each run is given by its name and its SLO's latency in ms.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::{Baseline, Task};
 use crate::base::error::{ErrorKind, Result};
-use crate::base::units::Seconds;
+use crate::base::units::{Seconds, roughly};
 use crate::experiment::{ClientOptions, Experiment, Mode, ServiceModel};
 use crate::live::Context;
 use crate::record::{MODEL_REVISION, Summary};
@@ -19,8 +19,6 @@ const CORRECTED: [&str; 6] = ["hpa", "keda", "knative", "aws-step", "aws-target"
 const EARLIER_CPU_REQUEST: f64 = 1.0;
 const EARLIER_WINDOW: Seconds = Seconds(15.0);
 
-const SIMULATED_AGAIN: &str = "the baseline is of an earlier release, whose model gave other figures. It was simulated \
-    again with today's model and with this run's workload, and those figures are compared; write the baseline again";
 const NOT_SIMULATED: &str = "the baseline is of an earlier release, whose model of this autoscaler differed, and it \
     cannot be simulated again. A difference may come from that; write the baseline again";
 
@@ -35,13 +33,13 @@ impl Baseline {
         if self.is_of_todays_model() || !is_corrected {
             return Ok(self.clone());
         }
-        let unchanged = Self { caveat: Some(NOT_SIMULATED), ..self.clone() };
+        let unchanged = Self { caveat: Some(NOT_SIMULATED.into()), ..self.clone() };
         if self.summary.mode != Mode::Simulated {
             return Ok(unchanged);
         }
         match self.simulate_again(like, &context.silenced()) {
             Ok((simulator, summary)) => Ok(Self {
-                caveat: (!has_same_figures(&summary, &self.summary)).then_some(SIMULATED_AGAIN),
+                caveat: (!has_same_figures(&summary, &self.summary)).then(|| caveat(&self.summary, &summary)),
                 task: Task::of(&simulator.plan, &simulator.prepared).without_fields(),
                 summary,
                 renewal: Some(Box::new(simulator)),
@@ -62,6 +60,17 @@ impl Baseline {
         let summary = simulator.run(self.summary.seed, None, context)?;
         Ok((simulator, summary))
     }
+}
+
+fn caveat(stored: &Summary, renewed: &Summary) -> String {
+    let violations = |run: &Summary| roughly(run.slo.and_then(|slo| slo.violations_percent).unwrap_or(0.0));
+    format!(
+        "the baseline is of an earlier release, whose model differed. It was simulated again, which took its violations \
+         from {} % to {} %, and those figures are compared. Its folder kept neither the workload nor the triggers' queries, \
+         so it was given this run's, and an edit to them is NOT judged; write the baseline again from the manifests as they were",
+        violations(stored),
+        violations(renewed)
+    )
 }
 
 fn has_same_figures(one: &Summary, other: &Summary) -> bool {

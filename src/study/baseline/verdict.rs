@@ -113,6 +113,10 @@ impl Baseline {
         let has_other_demand = differs_in == Some(Difference::Demand);
         let [ours, theirs] = [summary, &self.summary].map(|run| run.elasticity.is_some());
         let usual = Metric::usual(if has_other_demand { ours && theirs } else { ours || theirs });
+        let is_surplus = |metric: &&Metric| metric.is_price && metric.is_against_demand;
+        let usual = Vec::from_iter(
+            usual.into_iter().filter(|metric| !(options.ignores_surplus && is_surplus(metric))),
+        );
         let mut metrics = match &options.metrics {
             Some(names) => names.iter().map(|name| Metric::named(name)).collect::<Result<_>>()?,
             None => usual.clone(),
@@ -221,7 +225,8 @@ impl Baseline {
             let after = values(after)?;
             let differences: Vec<f64> =
                 before.iter().zip(&after).map(|(before, after)| after - before).collect();
-            let noise = Estimate::of(&differences)?.margin;
+            let margin = Estimate::of(&differences)?.margin;
+            let noise = margin.zip(most_by_chance(&before)).map(|(margin, most)| margin.min(most));
             return Some(Figures { baseline: mean(&before), value: mean(&after), noise });
         }
         // Two single runs differ by chance with √2 times the deviation of one.
@@ -229,6 +234,15 @@ impl Baseline {
             .map(|one| student_reach(CONFIDENCE, (before.len() - 1) as f64) * one * 2f64.sqrt());
         Some(Figures { baseline: (metric.value)(&self.summary)?, value: (metric.value)(summary)?, noise })
     }
+}
+
+/// The most by which two means of so many runs differ if both vary as the baseline does.
+///
+/// An edit that is ruinous on some seeds and harmless on others has a wide margin of its own, which must not excuse it.
+fn most_by_chance(baseline: &[f64]) -> Option<f64> {
+    const CONFIDENCE: f64 = 0.999;
+    let count = baseline.len() as f64;
+    Some(student_reach(CONFIDENCE, count - 1.0) * deviation(baseline)? * (2.0 / count).sqrt())
 }
 
 /// Equal but for the last digits, in which the mathematics of two machines may differ.
@@ -261,4 +275,17 @@ fn change(metric: &Metric, figures: Figures, tolerance_percent: f64, allowed: Op
     }
     let regressed = metric.badness(value) - metric.badness(baseline) > tolerance.max(noise.unwrap_or(0.0));
     Change { metric: metric.name.into(), baseline, value, tolerance, noise, regressed, accepted: false }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_steady_baseline_leaves_no_room_for_an_edit_that_ruins_some_seeds() {
+        let before = [2.0, 2.1, 1.9, 2.2, 2.1];
+        let differences = [25.5, 0.1, 26.0, 0.0, 24.8];
+        assert!(Estimate::of(&differences).unwrap().margin.unwrap() > mean(&differences));
+        assert!(most_by_chance(&before).unwrap() < 1.0);
+    }
 }

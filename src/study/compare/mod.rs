@@ -98,7 +98,7 @@ pub fn compare(
     let mut comparison = Comparison::of(&results);
     for (index, variant) in comparison.variants.iter_mut().enumerate() {
         variant.warnings.extend(repriced[index].take());
-        variant.warnings.extend(entrants[index].stored().and_then(|stored| stored.caveat).map(String::from));
+        variant.warnings.extend(entrants[index].stored().and_then(|stored| stored.caveat.clone()));
         if let Some(baseline) = baseline.filter(|_| index > 0) {
             let simulator = ready.iter().find(|ready| ready.index == index).map(|ready| &ready.simulator);
             let candidate = Candidate { summary: &results[index].runs[0], task: &tasks[index], simulator };

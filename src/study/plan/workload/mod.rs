@@ -17,7 +17,7 @@ pub use reach::doubts_of_targets;
 
 use crate::base::error::Result;
 use crate::base::settings::{Given, Inner, Key, Value};
-use crate::base::units::Seconds;
+use crate::base::units::{Bytes, Seconds};
 use crate::experiment::{Experiment, Footprint, Mechanics, Service, ServiceModel};
 use crate::record::Provenance;
 use crate::scaling::pod::Resource;
@@ -106,6 +106,7 @@ pub fn fit(experiment: &mut Experiment) -> Result<Findings> {
         fitting.fit_memory(scaling, wiring);
         fitting.fit_broker(scaling, wiring);
     }
+    fitting.check_memory_limit(pod)?;
     fitting.fit_timeout();
     fitting.fit_probes(pod, events);
     fitting.fit_strategy(pod, events);
@@ -127,7 +128,18 @@ pub fn unjudged(experiment: &Experiment) -> BTreeMap<String, String> {
     let Some(pod) = scaling.and_then(|scaling| scaling.pod.as_ref()) else { return fields };
     let mechanics = &experiment.entrance().mechanics;
     let is_stated = |dotted| experiment.key(dotted).is_stated();
+    let inputs = scaling.iter().flat_map(|scaling| &scaling.inputs);
+    let is_unread = |resource| {
+        experiment.nodes.is_none() && !inputs.clone().any(|input| input.resource() == Some(resource))
+    };
     let idle = [
+        (true, "what its memory limit does to a pod", fingerprint(pod.main().memory.limit.map(Bytes))),
+        (is_unread(Resource::Cpu), "its CPU request", fingerprint(pod.request(Resource::Cpu, None))),
+        (
+            is_unread(Resource::Memory),
+            "its memory request",
+            fingerprint(pod.request(Resource::Memory, None).map(Bytes)),
+        ),
         (
             !experiment.key("system.cores").is_given(),
             "what its CPU limit does to a pod's speed",

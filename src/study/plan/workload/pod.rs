@@ -3,7 +3,7 @@
 use super::Fitting;
 use super::metrics::guess_cores;
 use crate::base::error::Result;
-use crate::base::units::{Seconds, readable, tidy};
+use crate::base::units::{Bytes, Seconds, readable, tidy};
 use crate::experiment::ServiceModel;
 use crate::record::Provenance;
 use crate::scaling::pod::PodTemplate;
@@ -109,6 +109,29 @@ impl Fitting<'_> {
             );
             self.scale_capacity(limit / cores, &cause);
         }
+    }
+
+    /// Kubernetes kills a container that passes its memory limit, which the model does not.
+    pub(super) fn check_memory_limit(&mut self, pod: Option<&PodTemplate>) -> Result<()> {
+        let Some((owner, limit)) = pod.and_then(|pod| Some((&pod.owner, Bytes(pod.main().memory.limit?))))
+        else {
+            return Ok(());
+        };
+        let Some(base) = self.model.memory_base else { return Ok(()) };
+        if base > limit && self.is_stated("system.memory_base") {
+            let error = self.keys.child("system.memory_base").fault(format_args!(
+                "is {base}, and the memory limit of {owner} is {limit}, so every pod would be killed as it starts"
+            ));
+            return Err(error.help("raise the limit"));
+        }
+        let busy = base.0 + f64::from(self.model.workers) * self.model.usage().memory_per_request;
+        if busy > limit.0 && (base > limit || self.is_stated("system.memory_per_request")) {
+            self.warn(format!(
+                "by `system.memory_base` and `system.memory_per_request`, a busy pod needs more than the memory limit of \
+                 {owner}, {limit}. A cluster would kill it, and here it goes on, so the result is too good"
+            ));
+        }
+        Ok(())
     }
 
     /// `cause` says why a pod is not the one that `unit_capacity` describes.
