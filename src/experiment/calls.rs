@@ -32,7 +32,7 @@ settings! {
         /// The caller gives an attempt up after this long
         #[setting(within(0.001, 86_400), unset("it waits"))]
         timeout: Option<Seconds>,
-        /// How often the caller tries again, with the back-off of `[client]`. A call that still fails fails its request
+        /// How often the caller tries again, with the back-off and the budget of `[client]`. A call that still fails fails its request
         #[setting(at_most(MAX_RETRIES))]
         retries: u32,
     }
@@ -165,6 +165,12 @@ impl Graph {
         self.links[service].iter().filter(move |link| link.is_made_by(class))
     }
 
+    /// The shortest timeout of the calls to a service, in seconds.
+    pub fn timeout_of(&self, service: usize) -> Option<f64> {
+        let to_it = self.links.iter().flatten().filter(|link| link.service == service);
+        to_it.filter_map(|link| Some(link.call.timeout?.0)).reduce(f64::min)
+    }
+
     /// By service, what reaches it while nothing fails. `entering` is what reaches the first.
     pub fn flows(&self, entering: &[Flow]) -> Vec<Vec<Flow>> {
         let mut flows = vec![Vec::new(); self.links.len()];
@@ -196,10 +202,7 @@ impl Graph {
             let mut at_once: f64 = 0.0;
             for link in self.links[service].iter() {
                 let one = link.call.work * service_s[link.service] + waits[link.service];
-                let times = if link.is_made_by(class) { link.call.times } else { 0.0 };
-                if link.call.detached {
-                    continue;
-                }
+                let times = if link.is_made_by(class) && !link.call.detached { link.call.times } else { 0.0 };
                 if link.call.parallel {
                     at_once = at_once.max(times.min(1.0) * one);
                 } else {

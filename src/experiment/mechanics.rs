@@ -22,6 +22,9 @@ settings! {
         /// How a roll-out replaces the pods
         #[setting(unset("the manifest's strategy, or a Deployment's default"))]
         rollout: Option<Inner<Strategy>>,
+        /// A pod that is removed is killed after this long, and loses the requests that it still has
+        #[setting(at_most(86_400), unset("30s with nodes or after a roll-out has begun, and otherwise it finishes them"))]
+        grace_period: Option<Seconds>,
         /// The share of its CPU that a new pod uses without any request, as a JVM does while it compiles
         #[setting(within(0, 1), rule("be a share from 0 to 1, such as 0.8"))]
         startup_cpu: Option<f64>,
@@ -50,6 +53,12 @@ settings! {
 impl Mechanics {
     /// The rules between its keys. `table` is the service's.
     pub fn check(&self, table: &Key) -> Result<()> {
+        let is_as_kubernetes_demands = self.liveness.as_ref().is_none_or(|probe| probe.successes == 1);
+        table.require(
+            "liveness.successes",
+            is_as_kubernetes_demands || !table.child("liveness.successes").is_given(),
+            "be 1, as in Kubernetes",
+        )?;
         let pairs = [
             ("startup_cpu_time", self.startup_cpu_time.is_some(), "startup_cpu", self.startup_cpu.is_some()),
             ("connection_age", self.connection_age.is_some(), "connections", self.connections.is_some()),

@@ -37,7 +37,7 @@ settings! {
         /// The time between two looks at the pending pods
         #[setting(within(0.001, 3_600), unset("the preset's"))]
         scan_interval: Option<Seconds>,
-        /// A node is not needed if its pods request less than this share of it and fit elsewhere. An empty one never is
+        /// A node is not needed if its pods request less than this share of it and fit elsewhere, or if it is empty
         #[setting(within(0, 1), unset("the preset's"))]
         scale_down_below: Option<f64>,
         /// A node is removed when it has not been needed for this long

@@ -114,7 +114,7 @@ settings! {
         /// The requests that may wait in front of all units when these are full, for the first that has room
         #[setting(heading("Service"), at_most(MAX_QUEUE), unset("none, or what the manifest implies"))]
         shared_queue: Option<u32>,
-        /// Requests are messages in a broker. They wait in one line for any free worker, and none is refused or lost
+        /// Requests are messages in a broker. They wait in one line for any free worker, and none is refused, or lost with its unit
         #[setting(heading("Service"), unset("where the manifest scales on a broker's backlog"))]
         broker: Option<bool>,
         /// The CPU that a unit uses at `unit_capacity`, in cores. A lower limit in the manifest makes it slower

@@ -93,12 +93,20 @@ impl Agenda {
         self.entries.pop().map(|entry| (entry.time(), entry.due))
     }
 
-    /// Moves some entries to a later time. It goes through the whole queue, so it is for rare events only.
-    pub fn postpone(&mut self, by: Nanos, is_postponed: impl Fn(Due) -> bool) {
+    /// Gives each entry a new time. It goes through the whole queue, so it is for rare events only.
+    pub fn retime(&mut self, new_time: impl Fn(Nanos, Due) -> Nanos) {
         for entry in std::mem::take(&mut self.entries) {
-            let delay = if is_postponed(entry.due) { by } else { 0 };
-            self.add(entry.time().saturating_add(delay), entry.due);
+            self.add(new_time(entry.time(), entry.due), entry.due);
         }
+    }
+
+    /// Likewise.
+    pub fn keep(&mut self, is_kept: impl Fn(Nanos, Due) -> bool) {
+        self.entries.retain(|entry| is_kept(entry.time(), entry.due));
+    }
+
+    pub fn len(&self) -> usize {
+        self.entries.len()
     }
 
     /// Goes through the whole queue, so it is for rare events only.

@@ -4,15 +4,20 @@ use super::agenda::Due;
 use super::service::Service;
 use super::world::{Answer, DETACHED, ORPHAN, OpenCall, Visit, World};
 use crate::base::random::Stream;
-use crate::experiment::{Call, Fleet, Link, RetryOptions};
+use crate::experiment::{Call, Fleet, Link, Retrier, RetryOptions};
+
+const LEAST_AGENDA_LIMIT: usize = 10_000;
 
 pub struct Calls {
     /// By calling service.
     links: Vec<Vec<Link>>,
-    backoff: RetryOptions,
+    /// Likewise. Each has the back-off and the budget of the client.
+    retriers: Vec<Vec<Retrier>>,
     chances: Stream,
     /// How many random numbers have been drawn, which keys the next.
     drawn: u64,
+    /// With more entries than this, the agenda is cleared of the timeouts of calls that have ended.
+    agenda_limit: usize,
 }
 
 /// The calls of a system, with all that they touch.
@@ -23,9 +28,17 @@ pub struct Calling<'a> {
 }
 
 impl Calls {
-    pub fn new(fleets: &[Fleet], backoff: RetryOptions, seed: u64) -> Self {
+    pub fn new(fleets: &[Fleet], client: RetryOptions, seed: u64) -> Self {
         let links = fleets.iter().map(|fleet| fleet.links.clone()).collect();
-        Self { links, backoff, chances: Stream::new(seed, "calls"), drawn: 0 }
+        let retrier = |link: &Link| Retrier::new(RetryOptions { retries: link.call.retries, ..client });
+        let retriers = fleets.iter().map(|fleet| fleet.links.iter().map(retrier).collect()).collect();
+        Self {
+            links,
+            retriers,
+            chances: Stream::new(seed, "calls"),
+            drawn: 0,
+            agenda_limit: LEAST_AGENDA_LIMIT,
+        }
     }
 
     fn chance(&mut self) -> f64 {
@@ -76,6 +89,7 @@ impl Calling<'_> {
         if !gives_up && self.make_next_calls(visit) {
             return;
         }
+        let gives_up = gives_up || !self.world.has_room();
         self.world.visits.remove(visit);
         let served =
             self.services[service].end_calls(self.world.jobs[job as usize].slot as usize, self.world);
@@ -95,8 +109,7 @@ impl Calling<'_> {
             let index = state.next_link;
             let has_open_calls = state.open_calls > 0;
             let next = self.calls.links[usize::from(state.service)].get(index as usize);
-            let Some(link) = next.filter(|link| link.call.parallel || link.call.detached || !has_open_calls)
-            else {
+            let Some(link) = next.filter(|link| link.call.parallel || !has_open_calls) else {
                 return has_open_calls;
             };
             state.next_link += 1;
@@ -112,6 +125,9 @@ impl Calling<'_> {
                 continue;
             }
             for _ in 0..count {
+                if !self.world.has_room() {
+                    break;
+                }
                 if detached {
                     self.services[called].receive(DETACHED, work, class, self.world);
                 } else {
@@ -130,7 +146,26 @@ impl Calling<'_> {
             job: None,
             due_at: None,
         });
+        let now = self.world.now;
+        self.retrier_of(call).begin(now);
         self.attempt(call);
+    }
+
+    fn retrier_of(&mut self, call: usize) -> &mut Retrier {
+        let OpenCall { visit, link, .. } = self.world.calls[call];
+        &mut self.calls.retriers[usize::from(self.world.visits[visit as usize].service)][link as usize]
+    }
+
+    /// The timeout of a call that has ended stays in the agenda, where a long one would pile up.
+    fn forget_idle_timeouts(&mut self) {
+        let World { agenda, calls, jobs, .. } = &mut *self.world;
+        if agenda.len() > self.calls.agenda_limit {
+            agenda.keep(|time, due| match due {
+                Due::Call { call } => calls.get(call as usize).is_some_and(|call| call.due_at == Some(time)),
+                _ => true,
+            });
+            self.calls.agenda_limit = LEAST_AGENDA_LIMIT + 2 * agenda.len().max(jobs.len());
+        }
     }
 
     fn link_of(&self, call: usize) -> &Link {
@@ -150,6 +185,7 @@ impl Calling<'_> {
         state.due_at = due_at;
         if let Some(time) = due_at {
             self.world.agenda.add(time, Due::Call { call: call as u32 });
+            self.forget_idle_timeouts();
         }
     }
 
@@ -157,15 +193,17 @@ impl Calling<'_> {
     pub fn take_reply(&mut self, call: usize, is_served: bool) {
         let OpenCall { visit, retries, .. } = self.world.calls[call];
         let visit = visit as usize;
-        if !is_served && retries < self.link_of(call).call.retries && self.world.visits[visit].job.is_some() {
+        if !is_served && self.world.visits[visit].job.is_some() && self.retrier_of(call).allows(retries) {
             let chance = self.calls.chance();
-            let time = self.world.now + self.calls.backoff.wait(retries + 1, chance);
+            let time = self.world.now + self.retrier_of(call).options.wait(retries + 1, chance);
             let state = &mut self.world.calls[call];
             state.retries += 1;
             state.job = None;
             state.due_at = Some(time);
             return self.world.agenda.add(time, Due::Call { call: call as u32 });
         }
+        let now = self.world.now;
+        self.retrier_of(call).end(now, retries, is_served);
         self.world.calls.remove(call);
         let state = &mut self.world.visits[visit];
         state.has_failed |= !is_served;

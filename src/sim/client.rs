@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 
 use super::attempts::{Attempt, Attempts};
 use super::system::System;
-use super::world::{Answer, Notice};
+use super::world::{Answer, MAX_JOBS, Notice};
 use crate::base::error::{Error, Result};
 use crate::base::random::Stream;
 use crate::base::units::{Nanos, grouped, readable, to_seconds};
@@ -13,8 +13,7 @@ use crate::experiment::{Chooser, Mix, Play, Retrier};
 use crate::load::arrivals::Arrival;
 use crate::record::{Ledger, Outcome};
 
-/// With these, a simulation needs at most about 300 MB for its jobs and 500 MB for its attempts.
-const MAX_JOBS: usize = 8_000_000;
+/// With this many, a simulation needs about 500 MB for its attempts.
 const MAX_ATTEMPTS: usize = 16_000_000;
 
 pub struct Client {
@@ -85,7 +84,7 @@ impl Client {
     }
 
     #[cold]
-    fn overflow(&self, time: Nanos) -> Error {
+    pub fn overflow(&self, time: Nanos) -> Error {
         let message = format!(
             "after {} s, over {} requests are in the simulated system at once, which is too many to keep in memory",
             readable(to_seconds(time)),

@@ -55,6 +55,7 @@ pub struct Life {
     pub ready_at: Option<f64>,
     /// When a roll-out counts it as available, if it stays ready.
     pub available_at: Nanos,
+    /// When it fails, or is killed for not having finished its requests.
     pub fails_at: Option<Nanos>,
     pub is_outdated: bool,
     pub node: Option<u32>,
@@ -101,9 +102,9 @@ impl Pod {
     pub fn next_change(&self) -> Option<Nanos> {
         match self.stage {
             Stage::Starting { ready_at } => Some(ready_at),
-            Stage::Ready | Stage::Unready => self.life.fails_at,
+            Stage::Ready | Stage::Unready | Stage::Draining => self.life.fails_at,
             Stage::Stopping { gone_at } => Some(gone_at),
-            Stage::Unplaced | Stage::Draining | Stage::Gone => None,
+            Stage::Unplaced | Stage::Gone => None,
         }
     }
 

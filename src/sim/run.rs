@@ -51,6 +51,9 @@ pub fn simulate(
             next = arrivals.next();
         }
         run.wait_until(tick, &mut client)?;
+        if run.system.has_overflowed() {
+            return Err(client.overflow(tick));
+        }
         run.ask_autoscalers(tick)?;
         // Seconds in which only abandoned work goes on are no part of the result.
         let settled = if run.is_busy(&client) { tick.min(end) } else { tick };

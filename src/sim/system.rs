@@ -58,6 +58,11 @@ impl System {
         self.world.jobs.len()
     }
 
+    /// Whether calls have been left out for want of memory.
+    pub fn has_overflowed(&self) -> bool {
+        self.world.has_overflowed
+    }
+
     /// Moves toward `until`, and stops at anything that the owner must know. Nothing means that it has got there.
     #[inline(always)]
     pub fn advance(&mut self, until: Nanos) -> Option<Notice> {

@@ -15,6 +15,8 @@ pub const ENTRANCE: usize = 0;
 pub const ORPHAN: u64 = u64::MAX;
 /// That of one for which it never did.
 pub const DETACHED: u64 = u64::MAX - 1;
+/// With this many, a system needs about 300 MB, or 700 MB if they are calls.
+pub const MAX_JOBS: usize = 8_000_000;
 const NO_CLASS: u16 = u16::MAX;
 
 /// A request's class, in little room.
@@ -115,9 +117,19 @@ pub struct World {
     pub events: Vec<Event>,
     /// Whether those tell more than the services' sizes.
     pub is_watched: bool,
+    /// Whether a call was left out, since there were too many jobs.
+    pub has_overflowed: bool,
 }
 
 impl World {
+    /// Whether another job may be made. If not, that is noted.
+    #[inline]
+    pub fn has_room(&mut self) -> bool {
+        let has_room = self.jobs.len() < MAX_JOBS;
+        self.has_overflowed |= !has_room;
+        has_room
+    }
+
     /// Ends a job, and tells whoever waits for it.
     pub fn answer(&mut self, job: u32, answer: Answer) {
         let Job { ticket, service, .. } = self.jobs.remove(job as usize);

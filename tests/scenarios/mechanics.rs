@@ -136,7 +136,43 @@ fn an_outage_holds_requests_and_a_slowdown_stretches_them() {
     assert_eq!(stalled["requests"]["succeeded"], 30);
     let slowed =
         simulate(&scenario(steady, "service_time = 'constant'", &event("kind = 'slowdown'\nfactor = 4")), "");
-    assert_within(&slowed, "latency_ms.mean", 599.0..=601.0);
+    assert_within(&slowed, "latency_ms.mean", 565.0..=590.0);
+}
+
+#[test]
+fn a_slowdown_ends_for_the_work_under_way_too() {
+    let event = format!("{ONE_POD}[[events]]\nat = '10s'\nduration = '2s'\nkind = 'slowdown'\nfactor = 1000");
+    assert_within(
+        &simulate(&scenario("rate = 5\nduration = '1m'", "queue = 100", &event), ""),
+        "latency_ms.max",
+        1_900.0..=3_500.0,
+    );
+}
+
+#[test]
+fn a_pod_that_does_not_finish_in_its_grace_period_is_killed() {
+    let rest = format!("{ONE_POD}[[events]]\nat = '1m'\nkind = 'rollout'");
+    let sandbox =
+        scenario("rate = 40\nduration = '3m'", "queue = 100000\nrollout = { recreate = true }", &rest);
+    simulate(&sandbox, "");
+    assert_eq!(changes(&sandbox), [(0.0, 1.0), (60.0, 0.0), (100.0, 1.0)]);
+}
+
+#[test]
+fn the_rate_that_a_policy_sees_counts_each_message_once_when_consumers_fail() {
+    let system = "broker = true\nmean_time_to_failure = '5s'";
+    let sandbox = scenario(
+        "rate = 40\nduration = '5m'\nspacing = 'even'",
+        system,
+        "[autoscaler]\nkind = 'spike-aware'",
+    );
+    simulate(&sandbox, "");
+    let rates: Vec<f64> = crate::decisions(&sandbox)
+        .iter()
+        .filter(|each| figure(each, "time") < 299.0)
+        .map(|each| figure(each, "inputs.rps"))
+        .collect();
+    assert!(!rates.is_empty() && rates.iter().all(|rate| (rate - 40.0).abs() <= 1.0), "{rates:?}");
 }
 
 #[test]
@@ -173,5 +209,7 @@ fn capacity_stops_at_what_is_shared_and_falls_with_crowding() {
     let served = |flags: &str| figure(&simulate(&sandbox, flags), "requests.succeeded") / 600.0;
     assert!((served("") - 40.0).abs() < 1.0);
     assert!((served("--set system.crowding_percent=10") - 40.0 * 0.81).abs() < 1.0);
+    let flapping = "--set system.connections=12 --set system.queue=100 --set system.readiness={}";
+    assert!((served(&format!("{flapping} --set load.timeout=1m")) - 40.0).abs() < 2.0);
     assert!((served("--set autoscaler.units=3") - 30.0).abs() < 1.0);
 }

@@ -112,9 +112,12 @@ fn retries_of_independent_failures_follow_their_closed_form() {
 #[test]
 fn a_call_that_fails_all_its_attempts_fails_its_request() {
     let call = "calls = [{ to = 'b', timeout = '69.315ms', retries = 2 }]";
-    let summary =
-        simulate(&scenario(50.0, "30m", &[station("a", 100, 1e3, call), station("b", 500, 10.0, "")]), "");
-    assert_near(&summary, "requests.failed", 0.125 * figure(&summary, "requests.planned"));
+    let sandbox = scenario(50.0, "30m", &[station("a", 100, 1e3, call), station("b", 500, 10.0, "")]);
+    let summary = simulate(&sandbox, "");
+    let planned = figure(&summary, "requests.planned");
+    assert_near(&summary, "requests.failed", 0.125 * planned);
+    // Half of the first attempts fail, and half of the retries that the budget allows mend that.
+    assert_near(&simulate(&sandbox, "--set client.budget_percent=20"), "requests.failed", 0.4 * planned);
 }
 
 #[test]

@@ -91,8 +91,11 @@ fn calls(writer: &mut Writer, services: &[Guessed]) {
         let keys = [("to", text(&service.name)), ("times", number(times)), (manner, true.into())];
         Value::Table(keys.into_iter().map(|(name, value)| (name.into(), value)).collect())
     };
+    // The parallel calls must stand beside each other.
+    let mut called = Vec::from_iter(&services[1..]);
+    called.sort_by_key(|service| !service.pod.is_consumer);
     let meaning = "No manifest says who calls whom. Move each call to the service that makes it.";
-    writer.guess("calls", Value::Array(services[1..].iter().map(call).collect()), meaning);
+    writer.guess("calls", Value::Array(called.into_iter().map(call).collect()), meaning);
 }
 
 fn system(writer: &mut Writer, service: &Guessed) {

@@ -179,8 +179,16 @@ impl Nodes {
         }
         let mut moves = Vec::new();
         if self.has_changed {
+            // Where one pod has found no room, another of its size will not.
+            let mut too_large = Vec::new();
             for (pod, footprint) in std::mem::take(&mut self.pending) {
-                moves.extend(self.place(pod, footprint).map(|node| Move::Place { pod, node }));
+                if too_large.contains(&footprint) {
+                    self.pending.push((pod, footprint));
+                } else if let Some(node) = self.place(pod, footprint) {
+                    moves.push(Move::Place { pod, node });
+                } else {
+                    too_large.push(footprint);
+                }
             }
         }
         moves

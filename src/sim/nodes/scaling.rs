@@ -14,6 +14,9 @@ impl Nodes {
     }
 
     fn order_missing(&mut self, now: Nanos) {
+        if self.count() >= self.options.max {
+            return;
+        }
         let mut rooms: Vec<Room> = Vec::new();
         for &(_, footprint) in &self.pending {
             if !pack(&mut rooms, footprint) {

@@ -59,6 +59,7 @@ impl Incidents {
 impl Service {
     pub(super) fn heed_incidents(&mut self, world: &mut World) {
         let now = world.now;
+        let slowdown_before = self.incidents.slowdown();
         self.incidents.slowdowns.retain(|(end, _)| *end > now);
         while let Some((_, event)) = self.incidents.planned.pop_if(|(time, _)| *time <= now) {
             let end = now + event.duration.unwrap_or_default().nanos();
@@ -66,11 +67,25 @@ impl Service {
                 IncidentKind::Rollout => self.begin_rollout(),
                 IncidentKind::Slowdown => self.incidents.slowdowns.push((end, event.slowdown())),
                 IncidentKind::Outage => {
-                    let is_ours = |due| matches!(due, Due::Finish { job } if world.jobs[job as usize].service == self.index);
                     let delay = self.incidents.stall(now, end);
-                    world.agenda.postpone(delay, is_ours);
+                    self.move_work(|finish| finish.saturating_add(delay), world);
                 }
             }
         }
+        // What is left of the work under way goes on at the new speed.
+        let stretch = self.incidents.slowdown() / slowdown_before;
+        if stretch != 1.0 {
+            let from = now.max(self.incidents.resumes_at);
+            let left = |finish: Nanos| (finish.saturating_sub(from) as f64 * stretch) as Nanos;
+            self.move_work(|finish| from.saturating_add(left(finish)), world);
+        }
+    }
+
+    /// Gives each job that has a worker a new time at which it is finished.
+    fn move_work(&self, moved: impl Fn(Nanos) -> Nanos, world: &mut World) {
+        world.agenda.retime(|time, due| match due {
+            Due::Finish { job } if world.jobs[job as usize].service == self.index => moved(time),
+            _ => time,
+        });
     }
 }

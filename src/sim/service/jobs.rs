@@ -197,7 +197,6 @@ impl Service {
         if self.line.is_shared {
             // Under load every job comes this way, and a pod's own rate must show it.
             self.pods[slot].gauge.arrivals += 1;
-            self.line.counted_again += 1;
         }
         self.admit(slot, job, world);
     }

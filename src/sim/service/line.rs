@@ -24,8 +24,6 @@ pub struct Line {
     patience: Option<Nanos>,
     jobs: VecDeque<Waiting>,
     gauge: Gauge,
-    /// The jobs since the last sample that a pod has counted as arrivals too.
-    pub counted_again: u64,
 }
 
 impl Line {
@@ -37,7 +35,6 @@ impl Line {
             patience: (!model.is_broker()).then(|| model.hold.nanos()),
             jobs: VecDeque::new(),
             gauge: Gauge::default(),
-            counted_again: 0,
         }
     }
 
@@ -89,8 +86,6 @@ impl Line {
 
     /// What the line adds to the signals of the pods.
     pub fn sample(&mut self, now: Nanos) -> Gathered {
-        let mut gathered = self.gauge.sample(now, 0);
-        gathered.sums.rps -= std::mem::take(&mut self.counted_again) as f64;
-        gathered
+        self.gauge.sample(now, 0)
     }
 }

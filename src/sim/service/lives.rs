@@ -4,7 +4,7 @@ use rand_distr::{Distribution, Exp1};
 
 use super::Service;
 use crate::base::random::Generator;
-use crate::base::units::{DAY, Nanos, to_nanos, to_seconds};
+use crate::base::units::{DAY, Nanos, Seconds, to_nanos, to_seconds};
 use crate::record::Event;
 use crate::record::activity::Pods;
 use crate::sim::agenda::Due;
@@ -15,6 +15,8 @@ use crate::sim::world::{Answer, World};
 
 /// The pods that a run starts with are long past any rule about new ones.
 const AGE_AT_START_S: f64 = DAY;
+/// Kubernetes' default for `terminationGracePeriodSeconds`.
+const USUAL_GRACE: Seconds = Seconds(30.0);
 
 impl Service {
     pub(super) fn start_with(&mut self, size: u32, world: &mut World) {
@@ -80,6 +82,10 @@ impl Service {
             match self.pods[slot].stage {
                 Stage::Starting { .. } => self.make_ready(slot, world),
                 Stage::Ready | Stage::Unready => self.fail(slot, world),
+                Stage::Draining => {
+                    self.lose_jobs(slot, world);
+                    self.free_slot(slot, world);
+                }
                 _ => self.free_slot(slot, world),
             }
         }
@@ -184,6 +190,9 @@ impl Service {
         }
         self.balancer.close(slot);
         self.pods[slot].stage = Stage::Draining;
+        let is_as_in_a_cluster = self.incidents.has_rolled_out || world.nodes.is_some();
+        let grace = self.mechanics.grace_period.or(is_as_in_a_cluster.then_some(USUAL_GRACE));
+        self.pods[slot].life.fails_at = grace.map(|grace| world.now + grace.nanos());
         if self.pods[slot].is_idle() {
             self.stop(slot, world.now);
         }
@@ -215,7 +224,9 @@ impl Service {
         self.count = self.count_pods();
         let Pods { starting, ready, unready, .. } = self.count;
         let fitted = self.speeds.get((ready as usize).saturating_sub(1)).or(self.speeds.last());
-        let speed = fitted.unwrap_or(&1.0) * self.mechanics.shared_speed(ready, self.model.unit_capacity);
+        let draining = self.pods.iter().filter(|pod| pod.stage == Stage::Draining).count() as u32;
+        self.shared_speed = self.mechanics.shared_speed(ready + unready + draining, self.model.unit_capacity);
+        let speed = fitted.unwrap_or(&1.0) * self.shared_speed;
         self.slowness = self.incidents.slowdown() / speed;
 
         let time = to_seconds(world.now);

@@ -62,7 +62,10 @@ pub struct Service {
     /// How many pods and jobs there have been. These key their random numbers.
     pods_ordered: u64,
     jobs_received: u64,
+    jobs_at_last_sample: u64,
     restarts: u32,
+    /// The share of their speed that a shared capacity leaves to the pods.
+    shared_speed: f64,
 }
 
 impl Service {
@@ -98,7 +101,9 @@ impl Service {
             count: Pods::default(),
             pods_ordered: 0,
             jobs_received: 0,
+            jobs_at_last_sample: 0,
             restarts: 0,
+            shared_speed: 1.0,
         };
         service.start_with(fleet.initial_units, world);
         service

@@ -31,8 +31,8 @@ impl Service {
         let Gathered { seconds: length, sums: mut total } = self.line.sample(now);
         let length = length.max(to_seconds(1));
         // A worker that is stalled, or waits for a shared database, is busy and uses no CPU.
-        let computing_share = (1.0 - self.incidents.take_stalled_s(now) / length).max(0.0)
-            * self.mechanics.shared_speed(self.count.ready, self.model.unit_capacity);
+        let computing_share =
+            (1.0 - self.incidents.take_stalled_s(now) / length).max(0.0) * self.shared_speed;
         let mut work = Work { time: to_seconds(now), ..Work::default() };
         sample.units.clear();
         for pod in self.pods.iter_mut().filter(|pod| pod.stage != Stage::Gone) {
@@ -67,6 +67,12 @@ impl Service {
                     signals,
                 });
             }
+        }
+        let received =
+            self.jobs_received - std::mem::replace(&mut self.jobs_at_last_sample, self.jobs_received);
+        // A job from a shared line has been counted there and at its pod.
+        if self.line.is_shared {
+            total.rps = received as f64;
         }
         sample.units.sort_unstable_by_key(|unit| unit.id);
         sample.desired = self.desired;

@@ -3,7 +3,7 @@
 use super::{Plan, workload};
 use crate::base::settings::Values;
 use crate::base::units::{Seconds, readable};
-use crate::experiment::Mode;
+use crate::experiment::{Mode, RetryOptions};
 
 /// A given capacity this many times the saturating rate is no rounding error.
 const PAST_SATURATION: f64 = 1.1;
@@ -68,6 +68,22 @@ impl Plan {
         if !self.is_modelled() && (experiment.nodes.is_some() || !experiment.events.is_empty()) {
             doubts.push(
                 "[nodes] and [[events]] count only in a simulation; nothing is done to a real system".into(),
+            );
+        }
+        let has_retries = experiment.retry.retries > 0
+            || experiment.graph.links.iter().flatten().any(|link| link.call.retries > 0);
+        if !has_retries && experiment.retry != RetryOptions::default() {
+            doubts.push(
+                "the keys of [client] change nothing, since neither it nor any call has `retries`".into(),
+            );
+        }
+        let has_own_capacities =
+            experiment.entrance().entry.as_ref().is_some_and(|entry| entry.capacities.is_some());
+        if has_own_capacities
+            && ["analysis.mapping", "analysis.capacities"].iter().any(|key| experiment.key(key).is_given())
+        {
+            doubts.push(
+                "the first service's `capacities` change nothing, since those of [analysis] count".into(),
             );
         }
         let duration_s = self.load.profile.duration();

@@ -37,7 +37,7 @@ impl Plan {
             part.mix = Mix::of_flows(&flows);
             part.mean_mix = part.mix.clone();
             if service_s.len() > 1 {
-                part.experiment.slo = Some(part.own_slo(unloaded_s));
+                part.experiment.slo = Some(part.own_slo(unloaded_s, graph.timeout_of(index)));
             }
         }
         for (mut part, findings) in parts.into_iter().zip(findings) {
@@ -71,14 +71,15 @@ impl Plan {
     }
 
     /// A service has enough units if the whole would meet its SLO while all others have room. So it may use up what the
-    /// unloaded path, of `unloaded_s`, leaves of the SLO's latency, shared among the visits of one request.
-    fn own_slo(&self, unloaded_s: f64) -> Slo {
+    /// unloaded path, of `unloaded_s`, leaves of the SLO's latency, shared among the visits of one request. It
+    /// must also answer before its callers give up.
+    fn own_slo(&self, unloaded_s: f64, timeout_s: Option<f64>) -> Slo {
         let whole = self.experiment.slo.unwrap_or_default();
         let own_s = self.mean_service_s();
         let allowed_s = own_s + (whole.latency.0 - unloaded_s) / self.visits.max(1.0);
         let least_s =
             if self.model.is_broker() { MESSAGE_WAIT_S + own_s } else { LEAST_SERVICE_TIMES * own_s };
-        let latency_s = allowed_s.max(least_s);
+        let latency_s = allowed_s.max(least_s).min(timeout_s.unwrap_or(f64::INFINITY));
         Slo { latency: Seconds((latency_s * 1e6).ceil() / 1e6), ..whole }
     }
 

@@ -43,6 +43,12 @@ impl Fitting<'_> {
 
     pub(super) fn fit_strategy(&mut self, pod: Option<&PodTemplate>, events: &[Incident]) {
         if !events.iter().any(|event| event.kind == IncidentKind::Rollout) {
+            if self.is_stated("system.rollout") {
+                self.warn(
+                    "`system.rollout` changes nothing without an entry of [[events]] of the kind \"rollout\""
+                        .into(),
+                );
+            }
             return;
         }
         let of_workload = pod.map(|pod| (&pod.owner, pod.strategy));
