@@ -45,30 +45,44 @@ fn free_bytes(folder: &Path) -> Option<f64> {
     (disk.f_blocks > 0).then_some(disk.f_bavail as f64 * disk.f_frsize as f64)
 }
 
-/// Refuses a long run for which `folder` has no room, and returns a note for one that fits.
+/// Refuses a long simulation for which `folder` has no room, and returns a note for any other long run.
 pub fn check(plan: &Plan, folder: &Path) -> Result<Option<String>> {
-    let bytes = estimate(plan);
+    judge(estimate(plan), plan.load.profile.duration(), plan.mode, free_bytes(folder))
+}
+
+fn judge(bytes: f64, duration_s: f64, mode: Mode, free: Option<f64>) -> Result<Option<String>> {
     if bytes < WORTH_A_NOTE_BYTES {
         return Ok(None);
     }
-    let length = readable_duration(plan.load.profile.duration());
     let outlook = format!(
-        "this run will write about {}, since it has rows for each second of its {length}",
-        readable_size(bytes)
+        "this run will write about {}, since it has rows for each second of its {}",
+        readable_size(bytes),
+        readable_duration(duration_s)
     );
     let remedy = "shorten it with `load.to` or `load.duration`";
-    match free_bytes(folder).filter(|&free| free < bytes) {
-        Some(free) => {
-            Err(Error::environment(format!("{outlook}, and only {} are free", readable_size(free)))
-                .help(format!("{remedy}, or choose an --out on a larger disk")))
-        }
-        None => Ok(Some(format!("{outlook}; if that is too much, {remedy}"))),
+    let Some(free) = free.filter(|&free| free < bytes) else {
+        return Ok(Some(format!("{outlook}; if that is too much, {remedy}")));
+    };
+    let shortage = format!("{outlook}, and only {} are free", readable_size(free));
+    // People give a live run a long duration in order to stop it by hand.
+    if mode == Mode::Live {
+        let time_left = readable_duration(duration_s * free / bytes);
+        return Ok(Some(format!("{shortage}; stop it within {time_left}, or {remedy}")));
     }
+    Err(Error::environment(shortage).help(format!("{remedy}, or choose an --out on a larger disk")))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_full_disk_stops_a_simulation_and_tells_a_live_run_its_time() {
+        let on_a_gigabyte = |mode| judge(10e9, 100.0 * 86_400.0, mode, Some(1e9));
+        assert!(on_a_gigabyte(Mode::Simulated).is_err());
+        let note = on_a_gigabyte(Mode::Live).unwrap().unwrap();
+        assert!(note.contains("only 1 GB are free; stop it within 10 d"), "{note}");
+    }
 
     #[test]
     fn sizes_have_two_digits() {

@@ -133,7 +133,7 @@ fn stress_finds_a_frontier_and_its_breaking_load_is_a_failing_test() {
     let sandbox = Sandbox::with_examples();
     let words =
         "stress scenarios/daily-cycle.toml --set system.max_units=16 --rise 30s,1s --every 40s --out out";
-    sandbox.run(words).exits(0).printing("x over 1 s, breaks at");
+    sandbox.run(words).exits(0).printing("x over 1 s if it comes once, breaks at");
     let stress = sandbox.json("out/stress.json");
     assert!(
         figure(&stress, "frontier.0.holds") > figure(&stress, "frontier.1.breaks"),
