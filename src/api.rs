@@ -10,7 +10,7 @@ use crate::experiment::Mode;
 use crate::live::{Context, Silent};
 use crate::load::arrivals::{Schedule, Share, Spacing};
 use crate::load::profile::{self, ProfileOptions};
-use crate::record::{self, Folder, Metric, Requests};
+use crate::record::{self, Folder, Measure, Requests};
 use crate::report;
 use crate::scaling::elasticity::{Elasticity, Series};
 use crate::study::{self, Destination};
@@ -158,10 +158,13 @@ impl Summary {
         self.0.elasticity
     }
 
-    /// A figure by its name in `[thresholds]`, such as `p95`. Nothing if it has no data; an error if there is
+    /// A figure by its name in `[thresholds]`, such as `p95` or `db.timeshare_under`. Nothing if it has no data; an error if there is
     /// no such name.
     pub fn metric(&self, name: &str) -> Result<Option<f64>> {
-        Ok((Metric::named(name)?.value)(&self.0))
+        let measure = Measure::named(name)?;
+        let names: Vec<&str> = self.0.services.iter().map(|service| service.name.as_str()).collect();
+        measure.check_service(&names)?;
+        Ok(measure.value(&self.0))
     }
 
     /// The text of `summary.json`.

@@ -8,7 +8,7 @@ use crate::base::error::{Error, Result};
 use crate::base::input::is_standard_input;
 use crate::base::settings::{Given, Inner, Key, Settings, Table};
 use crate::experiment::{Experiment, Incident, Load, RequestClass, Threshold, TopOptions};
-use crate::record::Metric;
+use crate::record::Measure;
 
 pub struct Reading<'a> {
     pub read_manifest: autoscaler::ManifestReader<'a>,
@@ -92,8 +92,20 @@ fn load(table: &mut Table, document: &Document) -> Result<Load> {
 
 /// A metric may have several limits, with commas between them.
 fn thresholds(table: &Table) -> Result<Vec<Threshold>> {
+    let mut by_metric: Vec<(String, &Given)> = Vec::new();
+    for (name, given) in table.entries() {
+        let entries = match given {
+            // `db.cost` without quotes, or from --set, which then takes the place of the file's.
+            Given::Table(inner) if !inner.is_empty() => {
+                inner.iter().map(|(metric, given)| (format!("{name}.{metric}"), given)).collect()
+            }
+            _ => vec![(name.clone(), given)],
+        };
+        by_metric.retain(|(earlier, _)| entries.iter().all(|(metric, _)| metric != earlier));
+        by_metric.extend(entries);
+    }
     let mut thresholds = Vec::new();
-    for (metric, given) in table.entries() {
+    for (metric, given) in &by_metric {
         let limits = given.as_text().map_or_else(|| given.description(), str::to_owned);
         for limit in limits.split(',') {
             thresholds
@@ -136,7 +148,7 @@ fn check_metrics(names: &[String], key: &Key) -> Result<()> {
         return Err(key.must("name a metric"));
     }
     for name in names {
-        Metric::named(name).map_err(|error| key.at(error))?;
+        Measure::named(name).map_err(|error| key.at(error))?;
     }
     Ok(())
 }

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+pub const RETRIES_HEADER: &str = "time,retries\n";
+
 /// A service's pods by their state, from `time` on. Those that are leaving are not counted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Pods {
@@ -42,4 +44,16 @@ pub struct Nodes {
     pub ready: u32,
     /// With those that are starting or being emptied.
     pub billed: u32,
+}
+
+impl Pods {
+    pub const CSV_HEADER: &str = "time,pending,starting,ready,unready,outdated,restarts\n";
+}
+
+impl Work {
+    pub const CSV_HEADER: &str = "time,arrived,served,busy,busiest,waiting,calling\n";
+}
+
+impl Nodes {
+    pub const CSV_HEADER: &str = "time,ready,billed\n";
 }

@@ -43,6 +43,9 @@ impl RunInfo {
     pub fn differs_from(&self, other: &Self) -> Option<&'static str> {
         let count = |info: &Self| info.shard.as_ref().map(|shard| shard.share.count);
         let timeout = |info: &Self| info.connections.as_ref().map(|policy| policy.timeout_s);
+        fn names(info: &RunInfo) -> impl Iterator<Item = &String> {
+            info.services.iter().map(|service| &service.name)
+        }
         let differences = [
             ("number of shards", count(self) != count(other)),
             ("seed", self.seed != other.seed),
@@ -53,6 +56,8 @@ impl RunInfo {
             ("mix of requests", self.request_names != other.request_names),
             ("method or rule for success", self.request_id != other.request_id),
             ("timeout", timeout(self) != timeout(other)),
+            ("number of retries", self.retries != other.retries),
+            ("list of services", !names(self).eq(names(other))),
             ("SLO", self.slo != other.slo),
         ];
         differences.into_iter().find(|difference| difference.1).map(|difference| difference.0)

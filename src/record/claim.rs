@@ -54,6 +54,14 @@ impl Folder {
         }
     }
 
+    /// Refuses anything but an earlier result that is in the way of a run's [`further_files`], and changes nothing.
+    pub fn check_further_files(path: &Path, names: &[String]) -> Result<()> {
+        match Self::at(path) {
+            Ok(folder) if !names.is_empty() => folder.refuse_all_but(&folder.own_files(), names),
+            _ => Ok(()),
+        }
+    }
+
     /// As [`Folder::create`], for a name of our choosing inside a folder of the user's. No link in it is followed.
     pub fn create_inside(parent: &Path, name: &str, replace: bool) -> Result<Self> {
         let path = parent.join(name);

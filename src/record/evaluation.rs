@@ -2,19 +2,19 @@
 
 use std::collections::BTreeMap;
 
-use super::summary::{AlarmLead, Connections, Cost, ForecastScore, NamedSummary, Percentiles, SloResult};
+use super::summary::{AlarmLead, Connections, ForecastScore, NamedSummary, Percentiles, SloResult};
 use super::window::Window;
-use super::{FORMAT, Facts, Forecast, Requests, Summary, sizes, spell, validity, window};
+use super::{FORMAT, Facts, Forecast, Requests, Summary, service_evaluation, sizes, spell, validity, window};
 use crate::base::secrets::scrub;
-use crate::scaling::elasticity::{Elasticity, stretches};
+use crate::scaling::elasticity::stretches;
 
 impl Summary {
     pub fn of(facts: &Facts) -> Self {
         let Facts { info, total, ending, .. } = facts;
         let requests = total.requests();
         let measured = facts.measured_s();
-        let demand = facts.demand.cut(0.0, measured);
-        let elasticity = Elasticity::measure(&demand, &facts.supply, Elasticity::GRID_STEP);
+        let services = service_evaluation::services(facts);
+        let nodes = service_evaluation::nodes(facts, &services);
         let named = |(index, name): (usize, &String)| {
             let named = total.named.get(index).cloned().unwrap_or_default();
             NamedSummary {
@@ -26,8 +26,6 @@ impl Summary {
                 latency_ms: Percentiles::of(&named.latency),
             }
         };
-        let in_gaps =
-            facts.gaps.iter().fold(0.0, |sum, gap| sum + (gap.1.min(measured) - gap.0.max(0.0)).max(0.0));
         let worst_window = window::worst(facts, |_| true);
         let mut summary = Self {
             format: FORMAT,
@@ -62,13 +60,16 @@ impl Summary {
                 resent: total.resent,
                 policy,
             }),
-            elasticity,
+            elasticity: services[0].elasticity,
             slo: slo_result(facts, worst_window.map(|worst| worst.window)),
             worst_spell: spell::worst(facts, 0..u64::MAX),
-            cost: elasticity.map(|elasticity| cost(facts, &elasticity)),
-            capacity: facts.mapping.as_ref().map(|mapping| mapping.capacities().to_vec()).unwrap_or_default(),
-            supply_gap_percent: (!demand.rows.is_empty() && measured > 0.0)
-                .then(|| 100.0 * in_gaps / measured),
+            cost: service_evaluation::whole_cost(&services, nodes),
+            capacity: services[0].capacity.clone(),
+            supply_gap_percent: services[0].supply_gap_percent,
+            worst_case_deviation: service_evaluation::worst_case_deviation(&services),
+            bottleneck: spell::bottleneck(facts, &services),
+            services,
+            nodes,
             alarms: alarm_leads(facts),
             forecasts: forecast_scores(&facts.forecasts),
             ..Self::default()
@@ -77,7 +78,7 @@ impl Summary {
         summary.problems = doubts.problems;
         summary.warnings = doubts.warnings;
         summary.warnings.extend(worst_window.and_then(|worst| worst.doubt()));
-        summary.warnings.extend(sizes::warning(facts));
+        summary.warnings.extend(facts.services.iter().filter_map(|service| sizes::warning(facts, service)));
         summary.assumptions = facts.info.assumptions.clone();
         summary.valid = summary.problems.is_empty();
         // A threshold is about the whole run, so a shard leaves it to the merge.
@@ -108,27 +109,20 @@ fn slo_result(facts: &Facts, worst_window: Option<Window>) -> Option<SloResult> 
     })
 }
 
-fn cost(facts: &Facts, elasticity: &Elasticity) -> Cost {
-    let billed = facts.billed.cut(0.0, facts.measured_s());
-    let unit_seconds =
-        if billed.rows.is_empty() { elasticity.supply_unit_seconds } else { billed.unit_seconds() };
-    let unit_hour_price = facts.info.unit_hour_price;
-    Cost { unit_seconds, unit_hour_price, total: unit_seconds / 3600.0 * unit_hour_price }
-}
-
 /// An alarm is set against the shortage under way, or else the next one before that detector's next alarm, and
 /// against the autoscaler's first scale-out since the earlier of the two began.
 fn alarm_leads(facts: &Facts) -> Vec<AlarmLead> {
+    let first = &facts.services[0];
     let mut shortages: Vec<(f64, f64)> = Vec::new();
-    for short in stretches(&facts.demand, &facts.supply).into_iter().filter(|each| each.supply < each.demand)
+    for short in stretches(&first.demand, &first.supply).into_iter().filter(|each| each.supply < each.demand)
     {
         match shortages.last_mut() {
             Some(last) if last.1 == short.start => last.1 = short.end,
             _ => shortages.push((short.start, short.end)),
         }
     }
-    let rises = facts.supply.rows.windows(2).filter(|pair| pair[1].1 > pair[0].1).map(|pair| pair[1].0);
-    let reactions = if facts.info.autoscaler.is_some() { facts.scale_outs.clone() } else { rises.collect() };
+    let rises = first.supply.rows.windows(2).filter(|pair| pair[1].1 > pair[0].1).map(|pair| pair[1].0);
+    let reactions = if facts.info.autoscaler.is_some() { first.scale_outs.clone() } else { rises.collect() };
     let leads = facts.alarms.iter().enumerate().map(|(index, alarm)| {
         let later = facts.alarms[index + 1..].iter().find(|next| next.detector == alarm.detector);
         let in_reach = |time: &f64| later.is_none_or(|next| *time < next.time);
@@ -173,23 +167,23 @@ fn forecast_scores(forecasts: &[Forecast]) -> Vec<ForecastScore> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::record::Alarm;
+    use crate::record::{Alarm, RunInfo};
     use crate::scaling::elasticity::Series;
 
     #[test]
     fn a_run_without_requests_has_nulls_and_not_zeros() {
-        let json = serde_json::json!(Summary::of(&Facts::default()));
+        let json = serde_json::json!(Summary::of(&Facts::of(RunInfo::default())));
         assert!(json["latency_ms"]["p50"].is_null() && json["elasticity"].is_null());
     }
 
     #[test]
     fn alarms_are_set_against_the_shortage_and_the_reaction() {
-        let facts = Facts {
-            demand: Series { rows: vec![(0.0, 1), (10.0, 3), (30.0, 1), (50.0, 3), (90.0, 3)] },
-            supply: Series { rows: vec![(0.0, 1), (16.0, 3), (40.0, 1), (53.0, 2), (60.0, 3)] },
-            alarms: [8.0, 55.0, 80.0].map(|time| Alarm { time, detector: "auto".into() }).to_vec(),
-            ..Facts::default()
-        };
+        let mut facts = Facts::of(RunInfo::default());
+        facts.services[0].demand =
+            Series { rows: vec![(0.0, 1), (10.0, 3), (30.0, 1), (50.0, 3), (90.0, 3)] };
+        facts.services[0].supply =
+            Series { rows: vec![(0.0, 1), (16.0, 3), (40.0, 1), (53.0, 2), (60.0, 3)] };
+        facts.alarms = [8.0, 55.0, 80.0].map(|time| Alarm { time, detector: "auto".into() }).to_vec();
         let leads: Vec<_> =
             alarm_leads(&facts).iter().map(|a| (a.lead_over_shortage_s, a.lead_over_autoscaler_s)).collect();
         assert_eq!(leads, [(Some(2.0), Some(8.0)), (Some(-5.0), Some(-2.0)), (None, None)]);

@@ -2,40 +2,26 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::activity::Nodes;
 use super::misses::Misses;
+use super::service_facts::ServiceFacts;
+use super::service_summary::Rollout;
 use super::{Ending, RunInfo, Tally};
-use crate::experiment::Slo;
-use crate::scaling::elasticity::{Mapping, Series};
-use crate::scaling::policy::{Brake, Decision};
+use crate::experiment::{IncidentKind, Slo};
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Facts {
     pub info: RunInfo,
     pub total: Tally,
     pub spells: Spells,
     pub(super) misses: Misses,
-    pub mapping: Option<Mapping>,
-    pub demand: Series,
-    pub supply: Series,
-    /// The units paid for, where these are known to differ from the supply.
-    pub billed: Series,
-    /// Starts and ends of the times without a reading of supply.
-    pub gaps: Vec<(f64, f64)>,
-    /// When the autoscaler asked for more units, where that is known.
-    pub scale_outs: Vec<f64>,
-    /// Its decisions, less those that repeat the one before.
-    pub(super) orders: Vec<Order>,
+    /// There is at least one. The first gets the load.
+    pub services: Vec<ServiceFacts>,
+    /// Each holds until the next.
+    pub(super) nodes: Vec<Nodes>,
     pub alarms: Vec<Alarm>,
     pub forecasts: Vec<Forecast>,
     pub ending: Ending,
-}
-
-/// The size that an autoscaler asked for from some time on, and what kept it from asking for more.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Order {
-    pub time: f64,
-    pub units: u32,
-    pub brake: Option<Brake>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -80,22 +66,51 @@ impl Spells {
 }
 
 impl Facts {
+    /// Before anything is measured.
+    pub fn of(info: RunInfo) -> Self {
+        Self {
+            services: ServiceFacts::all_of(&info),
+            info,
+            total: Tally::default(),
+            spells: Spells::default(),
+            misses: Misses::default(),
+            nodes: Vec::new(),
+            alarms: Vec::new(),
+            forecasts: Vec::new(),
+            ending: Ending::default(),
+        }
+    }
+
     /// Seconds come in order.
     pub(super) fn add_second(&mut self, second: u64, within_slo: u64, planned: u64) {
         self.spells.add(second, within_slo, planned, self.info.slo);
         // Without a window or a demand nothing reads them, and a long run of load alone keeps its memory flat.
-        if let Some(slo) = self.info.slo.filter(|slo| slo.window.is_some() || !self.demand.rows.is_empty()) {
+        let has_demand = self.services.iter().any(|service| !service.demand.rows.is_empty());
+        if let Some(slo) = self.info.slo.filter(|slo| slo.window.is_some() || has_demand) {
             self.misses.add(second, within_slo, planned, slo.window.is_some());
         }
     }
 
-    pub(super) fn add_decision(&mut self, decision: &Decision) {
-        if decision.to > decision.from {
-            self.scale_outs.push(decision.time);
+    pub(super) fn add_nodes(&mut self, nodes: Nodes) {
+        let time = self.nodes.last().map_or(0.0, |last| last.time).max(nodes.time);
+        self.nodes.push(Nodes { time, ..nodes });
+    }
+
+    /// The key under which the ending keeps the first reason why a service's supply could not be read.
+    pub fn kind_of_gap(&self, service: usize) -> String {
+        if service == 0 { "supply".into() } else { format!("supply of {}", self.services[service].info.name) }
+    }
+
+    /// Those of a service that began within the run.
+    pub(super) fn rollouts(&self, service: usize) -> Vec<Rollout> {
+        let end = self.measured_s();
+        let mut rollouts = Vec::new();
+        for event in &self.info.events {
+            if event.service == service && event.is(IncidentKind::Rollout) && event.at_s < end {
+                rollouts.push(self.services[service].pods.rollout(event.at_s, end));
+            }
         }
-        if self.orders.last().is_none_or(|last| last.units != decision.to || last.brake != decision.brake) {
-            self.orders.push(Order { time: decision.time, units: decision.to, brake: decision.brake });
-        }
+        rollouts
     }
 
     /// The seconds of the profile that were carried out.

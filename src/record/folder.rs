@@ -10,16 +10,15 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::Tally;
 use super::directory::{Directory, stays_inside};
-use super::intervals::{self, Row};
 pub use super::names::*;
 use super::ownership::{self, Names};
 use super::stored::{self, check_format, damaged, whole_lines};
-use super::{Facts, RunInfo, Summary, Tally};
 use crate::base::error::{Error, Place, Result};
 use crate::base::secrets::Scrubbed;
 use crate::load::model::Model;
-use crate::scaling::elasticity::{Mapping, Series};
+use crate::scaling::elasticity::Series;
 use crate::scaling::policy::Decision;
 
 #[derive(Clone, Debug)]
@@ -122,6 +121,26 @@ impl Folder {
         ownership::write_list(&self.directory, &written).map_err(|cause| self.unwritable(name, &cause))
     }
 
+    /// Refuses now, and not amid the load, whatever is in the way of these files.
+    pub(super) fn refuse_others(&self, names: &[String]) -> Result<()> {
+        self.refuse_all_but(&self.written().map(|written| written.clone()).unwrap_or_default(), names)
+    }
+
+    pub(super) fn refuse_all_but(&self, own: &Names, names: &[String]) -> Result<()> {
+        for name in names {
+            let mut folders = name.match_indices('/').map(|(slash, _)| &name[..slash]);
+            let no_folder =
+                folders.find(|folder| self.directory.holds(folder) && !self.directory.holds_folder(folder));
+            if let Some(name) = no_folder {
+                return Err(self.not_ours(name));
+            }
+            if self.directory.holds(name) && !own.contains(name) {
+                return Err(self.not_ours(name));
+            }
+        }
+        Ok(())
+    }
+
     pub(super) fn not_ours(&self, name: &str) -> Error {
         Error::input(format!("{} already exists", self.file(name).display()))
             .help("choose another --out, or move it away; --force replaces only what loadtide wrote")
@@ -185,50 +204,14 @@ impl Folder {
         self.has(SUMMARY) && self.has(ENDING)
     }
 
-    /// The stored summary, or else one made from what a run that has not ended has written so far.
-    pub fn summary(&self) -> Result<Summary> {
-        if self.has_final_summary() { self.read_json(SUMMARY) } else { Ok(Summary::of(&self.facts()?)) }
-    }
-
-    pub fn facts(&self) -> Result<Facts> {
-        let info: RunInfo = self.read_json(RUN)?;
-        let mut facts = Facts { info, ..Facts::default() };
-        self.tallies(|tally| facts.total.add(&tally))?;
-        facts.demand = self.series(DEMAND)?;
-        let [time, within_slo, planned] = ["time", "within_slo", "planned"].map(Row::column);
-        intervals::read(&self.file(INTERVALS), |row| {
-            let second = row.get(time) as u64;
-            if second < facts.total.to {
-                facts.add_second(second, row.get(within_slo) as u64, row.get(planned) as u64);
-            }
-        })?;
-        if self.has(MAPPING) {
-            facts.mapping = Some(Mapping::parse(&stored::text(&self.file(MAPPING))?)?);
-        }
-        facts.supply = self.series(SUPPLY)?;
-        facts.billed = self.series(BILLED)?;
-        facts.gaps = self.rows(GAPS)?;
-        facts.alarms = self.rows(ALARMS)?;
-        facts.forecasts = self.rows(FORECASTS)?;
-        self.decisions(|decision| facts.add_decision(&decision))?;
-        if self.has(ENDING) {
-            facts.ending = self.read_json(ENDING)?;
-        } else {
-            let warning = "the run never ended: it was killed, its disk filled up, or it is still going";
-            facts.ending.partial = true;
-            facts.ending.warnings.push(warning.into());
-        }
-        Ok(facts)
-    }
-
     pub fn tallies(&self, mut each: impl FnMut(Tally)) -> Result<()> {
         whole_lines(&self.file(HISTOGRAMS), |_, line| {
             serde_json::from_str(line).ok().filter(Tally::is_plausible).map(&mut each)
         })
     }
 
-    pub fn decisions(&self, mut each: impl FnMut(Decision)) -> Result<()> {
-        whole_lines(&self.file(DECISIONS), |_, line| serde_json::from_str(line).ok().map(&mut each))
+    pub fn decisions(&self, name: &str, mut each: impl FnMut(Decision)) -> Result<()> {
+        whole_lines(&self.file(name), |_, line| serde_json::from_str(line).ok().map(&mut each))
     }
 
     pub fn series(&self, name: &str) -> Result<Series> {

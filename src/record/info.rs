@@ -5,10 +5,12 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::Assumption;
+use super::names::{SERVICES, further_files};
+use crate::base::error::{Error, Result};
 use crate::base::named_files::Hashes;
-use crate::experiment::{Mode, Slo, Threshold};
+use crate::base::settings::Choice;
+use crate::experiment::{IncidentKind, MAX_SERVICES, Mode, Slo, Threshold};
 use crate::load::arrivals::{Share, Spacing};
-use crate::scaling::policy::fixed;
 
 /// The version of the run folder and of a shard's output.
 pub const FORMAT: u32 = 1;
@@ -64,6 +66,12 @@ pub struct RunInfo {
     pub traffic: Option<Traffic>,
     /// The entries of `[[services]]`, the first of which gets the load. Empty for a scenario with `[system]`.
     pub services: Vec<ServiceInfo>,
+    /// One for each service, if their pods and their work are recorded.
+    pub traits: Vec<Traits>,
+    /// How often the client may try a request again.
+    pub retries: u32,
+    /// Nothing unless nodes are modelled.
+    pub max_nodes: Option<u32>,
     /// With it, the cost is that of the nodes.
     pub node_hour_price: Option<f64>,
     pub events: Vec<EventInfo>,
@@ -79,11 +87,25 @@ pub struct ServiceInfo {
     pub autoscaler: Option<String>,
     /// The requests that reach it for each one at the entrance, while nothing fails.
     pub visits: f64,
-    /// The indices of the services that it calls.
+    /// The indices of the services that it calls and waits for.
     pub calls: Vec<usize>,
     pub unit_hour_price: f64,
     pub max_gap_percent: f64,
     pub sizing: Option<Sizing>,
+}
+
+/// What it takes to read the work of a modelled service.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Traits {
+    /// Its requests come over long-lived connections.
+    pub keeps_connections: bool,
+    /// A worker stays busy while it waits for a call.
+    pub holds_worker: bool,
+    /// It tries failed calls again.
+    pub retries_calls: bool,
+    /// So many units fill the capacity that they share.
+    pub filling_units: Option<f64>,
 }
 
 /// An entry of `[[events]]`.
@@ -93,6 +115,8 @@ pub struct EventInfo {
     pub at_s: f64,
     pub kind: String,
     pub duration_s: Option<f64>,
+    /// How many times longer a request takes in a slowdown.
+    pub factor: Option<f64>,
     /// The index of the service that it happens to.
     pub service: usize,
 }
@@ -130,20 +154,78 @@ pub fn unit_noun(autoscaler: Option<&str>) -> &'static str {
     }
 }
 
+impl EventInfo {
+    pub fn is(&self, kind: IncidentKind) -> bool {
+        self.kind == kind.name()
+    }
+}
+
 impl RunInfo {
-    /// The setting that holds the largest size, in the words of the user's own file.
-    pub(super) fn maximum_key(&self) -> &'static str {
-        let is_own = self.sizing.is_some_and(|sizing| sizing.is_own_most);
-        match self.autoscaler.as_deref() {
-            Some("hpa") if is_own => "maxReplicas",
-            Some("keda") if is_own => "maxReplicaCount",
-            Some("knative") if is_own => "max-scale",
-            _ => "system.max_units",
+    /// The entries of `[[services]]`, or else the one of `[system]`, which goes by the scenario's name.
+    pub fn each_service(&self) -> Vec<ServiceInfo> {
+        if !self.services.is_empty() {
+            return self.services.clone();
         }
+        vec![ServiceInfo {
+            name: self.name.clone(),
+            autoscaler: self.autoscaler.clone(),
+            visits: 1.0,
+            calls: Vec::new(),
+            unit_hour_price: self.unit_hour_price,
+            max_gap_percent: self.max_gap_percent,
+            sizing: self.sizing,
+        }]
     }
 
-    pub(super) fn has_fixed_size(&self) -> bool {
-        self.autoscaler.as_deref() == Some(fixed::KIND)
+    /// The services that one waits for, at first hand or through others.
+    pub(super) fn behind(&self, caller: usize) -> Vec<usize> {
+        let mut found = vec![caller];
+        let mut visited = 0;
+        while let Some(&next) = found.get(visited) {
+            visited += 1;
+            for &called in self.services.get(next).iter().flat_map(|service| &service.calls) {
+                if !found.contains(&called) {
+                    found.push(called);
+                }
+            }
+        }
+        found.split_off(1)
+    }
+
+    pub fn is_watched(&self) -> bool {
+        !self.traits.is_empty()
+    }
+
+    /// What the names of a service's files begin with.
+    pub fn home_of(&self, service: usize) -> String {
+        self.services.get(service).map(|service| format!("{SERVICES}/{}/", service.name)).unwrap_or_default()
+    }
+
+    pub(super) fn further_files(&self) -> Vec<String> {
+        let names: Vec<&str> = self.services.iter().map(|service| service.name.as_str()).collect();
+        further_files(&names, self.is_watched(), self.max_nodes.is_some(), self.retries > 0)
+    }
+
+    /// A stored one may be anyone's, and its names become paths.
+    pub(super) fn check(&self) -> Result<()> {
+        let refuse = |fault: String| Err(Error::input(fault).help("repeat the run"));
+        let count = self.services.len().max(1);
+        if count > MAX_SERVICES {
+            return refuse(format!("the run lists {count} services, and none has more than {MAX_SERVICES}"));
+        }
+        for (index, ServiceInfo { name, .. }) in self.services.iter().enumerate() {
+            let is_plain = name.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));
+            let is_repeated =
+                self.services[..index].iter().any(|earlier| earlier.name.eq_ignore_ascii_case(name));
+            if name.is_empty() || !is_plain || is_repeated {
+                return refuse(format!("{name:?} cannot be the name of one of the run's services"));
+            }
+        }
+        let called = self.services.iter().flat_map(|service| service.calls.iter().copied());
+        if called.chain(self.events.iter().map(|event| event.service)).any(|service| service >= count) {
+            return refuse("a call or an event is for a service that the run does not list".into());
+        }
+        Ok(())
     }
 }
 

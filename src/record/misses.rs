@@ -12,7 +12,11 @@ pub struct Second {
 
 /// In order of time, and without the seconds that had no request.
 #[derive(Clone, Debug, Default)]
-pub struct Misses(Vec<Second>);
+pub struct Misses {
+    seconds: Vec<Second>,
+    /// Of those seconds, each that had retries, with their number.
+    retries: Vec<(u64, u64)>,
+}
 
 impl Misses {
     /// A second in which nothing missed is kept only with `keeps_all`.
@@ -23,16 +27,42 @@ impl Misses {
             planned: narrow(planned),
             missed: narrow(planned.saturating_sub(within_slo)),
         };
-        let is_later = self.0.last().is_none_or(|last| last.time < second.time);
+        let is_later = self.seconds.last().is_none_or(|last| last.time < second.time);
         if is_later && (second.missed > 0 || (keeps_all && planned > 0)) {
-            self.0.push(second);
+            self.seconds.push(second);
         }
     }
 
     pub fn within(&self, times: Range<u64>) -> &[Second] {
-        let first = self.0.partition_point(|second| u64::from(second.time) < times.start);
-        let count = self.0[first..].partition_point(|second| u64::from(second.time) < times.end);
-        &self.0[first..first + count]
+        let first = self.seconds.partition_point(|second| u64::from(second.time) < times.start);
+        let count = self.seconds[first..].partition_point(|second| u64::from(second.time) < times.end);
+        &self.seconds[first..first + count]
+    }
+
+    /// They are kept only for a second in which something missed, which must have been added.
+    pub fn add_retries(&mut self, time: u64, retries: u64) {
+        let is_later = self.retries.last().is_none_or(|last| last.0 < time);
+        if retries > 0 && is_later && self.missed_within(time..time.saturating_add(1)) > 0 {
+            self.retries.push((time, retries));
+        }
+    }
+
+    pub fn retries_within(&self, times: Range<u64>) -> f64 {
+        let first = self.retries.partition_point(|&(time, _)| time < times.start);
+        let within = self.retries[first..].iter().take_while(|&&(time, _)| time < times.end);
+        within.map(|&(_, retries)| retries as f64).sum()
+    }
+
+    /// The requests planned in those of the seconds in which any missed, and the number of those seconds. The others are
+    /// kept only in some runs, and must not change a result.
+    pub fn planned_within(&self, times: Range<u64>) -> (f64, f64) {
+        let mut planned = 0.0;
+        let mut count = 0.0;
+        for second in self.within(times).iter().filter(|second| second.missed > 0) {
+            planned += f64::from(second.planned);
+            count += 1.0;
+        }
+        (planned, count)
     }
 
     pub fn missed_within(&self, times: Range<u64>) -> u64 {

@@ -2,6 +2,7 @@
 
 pub mod activity;
 pub mod allocations;
+mod appending;
 mod assembly;
 mod assumption;
 mod claim;
@@ -21,10 +22,17 @@ mod names;
 mod outcome;
 mod ownership;
 pub mod part;
+mod pod_history;
+mod reading;
 mod recorder;
+mod service_evaluation;
+mod service_facts;
+mod service_recorder;
+mod service_summary;
 mod sizes;
 pub mod spell;
 mod stored;
+mod strain;
 pub mod summary;
 mod tally;
 mod threshold;
@@ -39,13 +47,14 @@ pub use facts::{Alarm, Facts, Forecast};
 pub use folder::Folder;
 pub use info::{
     ConnectionPolicy, Ending, EventInfo, FORMAT, MODEL_REVISION, RunInfo, ServiceInfo, ShardInfo, Sizing,
-    Traffic, unit_noun,
+    Traffic, Traits, unit_noun,
 };
 pub use ledger::{Finished, Ledger};
 pub use merger::Merger;
-pub use metric::{METRICS, Metric, Needs};
+pub use metric::{METRICS, Measure, Metric, Needs};
 pub use outcome::{Outcome, Outcomes, Requests};
 pub use recorder::Recorder;
+pub use service_facts::ServiceFacts;
 pub use summary::Summary;
 pub use tally::Tally;
 pub use validity::lone_part_notice;

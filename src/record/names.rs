@@ -11,6 +11,11 @@ pub const DEMAND: &str = "demand.csv";
 pub const SUPPLY: &str = "supply.csv";
 pub const BILLED: &str = "billed.csv";
 pub const GAPS: &str = "gaps.csv";
+pub const PODS: &str = "pods.csv";
+pub const WORK: &str = "work.csv";
+pub const NODES: &str = "nodes.csv";
+pub const RETRIES: &str = "retries.csv";
+pub const SERVICES: &str = "services";
 pub const MAPPING: &str = "capacity.mapping";
 pub const PROBES: &str = "probes.csv";
 pub const PROFILE: &str = "profile.csv";
@@ -38,9 +43,27 @@ pub const MOVING: &str = ".loadtide-moving";
 /// One of these makes a folder a result.
 pub const RESULTS: [&str; 3] = [RUN, COMPARISON, STRESS];
 
-/// The files at a folder's top that some work may write.
+/// The files at a folder's top that any work may write. See also [`further_files`].
 #[rustfmt::skip]
 pub const FILES: [&str; 23] = [
     RUN, ENDING, SUMMARY, SCENARIO, INTERVALS, HISTOGRAMS, DEMAND, SUPPLY, BILLED, GAPS, MAPPING, PROBES, PROFILE,
     DECISIONS, ALARMS, FORECASTS, REPORT, JUNIT, MARKDOWN, COMPARISON, STRESS, BREAKING_LOAD, BREAKING_SCENARIO,
 ];
+
+/// The files that only some runs write, and whose names are thus the user's to take beside any other run. `services` are
+/// the names of `[[services]]`.
+pub fn further_files(services: &[&str], is_watched: bool, has_nodes: bool, has_retries: bool) -> Vec<String> {
+    let activity: &[&str] = if is_watched { &[PODS, WORK] } else { &[] };
+    let mut names = Vec::new();
+    for service in services {
+        for name in [MAPPING, DEMAND, SUPPLY, BILLED, GAPS, DECISIONS].iter().chain(activity) {
+            names.push(format!("{SERVICES}/{service}/{name}"));
+        }
+    }
+    if services.is_empty() {
+        names.extend(activity.iter().map(|name| name.to_string()));
+    }
+    names.extend(has_nodes.then(|| NODES.into()));
+    names.extend(has_retries.then(|| RETRIES.into()));
+    names
+}

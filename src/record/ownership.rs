@@ -10,7 +10,9 @@ use std::collections::BTreeSet;
 use std::io::{self, Read, Write};
 use std::path::Path;
 
+use super::activity::{Nodes, Pods, RETRIES_HEADER, Work};
 use super::directory::{DRAFT, Directory};
+use super::info::RunInfo;
 use super::names::*;
 use super::stored;
 
@@ -18,6 +20,20 @@ const LIST_HEADER: &str = "# loadtide wrote these files, and --force replaces on
 
 /// Enough of a file to see its header.
 const START_BYTES: u64 = 100;
+
+/// How each of a run's further files begins.
+const STARTS: [(&str, &str); 10] = [
+    (MAPPING, "maxIntensity;resourceAmount\n"),
+    (DEMAND, "time,units\n"),
+    (SUPPLY, "time,units\n"),
+    (BILLED, "time,units\n"),
+    (GAPS, "from,to\n"),
+    (DECISIONS, "{\"time\":"),
+    (PODS, Pods::CSV_HEADER),
+    (WORK, Work::CSV_HEADER),
+    (NODES, Nodes::CSV_HEADER),
+    (RETRIES, RETRIES_HEADER),
+];
 
 /// Each kind of result, with keys that its file has had since the first release.
 const RESULT_KEYS: [(&str, [&str; 3]); 3] = [
@@ -107,7 +123,11 @@ impl Survey<'_> {
     /// What a kill in the middle of a write has left.
     fn drafts(&self) -> Vec<String> {
         let mut drafts = Vec::new();
-        for folder in [String::new(), format!("{INPUTS}/")] {
+        let mut folders = vec![String::new(), format!("{INPUTS}/")];
+        if let Some(info) = self.info() {
+            folders.extend((0..info.services.len()).map(|service| info.home_of(service)));
+        }
+        for folder in folders {
             let names =
                 Directory::open(&self.path.join(&folder)).map(|open| open.names()).unwrap_or_default();
             drafts.extend(
@@ -123,6 +143,10 @@ impl Survey<'_> {
 
     fn json(&self, name: &str) -> serde_json::Value {
         self.text(name).and_then(|text| serde_json::from_str(&text).ok()).unwrap_or_default()
+    }
+
+    fn info(&self) -> Option<RunInfo> {
+        serde_json::from_value(self.json(RUN)).ok().filter(|info: &RunInfo| info.check().is_ok())
     }
 
     fn starts_with(&self, name: &str, start: &str) -> bool {
@@ -176,6 +200,13 @@ impl Survey<'_> {
         // Load alone has none of these, and a user may well keep a mapping or a supply beside it.
         if self.path.join(MAPPING).is_file() && self.starts_with(DEMAND, "time,units") {
             names.extend([MAPPING, DEMAND, SUPPLY, BILLED, GAPS, DECISIONS].map(String::from));
+        }
+        for name in self.info().map(|info| info.further_files()).unwrap_or_default() {
+            let is_ours =
+                |(file, start): &(&str, &str)| name.ends_with(file) && self.starts_with(&name, start);
+            if STARTS.iter().any(is_ours) {
+                names.insert(name);
+            }
         }
         // A merged run has no scenario and no profile.
         let scenario = self.scenario(SCENARIO);

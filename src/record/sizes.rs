@@ -1,6 +1,6 @@
 //! Warnings of an autoscaler that had nothing to do, or could do nothing more.
 
-use super::{Facts, unit_noun};
+use super::{Facts, ServiceFacts};
 use crate::base::units::roughly;
 use crate::scaling::elasticity::{Series, stretches};
 
@@ -10,53 +10,54 @@ const SITTING_PERCENT: f64 = 10.0;
 const SITTING_S: f64 = 60.0;
 const MOST_PERCENT: f64 = 50.0;
 
-pub fn warning(facts: &Facts) -> Option<String> {
-    let supply = facts.supply.cut(0.0, facts.measured_s());
-    if facts.info.has_fixed_size() || facts.demand.rows.is_empty() || supply.rows.is_empty() {
+pub fn warning(facts: &Facts, service: &ServiceFacts) -> Option<String> {
+    let supply = service.supply.cut(0.0, facts.measured_s());
+    if service.has_fixed_size() || service.demand.rows.is_empty() || supply.rows.is_empty() {
         return None;
     }
-    never_changed(facts, &supply).or_else(|| at_maximum(facts, &supply))
+    let warning = never_changed(facts, service, &supply).or_else(|| at_maximum(facts, service, &supply))?;
+    Some(service.named(&warning))
 }
 
-fn counted(facts: &Facts, units: u32) -> String {
+fn counted(service: &ServiceFacts, units: u32) -> String {
     let plural = if units == 1 { "" } else { "s" };
-    format!("{units} {}{plural}", unit_noun(facts.info.autoscaler.as_deref()))
+    format!("{units} {}{plural}", service.noun())
 }
 
-fn never_changed(facts: &Facts, supply: &Series) -> Option<String> {
+fn never_changed(facts: &Facts, service: &ServiceFacts, supply: &Series) -> Option<String> {
     // A run that was cut short may not have come to its first rise.
     if facts.ending.partial {
         return None;
     }
-    let during = || facts.orders.iter().filter(|order| (0.0..facts.measured_s()).contains(&order.time));
-    let before = facts.orders.iter().rfind(|order| order.time < 0.0).map(|order| order.units);
-    let asked_at_start = before.or(facts.info.sizing.map(|sizing| sizing.initial));
+    let during = || service.orders.iter().filter(|order| (0.0..facts.measured_s()).contains(&order.time));
+    let before = service.orders.iter().rfind(|order| order.time < 0.0).map(|order| order.units);
+    let asked_at_start = before.or(service.info.sizing.map(|sizing| sizing.initial));
     // Units that fail change the supply, though the autoscaler does nothing.
     let steady_order = asked_at_start.filter(|&units| during().all(|order| order.units == units));
     let size = steady_order.or((supply.adaptations() == 0).then(|| supply.rows[0].1))?;
-    let needed = facts.demand.rows.iter().map(|row| row.1).max()?;
+    let needed = service.demand.rows.iter().map(|row| row.1).max()?;
     let why = if during().any(|order| order.units > size) {
         "none of those that the autoscaler asked for became ready in time".into()
-    } else if facts.info.sizing.is_some_and(|sizing| size >= sizing.most) {
-        format!("that is its maximum (`{}`), and it never shrank", facts.info.maximum_key())
+    } else if service.info.sizing.is_some_and(|sizing| size >= sizing.most) {
+        format!("that is its maximum (`{}`), and it never shrank", service.maximum_key())
     } else if needed > size {
         format!("it did not grow, though the load needed {needed}")
     } else {
         "the load never needed more, so this run does not show how it scales up; raise the load".into()
     };
-    Some(format!("the size never changed from {}: {why}", counted(facts, size)))
+    Some(format!("the size never changed from {}: {why}", counted(service, size)))
 }
 
-fn at_maximum(facts: &Facts, supply: &Series) -> Option<String> {
-    let most = facts.info.sizing?.most;
+fn at_maximum(facts: &Facts, service: &ServiceFacts, supply: &Series) -> Option<String> {
+    let most = service.info.sizing?.most;
     let at_most = stretches(supply, supply).into_iter().filter(|stretch| stretch.supply >= most);
     let seconds: f64 = at_most.map(|stretch| stretch.end - stretch.start).sum();
     let percent = 100.0 * seconds / facts.measured_s();
     (percent >= MOST_PERCENT || (percent >= SITTING_PERCENT && seconds >= SITTING_S)).then(|| {
         format!(
             "the size sat at its maximum of {} (`{}`) for {} % of the run, with no room for more load",
-            counted(facts, most),
-            facts.info.maximum_key(),
+            counted(service, most),
+            service.maximum_key(),
             roughly(percent)
         )
     })

@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::spell::Spell;
+pub use super::service_summary::{Cost, NodeSummary, PodSummary, Rollout, ServiceSummary};
+use super::spell::{Bottleneck, Spell};
 use super::window::Window;
-use super::{Assumption, ConnectionPolicy, Distribution, Outcome, Requests};
+use super::{Assumption, ConnectionPolicy, Distribution, Outcome, Requests, unit_noun};
 use crate::experiment::{Mode, Threshold};
 use crate::load::arrivals::{Share, Spacing};
 use crate::scaling::elasticity::Elasticity;
@@ -48,13 +49,21 @@ pub struct Summary {
     pub statuses: BTreeMap<u16, u64>,
     pub by_name: Vec<NamedSummary>,
     pub connections: Option<Connections>,
+    /// This, `capacity` and `supply_gap_percent` are those of the first service.
     pub elasticity: Option<Elasticity>,
     pub slo: Option<SloResult>,
+    /// Of all services together, or of the nodes if they have a price.
     pub cost: Option<Cost>,
     pub worst_spell: Option<Spell>,
     /// Requests a second that 1, 2, … units serve within the SLO.
     pub capacity: Vec<f64>,
     pub supply_gap_percent: Option<f64>,
+    /// Empty only in a summary of release 0.1.0.
+    pub services: Vec<ServiceSummary>,
+    pub nodes: Option<NodeSummary>,
+    pub worst_case_deviation: Option<f64>,
+    /// Nothing unless there are several services.
+    pub bottleneck: Option<Bottleneck>,
     pub alarms: Vec<AlarmLead>,
     pub forecasts: Vec<ForecastScore>,
     pub thresholds: Vec<Verdict>,
@@ -103,13 +112,6 @@ pub struct SloResult {
     /// `slo.window`.
     pub window_s: Option<f64>,
     pub worst_window: Option<Window>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Cost {
-    pub unit_seconds: f64,
-    pub unit_hour_price: f64,
-    pub total: f64,
 }
 
 /// A lead is negative where the alarm came second.
@@ -164,6 +166,9 @@ pub struct BaselineVerdict {
     /// Fields of the manifests that differ from the baseline's, and play no part in the model.
     #[serde(default)]
     pub not_judged: Vec<EditedField>,
+    /// The services that only one of the two runs has.
+    #[serde(default)]
+    pub unmatched_services: Vec<String>,
 }
 
 /// Two runs can be compared if they differ in one of these, but not if they differ in both.
@@ -232,6 +237,22 @@ impl TradeOff {
 }
 
 impl Summary {
+    pub fn has_several_services(&self) -> bool {
+        self.services.len() > 1
+    }
+
+    /// Whether the supply of any service is known.
+    pub fn has_supply(&self) -> bool {
+        self.elasticity.is_some() || self.cost.is_some()
+    }
+
+    /// What the users of its autoscalers call one unit.
+    pub fn noun(&self) -> &'static str {
+        let kinds = self.services.iter().map(|service| &service.autoscaler);
+        let mut nouns = [&self.autoscaler].into_iter().chain(kinds).map(|kind| unit_noun(kind.as_deref()));
+        nouns.find(|&noun| noun != unit_noun(None)).unwrap_or(unit_noun(None))
+    }
+
     pub fn with_baseline(self, verdict: BaselineVerdict) -> Self {
         Self { passed: self.passed && !verdict.regressed, baseline: Some(verdict), ..self }
     }

@@ -3,7 +3,7 @@
 use std::str::FromStr;
 
 use super::summary::Verdict;
-use super::{Metric, Requests, Summary};
+use super::{Measure, Requests, Summary};
 use crate::base::error::{Error, Result};
 use crate::base::units::Seconds;
 use crate::experiment::Threshold;
@@ -17,20 +17,20 @@ impl Threshold {
         Ok(threshold)
     }
 
-    fn rule(&self) -> Result<(&'static Metric, Comparison, f64)> {
-        let metric = Metric::named(&self.metric)?;
+    fn rule(&self) -> Result<(Measure, Comparison, f64)> {
+        let measure = Measure::named(&self.metric)?;
         let signs: [(&str, Comparison); 5] =
             [("<=", f64::le), (">=", f64::ge), ("==", f64::eq), ("<", f64::lt), (">", f64::gt)];
         let parsed = signs.into_iter().find_map(|(sign, holds)| {
             let text = self.limit.strip_prefix(sign)?.trim();
-            let bound = match (text.parse::<f64>(), metric.unit) {
+            let bound = match (text.parse::<f64>(), measure.metric.unit) {
                 (Ok(number), _) => number,
                 (_, "%") => text.strip_suffix('%')?.trim().parse().ok()?,
                 (_, "ms") => text.parse::<Seconds>().ok()?.nanos() as f64 / 1e6,
                 (_, "s") => text.parse::<Seconds>().ok()?.0,
                 _ => return None,
             };
-            bound.is_finite().then_some((metric, holds, bound))
+            bound.is_finite().then_some((measure.clone(), holds, bound))
         });
         parsed.ok_or_else(|| {
             Error::input(format!("{:?} is no limit for `{}`", self.limit, self.metric))
@@ -41,11 +41,13 @@ impl Threshold {
     /// A metric without data fails, and a lower bound passes only if any higher value would.
     pub fn judge(&self, summary: &Summary) -> Verdict {
         let rule = self.rule().ok();
-        let value = rule.and_then(|(metric, ..)| (metric.value)(summary));
+        let value = rule.as_ref().and_then(|(measure, ..)| measure.value(summary));
         let Requests { sent, timed_out, cancelled, .. } = summary.requests;
         let given_up = 100.0 * (timed_out + cancelled) as f64 / sent.max(1) as f64;
-        let is_lower_bound =
-            rule.and_then(|(metric, ..)| metric.tail_percent).is_some_and(|tail| given_up > tail);
+        let is_lower_bound = rule
+            .as_ref()
+            .and_then(|(measure, ..)| measure.metric.tail_percent)
+            .is_some_and(|tail| given_up > tail);
         let passed = rule.zip(value).is_some_and(|((_, holds, bound), value)| {
             holds(&value, &bound) && (!is_lower_bound || holds(&f64::INFINITY, &bound))
         });
@@ -57,7 +59,8 @@ impl Verdict {
     /// Such as `p95 < 100ms: 112 ms`.
     pub fn describe(&self) -> String {
         let Threshold { metric, limit } = &self.threshold;
-        let value = Metric::named(metric).map_or("unknown".into(), |metric| metric.show(self.value));
+        let value =
+            Measure::named(metric).map_or("unknown".into(), |measure| measure.metric.show(self.value));
         let more = if self.is_lower_bound { " or more, since requests were given up on" } else { "" };
         format!("{metric} {limit}: {value}{more}")
     }

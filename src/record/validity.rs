@@ -76,12 +76,18 @@ fn doubt_pacing(facts: &Facts, summary: &Summary, doubts: &mut Doubts) {
 fn doubt_coverage(facts: &Facts, summary: &Summary, doubts: &mut Doubts) {
     let Doubts { problems, warnings } = doubts;
     let requests = summary.requests;
-    if let Some(percent) = summary.supply_gap_percent.filter(|&percent| percent > 0.0) {
-        let cause =
-            facts.ending.examples.get("supply").map(|cause| format!(" ({cause})")).unwrap_or_default();
+    for (index, (service, figures)) in facts.services.iter().zip(&summary.services).enumerate() {
+        if figures.cost.is_none() && summary.cost.is_some() {
+            warnings
+                .push(service.named("its supply is not known, so it has no scores and no part in the cost"));
+        }
+        let Some(percent) = figures.supply_gap_percent.filter(|&percent| percent > 0.0) else { continue };
+        let cause = facts.ending.examples.get(&facts.kind_of_gap(index));
+        let cause = cause.map(|cause| format!(" ({cause})")).unwrap_or_default();
         let text = format!("the supply could not be read for {} % of the run{cause}", readable(percent));
-        if percent > facts.info.max_gap_percent {
-            problems.push(format!("{text}, more than the {} % allowed", facts.info.max_gap_percent));
+        let text = service.named(&text);
+        if percent > service.info.max_gap_percent {
+            problems.push(format!("{text}, more than the {} % allowed", service.info.max_gap_percent));
         } else {
             warnings.push(format!("{text}; its last value was taken to hold meanwhile"));
         }

@@ -121,7 +121,7 @@ mod tests {
 
     /// Each second's planned and missed requests.
     fn worst_of(length: f64, seconds: &[(u64, u64)]) -> Option<Worst> {
-        let mut facts = Facts::default();
+        let mut facts = Facts::of(Default::default());
         facts.info.duration_s = seconds.len() as f64;
         facts.info.slo = Some(Slo { window: Some(Seconds(length)), ..Slo::default() });
         for (time, &(planned, missed)) in (0..).zip(seconds) {

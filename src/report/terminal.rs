@@ -49,7 +49,7 @@ fn render(document: &Document, mut beside: Option<String>) -> String {
     for section in document.sections.iter().filter(|section| !section.is_detail) {
         let table = section_text(section);
         text += "\n";
-        text += &match beside.take() {
+        text += &match beside.take_if(|_| !section.is_wide) {
             Some(plot) => side_by_side(&table, &plot),
             None => table,
         };
@@ -121,7 +121,9 @@ pub fn demand_and_supply(demand: &Series, supply: &Series) -> Option<String> {
 pub fn of_run(summary: &Summary, demand: &Series, supply: &Series) -> String {
     let plot =
         summary.elasticity.and_then(|_| demand_and_supply(&demand.cut(0.0, summary.duration_s), supply));
-    render(&sections::of_run(summary), plot)
+    let first = summary.services.first().filter(|_| summary.has_several_services());
+    let label = first.map_or("units".into(), |first| printable(&first.name));
+    render(&sections::of_run(summary), plot.map(|plot| plot.replacen("units", &label, 1)))
 }
 
 pub fn of_comparison(comparison: &Comparison) -> String {

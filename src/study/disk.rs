@@ -6,6 +6,7 @@ use super::Plan;
 use crate::base::error::{Error, Result};
 use crate::base::units::{readable, readable_duration};
 use crate::experiment::Mode;
+use crate::record::folder::{Folder, further_files};
 
 /// The rows of `intervals.csv` and `profile.csv` for a second without requests, and what requests add to them.
 const IDLE_SECOND_BYTES: f64 = 75.0;
@@ -13,6 +14,9 @@ const BUSY_SECOND_BYTES: f64 = 45.0;
 /// The same for the line of `histograms.jsonl` that a live run writes for each second.
 const IDLE_LIVE_SECOND_BYTES: f64 = 300.0;
 const BUSY_LIVE_SECOND_BYTES: f64 = 700.0;
+/// A row of a service's `work.csv`, and of `retries.csv`.
+const WORK_ROW_BYTES: f64 = 35.0;
+const RETRIES_ROW_BYTES: f64 = 9.0;
 /// A smaller folder surprises nobody.
 const WORTH_A_NOTE_BYTES: f64 = 200e6;
 
@@ -22,9 +26,29 @@ pub fn estimate(plan: &Plan) -> f64 {
     // A calibrated rate is not known yet, but it is meant to keep units busy.
     let is_calibrated = plan.experiment.calibration.is_some();
     let busy_seconds = if is_calibrated { duration } else { plan.load.survey.requests.min(duration) };
-    let rows = duration * IDLE_SECOND_BYTES + busy_seconds * BUSY_SECOND_BYTES;
+    let mut rows = duration * IDLE_SECOND_BYTES + busy_seconds * BUSY_SECOND_BYTES;
+    if is_watched(plan) {
+        rows += duration * WORK_ROW_BYTES * plan.each_service().len() as f64;
+    }
+    if plan.experiment.retry.retries > 0 {
+        rows += duration * RETRIES_ROW_BYTES;
+    }
     let histograms = duration * IDLE_LIVE_SECOND_BYTES + busy_seconds * BUSY_LIVE_SECOND_BYTES;
     if plan.mode == Mode::Live { rows + histograms } else { rows }
+}
+
+/// Whether the pods and the work of its services are recorded.
+pub fn is_watched(plan: &Plan) -> bool {
+    plan.is_modelled() && plan.surroundings().is_watched
+}
+
+/// Refuses a file of the user's that has the name of one which this run writes and others do not.
+pub fn check_names(plan: &Plan, folder: &Path) -> Result<()> {
+    let experiment = &plan.experiment;
+    let services = if experiment.has_named_services() { experiment.service_names() } else { Vec::new() };
+    let has_nodes = plan.is_modelled() && experiment.nodes.is_some();
+    let names = further_files(&services, is_watched(plan), has_nodes, experiment.retry.retries > 0);
+    Folder::check_further_files(folder, &names)
 }
 
 pub fn readable_size(bytes: f64) -> String {

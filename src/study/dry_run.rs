@@ -61,6 +61,7 @@ pub fn dry_run(plan: &Plan, circumstances: &Circumstances, context: &Context) ->
     if let Some(baseline) = baseline {
         warnings.extend(baseline.check_terms(plan)?);
     }
+    disk::check_names(plan, out)?;
     warnings.extend(disk::check(plan, out)?);
     if let Some(shard) = shard
         && shard.is_late()?
@@ -75,7 +76,9 @@ pub fn dry_run(plan: &Plan, circumstances: &Circumstances, context: &Context) ->
     let probes_live = plan.mode == Mode::Live && plan.must_probe();
     if plan.mode == Mode::Live {
         checks.push("the target takes connections".into());
-        checks.extend(check_supply(plan)?);
+        for part in plan.each_service() {
+            checks.extend(check_supply(part)?.map(|check| part.named(&check)));
+        }
     }
     let analysis_s = if probes_live { foresee_analysis(plan, &mut checks)? } else { 0.0 };
 

@@ -166,21 +166,23 @@ impl Parts {
 /// A stored run's events other than its seconds. Files count time from the end of the warm-up, events from its start.
 fn demand_and_supply(facts: &Facts) -> Vec<Event> {
     let warmup = facts.info.warmup_s;
-    let mut events = Vec::new();
-    if let Some(mapping) = &facts.mapping {
-        events.push(Event::Demand {
-            capacities: mapping.capacities().to_vec(),
-            rows: facts.demand.rows.clone(),
-        });
+    let mut all = Vec::new();
+    for (index, service) in facts.services.iter().enumerate() {
+        let mut events = Vec::new();
+        if let Some(mapping) = &service.mapping {
+            let capacities = mapping.capacities().to_vec();
+            events.push(Event::Demand { capacities, rows: service.demand.rows.clone() });
+        }
+        for &(time, units) in &service.supply.rows {
+            events.push(Event::Supply { time: time + warmup, units });
+        }
+        let cause = facts.ending.examples.get(&facts.kind_of_gap(index)).cloned().unwrap_or_default();
+        for &(from, to) in &service.gaps {
+            events.push(Event::Gap { from: from + warmup, to: to + warmup, cause: cause.clone() });
+        }
+        all.extend(events.into_iter().map(|event| event.of_service(index)));
     }
-    for &(time, units) in &facts.supply.rows {
-        events.push(Event::Supply { time: time + warmup, units });
-    }
-    let cause = facts.ending.examples.get("supply").cloned().unwrap_or_default();
-    for &(from, to) in &facts.gaps {
-        events.push(Event::Gap { from: from + warmup, to: to + warmup, cause: cause.clone() });
-    }
-    events
+    all
 }
 
 fn record(mut assembly: Assembly, ending: Ending, folder: &Folder) -> Result<Facts> {

@@ -8,9 +8,10 @@ use http::{HeaderValue, Response, header};
 use crate::base::error::Result;
 use crate::live::Status;
 use crate::live::builtin::{Server, listen, serve_http};
-use crate::record::Outcome;
+use crate::record::{Outcome, ServiceFacts};
 
 const CONTENT_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+const END: &str = "# EOF\n";
 
 pub struct MetricsPage {
     server: Server,
@@ -19,7 +20,7 @@ pub struct MetricsPage {
 
 impl MetricsPage {
     pub fn serve(port: u16) -> Result<Self> {
-        let text = Arc::new(Mutex::new(render(None)));
+        let text = Arc::new(Mutex::new(render(None) + END));
         let shown = text.clone();
         let respond = move |_| {
             let text = shown.lock().unwrap_or_else(PoisonError::into_inner).clone();
@@ -35,9 +36,10 @@ impl MetricsPage {
         self.server.address
     }
 
-    pub fn update(&self, status: &Status) {
+    pub fn update(&self, status: &Status, services: &[ServiceFacts], time: f64) {
         if status.pulse.is_some() {
-            *self.text.lock().unwrap_or_else(PoisonError::into_inner) = render(Some(status));
+            let text = render(Some(status)) + &by_service(services, time) + END;
+            *self.text.lock().unwrap_or_else(PoisonError::into_inner) = text;
         }
     }
 }
@@ -79,5 +81,20 @@ fn render(status: Option<&Status>) -> String {
     text += &gauge("supply_units", "Units that serve", status.and_then(|now| now.supply).map(f64::from));
     text +=
         &gauge("demand_units", "Units that the load needs", status.and_then(|now| now.demand).map(f64::from));
-    text + "# EOF\n"
+    text
+}
+
+/// Nothing unless there are `[[services]]`, whose names need no escaping.
+fn by_service(services: &[ServiceFacts], time: f64) -> String {
+    let mut supply = heading("service_supply_units", "gauge", "Units of each service that serve");
+    let mut demand = heading("service_demand_units", "gauge", "Units of each service that the load needs");
+    for service in services {
+        let row = |name: &str, units: Option<u32>| {
+            let value = units.map_or(f64::NAN, f64::from);
+            format!("loadtide_service_{name}_units{{service=\"{}\"}} {value:?}\n", service.info.name)
+        };
+        supply += &row("supply", service.supply.rows.last().map(|&(_, units)| units));
+        demand += &row("demand", service.demand.at(time));
+    }
+    if services.iter().all(|service| service.is_named) { supply + &demand } else { String::new() }
 }

@@ -11,7 +11,7 @@ use crate::base::input::{absolute, check_writable, named_twice};
 use crate::experiment::Mode;
 use crate::live::generator::log_header;
 use crate::live::{Context, Status};
-use crate::record::Tally;
+use crate::record::{ServiceFacts, Tally};
 
 const HLG_HEADER: &str = "Target Time,Load Intensity,Successful Transactions,Failed Transactions,Dropped Transactions,\
     Avg Response Time,Final Batch Dispatch Time";
@@ -120,9 +120,10 @@ impl Outputs {
         })
     }
 
-    pub fn show(&self, status: &Status) {
+    /// `time` counts from the end of the warm-up.
+    pub fn show(&self, status: &Status, services: &[ServiceFacts], time: f64) {
         if let Some(metrics) = &self.metrics {
-            metrics.update(status);
+            metrics.update(status, services, time);
         }
     }
 }

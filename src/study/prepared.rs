@@ -2,22 +2,23 @@
 
 use std::io::Write;
 
-use super::Plan;
 use super::analysis::{Analysis, fit_speeds};
 use super::engine::Engine;
 use super::outputs::Outputs;
 use super::recording::Recording;
+use super::{Plan, disk};
 use crate::base::error::Result;
 use crate::base::random::Stream;
 use crate::base::settings::Choice;
 use crate::base::units::to_seconds;
-use crate::experiment::{Experiment, Fleet, Incident, Mode, Play, Statuses};
+use crate::experiment::{Experiment, Fleet, Incident, IncidentKind, Mode, Play, Statuses};
 use crate::live::Context;
 use crate::live::engine::Shard;
 use crate::load::profile::{DEFAULT_NOISE_SEED, Profile};
 use crate::record::folder::SCENARIO;
 use crate::record::{
-    Event, EventInfo, FORMAT, Facts, Folder, MODEL_REVISION, RunInfo, ServiceInfo, ShardInfo, Sizing, Traffic,
+    Event, EventInfo, FORMAT, Facts, Folder, MODEL_REVISION, RunInfo, ServiceInfo, ShardInfo, Sizing,
+    Traffic, Traits,
 };
 use crate::scaling::elasticity::{Calibration, Mapping, Series};
 
@@ -80,6 +81,15 @@ fn sizing(fleet: &Fleet) -> Option<Sizing> {
     Some(Sizing { initial: fleet.initial_units, most, is_own_most, delay_s: controller.delay(), cold_s })
 }
 
+fn traits(fleet: &Fleet) -> Traits {
+    Traits {
+        keeps_connections: fleet.mechanics.connections.is_some(),
+        holds_worker: fleet.mechanics.holds_worker,
+        retries_calls: fleet.links.iter().any(|link| link.call.retries > 0),
+        filling_units: fleet.mechanics.shared_capacity.map(|shared| shared / fleet.model.unit_capacity),
+    }
+}
+
 fn services(plan: &Plan, play: &Play) -> Vec<ServiceInfo> {
     let info = |((index, part), fleet): ((usize, &Plan), &Fleet)| {
         let service = part.experiment.entrance();
@@ -88,7 +98,7 @@ fn services(plan: &Plan, play: &Play) -> Vec<ServiceInfo> {
             name: plan.experiment.service_names()[index].into(),
             autoscaler: plan.is_modelled().then(|| service.autoscaler.kind.into()),
             visits: part.visits,
-            calls: fleet.links.iter().map(|link| link.service).collect(),
+            calls: fleet.links.iter().filter(|link| !link.call.detached).map(|link| link.service).collect(),
             unit_hour_price: service.unit_hour_price,
             max_gap_percent: polled_supply.map_or(0.0, |supply| supply.polling.max_gap_percent),
             sizing: sizing(fleet),
@@ -102,6 +112,7 @@ fn events(plan: &Plan) -> Vec<EventInfo> {
         at_s: event.at.0,
         kind: event.kind.name().into(),
         duration_s: event.duration.map(|duration| duration.0),
+        factor: (event.kind == IncidentKind::Slowdown).then(|| event.slowdown()),
         service: plan.experiment.service_of(event),
     };
     plan.experiment.events.iter().filter(|_| plan.is_modelled()).map(info).collect()
@@ -220,6 +231,11 @@ impl Prepared {
         Ok(())
     }
 
+    /// By service.
+    pub fn demands(&self) -> impl Iterator<Item = &Series> {
+        std::iter::once(self).chain(&self.behind).map(|prepared| &prepared.demand)
+    }
+
     pub fn capacities(&self) -> Option<&[f64]> {
         self.mapping.as_ref().map(Mapping::capacities)
     }
@@ -294,6 +310,13 @@ impl Prepared {
             sizing: play.fleets.first().and_then(sizing),
             traffic: Some(self.traffic),
             services: services(plan, play),
+            traits: if disk::is_watched(plan) {
+                play.fleets.iter().map(traits).collect()
+            } else {
+                Vec::new()
+            },
+            retries: experiment.retry.retries,
+            max_nodes: experiment.nodes.as_ref().map(|nodes| nodes.max).filter(|_| plan.is_modelled()),
             node_hour_price: experiment
                 .nodes
                 .as_ref()

@@ -108,9 +108,9 @@ impl Sink for Recording<'_> {
     fn pulse(&mut self, elapsed: f64, pulse: Option<Pulse>) {
         let Some(Started { recorder, status, closed, .. }) = &mut self.started else { return };
         status.pulse = pulse;
-        status.demand = recorder.facts().demand.at(elapsed - self.info.warmup_s);
+        status.demand = recorder.facts().services[0].demand.at(elapsed - self.info.warmup_s);
         status.p95_age_s = elapsed - self.info.warmup_s - *closed as f64;
-        self.outputs.show(status);
+        self.outputs.show(status, &recorder.facts().services, elapsed - self.info.warmup_s);
         self.context.progress.advance(elapsed, status);
     }
 

@@ -21,10 +21,11 @@ pub fn run(
     let baseline = renewed.as_ref();
     let repriced = baseline.map(|baseline| baseline.check_terms(plan)).transpose()?.flatten();
     let folder = destination.folder.clone();
-    if let Some(folder) = &folder
-        && let Some(note) = disk::check(plan, &folder.path)?
-    {
-        context.progress.note(&note);
+    if let Some(folder) = &folder {
+        disk::check_names(plan, &folder.path)?;
+        if let Some(note) = disk::check(plan, &folder.path)? {
+            context.progress.note(&note);
+        }
     }
     let mut engine = Engine::of(plan, destination.shard, folder.as_ref(), context)?;
     if plan.experiment.calibration.is_none() {

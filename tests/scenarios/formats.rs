@@ -122,6 +122,7 @@ fn real_summaries_follow_the_schema() {
         simulate(&sandbox, "--set slo.window=5s"),
         sandbox.run("run s.toml --simulate --json --baseline out --set system.min_units=5").json(),
         load("--rate 0"),
+        simulate(&crate::service_results::eventful(), ""),
         load("--rate 90 --mix mix.toml --shard 0/1"),
     ];
     for summary in &summaries {

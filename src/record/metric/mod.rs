@@ -1,11 +1,13 @@
 //! The figures of a summary that thresholds, comparisons and reports refer to by name. Each is one row of one table.
 
+mod measure;
 mod table;
 
+pub use measure::Measure;
 pub use table::METRICS;
 
 use super::Summary;
-use super::summary::Change;
+use super::summary::ServiceSummary;
 use crate::base::error::{Error, Result};
 use crate::base::input::suggestion;
 use crate::base::units::readable;
@@ -34,6 +36,10 @@ pub struct Metric {
     /// For a figure of latency, the percentage of the requests that may take any time without moving it.
     pub tail_percent: Option<f64>,
     pub value: fn(&Summary) -> Option<f64>,
+    /// Nothing if one service has no such figure of its own.
+    pub of_service: Option<fn(&ServiceSummary) -> Option<f64>>,
+    /// Whether tables show it for this run. Restarts are worth no row where there were none.
+    pub is_notable: fn(&Summary) -> bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -52,6 +58,10 @@ pub enum Needs {
     Window,
     /// A demand and a supply.
     Supply,
+    /// Modelled pods.
+    Pods,
+    /// Modelled nodes.
+    Nodes,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -73,12 +83,6 @@ impl Runs {
     }
 }
 
-impl Change {
-    pub fn is_price(&self) -> bool {
-        Metric::named(&self.metric).is_ok_and(|metric| metric.is_price)
-    }
-}
-
 impl Metric {
     pub fn named(name: &str) -> Result<&'static Self> {
         METRICS.iter().find(|metric| metric.name == name).ok_or_else(|| {
@@ -89,11 +93,6 @@ impl Metric {
                 within.map_or_else(|| suggestion(name, &known), |known| format!("did you mean `{known}`?"));
             Error::input(format!("unknown metric `{name}`")).help(help)
         })
-    }
-
-    /// Those by which runs are judged and ranked unless others are named.
-    pub fn usual(has_supply: bool) -> Vec<&'static Self> {
-        METRICS.iter().filter(|metric| metric.judged_in.include(has_supply)).collect()
     }
 
     /// A value on a scale on which lower is always better.

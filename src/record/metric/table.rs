@@ -2,6 +2,7 @@
 
 use super::{Direction, Metric, Needs, Runs};
 use crate::record::Summary;
+use crate::record::summary::PodSummary;
 
 /// What a row does not say.
 const USUAL: Metric = Metric {
@@ -19,10 +20,17 @@ const USUAL: Metric = Metric {
     headline_in: Runs::None,
     tail_percent: None,
     value: |_| None,
+    of_service: None,
+    is_notable: |_| true,
 };
 
 fn percent_of_planned(summary: &Summary, count: u64) -> Option<f64> {
     (summary.requests.planned > 0).then(|| 100.0 * count as f64 / summary.requests.planned as f64)
+}
+
+/// The sum over the services.
+fn of_pods(summary: &Summary, figure: fn(PodSummary) -> f64) -> Option<f64> {
+    summary.services.iter().filter_map(|service| service.pods).map(figure).reduce(|sum, each| sum + each)
 }
 
 pub const METRICS: &[Metric] = &[
@@ -37,6 +45,7 @@ pub const METRICS: &[Metric] = &[
         judged_in: Runs::WithSupply,
         headline_in: Runs::WithSupply,
         value: |summary| Some(summary.elasticity?.accuracy_under),
+        of_service: Some(|service| Some(service.elasticity?.accuracy_under)),
         ..USUAL
     },
     Metric {
@@ -51,6 +60,7 @@ pub const METRICS: &[Metric] = &[
         judged_in: Runs::WithSupply,
         headline_in: Runs::WithSupply,
         value: |summary| Some(summary.elasticity?.accuracy_over),
+        of_service: Some(|service| Some(service.elasticity?.accuracy_over)),
         ..USUAL
     },
     Metric {
@@ -64,6 +74,7 @@ pub const METRICS: &[Metric] = &[
         judged_in: Runs::WithSupply,
         headline_in: Runs::WithSupply,
         value: |summary| Some(summary.elasticity?.timeshare_under),
+        of_service: Some(|service| Some(service.elasticity?.timeshare_under)),
         ..USUAL
     },
     Metric {
@@ -78,6 +89,7 @@ pub const METRICS: &[Metric] = &[
         judged_in: Runs::WithSupply,
         headline_in: Runs::WithSupply,
         value: |summary| Some(summary.elasticity?.timeshare_over),
+        of_service: Some(|service| Some(service.elasticity?.timeshare_over)),
         ..USUAL
     },
     Metric {
@@ -89,6 +101,7 @@ pub const METRICS: &[Metric] = &[
         needs: Needs::Supply,
         is_against_demand: true,
         value: |summary| Some(summary.elasticity?.jitter),
+        of_service: Some(|service| Some(service.elasticity?.jitter)),
         ..USUAL
     },
     Metric {
@@ -99,6 +112,7 @@ pub const METRICS: &[Metric] = &[
         needs: Needs::Supply,
         is_against_demand: true,
         value: |summary| Some(summary.elasticity?.theta_under),
+        of_service: Some(|service| Some(service.elasticity?.theta_under)),
         ..USUAL
     },
     Metric {
@@ -110,6 +124,7 @@ pub const METRICS: &[Metric] = &[
         is_against_demand: true,
         is_price: true,
         value: |summary| Some(summary.elasticity?.theta_over),
+        of_service: Some(|service| Some(service.elasticity?.theta_over)),
         ..USUAL
     },
     Metric {
@@ -120,6 +135,20 @@ pub const METRICS: &[Metric] = &[
         needs: Needs::Supply,
         is_against_demand: true,
         value: |summary| Some(summary.elasticity?.instability),
+        of_service: Some(|service| Some(service.elasticity?.instability)),
+        ..USUAL
+    },
+    Metric {
+        name: "worst_case_deviation",
+        unit: "%",
+        label: "worst-case deviation",
+        sentence: "How far the worst thetas and timeshares of any service are from the ideal of 0.",
+        floor: 1.0,
+        needs: Needs::Supply,
+        is_against_demand: true,
+        headline_in: Runs::WithSupply,
+        value: |summary| summary.worst_case_deviation,
+        is_notable: Summary::has_several_services,
         ..USUAL
     },
     Metric {
@@ -164,6 +193,7 @@ pub const METRICS: &[Metric] = &[
         needs: Needs::Supply,
         is_price: true,
         value: |summary| Some(summary.cost?.unit_seconds),
+        of_service: Some(|service| Some(service.cost?.unit_seconds)),
         ..USUAL
     },
     Metric {
@@ -174,6 +204,78 @@ pub const METRICS: &[Metric] = &[
         is_price: true,
         judged_in: Runs::WithSupply,
         value: |summary| Some(summary.cost?.total),
+        of_service: Some(|service| Some(service.cost?.total)),
+        ..USUAL
+    },
+    Metric {
+        name: "node_seconds",
+        label: "node-seconds paid for",
+        sentence: "Time paid for, with nodes that were starting or being emptied.",
+        needs: Needs::Nodes,
+        is_price: true,
+        value: |summary| Some(summary.nodes?.node_seconds),
+        ..USUAL
+    },
+    Metric {
+        name: "node_cost",
+        label: "cost of the nodes",
+        sentence: "That time in node-hours, times their price. It is then the `cost` too.",
+        needs: Needs::Nodes,
+        is_price: true,
+        value: |summary| summary.nodes?.cost,
+        ..USUAL
+    },
+    Metric {
+        name: "node_wait",
+        unit: "s",
+        label: "longest wait for a node",
+        sentence: "The longest that a pod waited for a node.",
+        needs: Needs::Nodes,
+        value: |summary| Some(summary.nodes?.longest_wait_s),
+        of_service: Some(|service| Some(service.pods?.longest_pending_s)),
+        ..USUAL
+    },
+    Metric {
+        name: "pending_seconds",
+        label: "pod-seconds without a node",
+        sentence: "The time that pods waited for a node, added up.",
+        needs: Needs::Pods,
+        value: |summary| of_pods(summary, |pods| pods.pending_seconds),
+        of_service: Some(|service| service.pods.map(|pods| pods.pending_seconds)),
+        is_notable: |summary| of_pods(summary, |pods| pods.pending_seconds) > Some(0.0),
+        ..USUAL
+    },
+    Metric {
+        name: "unready_seconds",
+        label: "pod-seconds unready",
+        sentence: "The time that readiness probes kept pods out of the balancer, added up.",
+        needs: Needs::Pods,
+        value: |summary| of_pods(summary, |pods| pods.unready_seconds),
+        of_service: Some(|service| service.pods.map(|pods| pods.unready_seconds)),
+        is_notable: |summary| of_pods(summary, |pods| pods.unready_seconds) > Some(0.0),
+        ..USUAL
+    },
+    Metric {
+        name: "restarts",
+        label: "restarts",
+        sentence: "Restarts of pods by their liveness probes.",
+        needs: Needs::Pods,
+        value: |summary| of_pods(summary, |pods| f64::from(pods.restarts)),
+        of_service: Some(|service| service.pods.map(|pods| f64::from(pods.restarts))),
+        is_notable: |summary| of_pods(summary, |pods| f64::from(pods.restarts)) > Some(0.0),
+        ..USUAL
+    },
+    Metric {
+        name: "attempts_per_request",
+        label: "attempts for each request",
+        sentence: "The client's attempts, retries included, for each request that was sent.",
+        floor: 0.01,
+        headline_in: Runs::All,
+        // Release 0.1.0 stored no attempts.
+        value: |Summary { requests, .. }| {
+            (requests.sent > 0).then(|| requests.attempts.max(requests.sent) as f64 / requests.sent as f64)
+        },
+        is_notable: |summary| summary.requests.attempts > summary.requests.sent,
         ..USUAL
     },
     Metric {

@@ -3,21 +3,28 @@
 //! A spell is a stretch of seconds each of which was short of units or missed the SLO. Both are needed: demand is capped
 //! at the largest size, so overload there shows only in the requests, and so does a queue that outlasts the shortage.
 
+mod bottleneck;
 mod cause;
+mod circumstances;
+mod culprit;
+mod faults;
 mod reading;
 #[cfg(test)]
 mod tests;
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Facts, unit_noun};
+use super::Facts;
 use crate::base::units::{DAY, exact_duration, grouped, roughly, time_into_run};
 use crate::scaling::elasticity::stretches;
 use crate::scaling::policy::Brake;
+pub use bottleneck::{Bottleneck, bottleneck};
 use cause::Cause;
-use reading::{Reader, is_beyond_largest};
+use culprit::{Evidence, is_beyond_largest, is_reached};
+use reading::{Finding, Reader};
 
 /// A spell is read second by second. No run with a demand is longer than this, whatever a damaged folder says.
 const LONGEST_RUN_S: f64 = 5.0 * 366.0 * DAY;
@@ -28,7 +35,7 @@ pub struct Spell {
     pub duration_s: u64,
     /// The requests planned in it that missed the SLO.
     pub violations: u64,
-    /// One for each cause, in the order in which they first came. Their seconds add up to the spell's.
+    /// One for each cause, in the order in which they first came, service by service. Their seconds add up to the spell's.
     pub parts: Vec<Part>,
     pub sentence: String,
 }
@@ -36,6 +43,9 @@ pub struct Spell {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Part {
     pub cause: String,
+    /// Which of several services it lay with, if with any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub service: Option<String>,
     pub seconds: u64,
     /// Whether there were too few units in those seconds.
     pub is_shortage: bool,
@@ -51,15 +61,20 @@ struct Extent {
 
 /// The seconds of one cause, and in how many separate stretches they came.
 struct Share {
+    service: Option<usize>,
     cause: Cause,
     seconds: u64,
+    /// Those of them with too few units.
+    short_seconds: u64,
     rounds: u64,
 }
 
 /// Of the spells that reach into these seconds, the one in which most requests missed the SLO, or else most units were
 /// missing.
 pub fn worst(facts: &Facts, within: Range<u64>) -> Option<Spell> {
-    if facts.demand.rows.is_empty() || facts.supply.rows.is_empty() || facts.measured_s() > LONGEST_RUN_S {
+    if !facts.services.iter().any(|service| service.has_demand_and_supply())
+        || facts.measured_s() > LONGEST_RUN_S
+    {
         return None;
     }
     let mut spells = spells(facts);
@@ -75,7 +90,9 @@ fn spells(facts: &Facts) -> Vec<Extent> {
     let mut pieces = Vec::new();
     // A second is judged at its middle, as demand is.
     let first_second_from = |time: f64| (time - 0.5).ceil() as u64;
-    for stretch in stretches(&facts.demand.cut(0.0, end), &facts.supply) {
+    let of_each =
+        facts.services.iter().map(|service| stretches(&service.demand.cut(0.0, end), &service.supply));
+    for stretch in of_each.flatten() {
         // Demand is at least 1 even without any load, so a service that has scaled to zero is short only if requests miss.
         if stretch.supply < stretch.demand && stretch.demand > 1 {
             let seconds = first_second_from(stretch.start)..first_second_from(stretch.end);
@@ -114,80 +131,136 @@ fn are_joined(facts: &Facts, end: u64, next_start: u64) -> bool {
     /// A longer silence is idleness, and a longer respite is no luck.
     const LONGEST_SILENCE_S: u64 = 10;
     const LONGEST_LUCK_S: u64 = 3;
-    let supply = |second: u64| facts.supply.at(second as f64 + 0.5).unwrap_or(0);
     let gap = next_start.saturating_sub(end);
-    (gap <= LONGEST_SILENCE_S && (end..next_start).all(|second| supply(second) == 0))
-        || (gap <= LONGEST_LUCK_S
-            && (end..next_start).all(|second| is_beyond_largest(facts, second, supply(second))))
+    facts.services.iter().filter(|service| service.has_demand_and_supply() && is_reached(service)).any(
+        |service| {
+            let supply = |second: u64| service.supply.at(second as f64 + 0.5).unwrap_or(0);
+            (gap <= LONGEST_SILENCE_S && (end..next_start).all(|second| supply(second) == 0))
+                || (gap <= LONGEST_LUCK_S
+                    && (end..next_start)
+                        .all(|second| is_beyond_largest(facts, service, second, supply(second))))
+        },
+    )
 }
 
-/// The stretches of one cause each, with their seconds.
-fn rounds(facts: &Facts, seconds: Range<u64>) -> Vec<(Cause, u64)> {
-    let mut reader = Reader::new(facts, seconds.clone());
-    let mut rounds: Vec<(Cause, u64)> = Vec::new();
+/// The stretches of one finding each, with their seconds.
+fn rounds(evidence: &Evidence, seconds: Range<u64>) -> Vec<(Finding, u64)> {
+    let mut reader = Reader::new(evidence, seconds.clone());
+    let mut rounds: Vec<(Finding, u64)> = Vec::new();
     for second in seconds {
-        let cause = reader.cause(second);
-        let is_unseen = matches!(cause, Cause::Target | Cause::Braked(Brake::OutOfReach));
+        let finding = reader.finding(second);
+        let is_unseen = matches!(finding.cause, Cause::Target | Cause::Braked(Brake::OutOfReach));
         match rounds.last_mut() {
-            Some(last) if last.0 == cause => last.1 += 1,
+            Some(last) if last.0 == finding => last.1 += 1,
             // The wait ended without the metric showing anything, so a quicker one would not have helped.
-            Some(last) if last.0 == Cause::Metric && is_unseen => *last = (cause, last.1 + 1),
-            _ => rounds.push((cause, 1)),
+            Some(last) if last.0 == (Finding { cause: Cause::Metric, ..finding }) && is_unseen => {
+                *last = (finding, last.1 + 1)
+            }
+            _ => rounds.push((finding, 1)),
         }
     }
     rounds
 }
 
-fn shares(facts: &Facts, seconds: Range<u64>) -> Vec<Share> {
+/// Those of one service stand together, and the services in the order of the middles of their times.
+fn shares(evidence: &Evidence, seconds: Range<u64>) -> Vec<Share> {
     let mut shares: Vec<Share> = Vec::new();
-    for (cause, seconds) in rounds(facts, seconds) {
-        match shares.iter_mut().find(|share| share.cause == cause) {
+    // By service, its seconds and the sum of their times.
+    let mut times: BTreeMap<Option<usize>, (f64, f64)> = BTreeMap::new();
+    let mut elapsed = 0.0;
+    for (Finding { service, cause, is_short }, seconds) in rounds(evidence, seconds) {
+        let length = seconds as f64;
+        let (count, sum) = times.entry(service).or_default();
+        *count += length;
+        *sum += length * (elapsed + length / 2.0);
+        elapsed += length;
+        let short_seconds = if is_short { seconds } else { 0 };
+        match shares.iter_mut().find(|share| share.service == service && share.cause == cause) {
             Some(share) => {
                 share.seconds += seconds;
+                share.short_seconds += short_seconds;
                 share.rounds += 1;
             }
-            None => shares.push(Share { cause, seconds, rounds: 1 }),
+            None => shares.push(Share { service, cause, seconds, short_seconds, rounds: 1 }),
         }
     }
+    let middle = |share: &Share| times[&share.service].1 / times[&share.service].0;
+    shares.sort_by(|a, b| middle(a).total_cmp(&middle(b)).then(a.service.cmp(&b.service)));
     shares
 }
 
-fn explain(facts: &Facts, seconds: Range<u64>) -> Spell {
-    let shares = shares(facts, seconds.clone());
-    let mut parts = Vec::new();
-    for Share { cause, seconds, rounds } in &shares {
-        let (name, words) = cause.describe(facts);
-        let mut text = format!("{} {words}", exact_duration(*seconds));
-        if *cause == Cause::StartUp && *rounds > 1 {
-            text += &format!(" in {rounds} rounds");
-        }
-        parts.push(Part { cause: name.into(), seconds: *seconds, is_shortage: cause.is_shortage(), text });
+fn part(facts: &Facts, share: &Share) -> Part {
+    let service = &facts.services[share.service.unwrap_or(0)];
+    let (name, words) = share.cause.describe(facts, service);
+    let mut text = format!("{} {words}", exact_duration(share.seconds));
+    if share.cause == Cause::StartUp && share.rounds > 1 {
+        text += &format!(" in {} rounds", share.rounds);
     }
-    let noun = unit_noun(facts.info.autoscaler.as_deref());
-    let state = match shares.iter().filter(|share| share.cause.is_shortage()).count() {
-        0 => "missing the SLO".into(),
-        short if short == shares.len() => format!("short of {noun}s"),
-        _ if shares.iter().all(|share| share.cause.is_shortage() || share.cause.is_aftermath()) => {
+    Part {
+        cause: name.into(),
+        service: share.service.filter(|_| facts.services.len() > 1).map(|_| service.info.name.clone()),
+        seconds: share.seconds,
+        is_shortage: share.short_seconds > 0,
+        text,
+    }
+}
+
+fn state(facts: &Facts, shares: &[Share]) -> String {
+    let Some(first_short) = shares.iter().find(|share| share.short_seconds > 0) else {
+        return "missing the SLO".into();
+    };
+    let noun = facts.services[first_short.service.unwrap_or(0)].noun();
+    let is_short = |share: &Share| share.short_seconds == share.seconds;
+    if shares.iter().all(is_short) {
+        format!("short of {noun}s")
+    } else if shares.iter().all(|share| is_short(share) || share.cause.is_aftermath()) {
+        if shares.last().is_some_and(is_short) {
+            format!("short of {noun}s or catching up")
+        } else {
             format!("short of {noun}s, and then catching up,")
         }
-        _ => format!("short of {noun}s or missing the SLO"),
-    };
+    } else {
+        format!("short of {noun}s or missing the SLO")
+    }
+}
+
+fn explain(facts: &Facts, seconds: Range<u64>) -> Spell {
+    let evidence = Evidence::new(facts);
+    let shares = shares(&evidence, seconds.clone());
+    let parts: Vec<Part> = shares.iter().map(|share| part(facts, share)).collect();
+    let mut by_service = Vec::new();
+    for own in parts.chunk_by(|a, b| a.service == b.service) {
+        let texts: Vec<&str> = own.iter().map(|part| part.text.as_str()).collect();
+        by_service.push(format!("{}{}", own[0].place(), texts.join(", ")));
+    }
     let duration_s = seconds.end - seconds.start;
-    let violations = facts.misses.missed_within(seconds.clone());
-    let texts: Vec<&str> = parts.iter().map(|part| part.text.as_str()).collect();
-    let sentence = format!(
-        "{state} for {} from {}: {}",
+    let mut sentence = format!(
+        "{} for {} from {}: {}",
+        state(facts, &shares),
         exact_duration(duration_s),
         time_into_run(seconds.start),
-        texts.join(", ")
+        by_service.join("; ")
     );
+    let told: Vec<_> = shares.iter().map(|share| (share.service, share.cause)).collect();
+    let circumstances = circumstances::of(&evidence, seconds.clone(), &told);
+    if !circumstances.is_empty() {
+        sentence += &format!(". Meanwhile {}", circumstances.join(", and "));
+    }
+    let violations = facts.misses.missed_within(seconds.clone());
     Spell { from_s: seconds.start, duration_s, violations, parts, sentence }
 }
 
+impl Part {
+    /// What stands before its text to name its service, such as `at db, `.
+    pub fn place(&self) -> String {
+        self.service.as_ref().map(|name| format!("at {name}, ")).unwrap_or_default()
+    }
+}
+
 impl Spell {
-    /// The longest part of the shortage. A queue that drains afterwards is only its consequence.
+    /// The longest part that is a cause of its own. A queue that drains afterwards is only its consequence.
     pub fn main_part(&self) -> Option<&Part> {
-        self.parts.iter().max_by_key(|part| (part.is_shortage, part.seconds))
+        self.parts.iter().max_by_key(|part| (!Cause::is_secondary(&part.cause), part.seconds))
     }
 
     /// What it did to the requests, given all that missed the SLO in the run.

@@ -1,22 +1,23 @@
 use super::*;
 use crate::experiment::Slo;
-use crate::record::Sizing;
-use crate::record::facts::Order;
+use crate::record::service_facts::Order;
+use crate::record::{RunInfo, Sizing};
 use crate::scaling::elasticity::{Mapping, Series};
 
 /// A thousand seconds of an HPA that starts with 2 of at most 10 pods, each of which serves 10 requests a second.
 fn facts(demand: &[(f64, u32)], supply: &[(f64, u32)], orders: &[(f64, u32, Option<Brake>)]) -> Facts {
-    let mut facts = Facts {
-        demand: Series { rows: demand.to_vec() }.cut(0.0, 1000.0),
-        supply: Series { rows: supply.to_vec() },
-        orders: orders.iter().map(|&(time, units, brake)| Order { time, units, brake }).collect(),
-        mapping: Mapping::linear(10.0, 10),
-        ..Facts::default()
-    };
-    facts.info.duration_s = 1000.0;
-    facts.info.slo = Some(Slo::default());
-    facts.info.autoscaler = Some("hpa".into());
-    facts.info.sizing = Some(Sizing { initial: 2, most: 10, is_own_most: true, delay_s: 45.0, cold_s: 0.0 });
+    let mut facts = Facts::of(RunInfo {
+        duration_s: 1000.0,
+        slo: Some(Slo::default()),
+        autoscaler: Some("hpa".into()),
+        sizing: Some(Sizing { initial: 2, most: 10, is_own_most: true, delay_s: 45.0, cold_s: 0.0 }),
+        ..RunInfo::default()
+    });
+    let service = &mut facts.services[0];
+    service.demand = Series { rows: demand.to_vec() }.cut(0.0, 1000.0);
+    service.supply = Series { rows: supply.to_vec() };
+    service.orders = orders.iter().map(|&(time, units, brake)| Order { time, units, brake }).collect();
+    service.mapping = Mapping::linear(10.0, 10);
     facts
 }
 
@@ -88,10 +89,10 @@ fn the_spell_that_hurt_most_requests_is_the_worst_though_another_is_longer() {
 #[test]
 fn without_decisions_only_what_the_supply_shows_is_said() {
     let mut facts = facts(&[(0.0, 2), (100.0, 6)], &[(0.0, 2), (160.0, 4), (190.0, 6)], &[]);
-    facts.info.sizing = None;
+    facts.services[0].info.sizing = None;
     miss(&mut facts, 100..200, 60);
     assert_eq!(parts(&facts), "before_growth 60, growing 30, recovery 10");
-    facts.gaps.push((100.0, 120.0));
-    facts.supply.rows.pop();
+    facts.services[0].gaps.push((100.0, 120.0));
+    facts.services[0].supply.rows.pop();
     assert_eq!(parts(&facts), "supply_unknown 20, before_growth 40, no_growth 840");
 }

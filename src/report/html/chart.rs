@@ -175,6 +175,15 @@ impl Chart {
         )
     }
 
+    pub fn dashed_steps(self, name: &str, colour: &str, points: &[(f64, f64)]) -> Self {
+        self.add(
+            name,
+            colour,
+            points,
+            json!({"line": {"color": colour, "width": 2, "shape": "hv", "dash": "dot"}}),
+        )
+    }
+
     pub fn area(self, name: &str, colour: &str, points: &[(f64, f64)]) -> Self {
         let line = json!({"color": colour, "width": 1, "shape": "hvh"});
         self.add(
@@ -221,7 +230,7 @@ impl Chart {
             return self;
         }
         let fill = translucent(colour);
-        let mut shapes = Vec::new();
+        let mut shapes = self.layout["shapes"].as_array().cloned().unwrap_or_default();
         for (from, to) in spans.iter().take(MOST_SHADES) {
             shapes.push(json!({
                 "type": "rect", "yref": "paper", "y0": 0, "y1": 1, "x0": from / self.x_unit, "x1": to / self.x_unit,

@@ -1,6 +1,8 @@
 //! The report of a comparison: its runs laid over one another.
 
-use super::run::{ZOOM_HINT, columns, latency_chart, step_points, thinned_stretches};
+use super::run::{ZOOM_HINT, columns, latency_chart};
+use super::services::MOST_SERVICES;
+use super::units::{step_points, thinned_stretches};
 use super::{Chart, Page, TimeAxis, colour};
 use crate::base::error::Result;
 use crate::record::Folder;
@@ -19,6 +21,33 @@ fn highs(points: &[(f64, f64)]) -> Vec<(f64, f64)> {
     points.chunks(points.len() / HIGHS + 1).filter_map(|chunk| chunk.iter().copied().reduce(higher)).collect()
 }
 
+/// Each run's supply of one service, or of its first, over the demand of the first run that has it.
+fn units(runs: &[(&String, Folder)], service: Option<&str>, time: TimeAxis) -> Result<Chart> {
+    let title = service.map_or("Units".into(), |name| format!("Units of {name}"));
+    let mut chart = Chart::over_time(&title, time).set("height", 300);
+    let mut has_demand = false;
+    for (index, (name, run)) in runs.iter().enumerate() {
+        let mut home = String::new();
+        if let Some(service) = service {
+            let info = run.info()?;
+            let Some(place) = info.services.iter().position(|each| each.name == service) else { continue };
+            home = info.home_of(place);
+        }
+        let steps = |file: &str| -> Result<Vec<(f64, f64)>> {
+            let series = run.series(&format!("{home}{file}"))?;
+            Ok(step_points(&thinned_stretches(stretches(&series, &series), time), |each| each.supply))
+        };
+        if !has_demand {
+            let needed = steps(DEMAND)?;
+            let floor: Vec<(f64, f64)> = needed.iter().map(|point| (point.0, 0.0)).collect();
+            chart = chart.band("demand", colour::GREY, &floor, &needed, "hv");
+            has_demand = true;
+        }
+        chart = chart.steps(name, colour::nth(index), &steps(SUPPLY)?);
+    }
+    Ok(chart)
+}
+
 pub fn of_comparison(folder: &Folder, comparison: &Comparison) -> Result<Page> {
     let document = sections::of_comparison(comparison);
     let mut page = Page::of_document(&document);
@@ -32,34 +61,28 @@ pub fn of_comparison(folder: &Folder, comparison: &Comparison) -> Result<Page> {
         .collect();
     if let Some((_, first)) = runs.first() {
         let summary = first.summary()?;
-        let demand = first.series(DEMAND)?;
         let time = TimeAxis { start: 0.0, end: summary.duration_s.max(1.0) };
         let load = Chart::over_time("Requests a second", time).set("height", 170).line(
             "planned",
             colour::INK,
             &columns(first, &["planned"], time)?["planned"],
         );
-        let needed = step_points(&thinned_stretches(stretches(&demand, &demand), time), |each| each.demand);
-        let floor: Vec<(f64, f64)> = needed.iter().map(|point| (point.0, 0.0)).collect();
-        let mut units = Chart::over_time("Units", time).set("height", 300).band(
-            "demand",
-            colour::GREY,
-            &floor,
-            &needed,
-            "hv",
-        );
         let mut latency =
             latency_chart("95th percentile latency, ms", summary.slo.map(|slo| slo.latency_ms), time);
         for (index, (name, run)) in runs.iter().enumerate() {
-            let supply = run.series(SUPPLY)?;
-            let sizes =
-                step_points(&thinned_stretches(stretches(&supply, &supply), time), |each| each.supply);
-            units = units.steps(name, colour::nth(index), &sizes);
             let p95 = highs(&columns(run, &["p95_ms"], time)?["p95_ms"]);
             latency = latency.line(name, colour::nth(index), &p95);
         }
-        let charts = [Some(load), summary.elasticity.map(|_| units), Some(latency)];
-        page.charts(charts.into_iter().flatten(), &format!("The first seed of each variant. {ZOOM_HINT}"));
+        let mut charts = vec![load];
+        let services = sections::services_compared(&comparison.variants);
+        if services.is_empty() && summary.elasticity.is_some() {
+            charts.push(units(&runs, None, time)?);
+        }
+        for service in services.iter().take(MOST_SERVICES) {
+            charts.push(units(&runs, Some(service), time)?.set("height", 200));
+        }
+        charts.push(latency);
+        page.charts(charts, &format!("The first seed of each variant. {ZOOM_HINT}"));
     }
     page.tables(rest);
     Ok(page)

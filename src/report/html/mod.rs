@@ -4,8 +4,10 @@ mod chart;
 mod comparison;
 pub mod plots;
 mod run;
+mod services;
 mod stress;
 mod thinning;
+mod units;
 
 use std::fmt::Write as _;
 use std::fs::File;

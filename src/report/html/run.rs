@@ -1,29 +1,21 @@
 //! The report of one run, made from its folder.
 
-use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
+use super::services::Stack;
 use super::thinning::{BUCKETS, Thinner, thinned};
 use super::{Chart, Page, TimeAxis, colour, shell_word};
 use crate::base::error::Result;
 use crate::base::units::{grouped, readable};
 use crate::experiment::Mode;
-use crate::record::folder::{DEMAND, FORECASTS, GAPS, INTERVALS, PROBES, SCENARIO, SUPPLY};
+use crate::record::folder::{FORECASTS, INTERVALS, PROBES, SCENARIO};
 use crate::record::intervals::{self, Row};
 use crate::record::{Folder, Forecast, METRICS, Outcome, Summary};
 use crate::report::sections;
-use crate::scaling::elasticity::{Stretch, stretches};
-use crate::scaling::policy::Decision;
 use crate::study::ProbeRow;
 
 pub(super) const ZOOM_HINT: &str =
     "Drag across a chart to zoom all of them, and double-click to see everything again.";
-/// Of each kind. More marks than this slow the page.
-const MOST_DECISIONS: usize = 1_500;
-/// Past this many decisions to stay, a row of dots says less than the line below it, and only the changes are kept.
-const MOST_REPEATS: usize = 200;
-/// Up to this many units, the axis has a tick for each.
-const MOST_TICKS: u32 = 10;
 
 type Points = Vec<(f64, f64)>;
 
@@ -80,11 +72,11 @@ pub fn of_run(folder: &Folder, summary: &Summary) -> Result<Page> {
     let mut names = vec!["planned", "sends_per_s", "successes_per_s", "p50_ms", "p95_ms", "p99_ms"];
     names.extend(error_kinds().into_iter().map(|(column, _)| column));
     let series = columns(folder, &names, time)?;
-    let mut charts = vec![load(folder, summary, &series, time)?];
-    if summary.elasticity.is_some() {
-        charts.push(units(folder, time)?);
-    }
-    charts.push(latency(summary, &series, time));
+    let stack = Stack::new(folder, summary, time)?;
+    let load = load(folder, summary, &series, time)?.line("retries", colour::AMBER, &stack.retries()?);
+    let mut charts = vec![stack.with_events(load, None)];
+    charts.extend(stack.charts()?);
+    charts.push(stack.with_events(latency(summary, &series, time), None));
     let errors = errors(&series, time);
     let no_errors = if errors.is_none() { " There were no errors." } else { "" };
     charts.extend(errors);
@@ -93,7 +85,7 @@ pub fn of_run(folder: &Folder, summary: &Summary) -> Result<Page> {
     } else {
         ""
     };
-    page.charts(charts, &format!("{ZOOM_HINT}{thinning}{no_errors}"));
+    page.charts(charts, &format!("{ZOOM_HINT}{thinning}{no_errors}{}", stack.omissions()));
     page.tables(&document.sections);
     if !summary.capacity.is_empty() {
         page.charts([capacity(folder, summary)?], "The highest rate at which each size meets the SLO. Demand is the smallest size that serves the load.");
@@ -112,8 +104,13 @@ pub fn of_run(folder: &Folder, summary: &Summary) -> Result<Page> {
 }
 
 fn tiles(summary: &Summary) -> impl Iterator<Item = (&'static str, String)> {
-    let has_supply = summary.elasticity.is_some();
-    let chosen = METRICS.iter().filter(move |metric| metric.headline_in.include(has_supply));
+    let has_supply = summary.has_supply();
+    let chosen = METRICS.iter().filter(move |metric| {
+        // The first service's elasticity would pass for that of the whole.
+        let is_of_first =
+            summary.has_several_services() && metric.is_against_demand && metric.of_service.is_some();
+        metric.headline_in.include(has_supply) && (metric.is_notable)(summary) && !is_of_first
+    });
     let metrics = chosen.filter_map(|metric| {
         let value = (metric.value)(summary)?;
         let in_three_digits = format!("{value:.2e}").parse().ok();
@@ -160,100 +157,6 @@ fn load(
     ))
 }
 
-/// Of each bucket of time, the stretches with the worst shortage and the worst surplus, and the highest.
-pub(super) fn thinned_stretches(all: Vec<Stretch>, time: TimeAxis) -> Vec<Stretch> {
-    let bucket = |stretch: &Stretch| (stretch.start / time.span() * BUCKETS) as u64;
-    let gap = |stretch: &&Stretch| i64::from(stretch.supply) - i64::from(stretch.demand);
-    let mut kept = Vec::new();
-    for chunk in all.chunk_by(|a, b| bucket(a) == bucket(b)) {
-        let extremes = [
-            chunk.iter().min_by_key(gap),
-            chunk.iter().max_by_key(gap),
-            chunk.iter().max_by_key(|each| each.demand),
-            chunk.iter().max_by_key(|each| each.supply),
-            chunk.last(),
-        ];
-        for stretch in chunk {
-            if extremes.contains(&Some(stretch)) {
-                kept.push(*stretch);
-            }
-        }
-    }
-    kept
-}
-
-pub(super) fn step_points(all: &[Stretch], value: impl Fn(&Stretch) -> u32) -> Points {
-    let closing = all.last().map(|last| (last.end, f64::from(value(last))));
-    all.iter().map(|stretch| (stretch.start, f64::from(value(stretch)))).chain(closing).collect()
-}
-
-/// Every n-th decision of one kind, where n doubles whenever there are too many.
-#[derive(Default)]
-struct Sample {
-    kept: Vec<Decision>,
-    seen: usize,
-    halvings: u32,
-}
-
-impl Sample {
-    fn add(&mut self, decision: Decision, time: TimeAxis) {
-        self.seen += 1;
-        if (0.0..=time.end).contains(&decision.time) && self.seen.is_multiple_of(1 << self.halvings) {
-            self.kept.push(decision);
-        }
-        if self.kept.len() > MOST_DECISIONS {
-            self.kept = std::mem::take(&mut self.kept).into_iter().step_by(2).collect();
-            self.halvings += 1;
-        }
-    }
-
-    fn marks(&self) -> Vec<((f64, f64), String)> {
-        self.kept
-            .iter()
-            .map(|decision| ((decision.time, f64::from(decision.to)), describe(decision)))
-            .collect()
-    }
-}
-
-fn units(folder: &Folder, time: TimeAxis) -> Result<Chart> {
-    let all = stretches(&folder.series(DEMAND)?.cut(0.0, time.end), &folder.series(SUPPLY)?);
-    let all = thinned_stretches(all, time);
-    let demand = step_points(&all, |each| each.demand);
-    let supply = step_points(&all, |each| each.supply);
-    let lower = step_points(&all, |each| each.demand.min(each.supply));
-    let higher = step_points(&all, |each| each.demand.max(each.supply));
-    let mut more = Sample::default();
-    let mut fewer = Sample::default();
-    let mut same = Sample::default();
-    folder.decisions(|decision| match decision.to.cmp(&decision.from) {
-        Ordering::Greater => more.add(decision, time),
-        Ordering::Less => fewer.add(decision, time),
-        Ordering::Equal => same.add(decision, time),
-    })?;
-    if same.kept.len() > MOST_REPEATS {
-        same.kept.dedup_by(|later, earlier| later.reason == earlier.reason && later.to == earlier.to);
-    }
-    let mut chart = Chart::over_time("Units", time).set("height", 270);
-    if all.iter().all(|each| each.demand.max(each.supply) <= MOST_TICKS) {
-        chart = chart.set("yaxis.dtick", 1);
-    }
-    Ok(chart
-        .shade("supply unknown", colour::GREY, &folder.rows(GAPS)?)
-        .band("missing", colour::RED, &lower, &demand, "hv")
-        .band("surplus", colour::AMBER, &demand, &higher, "hv")
-        .steps("demand", colour::INK, &demand)
-        .steps("supply", colour::BLUE, &supply)
-        .marks("decided to stay", colour::GREY, "circle", &same.marks())
-        .marks("asked for more", colour::GREEN, "triangle-up", &more.marks())
-        .marks("asked for fewer", colour::VIOLET, "triangle-down", &fewer.marks()))
-}
-
-fn describe(decision: &Decision) -> String {
-    let inputs: Vec<String> =
-        decision.inputs.iter().map(|(name, value)| format!("{name} = {}", readable(*value))).collect();
-    format!("{} → {}: {}\n{}", decision.from, decision.to, decision.reason, inputs.join(", "))
-}
-
 pub(super) fn latency_chart(title: &str, slo_ms: Option<f64>, time: TimeAxis) -> Chart {
     let limit: Points = slo_ms.map_or(Vec::new(), |ms| vec![(time.start, ms), (time.end, ms)]);
     // 1, 2 and 5 in each decade. Parsed, since a product such as 5 × 0.001 would not be round.
@@ -288,7 +191,9 @@ fn capacity(folder: &Folder, summary: &Summary) -> Result<Chart> {
         let marks = if probe.passed { &mut passed } else { &mut missed };
         marks.push(((f64::from(probe.units), probe.rate), text));
     }
-    let chart = Chart::new("Capacity, requests a second", "units")
+    let first = summary.services.first().filter(|_| summary.has_several_services());
+    let of = first.map(|first| format!(" of {}", first.name)).unwrap_or_default();
+    let chart = Chart::new(&format!("Capacity{of}, requests a second"), "units")
         .set("height", 280)
         .set("hovermode", "closest")
         .set("xaxis.dtick", curve.len().div_ceil(12));

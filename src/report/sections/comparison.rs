@@ -2,8 +2,8 @@
 
 use super::{Document, Section, Tone, describe_change, figure, run, verdict};
 use crate::base::units::readable;
-use crate::record::METRICS;
 use crate::record::summary::Difference;
+use crate::record::{METRICS, Measure, Metric, Needs};
 use crate::study::compare::{Comparison, Estimate, Variant};
 
 /// Of the best variants. Each other one has its own in its report.
@@ -23,19 +23,35 @@ fn estimate(value: Option<&Estimate>, sign: &str) -> String {
     }
 }
 
+/// The names of the services of any variant that has several.
+pub fn services(variants: &[Variant]) -> Vec<String> {
+    let mut names = Vec::new();
+    for name in variants.iter().flat_map(|variant| &variant.services) {
+        if !names.contains(name) {
+            names.push(name.clone());
+        }
+    }
+    names
+}
+
 fn by_metric(title: &'static str, variants: &[Variant], cell: impl Fn(&Variant, &str) -> String) -> Section {
     let header =
         std::iter::once("metric".to_owned()).chain(variants.iter().map(|variant| variant.name.clone()));
-    let known = METRICS
-        .iter()
-        .filter(|metric| variants.iter().any(|variant| variant.metrics.contains_key(metric.name)));
-    let rows = known.map(|metric| {
-        let label = if metric.unit.is_empty() {
-            metric.name.into()
-        } else {
-            format!("{}, {}", metric.name, metric.unit)
+    let mut measures: Vec<Measure> = METRICS.iter().map(Measure::from).collect();
+    // A service has the rows by which it is judged, and those of its pods. The JSON has all.
+    let is_shown = |metric: &Metric| metric.judged_in.include(true) || metric.needs == Needs::Pods;
+    measures.extend(Measure::of_services(&services(variants), is_shown));
+    measures.retain(|measure| {
+        let is_worth_a_row = |estimate: &Estimate| {
+            measure.metric.needs != Needs::Pods || measure.service.is_none() || estimate.mean != 0.0
         };
-        std::iter::once(label).chain(variants.iter().map(|variant| cell(variant, metric.name))).collect()
+        variants.iter().any(|variant| variant.metrics.get(&measure.name()).is_some_and(is_worth_a_row))
+    });
+    let rows = measures.iter().map(|measure| {
+        let name = measure.name();
+        let unit = measure.metric.unit;
+        let label = if unit.is_empty() { name.clone() } else { format!("{name}, {unit}") };
+        std::iter::once(label).chain(variants.iter().map(|variant| cell(variant, &name))).collect()
     });
     Section { title, rows: vec![header.collect()], ..Section::default() }.with(rows)
 }
@@ -73,11 +89,18 @@ fn ranking(comparison: &Comparison, ranked: &[&Variant]) -> Section {
         "The ranks follow the wins."
     };
     let first = comparison.variants.first().map_or("", |first| &first.name);
+    let cost = if ranked.iter().any(|variant| variant.metrics.contains_key("node_cost")) {
+        "Cost is that of one run: its node-hours times `nodes.hour_price`."
+    } else if ranked.iter().any(|variant| !variant.services.is_empty()) {
+        "Cost is that of one run: each service's unit-hours times its `unit_hour_price`, added up."
+    } else {
+        "Cost is that of one run: its unit-hours times `system.unit_hour_price`."
+    };
     let header =
         ["variant", "rank", "SLO", "violations, %", "cost", "wins, %", "weighted speedup", "elastic speedup"];
     Section::new("Ranking", header).with(standings).remarking([
         order.into(),
-        "Cost is that of one run: its unit-hours times `system.unit_hour_price`.".into(),
+        cost.into(),
         format!("Wins are against each other contestant on {}.", comparison.ranked_by.join(", ")),
         format!("A speedup above 1 follows the demand more closely than {first}."),
     ])
@@ -121,6 +144,11 @@ fn findings(comparison: &Comparison, ranked: &[&Variant]) -> Vec<String> {
         }
     }
     for variant in ranked.iter().filter(|variant| !variant.is_bound).take(SPELLS_TOLD) {
+        if let Some(bottleneck) =
+            variant.bottleneck.as_ref().filter(|bottleneck| bottleneck.service.is_some())
+        {
+            findings.push(format!("With {}: {}.", variant.name, bottleneck.sentence));
+        }
         if let Some(spell) = &variant.worst_spell {
             findings.push(format!("Worst spell of {}: {}.", variant.name, spell.sentence));
         }
@@ -137,9 +165,12 @@ pub fn of_comparison(comparison: &Comparison) -> Document {
     let differences = by_metric("Differences", variants.get(1..).unwrap_or_default(), |variant, metric| {
         estimate(variant.differences.get(metric), "+")
     });
+    let scope = variants.first().and_then(|first| first.services.first()).map(|name| {
+        format!("Without a service's name, the figures from accuracy_under to instability are those of {name} alone.")
+    });
     let mut sections = vec![
         ranking(comparison, &ranked),
-        means.remarking(["Means over the seeds, with 95 % confidence intervals.".into()]),
+        means.remarking(["Means over the seeds, with 95 % confidence intervals.".into()]).remarking(scope),
         differences.remarking([format!(
             "Each variant less {first}. Where both ran on the same seeds they are paired, with 95 % confidence intervals."
         )]),

@@ -3,10 +3,11 @@
 mod assumptions;
 mod comparison;
 mod run;
+mod services;
 mod stress;
 mod verdict;
 
-pub use comparison::of_comparison;
+pub use comparison::{of_comparison, services as services_compared};
 pub use run::of_run;
 pub use stress::of_stress;
 pub use verdict::describe_change;
@@ -41,6 +42,8 @@ pub struct Section {
     pub is_detail: bool,
     /// Likewise the last column, which explains the others.
     pub is_explained: bool,
+    /// A terminal has no room beside it.
+    pub is_wide: bool,
 }
 
 impl Section {

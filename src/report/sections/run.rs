@@ -1,6 +1,7 @@
 //! The tables of one run.
 
 use super::assumptions::assumptions;
+use super::services::{describe_nodes, rollouts, services};
 use super::verdict::{describe_change, findings, headline};
 use super::{Document, Section, Tone, figure};
 use crate::base::units::{Seconds, grouped, readable, readable_duration};
@@ -26,7 +27,7 @@ pub fn of_run(summary: &Summary) -> Document {
     let mode = if summary.mode == Mode::Live { "live" } else { "simulated" };
     let parts = [
         Some(format!("{} {mode} against {}", readable_duration(summary.duration_s), summary.target)),
-        summary.autoscaler.as_ref().map(|kind| {
+        summary.autoscaler.as_ref().filter(|_| !summary.has_several_services()).map(|kind| {
             format!("autoscaler {kind}{}", if kind == "aws-target" { " (an approximation)" } else { "" })
         }),
         summary.shard.map(|share| format!("shard {share}")),
@@ -37,7 +38,9 @@ pub fn of_run(summary: &Summary) -> Document {
         .iter()
         .map(|verdict| vec![verdict.describe(), if verdict.passed { "passed" } else { "FAILED" }.into()]);
     let sections = [
+        services(summary),
         elasticity(summary),
+        rollouts(summary),
         requests(summary),
         latencies(summary),
         errors(summary),
@@ -73,7 +76,8 @@ pub fn of_run(summary: &Summary) -> Document {
 }
 
 fn elasticity(summary: &Summary) -> Section {
-    let shown = METRICS.iter().filter(|metric| metric.needs != Needs::Requests);
+    let shown =
+        METRICS.iter().filter(|metric| metric.needs != Needs::Requests && (metric.is_notable)(summary));
     let rows = shown.filter_map(|metric| {
         Some(vec![
             metric.name.into(),
@@ -87,9 +91,20 @@ fn elasticity(summary: &Summary) -> Section {
         let scope = if slo.window_s.is_some() { " over the whole run" } else { "" };
         Some(format!("The SLO of {} % within {} ms was {met}{scope}.", slo.percent, readable(slo.latency_ms)))
     });
+    let first =
+        summary.services.first().filter(|_| summary.has_several_services() && summary.elasticity.is_some());
+    let scope = first.map(|first| {
+        format!(
+            "The figures from accuracy_under to instability are those of {} alone. The SLO is end to end.",
+            first.name
+        )
+    });
+    let remarks = [scope, summary.nodes.map(describe_nodes), slo];
     Section {
         is_explained: true,
-        ..Section::new("Metrics", ["metric", "value", "", "meaning"]).with(rows).remarking(slo)
+        ..Section::new("Metrics", ["metric", "value", "", "meaning"])
+            .with(rows)
+            .remarking(remarks.into_iter().flatten())
     }
 }
 
@@ -117,9 +132,13 @@ fn requests(summary: &Summary) -> Section {
         }
         text
     });
-    Section::new("Requests", ["planned", "sent", "succeeded", "failed", "timed out", "dropped", "cancelled"])
-        .with([counts.to_vec()])
-        .remarking(connections)
+    let header = ["planned", "sent", "succeeded", "failed", "timed out", "dropped", "cancelled"];
+    let mut section = Section::new("Requests", header).with([counts.to_vec()]).remarking(connections);
+    if r.attempts > r.sent {
+        section.rows[0].insert(2, "attempts".into());
+        section.rows[1].insert(2, grouped(r.attempts));
+    }
+    section
 }
 
 fn latencies(summary: &Summary) -> Section {

@@ -18,7 +18,7 @@ pub fn of_stress(stress: &Stress) -> Document {
         let violations =
             edge.worst_window.map(|window| window.violations_percent).or(edge.violations_percent);
         let longest = edge.cause.as_ref().and_then(Spell::main_part);
-        let cause = longest.map(|part| part.text.clone()).unwrap_or_default();
+        let cause = longest.map(|part| part.place() + &part.text).unwrap_or_default();
         vec![edge.describe(edge.holds), breaks, figure(violations), cause]
     });
     // The same height with a slower rise, or more rarely, shows what it is that breaks it.

@@ -4,11 +4,12 @@ use super::{Tone, capitalised};
 use crate::base::units::{grouped, readable, roughly};
 use crate::experiment::Slo;
 use crate::record::summary::{BaselineVerdict, Change, Difference, TradeOff};
-use crate::record::{Metric, Summary, unit_noun};
+use crate::record::{Measure, Summary};
 
 pub fn describe_change(change: &Change) -> String {
     let show = |value| {
-        Metric::named(&change.metric).map_or_else(|_| readable(value), |metric| metric.show(Some(value)))
+        Measure::named(&change.metric)
+            .map_or_else(|_| readable(value), |measure| measure.metric.show(Some(value)))
     };
     format!("{} went from {} to {}", change.metric, show(change.baseline), show(change.value))
 }
@@ -58,6 +59,11 @@ fn reservations(summary: &Summary) -> Vec<String> {
     }
     if verdict.is_some_and(|verdict| verdict.differs_in == Some(Difference::Traffic)) {
         reservations.push("the baseline had other traffic".into());
+    }
+    if let Some(names) = verdict.map(|verdict| &verdict.unmatched_services).filter(|names| !names.is_empty())
+    {
+        let verb = if names.len() == 1 { "is" } else { "are" };
+        reservations.push(format!("`{}` {verb} in only one of the runs", names.join("` and `")));
     }
     match verdict.map_or(0, |verdict| verdict.not_judged.len()) {
         0 => {}
@@ -111,14 +117,16 @@ pub fn findings(summary: &Summary, headline: &str) -> Vec<String> {
         findings.extend(unsaid.map(|trade_off| format!("{}.", capitalised(&trade_off.sentence))));
         findings.extend(ruling(verdict).map(String::from));
     }
+    findings.extend(summary.bottleneck.as_ref().map(|bottleneck| format!("{}.", bottleneck.sentence)));
     let Some(slo) = summary.slo else { return findings };
     if let Some(spell) = &summary.worst_spell {
         findings.push(format!("Worst spell: {}. {}.", spell.sentence, spell.harm(slo.violations)));
     } else if slo.met == Some(true)
         && slo.spells == 0
+        && !summary.has_several_services()
         && summary.elasticity.is_some_and(|scores| scores.timeshare_under == 0.0)
     {
-        let noun = unit_noun(summary.autoscaler.as_deref());
+        let noun = summary.noun();
         findings.push(format!("It was never short of {noun}s, and no second missed the SLO."));
     }
     if let Some(window) = slo.worst_window.filter(|window| window.violations > 0) {

@@ -1,5 +1,6 @@
 //! A stored run that others are set against: whether they can be compared with it, and repeating it.
 
+mod likeness;
 mod renewal;
 mod task;
 mod trade_off;
@@ -7,6 +8,7 @@ mod verdict;
 
 use std::path::Path;
 
+pub use likeness::Likeness;
 pub use task::Task;
 pub use verdict::Candidate;
 
@@ -17,7 +19,10 @@ use crate::base::error::{Error, Result};
 use crate::experiment::{Experiment, Mode};
 use crate::live::Context;
 use crate::record::folder::{DEMAND, RUN};
-use crate::record::{Folder, Metric, Needs, RunInfo, Summary};
+use crate::record::{Folder, Measure, Needs, RunInfo, Summary};
+
+pub(super) const MIXED_COSTS: &str = "one run's cost is that of its nodes and the other's that of its units; `unit_seconds` \
+    compares the use alone";
 
 #[derive(Clone)]
 pub struct Baseline {
@@ -55,14 +60,18 @@ impl Simulator {
 impl Baseline {
     pub fn open(path: &Path, archive: Archive, trust: Trust) -> Result<Self> {
         let folder = Folder::open(path)?;
-        let info: RunInfo = folder.read_json(RUN)?;
+        let info = folder.info()?;
         let summary = folder.summary()?;
         if summary.partial || !summary.valid {
             return Err(Error::input(format!("the run in {} is partial or not valid", path.display()))
                 .help("compare only whole, valid runs"));
         }
         let model_revision = info.model_revision;
-        let task = Task::of_stored(info, &summary, folder.series(DEMAND)?);
+        let mut demands = Vec::new();
+        for (index, service) in info.each_service().into_iter().enumerate() {
+            demands.push((service.name, folder.series(&format!("{}{DEMAND}", info.home_of(index)))?));
+        }
+        let task = Task::of_stored(info, &summary, demands);
         Ok(Self { folder, summary, task, archive, trust, model_revision, renewal: None, caveat: None })
     }
 
@@ -78,25 +87,47 @@ impl Baseline {
     pub fn check_terms(&self, plan: &Plan) -> Result<Option<String>> {
         check_same_slo(("this run", plan.slo_ms()), ("the baseline", self.slo_ms()))?;
         for name in plan.experiment.regression.metrics.iter().flatten() {
-            let metric = Metric::named(name)?;
-            if metric.needs == Needs::Window && plan.window_s() != self.window_s() {
+            let measure = Measure::named(name)?;
+            if measure.metric.needs == Needs::Window && plan.window_s() != self.window_s() {
                 let error = Error::input(format!(
                     "`{name}` cannot be judged, since the baseline has another window or none"
                 ))
                 .help("use the same `slo.window` for both");
                 return Err(plan.experiment.key("regression.metrics").at(error));
             }
-            if (metric.value)(&self.summary).is_none() {
+            if measure.value(&self.summary).is_none() {
                 let error = Error::input(format!("the baseline has no data for `{name}`"))
                     .help("judge another metric");
                 return Err(plan.experiment.key("regression.metrics").at(error));
             }
         }
-        let ours = plan.experiment.entrance().unit_hour_price;
-        let theirs = self.summary.cost.map(|cost| cost.unit_hour_price).filter(|&theirs| theirs != ours);
-        Ok(theirs.map(|theirs| {
-            format!("a unit-hour costs {ours} here and {theirs} in the baseline; `unit_seconds` compares the use alone")
-        }))
+        Ok(self.other_price(plan))
+    }
+
+    fn other_price(&self, plan: &Plan) -> Option<String> {
+        let ours =
+            plan.experiment.nodes.as_ref().and_then(|nodes| nodes.hour_price).filter(|_| plan.is_modelled());
+        match (ours, self.summary.nodes.and_then(|nodes| nodes.hour_price)) {
+            (None, None) => {}
+            (Some(ours), Some(theirs)) => {
+                return (ours != theirs).then(|| {
+                    format!("a node-hour costs {ours} here and {theirs} in the baseline; `node_seconds` compares the use alone")
+                });
+            }
+            _ => return Some(MIXED_COSTS.into()),
+        }
+        let is_by_name = self.summary.has_several_services();
+        plan.experiment.services.iter().zip(plan.experiment.service_names()).enumerate().find_map(|(index, (service, name))| {
+            let stored = match self.summary.services.iter().find(|stored| stored.name == name) {
+                Some(stored) if is_by_name => stored.cost,
+                _ if index > 0 => None,
+                _ => self.summary.services.first().map_or(self.summary.cost, |first| first.cost),
+            };
+            let ours = service.unit_hour_price;
+            let theirs = stored.map(|cost| cost.unit_hour_price).filter(|&theirs| theirs != ours)?;
+            let of = if is_by_name { format!(" of {name}") } else { String::new() };
+            Some(format!("a unit-hour{of} costs {ours} here and {theirs} in the baseline; `unit_seconds` compares the use alone"))
+        })
     }
 
     /// Refuses a run that has neither its traffic nor its demand, and returns a warning if it has only one.

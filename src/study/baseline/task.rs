@@ -4,11 +4,12 @@
 
 use std::collections::BTreeMap;
 
+use super::likeness::Likeness;
 use crate::base::error::{Error, Result};
 use crate::base::units::roughly;
 use crate::record::summary::{Difference, Edit, EditedField};
 use crate::record::{RunInfo, Summary, Traffic};
-use crate::scaling::elasticity::{Series, stretches};
+use crate::scaling::elasticity::Series;
 use crate::study::Plan;
 use crate::study::prepared::{Prepared, profile_id};
 
@@ -21,7 +22,8 @@ const FIELDS_NAMED: usize = 12;
 
 #[derive(Clone)]
 pub struct Task {
-    demand: Series,
+    /// By service, with its name.
+    demands: Vec<(String, Series)>,
     profile_id: String,
     checksum: Option<f64>,
     mean_rate: f64,
@@ -32,8 +34,9 @@ pub struct Task {
 impl Task {
     pub(in crate::study) fn of(plan: &Plan, prepared: &Prepared) -> Self {
         let Traffic { mean_rate, checksum } = prepared.traffic;
+        let names = plan.experiment.service_names().into_iter().map(String::from);
         Self {
-            demand: prepared.demand.clone(),
+            demands: names.zip(prepared.demands().cloned()).collect(),
             profile_id: profile_id(&prepared.sent),
             checksum: Some(checksum),
             mean_rate,
@@ -42,10 +45,10 @@ impl Task {
         }
     }
 
-    pub(super) fn of_stored(info: RunInfo, summary: &Summary, demand: Series) -> Self {
+    pub(super) fn of_stored(info: RunInfo, summary: &Summary, demands: Vec<(String, Series)>) -> Self {
         let counted_rate = summary.requests.planned as f64 / summary.duration_s;
         Self {
-            demand,
+            demands,
             profile_id: info.profile_id,
             checksum: info.traffic.map(|traffic| traffic.checksum),
             mean_rate: info.traffic.map_or(counted_rate, |traffic| traffic.mean_rate),
@@ -65,17 +68,18 @@ impl Task {
             && checksums.all(|(ours, theirs)| (ours - theirs).abs() <= CHECKSUM_TOLERANCE * ours.abs())
     }
 
-    fn has_same_demand(&self, other: &Self) -> bool {
-        let mut both = stretches(&self.demand, &other.demand).into_iter();
-        self.demand.span() == other.demand.span() && both.all(|stretch| stretch.demand == stretch.supply)
+    pub(in crate::study) fn likeness(&self, theirs: &Self) -> Likeness {
+        Likeness::of(&self.demands, &theirs.demands)
     }
 
     /// Refuses runs that have neither in common. `names` are those of the two runs, ours first.
     pub(in crate::study) fn difference(&self, theirs: &Self, names: [&str; 2]) -> Result<Option<Difference>> {
-        match (self.has_same_traffic(theirs), self.has_same_demand(theirs)) {
+        match (self.has_same_traffic(theirs), self.likeness(theirs).has_same_demand()) {
             (true, true) => Ok(None),
             (true, false) => Ok(Some(Difference::Demand)),
-            (false, true) if !self.demand.rows.is_empty() => Ok(Some(Difference::Traffic)),
+            (false, true) if self.demands.iter().any(|(_, demand)| !demand.rows.is_empty()) => {
+                Ok(Some(Difference::Traffic))
+            }
             (false, _) => {
                 let [ours, theirs] = names;
                 let message = format!(
@@ -90,6 +94,15 @@ impl Task {
 
     /// What a reader must know of a difference from the run with this name.
     pub(in crate::study) fn warning(&self, difference: Difference, theirs: &Self, name: &str) -> String {
+        let services = self.likeness(theirs).with_other_demand;
+        if difference == Difference::Demand && !services.is_empty() {
+            return format!(
+                "the traffic is that of {name}, but the demand in units of `{}` is not, as after a change to a unit's \
+                 capacity, to the calls or to the largest size. So what came of the traffic is judged, and the elasticity \
+                 figures only of the other services",
+                services.join("`, `")
+            );
+        }
         if difference == Difference::Demand {
             return format!(
                 "the traffic is that of {name}, but the demand in units is not, as after a change to a unit's capacity \

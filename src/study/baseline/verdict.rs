@@ -4,14 +4,14 @@
 //! of it shows in the spread of the differences.
 
 use super::trade_off::{self, Figures, Limits, Price, Violations};
-use super::{Baseline, Task};
+use super::{Baseline, Likeness, Task};
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::numeric::{mean, student_reach};
 use crate::base::units::exact_duration;
 use crate::experiment::{RegressionOptions, Slo};
 use crate::live::Context;
-use crate::record::summary::{BaselineVerdict, Change, Difference, TradeOff};
-use crate::record::{Metric, Needs, Summary, unit_noun};
+use crate::record::summary::{BaselineVerdict, Change, TradeOff};
+use crate::record::{Measure, Needs, Summary};
 use crate::study::Simulator;
 use crate::study::simulator::in_parallel;
 use crate::study::statistics::{Estimate, deviation};
@@ -56,7 +56,9 @@ impl Baseline {
     ) -> Result<BaselineVerdict> {
         let Candidate { summary, task, simulator } = candidate;
         let differs_in = task.difference(&self.task, ["this run", "the baseline"])?;
-        let metrics = self.metrics(summary, differs_in, options, warnings)?;
+        let likeness = task.likeness(&self.task);
+        warnings.extend(likeness.warning("the baseline"));
+        let metrics = self.metrics(summary, &likeness, options, warnings)?;
         let allowed = summary.slo.map(|slo| Slo::allowed_percent(slo.percent));
         let affordable =
             (REPEAT_BUDGET / summary.requests.planned as f64).clamp(FEWEST_REPEATS, MOST_REPEATS);
@@ -65,12 +67,12 @@ impl Baseline {
         let repeats = self.repeats(simulator, &metrics, &seeds, warnings, context)?;
 
         let mut changes = Vec::new();
-        for metric in metrics {
+        for metric in &metrics {
             match self.figures(metric, summary, &repeats) {
                 Some(figures) => changes.push(change(metric, figures, options.tolerance, allowed)),
-                None if (metric.value)(summary).or((metric.value)(&self.summary)).is_some() => warnings.push(format!(
+                None if metric.value(summary).or(metric.value(&self.summary)).is_some() => warnings.push(format!(
                     "`{}` was not judged against the baseline, since some of the runs have no data for it",
-                    metric.name
+                    metric.name()
                 )),
                 None => {}
             }
@@ -99,6 +101,7 @@ impl Baseline {
             differs_in,
             trade_off,
             not_judged: task.edits(&self.task, "the baseline", warnings),
+            unmatched_services: likeness.unmatched(),
         })
     }
 
@@ -106,32 +109,33 @@ impl Baseline {
     fn metrics(
         &self,
         summary: &Summary,
-        differs_in: Option<Difference>,
+        likeness: &Likeness,
         options: &RegressionOptions,
         warnings: &mut Vec<String>,
-    ) -> Result<Vec<&'static Metric>> {
-        let has_other_demand = differs_in == Some(Difference::Demand);
-        let [ours, theirs] = [summary, &self.summary].map(|run| run.elasticity.is_some());
-        let usual = Metric::usual(if has_other_demand { ours && theirs } else { ours || theirs });
-        let is_surplus = |metric: &&Metric| metric.is_price && metric.is_against_demand;
-        let usual = Vec::from_iter(
-            usual.into_iter().filter(|metric| !(options.ignores_surplus && is_surplus(metric))),
-        );
+    ) -> Result<Vec<Measure>> {
+        let [ours, theirs] = [summary, &self.summary].map(Summary::has_supply);
+        let has_supply = if likeness.has_same_demand() { ours || theirs } else { ours && theirs };
+        let mut usual = Measure::usual(has_supply, &likeness.shared);
+        if options.ignores_surplus {
+            usual.retain(|measure| !(measure.metric.is_price && measure.metric.is_against_demand));
+        }
         let mut metrics = match &options.metrics {
-            Some(names) => names.iter().map(|name| Metric::named(name)).collect::<Result<_>>()?,
+            Some(names) => names.iter().map(|name| Measure::named(name)).collect::<Result<_>>()?,
             None => usual.clone(),
         };
-        if has_other_demand && metrics.iter().any(|metric| metric.is_against_demand) {
+        if !metrics.iter().all(|metric| likeness.can_compare(metric)) {
             // The outcome stands in for a named elasticity figure, or a lower maximum would pass for want of a judge.
             for metric in usual {
-                if !metrics.iter().any(|named| named.name == metric.name) {
+                let is_named = metrics.iter().any(|named| named.name() == metric.name());
+                if !is_named && !metric.metric.is_against_demand {
                     metrics.push(metric);
                 }
             }
-            metrics.retain(|metric| !metric.is_against_demand);
+            metrics.retain(|metric| likeness.can_compare(metric));
         }
-        if !self.has_window_of(summary) && metrics.iter().any(|metric| metric.needs == Needs::Window) {
-            metrics.retain(|metric| metric.needs != Needs::Window);
+        if !self.has_window_of(summary) && metrics.iter().any(|measure| measure.metric.needs == Needs::Window)
+        {
+            metrics.retain(|measure| measure.metric.needs != Needs::Window);
             warnings.push(
                 "`worst_window_violations` was not judged, since the baseline's `slo.window` differs".into(),
             );
@@ -144,7 +148,7 @@ impl Baseline {
     }
 
     fn trade_off(&self, summary: &Summary, repeats: &Repeats, limits: &Limits) -> Option<TradeOff> {
-        let figures = |name| self.figures(Metric::named(name).ok()?, summary, repeats);
+        let figures = |name| self.figures(&Measure::named(name).ok()?, summary, repeats);
         let mut scopes = vec![("slo_violations", None)];
         if let Some(window) = self.window_s().filter(|_| self.has_window_of(summary)) {
             scopes.push((
@@ -159,7 +163,7 @@ impl Baseline {
         let price = figures("unit_seconds").zip(figures("cost")).map(|(time, cost)| {
             let baseline = time.baseline / self.summary.duration_s;
             let units = Figures { baseline, value: time.value / summary.duration_s, noise: None };
-            Price { units, cost, noun: unit_noun(summary.autoscaler.as_deref()) }
+            Price { units, cost, noun: summary.noun() }
         });
         trade_off::find(&violations, price.as_ref(), limits)
     }
@@ -179,13 +183,13 @@ impl Baseline {
     fn repeats(
         &self,
         ours: Option<&Simulator>,
-        metrics: &[&Metric],
+        metrics: &[Measure],
         seeds: &[u64],
         warnings: &mut Vec<String>,
         context: &Context,
     ) -> Result<Repeats> {
         let is_as_stored = |again: &Summary| {
-            metrics.iter().all(|metric| is_near((metric.value)(again), (metric.value)(&self.summary)))
+            metrics.iter().all(|metric| is_near(metric.value(again), metric.value(&self.summary)))
         };
         let before = self.simulator(context).and_then(|stored| {
             let Some(stored) = stored else { return Ok(Vec::new()) };
@@ -218,8 +222,9 @@ impl Baseline {
     }
 
     /// Nothing if any of the runs has no data for the metric.
-    fn figures(&self, metric: &Metric, summary: &Summary, repeats: &Repeats) -> Option<Figures> {
-        let values = |runs: &[Summary]| runs.iter().map(metric.value).collect::<Option<Vec<f64>>>();
+    fn figures(&self, metric: &Measure, summary: &Summary, repeats: &Repeats) -> Option<Figures> {
+        let values =
+            |runs: &[Summary]| runs.iter().map(|run| metric.value(run)).collect::<Option<Vec<f64>>>();
         let before = values(&repeats.before)?;
         if let Some(after) = &repeats.after {
             let after = values(after)?;
@@ -232,7 +237,7 @@ impl Baseline {
         // Two single runs differ by chance with √2 times the deviation of one.
         let noise = deviation(&before)
             .map(|one| student_reach(CONFIDENCE, (before.len() - 1) as f64) * one * 2f64.sqrt());
-        Some(Figures { baseline: (metric.value)(&self.summary)?, value: (metric.value)(summary)?, noise })
+        Some(Figures { baseline: metric.value(&self.summary)?, value: metric.value(summary)?, noise })
     }
 }
 
@@ -264,8 +269,9 @@ fn accept_price(changes: &mut [Change]) {
 }
 
 /// `allowed` is the percentage of the requests that may miss the SLO.
-fn change(metric: &Metric, figures: Figures, tolerance_percent: f64, allowed: Option<f64>) -> Change {
+fn change(measure: &Measure, figures: Figures, tolerance_percent: f64, allowed: Option<f64>) -> Change {
     let Figures { baseline, value, noise } = figures;
+    let metric = measure.metric;
     // What is left of rounding is no noise.
     let noise = noise.map(|noise| if noise < 1e-9 * baseline.abs() { 0.0 } else { noise });
     let mut tolerance = (baseline.abs() * tolerance_percent / 100.0).max(metric.floor);
@@ -274,7 +280,7 @@ fn change(metric: &Metric, figures: Figures, tolerance_percent: f64, allowed: Op
         tolerance = tolerance.min(allowed - baseline);
     }
     let regressed = metric.badness(value) - metric.badness(baseline) > tolerance.max(noise.unwrap_or(0.0));
-    Change { metric: metric.name.into(), baseline, value, tolerance, noise, regressed, accepted: false }
+    Change { metric: measure.name(), baseline, value, tolerance, noise, regressed, accepted: false }
 }
 
 #[cfg(test)]

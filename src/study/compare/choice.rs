@@ -37,7 +37,7 @@ struct Field<'a> {
 /// `ranked` are the contestants, best first.
 pub fn choose(ranked: &[&Results], bounds: &[&Results], terms: &Terms) -> Option<Choice> {
     let (&best, others) = ranked.split_first()?;
-    let mut nouns = ranked.iter().map(|results| unit_noun(results.runs[0].autoscaler.as_deref()));
+    let mut nouns = ranked.iter().map(|results| results.runs[0].noun());
     let usual_noun = unit_noun(None);
     let noun = nouns.find(|&noun| noun != usual_noun).unwrap_or(usual_noun);
     let field = Field { best, others, terms, keeping: terms.keeping(best), noun };

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 
 pub use table::{Comparison, Variant};
 
-use super::baseline::{Baseline, Candidate, Task, check_same_slo};
+use super::baseline::{Baseline, Candidate, MIXED_COSTS, Task, check_same_slo};
 use super::engine::Engine;
 use super::outputs::Outputs;
 use super::prepared::{Destination, Prepared};
@@ -95,6 +95,14 @@ pub fn compare(
     set_against_first(&tasks, &mut results, baseline.is_none())?;
     run_all(&ready, seeds, &mut results, context)?;
 
+    let pays_for_nodes = |own: &Results| own.runs[0].nodes.is_some_and(|nodes| nodes.cost.is_some());
+    let first_pays_for_nodes = pays_for_nodes(&results[0]);
+    for (own, repriced) in results.iter_mut().zip(&repriced) {
+        if repriced.is_none() && pays_for_nodes(own) != first_pays_for_nodes {
+            own.cautions.push(MIXED_COSTS.into());
+        }
+    }
+
     let mut comparison = Comparison::of(&results);
     for (index, variant) in comparison.variants.iter_mut().enumerate() {
         variant.warnings.extend(repriced[index].take());
@@ -134,7 +142,9 @@ fn set_against_first(tasks: &[Task], results: &mut [Results], warns_of_edits: bo
         own.cautions.extend(own.differs_in.map(|difference| task.warning(difference, &tasks[0], &first)));
         let mut warnings = Vec::new();
         own.not_judged = task.edits(&tasks[0], &first, &mut warnings);
+        own.likeness = task.likeness(&tasks[0]);
         if warns_of_edits {
+            own.cautions.extend(own.likeness.warning(&first));
             own.cautions.extend(warnings);
         }
     }

@@ -3,6 +3,7 @@
 use crate::record::Summary;
 use crate::record::summary::{Difference, EditedField};
 use crate::scaling::policy::ideal;
+use crate::study::baseline::Likeness;
 use crate::study::statistics::Estimate;
 
 /// The runs of one variant, in the order of their seeds. There is at least one by the time they are put in a table.
@@ -10,8 +11,9 @@ pub struct Results {
     pub name: String,
     pub folder: String,
     pub runs: Vec<Summary>,
-    /// These three are against the first variant.
+    /// These four are against the first variant.
     pub differs_in: Option<Difference>,
+    pub likeness: Likeness,
     pub not_judged: Vec<EditedField>,
     pub cautions: Vec<String>,
 }
@@ -23,6 +25,7 @@ impl Results {
             folder,
             runs,
             differs_in: None,
+            likeness: Likeness::default(),
             not_judged: Vec::new(),
             cautions: Vec::new(),
         }
@@ -33,21 +36,37 @@ impl Results {
     }
 
     pub fn is_ideal(&self) -> bool {
-        self.runs[0].autoscaler.as_deref() == Some(ideal::KIND)
+        let run = &self.runs[0];
+        let mut kinds = run.services.iter().map(|service| &service.autoscaler).chain([&run.autoscaler]);
+        kinds.any(|kind| kind.as_deref() == Some(ideal::KIND))
     }
 
-    pub fn estimate(&self, figure: fn(&Summary) -> Option<f64>) -> Option<Estimate> {
+    /// Their names, if there are several.
+    pub fn services(&self) -> Vec<String> {
+        let run = &self.runs[0];
+        run.services
+            .iter()
+            .filter(|_| run.has_several_services())
+            .map(|service| service.name.clone())
+            .collect()
+    }
+
+    pub fn estimate(&self, figure: impl Fn(&Summary) -> Option<f64>) -> Option<Estimate> {
         Estimate::of(&self.runs.iter().filter_map(figure).collect::<Vec<_>>())
     }
 
-    pub fn mean(&self, figure: fn(&Summary) -> Option<f64>) -> Option<f64> {
+    pub fn mean(&self, figure: impl Fn(&Summary) -> Option<f64>) -> Option<f64> {
         Some(self.estimate(figure)?.mean)
     }
 
-    pub fn difference_from(&self, first: &Self, figure: fn(&Summary) -> Option<f64>) -> Option<Estimate> {
+    pub fn difference_from(
+        &self,
+        first: &Self,
+        figure: impl Fn(&Summary) -> Option<f64>,
+    ) -> Option<Estimate> {
         if self.seeds() != first.seeds() {
             // The noise of a single stored run is not known.
-            return Some(Estimate { mean: self.mean(figure)? - first.mean(figure)?, margin: None });
+            return Some(Estimate { mean: self.mean(&figure)? - first.mean(figure)?, margin: None });
         }
         let pairs = self.runs.iter().zip(&first.runs);
         let differences = pairs.filter_map(|(ours, theirs)| Some(figure(ours)? - figure(theirs)?));

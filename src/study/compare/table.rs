@@ -8,9 +8,9 @@ use super::choice::{Choice, choose};
 use super::results::Results;
 use super::standing::{Keeping, MEAN_UNITS, Standing, Terms, ranks};
 use crate::experiment::Mode;
-use crate::record::spell::Spell;
+use crate::record::spell::{Bottleneck, Spell};
 use crate::record::summary::{BaselineVerdict, Difference, EditedField};
-use crate::record::{FORMAT, METRICS, Metric, Needs, Summary};
+use crate::record::{FORMAT, METRICS, Measure, Needs, Summary};
 use crate::scaling::elasticity::{Elasticity, elastic_speedup, weighted_speedup};
 use crate::study::statistics::Estimate;
 
@@ -37,6 +37,9 @@ pub struct Variant {
     pub folder: String,
     pub problems: Vec<String>,
     pub warnings: Vec<String>,
+    /// The names of its services, if it has several. Their own figures are among the metrics as `NAME.METRIC`.
+    #[serde(default)]
+    pub services: Vec<String>,
     pub metrics: BTreeMap<String, Estimate>,
     /// Its value less the first variant's. Only where both ran on the same seeds is there a margin.
     pub differences: BTreeMap<String, Estimate>,
@@ -57,8 +60,9 @@ pub struct Variant {
     pub meets_slo_in_windows: Option<bool>,
     /// The units paid for, on average over the run.
     pub mean_units: Option<f64>,
-    /// Of its first seed.
+    /// This and the next are of its first seed.
     pub worst_spell: Option<Spell>,
+    pub bottleneck: Option<Bottleneck>,
     /// This and the next are against the first variant.
     pub differs_in: Option<Difference>,
     #[serde(default)]
@@ -69,16 +73,16 @@ impl Comparison {
     pub(super) fn of(results: &[Results]) -> Self {
         let terms = Terms::of(results);
         let has_contestant = results.iter().any(|own| !own.is_ideal());
-        let mut variants: Vec<Variant> =
-            results.iter().map(|own| describe(own, &results[0], &terms)).collect();
+        let mut variants: Vec<Variant> = results.iter().map(|own| describe(own, results, &terms)).collect();
         for (variant, own) in variants.iter_mut().zip(results) {
             variant.is_bound = has_contestant && own.is_ideal();
         }
-        let has_costs = results.iter().all(|each| each.runs[0].elasticity.is_some());
-        let has_one_demand = results.iter().all(|each| each.differs_in != Some(Difference::Demand));
-        let mut ranked_by = Metric::usual(has_costs);
-        ranked_by.retain(|metric| has_one_demand || !metric.is_against_demand);
-        ranked_by.retain(|metric| terms.window_s.is_some() || metric.needs != Needs::Window);
+        let has_costs = results.iter().all(|each| each.runs[0].has_supply());
+        let mut shared = results[0].services();
+        shared.retain(|name| results.iter().all(|each| each.services().contains(name)));
+        let mut ranked_by = Measure::usual(has_costs, &shared);
+        ranked_by.retain(|measure| results.iter().all(|each| each.likeness.can_compare(measure)));
+        ranked_by.retain(|measure| terms.window_s.is_some() || measure.metric.needs != Needs::Window);
         for index in 0..variants.len() {
             variants[index].wins_percent = wins_percent(&variants[index], &variants, &ranked_by);
         }
@@ -102,21 +106,21 @@ impl Comparison {
             valid: variants.iter().all(|variant| variant.problems.is_empty()),
             regressed: false,
             choice: choose(&results_of(&contestants), &results_of(&bounds), &terms),
-            ranked_by: ranked_by.iter().map(|metric| metric.name.to_owned()).collect(),
+            ranked_by: ranked_by.iter().map(Measure::name).collect(),
             variants,
         }
     }
 }
 
 /// A draw, or a contest without data, counts as half a win.
-fn wins_percent(ours: &Variant, all: &[Variant], metrics: &[&Metric]) -> f64 {
+fn wins_percent(ours: &Variant, all: &[Variant], metrics: &[Measure]) -> f64 {
     let mut wins = 0.0;
     let mut contests = 0.0;
     for other in all.iter().filter(|other| other.name != ours.name && !other.is_bound) {
         contests += metrics.len() as f64;
         for metric in metrics {
             let badness = |variant: &Variant| {
-                variant.metrics.get(metric.name).map(|estimate| metric.badness(estimate.mean))
+                variant.metrics.get(&metric.name()).map(|estimate| metric.metric.badness(estimate.mean))
             };
             wins += match (badness(ours), badness(other)) {
                 (Some(ours), Some(theirs)) if ours < theirs => 1.0,
@@ -128,24 +132,30 @@ fn wins_percent(ours: &Variant, all: &[Variant], metrics: &[&Metric]) -> f64 {
     if contests > 0.0 { 100.0 * wins / contests } else { 100.0 }
 }
 
-fn describe(own: &Results, first: &Results, terms: &Terms) -> Variant {
-    let has_same_demand = own.differs_in != Some(Difference::Demand);
+fn describe(own: &Results, all: &[Results], terms: &Terms) -> Variant {
+    let first = &all[0];
+    let mut measures: Vec<Measure> = METRICS.iter().map(Measure::from).collect();
+    measures.extend(Measure::of_services(&own.services(), |_| true));
+    measures.retain(|measure| all.iter().flat_map(|each| &each.runs).any(measure.metric.is_notable));
+    let has_nodes = all.iter().any(|each| each.runs[0].nodes.is_some());
+    measures.retain(|measure| has_nodes || measure.metric.needs != Needs::Nodes);
     let mut metrics = BTreeMap::new();
     let mut differences = BTreeMap::new();
-    for metric in METRICS {
-        if let Some(estimate) = own.estimate(metric.value) {
-            metrics.insert(metric.name.to_owned(), estimate);
+    for measure in measures {
+        if let Some(estimate) = own.estimate(|run| measure.value(run)) {
+            metrics.insert(measure.name(), estimate);
         }
-        let means_the_same = match metric.needs {
+        let means_the_same = match measure.metric.needs {
             Needs::Window => terms.window_s.is_some(),
-            _ => has_same_demand || !metric.is_against_demand,
+            _ => own.likeness.can_compare(&measure),
         };
-        let difference = own.difference_from(first, metric.value);
+        let difference = own.difference_from(first, |run| measure.value(run));
         if let Some(difference) = difference.filter(|_| own.name != first.name && means_the_same) {
-            differences.insert(metric.name.to_owned(), difference);
+            differences.insert(measure.name(), difference);
         }
     }
-    let scores = mean_elasticity(&first.runs).zip(mean_elasticity(&own.runs)).filter(|_| has_same_demand);
+    let is_alike = own.likeness.has_same_demand() && own.likeness.unmatched().is_empty();
+    let scores = mean_elasticity(&first.runs).zip(mean_elasticity(&own.runs)).filter(|_| is_alike);
     let keeping = Some(terms.keeping(own)).filter(|&keeping| keeping != Keeping::Unknown);
     let elastic = scores.map(|(baseline, own)| elastic_speedup(&baseline, &own));
     Variant {
@@ -155,6 +165,7 @@ fn describe(own: &Results, first: &Results, terms: &Terms) -> Variant {
         folder: own.folder.clone(),
         problems: own.problems(),
         warnings: own.warnings(),
+        services: own.services(),
         metrics,
         differences,
         elastic_speedup: elastic.and_then(Result::ok),
@@ -168,14 +179,19 @@ fn describe(own: &Results, first: &Results, terms: &Terms) -> Variant {
         meets_slo_in_windows: terms.window_s.and(keeping).map(|keeping| keeping == Keeping::Met),
         mean_units: own.mean(MEAN_UNITS),
         worst_spell: own.runs[0].worst_spell.clone(),
+        bottleneck: own.runs[0].bottleneck.clone(),
         differs_in: own.differs_in,
         not_judged: own.not_judged.clone(),
     }
 }
 
-/// The means of the figures that a speedup is made of.
+/// The means of the figures that a speedup is made of, over the runs and their services.
 fn mean_elasticity(runs: &[Summary]) -> Option<Elasticity> {
-    let all = runs.iter().map(|run| run.elasticity).collect::<Option<Vec<_>>>()?;
+    let mut all = Vec::new();
+    for run in runs {
+        all.push(run.elasticity?);
+        all.extend(run.services.iter().skip(1).filter_map(|service| service.elasticity));
+    }
     let mean = |figure: fn(&Elasticity) -> f64| all.iter().map(figure).sum::<f64>() / all.len() as f64;
     Some(Elasticity {
         accuracy_over: mean(|each| each.accuracy_over),

@@ -3,9 +3,9 @@
 use super::Plan;
 use crate::base::error::{Error, Result};
 use crate::base::units::DAY;
-use crate::experiment::{Method, Mode};
+use crate::experiment::{Method, Mode, NodeOptions};
 use crate::live::supply::{Reader, Resizer};
-use crate::record::{Metric, Needs};
+use crate::record::{Measure, Needs};
 use crate::study::watch::Watcher;
 
 /// Demand, and a simulation, go through the profile second by second.
@@ -75,20 +75,44 @@ impl Plan {
 
     fn check_thresholds(&self) -> Result<()> {
         for threshold in &self.experiment.thresholds {
-            let needs = Metric::named(&threshold.metric)?.needs;
+            let measure = Measure::named(&threshold.metric)?;
+            let needs = measure.metric.needs;
             let key = self.experiment.key("thresholds").child(&threshold.metric);
+            let part = self.part_of(&measure).map_err(|error| key.at(error))?;
             if needs == Needs::Window && self.window_s().is_none() {
                 let error = Error::input(format!("`{}` needs the length of a window", threshold.metric));
                 return Err(
                     key.at(error.help("set `slo.window`, such as \"5m\", or give `load` --slo-window"))
                 );
             }
-            if needs == Needs::Supply && !self.has_supply() {
+            if needs == Needs::Supply && !part.has_supply() {
                 let error =
                     Error::input(format!("`{}` needs a supply, and this run reads none", threshold.metric));
                 return Err(key.at(error.help("use `run` with [system.supply]")));
             }
+            let is_priced =
+                |nodes: &NodeOptions| nodes.hour_price.is_some() || threshold.metric != "node_cost";
+            let lack = match needs {
+                Needs::Pods | Needs::Nodes if !self.is_modelled() => "a simulation, or the built-in service",
+                Needs::Nodes if self.experiment.nodes.is_none() => "[nodes]",
+                Needs::Nodes if !self.experiment.nodes.iter().all(is_priced) => "`nodes.hour_price`",
+                _ => continue,
+            };
+            let error = Error::input(format!("`{}` needs {lack}", threshold.metric));
+            return Err(key.at(error.help("add that, or remove the threshold")));
+        }
+        for name in self.experiment.regression.metrics.iter().flatten() {
+            let key = self.experiment.key("regression.metrics");
+            self.part_of(&Measure::named(name)?).map_err(|error| key.at(error))?;
         }
         Ok(())
+    }
+
+    /// The plan of the service that a figure is of, or else this one.
+    fn part_of(&self, measure: &Measure) -> Result<&Self> {
+        let names = if self.parts.is_empty() { Vec::new() } else { self.experiment.service_names() };
+        measure.check_service(&names)?;
+        let index = names.iter().position(|&name| Some(name) == measure.service.as_deref());
+        Ok(index.map_or(self, |index| &self.parts[index]))
     }
 }

@@ -1,0 +1,183 @@
+//! The bottleneck among several services, and the causes of a spell that lie outside an autoscaler.
+
+use serde_json::Value;
+
+use crate::service_results::{QUICK, shop};
+use crate::simulate;
+use crate::spells::{HPA, ON_CPU, hpa};
+use crate::support::{Sandbox, assert_mentions, assert_within, figure, steps};
+
+/// The worst spell's causes, such as `db outage`, with their seconds.
+fn causes(summary: &Value) -> Vec<(String, f64)> {
+    let parts = summary["worst_spell"]["parts"].as_array().unwrap_or_else(|| panic!("no spell: {summary}"));
+    let name = |part: &Value| {
+        let words = [&part["service"], &part["cause"]].map(|word| word.as_str().unwrap_or_default());
+        words.join(" ").trim().to_owned()
+    };
+    parts.iter().map(|part| (name(part), figure(part, "seconds"))).collect()
+}
+
+/// The cause has at least so many seconds, and all others but a draining queue have at most five together.
+#[track_caller]
+fn assert_blames(summary: &Value, cause: &str, least_s: f64) {
+    let causes = causes(summary);
+    let seconds = |is_meant: &dyn Fn(&str) -> bool| -> f64 {
+        causes.iter().filter(|(name, _)| is_meant(name)).map(|(_, seconds)| seconds).sum()
+    };
+    assert_eq!(seconds(&|_| true), figure(summary, "worst_spell.duration_s"));
+    let others = seconds(&|name| name != cause && !name.ends_with("draining"));
+    assert!(seconds(&|name| name == cause) >= least_s && others <= 5.0, "{causes:?}");
+}
+
+#[track_caller]
+fn seconds_of(summary: &Value, cause: &str) -> f64 {
+    let causes = causes(summary);
+    causes.iter().find(|(name, _)| name == cause).unwrap_or_else(|| panic!("no {cause}: {causes:?}")).1
+}
+
+/// `s.toml`: one service whose units serve 10 requests a second each, under a load of so many for so long.
+fn single(load: &[(f64, f64)], system: &str, autoscaler: &str, more: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    let scenario = format!(
+        "[load]\nprofile = 'm.dlim'\n[analysis]\ncapacities = [8, 16, 24, 32, 40, 48, 56, 64]\n\
+         [system]\nunit_capacity = 10\nworkers = 1\nvariation = 0.3\nstartup = '10s'\n{system}\n\
+         [autoscaler]\n{autoscaler}\n{QUICK}{more}"
+    );
+    sandbox.write("m.dlim", steps(load)).write("hpa.yaml", hpa(8, ON_CPU, "")).write("s.toml", scenario);
+    sandbox
+}
+
+const RISE: &[(f64, f64)] = &[(60.0, 4.0), (240.0, 36.0)];
+const FOUR: &str = "kind = 'fixed'\nunits = 4";
+
+#[test]
+fn a_service_that_only_waits_for_its_calls_is_not_the_bottleneck() {
+    for holds_worker in [false, true] {
+        let flags = format!(
+            "--set services.db.autoscaler.units=1 --set services.web.holds_worker={holds_worker} \
+             --set services.web.autoscaler.units=4 --set services.web.workers=4"
+        );
+        let sandbox = shop("");
+        let summary = simulate(&sandbox, &flags);
+        assert_blames(&summary, "db fixed_size", 85.0);
+        assert_mentions(&summary["bottleneck"]["sentence"], "The bottleneck was db, between 0:00:3");
+        let queue_at_web = sandbox.column("out/services/web/work.csv", "waiting")[100];
+        assert_eq!(queue_at_web > 50.0, holds_worker);
+    }
+}
+
+#[test]
+fn the_bottleneck_moves_on_once_the_first_service_has_grown() {
+    let sandbox = shop("");
+    let grows = "{ kind = 'threshold', step = 3, lower = 1, cooldown = '60s' }\nstartup = '30s'\nqueue = 20";
+    sandbox.write("s.toml", sandbox.read("s.toml").replace("{ kind = 'fixed', units = 3 }", grows));
+    let summary = simulate(&sandbox, "--set services.db.autoscaler.units=1");
+    let phases = summary["bottleneck"]["phases"].as_array().unwrap();
+    assert_eq!(phases.iter().map(|phase| &phase["service"]).collect::<Vec<_>>(), ["web", "db"]);
+    assert_within(&phases[1], "from_s", 59.0..=68.0);
+    assert_mentions(&summary["bottleneck"]["sentence"], ", and moved to db at 0:01:0");
+    assert!(seconds_of(&summary, "web startup") >= 25.0 && seconds_of(&summary, "db fixed_size") >= 50.0);
+    sandbox.run("report out").printing("The bottleneck was web from 0:00:3");
+}
+
+#[test]
+fn with_room_everywhere_there_is_no_bottleneck() {
+    let summary = simulate(&shop(""), "--set slo.latency=5s");
+    assert!(summary["bottleneck"]["service"].is_null() && summary["worst_spell"].is_null());
+    assert_mentions(&summary["bottleneck"]["sentence"], "The busiest was");
+}
+
+#[test]
+fn a_consumer_that_no_request_waits_for_is_not_blamed_for_their_misses() {
+    let sandbox = shop("");
+    sandbox.write("s.toml", sandbox.read("s.toml").replace("times = 2", "times = 2, detached = true"));
+    let flags = "--set services.web.autoscaler.units=2 --set services.web.queue=25 --set services.db.autoscaler.units=1 \
+        --set services.db.unit_capacity=30 --set services.db.queue=9000 --set slo.latency=300ms \
+        --set services.web.unit_capacity=16";
+    let summary = simulate(&sandbox, flags);
+    assert_blames(&summary, "web fixed_size", 80.0);
+    assert_mentions(&summary["bottleneck"]["sentence"], "No request waits for db, but its backlog reached");
+}
+
+#[test]
+fn an_outage_or_a_slowdown_behind_is_named_with_its_service() {
+    for (kind, more) in [("outage", ""), ("slowdown", "factor = 5")] {
+        let event =
+            format!("[[events]]\nat = '50s'\nkind = '{kind}'\nduration = '15s'\nservice = 'db'\n{more}");
+        let summary = simulate(&shop(&event), "");
+        assert_blames(&summary, &format!("db {kind}"), 14.0);
+        assert_eq!(summary["bottleneck"]["service"], "db");
+    }
+}
+
+#[test]
+fn a_roll_out_that_takes_the_pods_away_is_no_start_up() {
+    let event = "[[events]]\nat = '30s'\nkind = 'rollout'";
+    let summary = simulate(&single(&[(90.0, 26.0)], "rollout = { recreate = true }", FOUR, event), "");
+    assert_blames(&summary, "rollout", 10.0);
+    assert_within(&summary, "services.0.rollouts.0.fewest_ready", 0.0..=0.0);
+}
+
+#[test]
+fn the_wait_for_a_node_is_told_from_start_up_and_from_the_cap() {
+    let sandbox = single(RISE, "", HPA, "[nodes]\npods_per_node = 2\nstartup = '100s'");
+    let summary = simulate(&sandbox, "");
+    assert!(seconds_of(&summary, "node") >= 90.0 && seconds_of(&summary, "startup") <= 35.0);
+    let capped = simulate(&sandbox, "--set nodes.max=1");
+    assert!(seconds_of(&capped, "node_limit") >= 150.0);
+    assert_mentions(&capped["worst_spell"]["sentence"], "`nodes.max`");
+}
+
+#[test]
+fn probes_that_take_pods_away_are_blamed_and_not_the_target() {
+    for (probe, cause, figure_path) in
+        [("readiness", "unready", "pods.unready_seconds"), ("liveness", "restarts", "pods.restarts")]
+    {
+        let system = format!("{probe} = {{ period = '2s', failures = 2 }}\nqueue = 60");
+        let sandbox = single(RISE, &system, HPA, "");
+        let summary = simulate(&sandbox, "");
+        assert!(seconds_of(&summary, cause) >= 20.0 && figure(&summary["services"][0], figure_path) > 0.0);
+        assert!(causes(&summary).iter().all(|(name, _)| name != "target"), "{:?}", causes(&summary));
+        // More pods are what a fixed size lacks, and the probe is only mentioned.
+        let fixed = simulate(&single(RISE, &system, "kind = 'fixed'\nunits = 2", ""), "");
+        assert_blames(&fixed, "fixed_size", 230.0);
+        assert_mentions(&fixed["worst_spell"]["sentence"], &format!("Meanwhile the {probe} probe"));
+    }
+}
+
+#[test]
+fn load_that_stays_on_old_pods_is_named() {
+    let summary = simulate(&single(RISE, "connections = 20\nqueue = 30", HPA, ""), "");
+    assert!(seconds_of(&summary, "uneven") >= 180.0, "{:?}", causes(&summary));
+}
+
+#[test]
+fn a_full_shared_database_is_not_laid_to_the_autoscaler() {
+    let summary = simulate(&single(RISE, "shared_capacity = 25\nqueue = 30\nmin_units = 3", HPA, ""), "");
+    assert_blames(&summary, "shared_capacity", 220.0);
+}
+
+#[test]
+fn a_retry_storm_is_told_from_the_outage_that_began_it() {
+    let more = "[client]\nretries = 1\n[[events]]\nat = '30s'\nkind = 'outage'\nduration = '10s'";
+    let sandbox = single(&[(200.0, 30.0)], "queue = 500", FOUR, more);
+    let storm = simulate(&sandbox, "--set load.timeout=1s");
+    assert!(
+        seconds_of(&storm, "outage") <= 12.0 && seconds_of(&storm, "retry_storm") >= 155.0,
+        "{:?}",
+        causes(&storm)
+    );
+    assert_blames(&simulate(&sandbox, "--set load.timeout=1s --set client.retries=0"), "outage", 10.0);
+    // A size that is too small for the load itself is no storm.
+    let small = simulate(&sandbox, "--set load.timeout=1s --set autoscaler.units=2");
+    assert!(seconds_of(&small, "fixed_size") >= 180.0, "{:?}", causes(&small));
+    assert_mentions(&small["worst_spell"]["sentence"], "retries added");
+}
+
+#[test]
+fn so_is_one_of_calls_that_are_tried_again() {
+    let sandbox = shop("[[events]]\nat = '40s'\nkind = 'outage'\nduration = '5s'\nservice = 'db'");
+    let retried = sandbox.read("s.toml").replace("times = 2", "times = 2, timeout = '500ms', retries = 3");
+    let summary = simulate(sandbox.write("s.toml", retried), "--set services.db.queue=5000");
+    assert!(seconds_of(&summary, "db retry_storm") >= 65.0, "{:?}", causes(&summary));
+}
