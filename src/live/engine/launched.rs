@@ -175,8 +175,9 @@ impl Live<'_> {
             let assembly = gathering.assembly.get_or_insert_with(|| Assembly::new(info));
             if let Some(play) = gathering.play.take() {
                 let RunInfo { connections, request_names, warnings, .. } = assembly.whole_info();
+                self.target.begin(play, gathering.start.instant);
                 sink.start(Start { connections, request_names, at: gathering.start.epoch_s, warnings })?;
-                self.target.begin(play, gathering.start.instant, sink)?;
+                self.target.report_first_supply(sink)?;
             }
             if let Some(what) = assembly.info.differs_from(info) {
                 gathering.problems.push(format!("shard {share}: foreign, with another {what}, and left out"));

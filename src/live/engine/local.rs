@@ -46,9 +46,11 @@ impl Live<'_> {
         let agreed = self.shard.and_then(|shard| shard.start_at).map(StartTime::at_epoch).transpose()?;
         let late_s = agreed.map_or(0.0, |start| start.instant.elapsed().as_secs_f64());
         let start = agreed.unwrap_or_else(|| StartTime::at_instant(driver.earliest_start()));
+        // The built-in service would lose a request that came before it had begun.
+        self.target.begin(play, start.instant);
         driver.start(start.instant);
         sink.start(Start { connections, request_names: self.traffic.names(), at: start.epoch_s, warnings })?;
-        self.target.begin(play, start.instant, sink)?;
+        self.target.report_first_supply(sink)?;
         let mut ending = self.follow(&mut driver, start.instant, sink)?;
         if late_s > LATEST_START_S {
             let late = readable(late_s);

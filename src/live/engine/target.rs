@@ -130,7 +130,7 @@ impl Target {
     }
 
     /// `zero` is the start of the warm-up.
-    pub fn begin(&mut self, play: Play, zero: Instant, sink: &mut dyn Sink) -> Result<()> {
+    pub fn begin(&mut self, play: Play, zero: Instant) {
         match self {
             Self::Builtin { service, events } => {
                 *events = Some(service.begin(
@@ -141,16 +141,19 @@ impl Target {
                     play.timeline.origin,
                 ));
             }
-            Self::Real(real) => {
-                real.census = real.fresh_census.clone();
-                if let Some(Ok(units)) = real.monitor.as_mut().map(Monitor::current) {
-                    sink.event(Event::Supply { time: 0.0, units })?;
-                }
-                for (index, monitor) in &mut real.monitors_behind {
-                    if let Ok(units) = monitor.current() {
-                        sink.event(Event::Supply { time: 0.0, units }.of_service(*index))?;
-                    }
-                }
+            Self::Real(real) => real.census = real.fresh_census.clone(),
+        }
+    }
+
+    /// Tells the sizes with which a real system starts.
+    pub fn report_first_supply(&mut self, sink: &mut dyn Sink) -> Result<()> {
+        let Self::Real(real) = self else { return Ok(()) };
+        if let Some(Ok(units)) = real.monitor.as_mut().map(Monitor::current) {
+            sink.event(Event::Supply { time: 0.0, units })?;
+        }
+        for (index, monitor) in &mut real.monitors_behind {
+            if let Ok(units) = monitor.current() {
+                sink.event(Event::Supply { time: 0.0, units }.of_service(*index))?;
             }
         }
         Ok(())
