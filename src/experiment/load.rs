@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::base::error::Result;
-use crate::base::settings::{Key, Secret, settings};
+use crate::base::settings::{Given, Key, Secret, Shape, Value, settings};
 use crate::base::units::{Rate, Seconds};
 use crate::load::arrivals::Spacing;
 use crate::load::profile::ProfileOptions;
@@ -59,9 +59,33 @@ settings! {
         /// The time between points
         #[setting(heading("Prometheus"), requires("query"), unset("1m"))]
         query_step: Option<Seconds>,
-        /// A header for Prometheus, such as 'Authorization: Bearer ${TOKEN}'
+        /// A header for Prometheus, such as 'Authorization: Bearer ${TOKEN}'. Several may be given
         #[setting(heading("Prometheus"), value_name("HEADER"), requires("query"), secret(Secret::Header))]
-        query_header: Option<String>,
+        query_header: Texts,
+        /// Trust this PEM file's authorities for Prometheus, in place of the system's
+        #[setting(heading("Prometheus"), requires("query"))]
+        query_cacert: Option<PathBuf>,
+    }
+}
+
+/// One text, or a list of them.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Texts(pub Vec<String>);
+
+impl Value for Texts {
+    fn shape() -> Shape {
+        Vec::<String>::shape()
+    }
+
+    fn read(given: &Given, key: &Key) -> Result<Self> {
+        match given {
+            Given::List(_) => Vec::read(given, key).map(Self),
+            _ => Ok(Self(vec![String::read(given, key)?])),
+        }
+    }
+
+    fn write(&self) -> Option<Given> {
+        if self.0.is_empty() { None } else { self.0.write() }
     }
 }
 

@@ -99,3 +99,52 @@ fn a_bad_query_or_range_is_refused_with_its_remedy() {
         .refused(&["no time", "-7d"]);
     mock.sandbox.run(&format!("trace convert {}", mock.url())).refused(&["add --query"]);
 }
+
+fn three_points() -> Answer {
+    let values = [0, 60, 120].map(|offset| json!([START + offset, "5"]));
+    let data = json!({"resultType": "matrix", "result": [{"metric": {}, "values": values}]});
+    Answer::text(json!({"status": "success", "isPartial": true, "data": data}).to_string())
+}
+
+#[test]
+fn a_service_proxy_gets_its_whole_path_and_every_header() {
+    const PROXY: &str = "/api/v1/namespaces/m/services/prometheus:9090/proxy";
+    let mock = Mock::new(Protocol::Http1, |_| three_points());
+    let headers = "--query-header 'X-Scope-OrgID: a,b' --query-header 'Authorization: Bearer t0k3n'";
+    let words = format!("trace convert {}{PROXY} --query q {headers}", mock.url().trim_end_matches('/'));
+    mock.sandbox.run(&words).exits(0).noting("partial");
+    let seen = &mock.seen()[0];
+    assert!(seen.target.starts_with(&format!("{PROXY}/api/v1/query_range?")), "{}", seen.target);
+    assert_eq!(
+        (seen.header("x-scope-orgid"), seen.header("authorization")),
+        (Some("a,b"), Some("Bearer t0k3n"))
+    );
+}
+
+#[test]
+fn a_long_query_goes_by_post_unless_that_is_refused() {
+    let query = "q".repeat(3_000);
+    for takes_post in [true, false] {
+        let mock = Mock::new(Protocol::Http1, move |seen| {
+            if seen.method == "POST" && !takes_post { Answer::status(405) } else { three_points() }
+        });
+        assert_eq!(ask(&mock, &format!("trace convert URL --rates --query {query}"), 2).values(), [5.0; 3]);
+        let seen = mock.seen();
+        assert!(seen[0].method == "POST" && seen[0].body.starts_with(format!("query={query}&").as_bytes()));
+        assert_eq!(seen.len(), if takes_post { 1 } else { 2 });
+    }
+}
+
+#[test]
+fn a_redirect_and_a_refusal_are_called_what_they_are() {
+    let cases = [
+        (Answer::status(302).with("location", "/login?state=s3cr3t"), "redirects to /login"),
+        (Answer { status: 401, ..Answer::text("no org id\n") }, "denied, with status 401: no org id"),
+        (Answer { status: 403, ..Answer::text(r#"{"message": "forbidden"}"#) }, "403: forbidden"),
+    ];
+    for (answer, words) in cases {
+        let mock = Mock::new(Protocol::Http1, move |_| answer.clone());
+        let ran = ask(&mock, "trace convert URL --query q", 9).exits(3).noting(words).noting("header");
+        assert!(!ran.notes.contains("s3cr3t") && mock.count() == 1);
+    }
+}

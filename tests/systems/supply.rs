@@ -53,6 +53,12 @@ fn as_script(units: usize) -> Answer {
 
 type Form = fn(usize) -> Answer;
 
+/// An answer of one unit, with a field that says that it is not whole.
+fn partial(field: &str) -> Answer {
+    let data = r#""data": {"resultType": "scalar", "result": [0, "1"]}"#;
+    Answer::text(format!(r#"{{"status": "success", {field}, {data}}}"#))
+}
+
 #[test]
 fn every_polled_source_gives_the_same_series_and_metrics() {
     let sources: [(String, Form); 5] = [
@@ -86,12 +92,14 @@ fn every_polled_source_gives_the_same_series_and_metrics() {
 
 #[test]
 fn a_failed_or_empty_reading_is_a_gap_and_never_zero() {
-    let failures: [(&str, Form, Answer, &str); 11] = [
+    let failures: [(&str, Form, Answer, &str); 13] = [
         (JSON, as_json, Answer { status: 503, ..as_json(0) }, "status 503"),
         (JSON, as_json, Answer::text("{\"status\": {\"ready\": null}}"), "no number or list"),
         (JSON, as_json, Answer::text(""), "is not JSON"),
         (JSON, as_json, Answer::text("{\"status\": {\"ready\": -1}}"), "no whole number"),
         (PROMETHEUS, as_vector, vector(&[]), "matches no series"),
+        (PROMETHEUS, as_vector, partial(r#""isPartial": true"#), "partial"),
+        (PROMETHEUS, as_vector, partial(r#""warnings": ["a store is down"]"#), "a store is down"),
         (PROMETHEUS, as_vector, vector(&["NaN"]), "no whole number"),
         (PROMETHEUS, as_vector, vector(&["1", "2"]), "more than one number"),
         (PROMETHEUS, as_vector, Answer { status: 502, ..Answer::text("<html>") }, "status 502"),

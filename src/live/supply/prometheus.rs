@@ -19,22 +19,54 @@ const POINTS_A_REQUEST: i64 = 10_000;
 const MAX_POINTS: i64 = 2_000_000;
 /// A server may take long over a range of days.
 const RANGE_TIMEOUT: Seconds = Seconds(120.0);
+/// A longer request goes by POST. Proxies commonly refuse a URL from 4 or 8 kB on.
+const LONGEST_URL: usize = 2_000;
+
+/// The path without a route of the API at its end. Kubernetes' service proxy has `/api/v1` further up as well.
+fn base_of(path: &str) -> &str {
+    let path = path.trim_end_matches('/');
+    match path.rsplit_once("/api/v1") {
+        Some((base, "")) => base,
+        Some((base, route)) if route.rfind('/') == Some(0) => base,
+        _ => path,
+    }
+}
+
+/// Why an answer may lack some of the data. VictoriaMetrics sets a flag; Thanos and a remote read warn.
+fn signs_of_partial(answer: &Value) -> Vec<String> {
+    // The query engine's own remarks are about the query, and say nothing of the data.
+    let mut signs: Vec<String> = warnings_of(answer).filter(|text| !text.starts_with("PromQL ")).collect();
+    if answer["isPartial"] == true {
+        signs.push("the answer is partial, since a part of the storage did not answer".into());
+    }
+    signs
+}
+
+fn warnings_of(answer: &Value) -> impl Iterator<Item = String> {
+    answer["warnings"].as_array().into_iter().flatten().filter_map(Value::as_str).map(str::to_owned)
+}
 
 impl JsonClient {
     /// A successful answer.
     fn ask_prometheus(&self, route: &str, parameters: &[(&str, &str)]) -> Result<Value> {
         let mut url = self.request.url.clone();
-        let base = url.path().split("/api/v1").next().unwrap_or_default().trim_end_matches('/').to_owned();
-        url.set_path(&format!("{base}/api/v1/{route}"));
-        url.query_pairs_mut().extend_pairs(parameters);
-        let (status, answer) = self.get(url)?;
+        url.set_path(&format!("{}/api/v1/{route}", base_of(self.request.url.path())));
+        let mut whole_url = url.clone();
+        whole_url.query_pairs_mut().extend_pairs(parameters);
+        let mut posted = None;
+        if whole_url.as_str().len() > LONGEST_URL {
+            let form = url::form_urlencoded::Serializer::new(String::new()).extend_pairs(parameters).finish();
+            posted = self.post(url, form)?;
+        }
+        let (status, answer) = match posted {
+            Some(answered) => answered,
+            None => self.get(whole_url)?,
+        };
         if answer["status"] == "success" {
             return Ok(answer);
         }
-        let message = format!(
-            "Prometheus answered {status}: {}",
-            answer["error"].as_str().unwrap_or("no reason given")
-        );
+        let reason = answer["error"].as_str().or(answer["message"].as_str());
+        let message = format!("Prometheus answered {status}: {}", reason.unwrap_or("no reason given"));
         Err(if status == 400 {
             Error::input(message).help("correct the query")
         } else {
@@ -54,7 +86,12 @@ pub fn source(keys: &PrometheusSupply) -> Result<Box<dyn Source>> {
 
 impl Source for Instant {
     fn read(&mut self) -> Result<u32> {
-        let data = &self.client.ask_prometheus("query", &[("query", &self.query)])?["data"];
+        let answer = self.client.ask_prometheus("query", &[("query", &self.query)])?;
+        if let Some(sign) = signs_of_partial(&answer).first() {
+            return Err(Error::environment(format!("the answer may lack some units: {sign}"))
+                .help("check that all the stores behind the server are up"));
+        }
+        let data = &answer["data"];
         let sample = match (data["resultType"].as_str(), data["result"].as_array().map(Vec::as_slice)) {
             (Some("scalar"), Some([_, value])) => value,
             (Some("vector"), Some([only])) => &only["value"][1],
@@ -83,19 +120,41 @@ impl RangeQuery {
             }
             return Ok((path.to_owned(), input::open(path)?));
         };
-        let headers = self.query_header.as_deref().map(TextOrFile::of_word).into_iter().collect();
-        let endpoint =
-            Endpoint { url: address.into(), headers, timeout: RANGE_TIMEOUT, ..Endpoint::default() };
-        let answer = self.fetch(&JsonClient::new(&endpoint)?, query)?;
+        let server = Server::new(&address, self)?;
+        let (start, end) = self.span("-1d")?;
+        let answer = server.fetch(query, start, end, self.query_step.map_or(60.0, |step| step.0))?;
         Ok((self.name(path).to_owned(), Box::new(Cursor::new(answer.to_string()))))
     }
 
-    /// One answer joined from as many requests as the server's limit on points makes necessary.
-    fn fetch(&self, client: &JsonClient, query: &str) -> Result<Value> {
+    /// The start and the end, in seconds since 1970.
+    pub fn span(&self, usual_start: &str) -> Result<(f64, f64)> {
         let now = Timestamp::now().as_second() * 1000;
-        let step = (self.query_step.map_or(60.0, |step| step.0) * 1e3).round() as i64;
-        let start = millis(self.query_start.as_deref().unwrap_or("-1d"), now)?;
+        let start = millis(self.query_start.as_deref().unwrap_or(usual_start), now)?;
         let end = millis(self.query_end.as_deref().unwrap_or("now"), now)?;
+        Ok((start as f64 / 1e3, end as f64 / 1e3))
+    }
+}
+
+/// A server that is asked for ranges. Times are seconds since 1970.
+pub struct Server {
+    client: JsonClient,
+}
+
+impl Server {
+    pub fn new(address: &str, keys: &RangeQuery) -> Result<Self> {
+        let endpoint = Endpoint {
+            url: address.into(),
+            headers: keys.query_header.0.iter().map(|header| TextOrFile::of_word(header)).collect(),
+            cacert: keys.query_cacert.clone(),
+            insecure: false,
+            timeout: RANGE_TIMEOUT,
+        };
+        Ok(Self { client: JsonClient::new(&endpoint)? })
+    }
+
+    /// One answer joined from as many requests as the server's limit on points makes necessary.
+    pub fn fetch(&self, query: &str, start: f64, end: f64, step: f64) -> Result<Value> {
+        let [start, end, step] = [start, end, step].map(|seconds| (seconds * 1e3).round() as i64);
         if step == 0 || end <= start || (end - start) / step > MAX_POINTS {
             return Err(Error::input("the range is empty, or has more than 2,000,000 points")
                 .help("check its start, end and step"));
@@ -107,12 +166,12 @@ impl RangeQuery {
         for from in (start..=end).step_by((step * POINTS_A_REQUEST) as usize) {
             let [from, to, step] = [from, end.min(from + step * (POINTS_A_REQUEST - 1)), step]
                 .map(|ms| (ms as f64 / 1e3).to_string());
-            let mut answer = client.ask_prometheus(
+            let mut answer = self.client.ask_prometheus(
                 "query_range",
                 &[("query", query), ("start", &from), ("end", &to), ("step", &step)],
             )?;
-            let warned = answer["warnings"].as_array().into_iter().flatten();
-            warnings.extend(warned.filter_map(Value::as_str).map(str::to_owned));
+            warnings.extend(warnings_of(&answer));
+            warnings.extend(signs_of_partial(&answer));
             for part in answer.pointer_mut("/data/result").and_then(Value::as_array_mut).into_iter().flatten()
             {
                 let entry = series
@@ -167,4 +226,30 @@ fn millis(text: &str, now: i64) -> Result<i64> {
         Error::input(format!("{text:?} is no time"))
             .help("write it like 2025-03-01T12:00:00Z, 1740830400 or -7d")
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_route_at_the_end_is_cut_from_a_path() {
+        const PROXY: &str = "/api/v1/namespaces/monitoring/services/prometheus:9090/proxy";
+        for base in ["", "/select/0/prometheus", PROXY, "/api/v1beta"] {
+            for end in ["", "/", "/api/v1", "/api/v1/", "/api/v1/query", "/api/v1/query_range"] {
+                assert_eq!(base_of(&format!("{base}{end}")), base);
+            }
+        }
+    }
+
+    #[test]
+    fn a_remark_on_the_query_is_no_sign_of_a_partial_answer() {
+        let count = |answer| signs_of_partial(&answer).len();
+        assert_eq!(
+            count(json!({"isPartial": false, "warnings": ["PromQL info: might not be a counter"]})),
+            0
+        );
+        assert_eq!(count(json!({"isPartial": true})), 1);
+        assert_eq!(count(json!({"warnings": ["receive series from store: unavailable"]})), 1);
+    }
 }
