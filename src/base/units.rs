@@ -12,6 +12,7 @@ pub type Nanos = u64;
 pub const MILLISECOND: Nanos = 1_000_000;
 pub const SECOND: Nanos = 1_000_000_000;
 /// In seconds.
+pub const HOUR: f64 = 3_600.0;
 pub const DAY: f64 = 86_400.0;
 /// Seconds from here on, which is 1973, are taken to count from 1970.
 pub const EPOCH_FROM: f64 = 1e8;

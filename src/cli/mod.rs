@@ -30,6 +30,7 @@ mod signals;
 mod stress;
 mod trace;
 mod trace_args;
+mod tune;
 
 use std::process::ExitCode;
 
@@ -66,6 +67,8 @@ enum Command {
     Compare(compare::Args),
     /// Search for the mildest spike that breaks a scenario's SLO
     Stress(stress::Args),
+    /// Search for the cheapest settings of an autoscaler that hold the SLO, and write them into its manifest
+    Tune(Box<tune::Args>),
     /// Run the built-in elastic service on its own
     Serve(Box<serve::Args>),
     /// Inspect, convert and extract load models
@@ -127,6 +130,7 @@ fn dispatch(command: Command) -> Result<Exit> {
         Command::Load(args) => args.run(),
         Command::Compare(args) => args.run(),
         Command::Stress(args) => args.run(),
+        Command::Tune(args) => args.run(),
         Command::Serve(args) => args.run(),
         Command::Metrics(args) => args.run(),
         Command::Merge(args) => args.run(),

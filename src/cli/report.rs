@@ -6,14 +6,14 @@ use super::results::ResultArgs;
 use super::{Exit, output};
 use crate::base::error::Result;
 use crate::record::Folder;
-use crate::record::folder::{COMPARISON, DEMAND, STRESS, SUPPLY};
+use crate::record::folder::{COMPARISON, DEMAND, STRESS, SUPPLY, TUNING};
 use crate::report::{self, terminal};
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:
   loadtide report before")]
 pub struct Args {
-    /// The folder of a run, however it ended, or of a comparison or a stress search
+    /// The folder of a run, however it ended, or of a comparison, a stress search or a tuning
     #[arg(value_name = "DIR")]
     folder: PathBuf,
     /// Print the result as JSON
@@ -40,6 +40,10 @@ impl Args {
             let stress = folder.read_json(STRESS)?;
             let written = report::render_stress(&folder, &stress);
             self.printer(written).print(&stress, || Ok(terminal::of_stress(&stress)), &folder)?;
+        } else if folder.has(TUNING) {
+            let tuning = folder.read_json(TUNING)?;
+            let written = report::render_tuning(&folder, &tuning);
+            self.printer(written).print(&tuning, || Ok(terminal::of_tuning(&tuning, &folder)), &folder)?;
         } else {
             // A run that is still going will store its own summary, which one from here could overwrite.
             let keeps_summary = is_in_use || folder.has_final_summary();

@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::manifest::{self, Manifests};
+use super::manifest::{self, Manifests, edit};
 use crate::base::error::Result;
 use crate::base::input::suggestion;
-use crate::base::settings::{Setting, Settings, Table};
+use crate::base::settings::{Given, Setting, Settings, Table};
 use crate::scaling::policy::kubernetes::ManifestOptions;
 use crate::scaling::policy::{
     Autoscaler, Recipe, aws, external, fixed, ideal, predictive, spike_aware, threshold,
@@ -52,7 +52,8 @@ pub const KINDS: &[PolicyKind] = &[
 
 pub type ManifestReader<'a> = &'a dyn Fn(&[PathBuf]) -> Result<Manifests>;
 
-pub fn read(mut table: Table, read_manifest: ManifestReader) -> Result<Autoscaler> {
+/// `edits` is the table `manifest` beside it, if there is one.
+pub fn read(mut table: Table, edits: Option<Table>, read_manifest: ManifestReader) -> Result<Autoscaler> {
     let name: String = table.value("kind")?.unwrap_or_else(|| threshold::KIND.into());
     let Some(kind) = KINDS.iter().find(|kind| kind.name == name) else {
         let known: Vec<&str> = KINDS.iter().map(|kind| kind.name).collect();
@@ -60,12 +61,17 @@ pub fn read(mut table: Table, read_manifest: ManifestReader) -> Result<Autoscale
         return Err(error.help(suggestion(&name, &known)));
     };
     let recipe: Arc<dyn Recipe> = match kind.source {
+        RecipeSource::Keys(_) if let Some(edits) = edits => {
+            let error = edits.key.fault(format_args!("changes a manifest, and the policy `{name}` has none"));
+            return Err(error.help("remove it, or choose hpa, keda or knative"));
+        }
         RecipeSource::Keys(read) => read(&mut table)?,
         RecipeSource::Manifest => {
             let options: ManifestOptions = table.take_all()?;
             let manifests =
                 read_manifest(&options.manifest.0).map_err(|error| table.key.child("manifest").at(error));
-            Arc::new(manifest::recipe(manifests, options, kind.name))
+            let edits = edits.map(|table| edit::edits(&Given::Table(table.entries().clone()), &table.key));
+            Arc::new(manifest::recipe(manifests, options, kind.name, &edits.unwrap_or_default()))
         }
     };
     recipe.check(&table.key)?;

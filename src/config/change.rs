@@ -4,6 +4,7 @@ use std::path::Path;
 use std::str::FromStr;
 
 use super::document::{Document, typed_value};
+use super::manifest::edit;
 use crate::base::error::{Error, Result};
 use crate::base::input;
 use crate::base::settings::{Given, Origin};
@@ -86,9 +87,19 @@ impl FromStr for Change {
     }
 }
 
+/// Whether a key is a field of an autoscaler's manifest.
+pub fn is_of_manifest(dotted: &str) -> bool {
+    let names: Vec<&str> = dotted.split('.').collect();
+    matches!(names[..], [edit::TABLE, _, ..] | ["services", _, edit::TABLE, _, ..])
+}
+
 fn set(document: &mut Document, dotted: &str, text: &str, argument: String) -> Result<()> {
     let origin = Origin::Change { argument, replaces: document.line_of(dotted) };
     let mut value = typed_value(text);
+    // An empty value is kept, to remove the field from the manifest.
+    if is_of_manifest(dotted) {
+        return document.set(dotted, value, origin);
+    }
     let items =
         if let Given::List(items) = &mut value { &mut items[..] } else { std::slice::from_mut(&mut value) };
     for item in items {

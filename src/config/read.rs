@@ -24,7 +24,8 @@ impl Reading<'_> {
         let classes: Vec<Inner<RequestClass>> = top.value("requests")?.unwrap_or_default();
         let classes: Vec<RequestClass> = classes.into_iter().map(|class| class.0).collect();
         let events: Vec<Inner<Incident>> = top.value("events")?.unwrap_or_default();
-        let services = services::read(&mut top, &|table| autoscaler::read(table, self.read_manifest))?;
+        let services =
+            services::read(&mut top, &|table, edits| autoscaler::read(table, edits, self.read_manifest))?;
         let experiment = Experiment {
             name: options.name.unwrap_or_else(|| name_of_file(top.key.file())),
             seed: options.seed,
@@ -45,6 +46,7 @@ impl Reading<'_> {
             thresholds: thresholds(&top.table("thresholds")?)?,
             regression: top.table("regression")?.take_all()?,
             stress: top.table("stress")?.take_all()?,
+            simulation: top.table("simulation")?.take_all()?,
             output: top.table("output")?.take_all()?,
             keys: top.key.clone(),
         };
@@ -61,7 +63,7 @@ impl Reading<'_> {
         for (name, given) in all.entries() {
             let table = all.inner(name, given)?;
             if Some(name.as_str()) != self.chosen_policy {
-                autoscaler::read(table, &|_| Err(Error::input("this policy was not chosen")))?;
+                autoscaler::read(table, None, &|_| Err(Error::input("this policy was not chosen")))?;
             }
         }
         Ok(())

@@ -6,7 +6,7 @@ use crate::experiment::{
     AnalysisOptions, CalibrationOptions, Call, ClientOptions, CommandResize, Incident, KubernetesResize,
     LaunchOptions, LoadOptions, Mechanics, NodeOptions, OutputOptions, Polling, RangeQuery,
     RegressionOptions, RequestClass, RequestOptions, ResizeMethod, ResizeTiming, RetryOptions, ServiceEntry,
-    ServiceModel, Slo, StressOptions, SystemOptions, TopOptions, WatchOptions,
+    ServiceModel, SimulationOptions, Slo, StressOptions, SystemOptions, TopOptions, WatchOptions,
 };
 use crate::load::profile::ProfileOptions;
 use crate::load::trace::ReadOptions;
@@ -64,6 +64,7 @@ pub fn sections() -> Vec<Section> {
         section::<WatchOptions>("[watch]"),
         section::<RegressionOptions>("[regression]"),
         section::<StressOptions>("[stress]"),
+        section::<SimulationOptions>("[simulation]"),
         section::<OutputOptions>("[output]"),
     ];
     for kind in supply::KINDS {

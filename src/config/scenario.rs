@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::autoscaler::ManifestReader;
+use super::change::is_of_manifest;
 use super::document::Document;
 use super::manifest::Manifests;
 use super::read::Reading;
@@ -115,8 +116,11 @@ impl Scenario {
     pub fn check_outline(&self) -> Result<()> {
         let mut outline = self.clone();
         let of_services = self.document.service_tables().into_iter();
-        let inner = of_services.flat_map(|table| ["supply", "resize"].map(|name| Key::join(&table, name)));
-        for table in inner.chain(self.document.policy_tables()).chain(["autoscalers".into()]) {
+        let inner = of_services
+            .flat_map(|table| ["supply", "resize", "manifest"].map(|name| Key::join(&table, name)));
+        for table in
+            inner.chain(self.document.policy_tables()).chain(["autoscalers".into(), "manifest".into()])
+        {
             outline.document.remove(&table);
         }
         outline.experiment(Mode::Simulated).map(drop)
@@ -128,7 +132,9 @@ impl Scenario {
             == Some("http");
         for change in changes {
             let key = if let Change::Set { key, .. } = change { key } else { "autoscaler" };
-            if key.split('.').any(|part| part.starts_with("autoscaler")) && is_real && mode == Mode::Live {
+            let is_of_policy =
+                is_of_manifest(key) || key.split('.').any(|part| part.starts_with("autoscaler"));
+            if is_of_policy && is_real && mode == Mode::Live {
                 return Err(Error::input("a real system brings its own autoscaler, so no policy would run")
                     .help("add --simulate to try policies on a model of it"));
             }

@@ -1,5 +1,6 @@
 //! The services of a scenario: that of `[system]` and `[autoscaler]`, or the entries of `[[services]]`.
 
+use super::manifest::edit;
 use super::supply;
 use crate::base::error::{Error, Result};
 use crate::base::settings::{Given, Key, Origins, Table};
@@ -12,8 +13,19 @@ use crate::scaling::policy::Autoscaler;
 
 pub const TABLE: &str = "services";
 
-/// Reads a table such as `[autoscaler]`.
-pub type ReadPolicy<'a> = &'a dyn Fn(Table) -> Result<Autoscaler>;
+/// Reads a table such as `[autoscaler]`, with the changes to its manifest.
+pub type ReadPolicy<'a> = &'a dyn Fn(Table, Option<Table>) -> Result<Autoscaler>;
+
+struct PolicyTables {
+    own: Table,
+    edits: Option<Table>,
+}
+
+impl PolicyTables {
+    fn take_from(table: &mut Table) -> Result<Self> {
+        Ok(Self { own: table.table("autoscaler")?, edits: table.optional_table(edit::TABLE)? })
+    }
+}
 
 /// Turns the list `[[services]]` into a table by their names, so that a key of one is `services.NAME.KEY` everywhere.
 pub fn index_by_name(root: &mut Given, origins: &mut Origins) -> Result<()> {
@@ -49,7 +61,8 @@ pub fn index_by_name(root: &mut Given, origins: &mut Origins) -> Result<()> {
 pub fn read(top: &mut Table, read_policy: ReadPolicy) -> Result<Vec<Service>> {
     let Some(all) = top.optional_table(TABLE)? else {
         let system = top.table("system")?;
-        return Ok(vec![service(system, top.table("autoscaler")?, None, read_policy)?]);
+        let policy = PolicyTables::take_from(top)?;
+        return Ok(vec![service(system, policy, None, read_policy)?]);
     };
     let names: Vec<&str> = all.entries().iter().map(|(name, _)| name.as_str()).collect();
     if !(1..=MAX_SERVICES).contains(&names.len()) {
@@ -58,7 +71,7 @@ pub fn read(top: &mut Table, read_policy: ReadPolicy) -> Result<Vec<Service>> {
             .fault(format_args!("has {} entries, and from 1 to {MAX_SERVICES} can be modelled", names.len()));
         return Err(error.help("keep the services that take most of the work"));
     }
-    for (table, inner) in [("system", ""), ("autoscaler", ".autoscaler")] {
+    for (table, inner) in [("system", ""), ("autoscaler", ".autoscaler"), (edit::TABLE, ".manifest")] {
         if top.optional_table(table)?.is_some() {
             let error = Error::input(format!("[{table}] cannot stand beside [[services]]"));
             return Err(top
@@ -85,7 +98,7 @@ pub fn read(top: &mut Table, read_policy: ReadPolicy) -> Result<Vec<Service>> {
             entry.capacities.as_ref().is_none_or(rises),
             "be above 0 and rise",
         )?;
-        let policy = table.table("autoscaler")?;
+        let policy = PolicyTables::take_from(&mut table)?;
         let first_is_real = services.first().map(|first| first.real.is_some());
         let service = service(table, policy, first_is_real, read_policy)?;
         services.push(Service { entry: Some(entry), ..service });
@@ -96,7 +109,7 @@ pub fn read(top: &mut Table, read_policy: ReadPolicy) -> Result<Vec<Service>> {
 /// `first_is_real` is nothing for the service that gets the load. The others are of its kind.
 fn service(
     mut table: Table,
-    policy: Table,
+    policy: PolicyTables,
     first_is_real: Option<bool>,
     read_policy: ReadPolicy,
 ) -> Result<Service> {
@@ -146,13 +159,13 @@ fn service(
         unit_capacity: is_given("unit_capacity"),
         workers: is_given("workers"),
         startup: is_given("startup"),
-        autoscaler: policy.key.is_given(),
+        autoscaler: policy.own.key.is_given(),
     };
     Ok(Service {
         entry: None,
         mechanics,
         model,
-        autoscaler: read_policy(policy)?,
+        autoscaler: read_policy(policy.own, policy.edits)?,
         unit_hour_price: options.unit_hour_price,
         real: is_real.then_some(RealSystem { url: options.url, supply, resize, stated }),
     })

@@ -4,8 +4,8 @@ use super::services;
 use crate::base::input::{REDACTED, absolute, is_harmless_header, redact, redact_command, redact_url};
 use crate::base::settings::{Entries, Given, Secret, Setting, Values};
 use crate::experiment::{
-    Experiment, RealSystem, RegressionOptions, RetryOptions, Service, StressOptions, SystemKind,
-    SystemOptions, Threshold, TopOptions,
+    Experiment, RealSystem, RegressionOptions, RetryOptions, Service, SimulationOptions, StressOptions,
+    SystemKind, SystemOptions, Threshold, TopOptions,
 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -57,6 +57,9 @@ pub fn scenario(experiment: &Experiment, secrets: Secrets) -> Given {
     }
     if experiment.stress != StressOptions::default() {
         add("stress", writer.entries(&[&experiment.stress]));
+    }
+    if experiment.simulation != SimulationOptions::default() {
+        add("simulation", writer.entries(&[&experiment.simulation]));
     }
     if !experiment.classes.is_empty() {
         let classes = experiment.classes.iter().map(|class| Given::Table(writer.entries(&[class])));

@@ -2,9 +2,11 @@
 
 use std::path::PathBuf;
 
+use serde::{Deserialize, Serialize};
+
 use crate::base::error::Result;
 use crate::base::settings::{Choice, Key, settings};
-use crate::base::units::{Rate, Seconds};
+use crate::base::units::{DAY, HOUR, Rate, Seconds};
 use crate::scaling::elasticity::Mapping;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -75,6 +77,40 @@ settings! {
         /// The rate of the profile that counts as its peak
         #[setting(above(0), unset("its largest sample in the middle of a second"))]
         peak: Option<Rate>,
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum SimulationEngine {
+    #[default]
+    Requests,
+    Flow,
+}
+
+impl Choice for SimulationEngine {
+    const NAMES: &[(Self, &[&str])] = &[(Self::Requests, &["requests"]), (Self::Flow, &["flow"])];
+}
+
+settings! {
+    #[derive(Copy)]
+    pub struct SimulationOptions {
+        /// Whether each request is simulated, or each second's requests as one flow, which takes the same time at any rate
+        engine: SimulationEngine,
+        /// The time for which `intervals.csv` and `profile.csv` have one row, in whole seconds
+        #[setting(within(1, 3_600), unset("1s, and in a flow 10s beyond six hours and 1m beyond two days"))]
+        row: Option<Seconds>,
+    }
+}
+
+impl SimulationOptions {
+    pub fn row_s(&self, duration_s: f64) -> u64 {
+        match (self.row, self.engine) {
+            (Some(row), _) => row.0.round() as u64,
+            (None, SimulationEngine::Flow) if duration_s > 2.0 * DAY => 60,
+            (None, SimulationEngine::Flow) if duration_s > 6.0 * HOUR => 10,
+            _ => 1,
+        }
     }
 }
 

@@ -55,6 +55,17 @@ impl Mix {
         Ok(Self { classes: opened.into() })
     }
 
+    /// The stretch between two times, on an axis that begins with it.
+    pub fn between(&self, from: f64, to: f64) -> Self {
+        let mut classes = self.classes.to_vec();
+        for class in &mut classes {
+            if let OpenWeight::Varying(profile) = &mut class.weight {
+                *profile = profile.between(from, to);
+            }
+        }
+        Self { classes: classes.into() }
+    }
+
     /// A mix whose classes have no names and differ only in their work.
     pub fn of_flows(flows: &[Flow]) -> Self {
         let class = |flow: &Flow| Class {

@@ -27,7 +27,10 @@ pub use incident::{Incident, IncidentKind};
 pub use judgement::{RegressionOptions, Slo, Threshold};
 pub use load::{Load, LoadOptions, RangeQuery, Texts};
 pub use mechanics::Mechanics;
-pub use method::{AnalysisOptions, CalibrationOptions, Method, OutputOptions, StressOptions, WatchOptions};
+pub use method::{
+    AnalysisOptions, CalibrationOptions, Method, OutputOptions, SimulationEngine, SimulationOptions,
+    StressOptions, WatchOptions,
+};
 pub use mix::{Chooser, Mix};
 pub use nodes::{Footprint, NodeOptions, NodeTimings};
 pub use play::{Fleet, Play, Surroundings};
@@ -90,6 +93,7 @@ pub struct Experiment {
     pub thresholds: Vec<Threshold>,
     pub regression: RegressionOptions,
     pub stress: StressOptions,
+    pub simulation: SimulationOptions,
     pub output: OutputOptions,
     /// The top of the scenario, for placing a fault that shows only later at the key that caused it.
     pub keys: Key,

@@ -12,6 +12,8 @@ pub struct Play {
     pub peak: f64,
     pub seed: u64,
     pub slo_latency: Option<Nanos>,
+    /// Otherwise an engine may report only how many requests met the SLO.
+    pub wants_latencies: bool,
     /// One for each of the experiment's services. A real system that runs live has no use for them.
     pub fleets: Vec<Fleet>,
     pub surroundings: Surroundings,

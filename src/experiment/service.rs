@@ -233,6 +233,15 @@ impl ServiceModel {
         f64::from(self.workers) / self.unit_capacity
     }
 
+    /// The coefficient of variation of a service time.
+    pub fn service_variation(&self) -> f64 {
+        match self.service_time {
+            ServiceTime::Gamma | ServiceTime::Lognormal => self.variation,
+            ServiceTime::Exponential => 1.0,
+            ServiceTime::Constant => 0.0,
+        }
+    }
+
     pub fn is_broker(&self) -> bool {
         self.broker == Some(true)
     }

@@ -35,6 +35,44 @@ pub struct Work {
     /// Requests that waited for a worker, and requests that waited for their calls.
     pub waiting: f64,
     pub calling: f64,
+    /// Calls to it that their callers gave up on.
+    pub timed_out: f64,
+}
+
+/// How much of its work a service that no request waits for did late or never. The SLO cannot show that.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Lag {
+    seconds: f64,
+    arrived: f64,
+    served: f64,
+    late: f64,
+    /// Of the latest second.
+    under_way: f64,
+}
+
+impl Lag {
+    /// A message is late if the backlog that it finds takes longer than this, in seconds.
+    pub const PATIENCE_S: f64 = 60.0;
+    /// What came within about this long may still be in service, and is not lost.
+    const IN_SERVICE_S: f64 = 2.0;
+
+    pub fn add(&mut self, work: &Work) {
+        self.seconds += 1.0;
+        self.arrived += work.arrived;
+        self.served += work.served;
+        // After a pause the backlog is served at least as fast as work usually comes.
+        let pace = work.served.max(self.arrived / self.seconds);
+        if work.waiting > Self::PATIENCE_S * pace.max(1.0) {
+            self.late += work.arrived;
+        }
+        self.under_way = work.waiting + Self::IN_SERVICE_S * pace.max(1.0);
+    }
+
+    /// Nothing if no work came.
+    pub fn late_percent(&self) -> Option<f64> {
+        let lost = (self.arrived - self.served - self.under_way).max(0.0);
+        (self.arrived > 0.0).then(|| (100.0 * (self.late + lost) / self.arrived).min(100.0))
+    }
 }
 
 /// The nodes from `time` on.
@@ -51,7 +89,7 @@ impl Pods {
 }
 
 impl Work {
-    pub const CSV_HEADER: &str = "time,arrived,served,busy,busiest,waiting,calling\n";
+    pub const CSV_HEADER: &str = "time,arrived,served,busy,busiest,waiting,calling,timed_out\n";
 }
 
 impl Nodes {

@@ -167,7 +167,7 @@ impl Folder {
     /// Makes room for a new result, and keeps the last one that ended until the new one has.
     fn clear(&self, earlier: &Names) -> io::Result<()> {
         if self.set_aside().is_some() {
-            if ![ENDING, COMPARISON, STRESS].iter().any(|name| self.has(name)) {
+            if ![ENDING, COMPARISON, STRESS, TUNING].iter().any(|name| self.has(name)) {
                 return self.delete(earlier);
             }
             self.discard_set_aside()?;

@@ -14,6 +14,7 @@ pub(super) const MAX_COUNT: u64 = 1 << 44;
 /// Up to this many values are kept as they are. A quiet second then costs no histogram, which matters in a
 /// simulation of millions of seconds.
 const FEW: usize = 2048;
+const FEW_WEIGHTED: usize = 64;
 const RESOLUTION: Nanos = 64;
 const DIGITS: u8 = 3;
 /// In HdrHistogram's V2 encoding, what comes before the counts.
@@ -23,6 +24,8 @@ const V2_HEADER_BYTES: usize = 40;
 #[serde(into = "Stored", try_from = "Stored")]
 pub struct Distribution {
     few: Vec<Nanos>,
+    /// Values that each stand for many, with how many.
+    weighted: Vec<(Nanos, u64)>,
     many: Option<Box<Histogram<u64>>>,
     sum: u128,
     max: Nanos,
@@ -54,12 +57,34 @@ impl Distribution {
         }
     }
 
+    /// Records one value so many times, at a cost that does not grow with their number.
+    pub fn record_many(&mut self, value: Nanos, count: u64) {
+        if count == 0 {
+            return;
+        }
+        self.sum += u128::from(value) * u128::from(count);
+        self.max = self.max.max(value);
+        if self.has_room_for_weighted(1) {
+            self.weighted.push((value, count));
+        } else {
+            insert(self.spill(), value, count);
+        }
+    }
+
+    fn has_room_for_weighted(&self, more: usize) -> bool {
+        self.many.is_none() && self.few.is_empty() && self.weighted.len() + more <= FEW_WEIGHTED
+    }
+
     fn spill(&mut self) -> &mut Histogram<u64> {
         let few = &mut self.few;
+        let weighted = &mut self.weighted;
         self.many.get_or_insert_with(|| {
             let mut many = histogram();
             for value in std::mem::take(few) {
                 insert(&mut many, value, 1);
+            }
+            for (value, count) in std::mem::take(weighted) {
+                insert(&mut many, value, count);
             }
             many
         })
@@ -68,10 +93,17 @@ impl Distribution {
     pub fn add(&mut self, other: &Self) {
         self.sum = self.sum.saturating_add(other.sum);
         self.max = self.max.max(other.max);
-        if self.many.is_none() && other.many.is_none() && self.few.len() + other.few.len() <= FEW {
+        if other.many.is_none() && other.few.is_empty() && self.has_room_for_weighted(other.weighted.len()) {
+            return self.weighted.extend(&other.weighted);
+        }
+        let are_plain = [&*self, other].iter().all(|each| each.many.is_none() && each.weighted.is_empty());
+        if are_plain && self.few.len() + other.few.len() <= FEW {
             return self.few.extend(&other.few);
         }
         let many = self.spill();
+        for &(value, count) in &other.weighted {
+            insert(many, value, count);
+        }
         for &value in &other.few {
             insert(many, value, 1);
         }
@@ -85,7 +117,8 @@ impl Distribution {
     }
 
     pub fn count(&self) -> u64 {
-        self.many.as_ref().map_or(self.few.len() as u64, |many| many.len())
+        let unspilled = self.few.len() as u64 + self.weighted.iter().map(|(_, count)| count).sum::<u64>();
+        self.many.as_ref().map_or(unspilled, |many| many.len())
     }
 
     pub fn mean(&self) -> Option<f64> {
@@ -96,6 +129,9 @@ impl Distribution {
     pub fn percentiles<const N: usize>(&self, percents: [f64; N]) -> Option<[Nanos; N]> {
         if let Some(many) = self.many.as_ref().filter(|many| !many.is_empty()) {
             return Some(percents.map(|percent| many.value_at_percentile(percent).min(self.max)));
+        }
+        if !self.weighted.is_empty() {
+            return Some(self.weighted_percentiles(percents));
         }
         let mut values = self.few.clone();
         // The values before this index are known to be no greater than those from it on.
@@ -109,6 +145,21 @@ impl Distribution {
                 done = rank;
                 values[rank]
             })
+        })
+    }
+
+    fn weighted_percentiles<const N: usize>(&self, percents: [f64; N]) -> [Nanos; N] {
+        let mut values = self.weighted.clone();
+        values.extend(self.few.iter().map(|&value| (value, 1)));
+        values.sort_unstable();
+        let total = self.count() as f64;
+        percents.map(|percent| {
+            let mut below = 0;
+            let reaches = |(_, count): &&(Nanos, u64)| {
+                below += count;
+                below as f64 >= percent * total / 100.0 - 1e-9
+            };
+            values.iter().find(reaches).map_or(self.max, |(value, _)| *value)
         })
     }
 
@@ -155,7 +206,13 @@ impl TryFrom<Stored> for Distribution {
             return Err(DAMAGED);
         }
         many.auto(true);
-        Ok(Self { few: Vec::new(), many: Some(Box::new(many)), sum: stored.sum_ns, max: stored.max_ns })
+        Ok(Self {
+            few: Vec::new(),
+            weighted: Vec::new(),
+            many: Some(Box::new(many)),
+            sum: stored.sum_ns,
+            max: stored.max_ns,
+        })
     }
 }
 
@@ -177,6 +234,20 @@ mod tests {
         let [median, max] = of((1..=100_000).map(|value| value * 1000)).percentiles([50.0, 100.0]).unwrap();
         assert!(median.abs_diff(50_000_000) < 50_000 && max == 100_000_000);
         assert_eq!(Distribution::default().percentiles([50.0]), None);
+    }
+
+    #[test]
+    fn a_value_recorded_many_times_at_once_counts_as_often() {
+        let mut weighted = Distribution::default();
+        weighted.record_many(9_000_000, 5);
+        weighted.record_many(1_000_000, 95);
+        assert_eq!(
+            (weighted.percentiles([95.0, 96.0]), weighted.mean()),
+            (Some([1_000_000, 9_000_000]), Some(1.4e6))
+        );
+        let mut mixed = of([2_000_000; 100].into_iter());
+        mixed.add(&weighted);
+        assert_eq!((mixed.count(), mixed.percentiles([50.0]).unwrap()[0] / 100_000), (200, 20));
     }
 
     #[test]

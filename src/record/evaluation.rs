@@ -26,13 +26,15 @@ impl Summary {
                 latency_ms: Percentiles::of(&named.latency),
             }
         };
-        let worst_window = window::worst(facts, |_| true);
+        let worst_window = window::worst_of_all(facts);
         let mut summary = Self {
             format: FORMAT,
             name: info.name.clone(),
             seed: info.seed,
             noise_seed: info.noise_seed,
             mode: info.mode,
+            engine: info.engine,
+            row_s: info.row_s,
             partial: ending.partial,
             target: info.target.clone(),
             autoscaler: info.autoscaler.clone(),

@@ -6,6 +6,7 @@ use super::activity::Nodes;
 use super::misses::Misses;
 use super::service_facts::ServiceFacts;
 use super::service_summary::Rollout;
+use super::sliding::Sliding;
 use super::{Ending, RunInfo, Tally};
 use crate::experiment::{IncidentKind, Slo};
 
@@ -15,6 +16,8 @@ pub struct Facts {
     pub total: Tally,
     pub spells: Spells,
     pub(super) misses: Misses,
+    /// Only in a run with long rows and a window.
+    pub(super) sliding: Option<Sliding>,
     /// There is at least one. The first gets the load.
     pub services: Vec<ServiceFacts>,
     /// Each holds until the next.
@@ -70,6 +73,7 @@ impl Facts {
     pub fn of(info: RunInfo) -> Self {
         Self {
             services: ServiceFacts::all_of(&info),
+            sliding: info.row_s.and(info.slo).and_then(Sliding::of),
             info,
             total: Tally::default(),
             spells: Spells::default(),
@@ -84,6 +88,16 @@ impl Facts {
     /// Seconds come in order.
     pub(super) fn add_second(&mut self, second: u64, within_slo: u64, planned: u64) {
         self.spells.add(second, within_slo, planned, self.info.slo);
+        if let Some(slo) = self.info.row_s.and(self.info.slo) {
+            if let Some(sliding) = &mut self.sliding {
+                sliding.add(planned, planned.saturating_sub(within_slo));
+            }
+            // Under a heavy load some request misses in almost every second.
+            if !slo.is_met(within_slo, planned) {
+                self.misses.add(second, within_slo, planned, false);
+            }
+            return;
+        }
         // Without a window or a demand nothing reads them, and a long run of load alone keeps its memory flat.
         let has_demand = self.services.iter().any(|service| !service.demand.rows.is_empty());
         if let Some(slo) = self.info.slo.filter(|slo| slo.window.is_some() || has_demand) {

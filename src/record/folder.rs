@@ -113,8 +113,8 @@ impl Folder {
         if written.contains(name) || name == RESTORE {
             return Ok(());
         }
-        // The usual names were found free when the folder was claimed.
-        if !FILES.contains(&name) && self.directory.holds(name) {
+        // The usual names were found free when the folder was claimed. A landmark is listed once it is written.
+        if !FILES.contains(&name) && !ownership::LANDMARKS.contains(&name) && self.directory.holds(name) {
             return Err(self.not_ours(name));
         }
         written.insert(name.into());
@@ -122,7 +122,7 @@ impl Folder {
     }
 
     /// Refuses now, and not amid the load, whatever is in the way of these files.
-    pub(super) fn refuse_others(&self, names: &[String]) -> Result<()> {
+    pub fn refuse_others(&self, names: &[String]) -> Result<()> {
         self.refuse_all_but(&self.written().map(|written| written.clone()).unwrap_or_default(), names)
     }
 

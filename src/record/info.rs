@@ -1,6 +1,7 @@
 //! What is known of a run before it starts, and what only its end can tell.
 
 use std::collections::BTreeMap;
+use std::num::NonZeroU64;
 
 use serde::{Deserialize, Serialize};
 
@@ -9,7 +10,7 @@ use super::names::{SERVICES, further_files};
 use crate::base::error::{Error, Result};
 use crate::base::named_files::Hashes;
 use crate::base::settings::Choice;
-use crate::experiment::{IncidentKind, MAX_SERVICES, Mode, Slo, Threshold};
+use crate::experiment::{IncidentKind, MAX_SERVICES, Mode, SimulationEngine, Slo, Threshold};
 use crate::load::arrivals::{Share, Spacing};
 
 /// The version of the run folder and of a shard's output.
@@ -27,6 +28,10 @@ pub struct RunInfo {
     pub version: String,
     pub name: String,
     pub mode: Mode,
+    /// Nothing for a live run.
+    pub engine: Option<SimulationEngine>,
+    /// The seconds that a row of `intervals.csv` covers, if that is more than one.
+    pub row_s: Option<NonZeroU64>,
     pub seed: u64,
     pub noise_seed: u64,
     pub spacing: Spacing,

@@ -1,4 +1,4 @@
-//! `intervals.csv`: a row for each second.
+//! `intervals.csv`: a row for each second, or in a long simulation for several.
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -22,6 +22,7 @@ const ROW_BYTES: usize = 160;
 /// Written without `fmt`, which would take a good part of a long simulation's time.
 pub fn write_row(out: &mut impl Write, tally: &Tally) -> io::Result<()> {
     let requests = tally.requests();
+    let seconds = (tally.to - tally.from).max(1);
     let counts = [
         tally.from,
         requests.planned,
@@ -32,8 +33,8 @@ pub fn write_row(out: &mut impl Write, tally: &Tally) -> io::Result<()> {
         requests.dropped,
         requests.cancelled,
         tally.within_slo,
-        tally.by_clock.sent,
-        tally.by_clock.succeeded,
+        (tally.by_clock.sent + seconds / 2) / seconds,
+        (tally.by_clock.succeeded + seconds / 2) / seconds,
     ];
     let mut row = Vec::with_capacity(ROW_BYTES);
     for count in counts {

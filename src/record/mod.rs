@@ -30,6 +30,7 @@ mod service_facts;
 mod service_recorder;
 mod service_summary;
 mod sizes;
+mod sliding;
 pub mod spell;
 mod stored;
 mod strain;

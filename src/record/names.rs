@@ -30,6 +30,10 @@ pub const COMPARISON: &str = "comparison.json";
 pub const STRESS: &str = "stress.json";
 pub const BREAKING_LOAD: &str = "breaking-load.dlim";
 pub const BREAKING_SCENARIO: &str = "breaking-load.toml";
+pub const TUNING: &str = "tune.json";
+pub const TUNED_MANIFEST: &str = "tuned.yaml";
+pub const TUNED_DIFF: &str = "tuned.diff";
+pub const TUNED_SCENARIO: &str = "tuned.toml";
 pub const VARIANTS: &str = "variants";
 /// Tells the variants of a comparison that never ended from a folder of the user's.
 pub const OF_A_COMPARISON: &str = "variants/.of-a-comparison";
@@ -41,7 +45,7 @@ pub const REPLACED: &str = ".replaced";
 pub const MOVING: &str = ".loadtide-moving";
 
 /// One of these makes a folder a result.
-pub const RESULTS: [&str; 3] = [RUN, COMPARISON, STRESS];
+pub const RESULTS: [&str; 4] = [RUN, COMPARISON, STRESS, TUNING];
 
 /// The files at a folder's top that any work may write. See also [`further_files`].
 #[rustfmt::skip]

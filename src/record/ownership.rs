@@ -36,15 +36,16 @@ const STARTS: [(&str, &str); 10] = [
 ];
 
 /// Each kind of result, with keys that its file has had since the first release.
-const RESULT_KEYS: [(&str, [&str; 3]); 3] = [
+const RESULT_KEYS: [(&str, [&str; 3]); 4] = [
     (RUN, ["format", "profile_id", "noise_seed"]),
     (COMPARISON, ["format", "ranked_by", "variants"]),
     (STRESS, ["format", "frontier", "base_breaks"]),
+    (TUNING, ["format", "checks", "saving_percent"]),
 ];
 
 /// The files that show by what they hold that they are ours. One is listed only while it exists, so that no kill can make
 /// a list look outdated.
-pub const LANDMARKS: [&str; 4] = [RUN, COMPARISON, STRESS, PROBES];
+pub const LANDMARKS: [&str; 5] = [RUN, COMPARISON, STRESS, TUNING, PROBES];
 
 /// Names relative to a folder, such as `inputs/load.dlim`.
 pub type Names = BTreeSet<String>;
@@ -106,10 +107,11 @@ impl Survey<'_> {
             None => self.recognise_others(&mut names),
         }
         // `report` makes these later, and keeps no list.
-        let rendered: [(&str, &[&str]); 3] = [
+        let rendered: [(&str, &[&str]); 4] = [
             (RUN, &[SUMMARY, REPORT, MARKDOWN, JUNIT]),
             (COMPARISON, &[REPORT, MARKDOWN, JUNIT]),
             (STRESS, &[REPORT, MARKDOWN]),
+            (TUNING, &[REPORT, MARKDOWN]),
         ];
         for (result, outputs) in rendered {
             if names.contains(result) {

@@ -7,6 +7,7 @@ use super::service_facts::ServiceFacts;
 use super::stored::{self, damaged, whole_lines};
 use super::{Facts, RunInfo, Summary};
 use crate::base::error::{Place, Result};
+use crate::base::units::HOUR;
 use crate::scaling::elasticity::Mapping;
 
 impl Folder {
@@ -28,11 +29,15 @@ impl Folder {
         for (index, service) in facts.services.iter_mut().enumerate() {
             self.read_service(&facts.info, index, facts.total.to, service)?;
         }
+        let row_s = facts.info.row_s.map_or(1, u64::from).min(HOUR as u64);
         let [time, within_slo, planned] = ["time", "within_slo", "planned"].map(Row::column);
         intervals::read(&self.file(INTERVALS), |row| {
-            let second = row.get(time) as u64;
-            if second < facts.total.to {
-                facts.add_second(second, row.get(within_slo) as u64, row.get(planned) as u64);
+            let first = row.get(time) as u64;
+            // Of a longer row, each second gets an equal share.
+            let seconds = facts.total.to.saturating_sub(first).min(row_s);
+            let share = |column| (row.get(column) / seconds as f64).round() as u64;
+            for second in first..first + seconds {
+                facts.add_second(second, share(within_slo), share(planned));
             }
         })?;
         if facts.info.retries > 0 {
@@ -88,8 +93,8 @@ impl Folder {
 
     /// Visits the rows of a `work.csv`.
     pub fn work(&self, name: &str, mut each: impl FnMut(Work)) -> Result<()> {
-        self.numbers(name, |[time, arrived, served, busy, busiest, waiting, calling]| {
-            each(Work { time, arrived, served, busy, busiest, waiting, calling })
+        self.numbers(name, |[time, arrived, served, busy, busiest, waiting, calling, timed_out]| {
+            each(Work { time, arrived, served, busy, busiest, waiting, calling, timed_out })
         })
     }
 

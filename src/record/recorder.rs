@@ -24,6 +24,8 @@ pub struct Recorder {
     /// The seconds not yet in `facts.total`.
     batch: Tally,
     batch_seconds: u64,
+    /// The seconds not yet in a row, if rows are longer than one.
+    row: Tally,
 }
 
 impl Recorder {
@@ -51,7 +53,7 @@ impl Recorder {
             Mode::Live => 1,
             Mode::Simulated => (info.duration_s / SIMULATED_BATCHES).max(SHORTEST_SIMULATED_BATCH_S) as u64,
         };
-        Ok(Self { facts, files, services, batch: Tally::default(), batch_seconds })
+        Ok(Self { facts, files, services, batch: Tally::default(), batch_seconds, row: Tally::default() })
     }
 
     pub fn facts(&self) -> &Facts {
@@ -97,7 +99,7 @@ impl Recorder {
     fn second(&mut self, tally: &Tally) -> Result<()> {
         if (tally.from as f64) < self.facts.info.duration_s {
             self.facts.add_second(tally.from, tally.within_slo, tally.requests().planned);
-            self.files.append(folder::INTERVALS, "", |file| intervals::write_row(file, tally))?;
+            self.add_to_row(tally)?;
             if self.facts.info.retries > 0 {
                 self.facts.misses.add_retries(tally.from, tally.retries);
                 self.files.append(folder::RETRIES, RETRIES_HEADER, |file| {
@@ -107,6 +109,22 @@ impl Recorder {
         }
         self.batch.add(tally);
         if self.batch.to - self.batch.from >= self.batch_seconds { self.close_batch() } else { Ok(()) }
+    }
+
+    fn add_to_row(&mut self, tally: &Tally) -> Result<()> {
+        let Some(row_s) = self.facts.info.row_s else {
+            return self.files.append(folder::INTERVALS, "", |file| intervals::write_row(file, tally));
+        };
+        self.row.add(tally);
+        if tally.to % row_s == 0 { self.close_row() } else { Ok(()) }
+    }
+
+    fn close_row(&mut self) -> Result<()> {
+        let row = std::mem::take(&mut self.row);
+        if row.to == row.from {
+            return Ok(());
+        }
+        self.files.append(folder::INTERVALS, "", |file| intervals::write_row(file, &row))
     }
 
     fn close_batch(&mut self) -> Result<()> {
@@ -122,8 +140,12 @@ impl Recorder {
         self.files.flush()
     }
 
-    /// The rate that was to be sent in the middle of a second.
-    pub fn profile(&mut self, time: f64, rate: f64) -> Result<()> {
+    /// The rate that was to be sent in the middle of a second. It is kept for the middle second of each row.
+    pub fn profile(&mut self, time: f64, rate: impl FnOnce() -> f64) -> Result<()> {
+        if self.facts.info.row_s.is_some_and(|row_s| time as u64 % row_s != row_s.get() / 2) {
+            return Ok(());
+        }
+        let rate = rate();
         self.files.append(folder::PROFILE, "time,rate\n", |file| writeln!(file, "{time},{rate}"))
     }
 
@@ -140,6 +162,7 @@ impl Recorder {
     }
 
     pub fn finish(mut self, ending: Ending) -> Result<Facts> {
+        self.close_row()?;
         self.close_batch()?;
         self.facts.ending.add(ending);
         let end = self.facts.measured_s();

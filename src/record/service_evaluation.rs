@@ -3,9 +3,8 @@
 use super::Facts;
 use super::service_facts::ServiceFacts;
 use super::service_summary::{Cost, NodeSummary, ServiceSummary};
+use crate::base::units::HOUR;
 use crate::scaling::elasticity::{Elasticity, Series};
-
-const HOUR: f64 = 3600.0;
 
 pub fn services(facts: &Facts) -> Vec<ServiceSummary> {
     (0..facts.services.len()).map(|index| service(facts, index)).collect()
@@ -33,12 +32,16 @@ fn service(facts: &Facts, index: usize) -> ServiceSummary {
         pods: service.info.autoscaler.as_ref().map(|_| service.pods.summary(measured)),
         arrivals: work.map(|work| work.arrived.round() as u64),
         busy_percent: work.map(|work| 100.0 * work.busy / work.seconds as f64),
+        calls_timed_out: work.map(|work| work.timed_out as u64),
+        late_percent: work.filter(|_| !service.is_awaited).and_then(|work| work.lag.late_percent()),
         rollouts: facts.rollouts(index),
     }
 }
 
 fn most(series: &Series) -> Option<u32> {
-    series.rows.iter().map(|&(_, count)| count).max()
+    // A size that is replaced in the same instant was never held.
+    let is_held = |index: usize| series.rows.get(index + 1).is_none_or(|next| next.0 > series.rows[index].0);
+    (0..series.rows.len()).filter(|&index| is_held(index)).map(|index| series.rows[index].1).max()
 }
 
 fn cost(service: &ServiceFacts, elasticity: &Elasticity, measured: f64) -> Cost {

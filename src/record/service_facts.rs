@@ -1,6 +1,6 @@
 //! What has been measured of one service.
 
-use super::activity::Work;
+use super::activity::{Lag, Work};
 use super::info::{RunInfo, ServiceInfo, Traits, unit_noun};
 use super::pod_history::PodHistory;
 use super::strain::Strains;
@@ -45,6 +45,8 @@ pub(super) struct WorkSums {
     pub arrived: f64,
     pub busy: f64,
     pub most_waiting: f64,
+    pub timed_out: f64,
+    pub lag: Lag,
 }
 
 impl ServiceFacts {
@@ -85,6 +87,8 @@ impl ServiceFacts {
         self.work.seconds += 1;
         self.work.arrived += work.arrived;
         self.work.busy += work.busy;
+        self.work.timed_out += work.timed_out;
+        self.work.lag.add(work);
         self.work.most_waiting = self.work.most_waiting.max(work.waiting);
         self.strains.add(work.time as u32, work);
     }

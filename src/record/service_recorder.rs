@@ -160,9 +160,10 @@ impl ServiceRecorder {
         let [arrived, served, busy, busiest, waiting, calling] =
             [work.arrived, work.served, work.busy, work.busiest, work.waiting, work.calling]
                 .map(to_thousandths);
-        facts.add_work(&Work { time, arrived, served, busy, busiest, waiting, calling });
+        let timed_out = work.timed_out;
+        facts.add_work(&Work { time, arrived, served, busy, busiest, waiting, calling, timed_out });
         self.home.append(folder::WORK, Work::CSV_HEADER, |file| {
-            writeln!(file, "{time},{arrived},{served},{busy},{busiest},{waiting},{calling}")
+            writeln!(file, "{time},{arrived},{served},{busy},{busiest},{waiting},{calling},{timed_out}")
         })
     }
 

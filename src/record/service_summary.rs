@@ -27,6 +27,10 @@ pub struct ServiceSummary {
     pub arrivals: Option<u64>,
     /// The mean share of the ready pods' workers that did its own work.
     pub busy_percent: Option<f64>,
+    /// Calls to it that ran into their timeout.
+    pub calls_timed_out: Option<u64>,
+    /// Only for a service that no request waits for: the share of its work that was lost, or found a minute's backlog.
+    pub late_percent: Option<f64>,
     pub rollouts: Vec<Rollout>,
 }
 

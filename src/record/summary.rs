@@ -1,14 +1,15 @@
 //! `summary.json`: the one result behind the terminal, the report, JUnit and comparisons.
 
 use std::collections::BTreeMap;
+use std::num::NonZeroU64;
 
 use serde::{Deserialize, Serialize};
 
-pub use super::service_summary::{Cost, NodeSummary, PodSummary, Rollout, ServiceSummary};
+pub use super::service_summary::{Cost, NodeSummary, PodSummary, ServiceSummary};
 use super::spell::{Bottleneck, Spell};
 use super::window::Window;
 use super::{Assumption, ConnectionPolicy, Distribution, Outcome, Requests, unit_noun};
-use crate::experiment::{Mode, Threshold};
+use crate::experiment::{Mode, SimulationEngine, Threshold};
 use crate::load::arrivals::{Share, Spacing};
 use crate::scaling::elasticity::Elasticity;
 
@@ -20,6 +21,10 @@ pub struct Summary {
     pub seed: u64,
     pub noise_seed: u64,
     pub mode: Mode,
+    /// Nothing for a live run, and in a summary of release 0.1.0.
+    pub engine: Option<SimulationEngine>,
+    /// The seconds that a row of `intervals.csv` covers, if that is more than one.
+    pub row_s: Option<NonZeroU64>,
     pub valid: bool,
     pub partial: bool,
     /// Valid, whole, within every threshold, and no worse than the baseline if there is one.
@@ -237,6 +242,10 @@ impl TradeOff {
 }
 
 impl Summary {
+    pub fn late_messages_percent(&self) -> Option<f64> {
+        self.services.iter().filter_map(|service| service.late_percent).reduce(f64::max)
+    }
+
     pub fn has_several_services(&self) -> bool {
         self.services.len() > 1
     }

@@ -1,68 +1,8 @@
 //! The SLO over a sliding window, which hours of calm cannot dilute.
 
-use serde::{Deserialize, Serialize};
-
 use super::Facts;
-use crate::base::units::{exact_duration, grouped, roughly, time_into_run};
-
-/// In a window with fewer, a single request moves the share by more than a point.
-const ENOUGH_REQUESTS: u64 = 100;
-
-/// The requests planned from the second `from_s` up to `to_s`.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Window {
-    pub from_s: u64,
-    pub to_s: u64,
-    pub requests: u64,
-    pub violations: u64,
-    pub violations_percent: f64,
-    pub met: bool,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Worst {
-    pub window: Window,
-    /// One that missed the SLO by more, but had too few requests to count.
-    passed_over: Option<Window>,
-}
-
-impl Window {
-    pub fn has_enough_requests(&self) -> bool {
-        self.requests >= ENOUGH_REQUESTS
-    }
-
-    /// Such as `the 5 min from 0:09:12`.
-    pub fn describe(&self) -> String {
-        let length = exact_duration(self.to_s.saturating_sub(self.from_s));
-        format!("the {length} from {}", time_into_run(self.from_s))
-    }
-
-    fn is_worse_than(&self, other: &Self) -> bool {
-        (self.violations_percent, self.violations) > (other.violations_percent, other.violations)
-    }
-}
-
-impl Worst {
-    /// Says so if windows with few requests decided the figure, or would have.
-    pub fn doubt(&self) -> Option<String> {
-        if !self.window.has_enough_requests() {
-            return Some(format!(
-                "no window holds {ENOUGH_REQUESTS} requests, so `worst_window_violations` rests on only {}; lengthen \
-                 `slo.window`",
-                self.window.requests
-            ));
-        }
-        let sparse = self.passed_over?;
-        Some(format!(
-            "`worst_window_violations` leaves out windows with fewer than {ENOUGH_REQUESTS} requests. In {}, {} of {} \
-             missed the SLO ({} %)",
-            sparse.describe(),
-            grouped(sparse.violations),
-            grouped(sparse.requests),
-            roughly(sparse.violations_percent)
-        ))
-    }
-}
+use super::sliding::WorstSoFar;
+pub use super::sliding::{Sliding, Window, Worst};
 
 /// Visits the windows of `slo.window` that lie within the run, a second apart, less those that hold the same requests
 /// as the one before or none. A run that is shorter than a window is one itself.
@@ -88,9 +28,7 @@ pub fn each(facts: &Facts, mut visit: impl FnMut(Window)) {
             inside.start += 1;
         }
         if requests > 0 {
-            let violations_percent = 100.0 * violations as f64 / requests as f64;
-            let met = slo.is_met(requests - violations, requests);
-            visit(Window { from_s, to_s, requests, violations, violations_percent, met });
+            visit(Window::new(from_s, to_s, requests, violations, slo));
         }
         let next_enters = seconds.get(inside.end).map(|second| u64::from(second.time) + 1 - length);
         let first_leaves = seconds.get(inside.start).map(|second| u64::from(second.time) + 1);
@@ -101,16 +39,14 @@ pub fn each(facts: &Facts, mut visit: impl FnMut(Window)) {
 
 /// The worst of the windows that `counts`. Those with few requests decide only if there are no others.
 pub fn worst(facts: &Facts, counts: impl Fn(&Window) -> bool) -> Option<Worst> {
-    let mut full: Option<Window> = None;
-    let mut sparse: Option<Window> = None;
-    each(facts, |window| {
-        let so_far = if window.has_enough_requests() { &mut full } else { &mut sparse };
-        if so_far.is_none_or(|so_far| window.is_worse_than(&so_far)) && counts(&window) {
-            *so_far = Some(window);
-        }
-    });
-    let window = full.or(sparse)?;
-    Some(Worst { window, passed_over: sparse.filter(|sparse| !sparse.met && sparse.is_worse_than(&window)) })
+    let mut so_far = WorstSoFar::default();
+    each(facts, |window| so_far.consider(window, &counts));
+    so_far.result()
+}
+
+/// Also in a run with long rows, which keeps too few of its seconds for [`worst`].
+pub fn worst_of_all(facts: &Facts) -> Option<Worst> {
+    facts.sliding.as_ref().map_or_else(|| worst(facts, |_| true), Sliding::worst)
 }
 
 #[cfg(test)]
@@ -127,7 +63,13 @@ mod tests {
         for (time, &(planned, missed)) in (0..).zip(seconds) {
             facts.add_second(time, planned - missed, planned);
         }
-        worst(&facts, |_| true)
+        let mut sliding = Sliding::of(facts.info.slo?)?;
+        for &(planned, missed) in seconds {
+            sliding.add(planned, missed);
+        }
+        let found = worst(&facts, |_| true);
+        assert_eq!(sliding.worst().map(|worst| worst.window), found.map(|worst| worst.window));
+        found
     }
 
     #[test]

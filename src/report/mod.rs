@@ -13,10 +13,11 @@ pub mod terminal;
 use std::path::Path;
 
 use crate::base::error::{Error, Result};
-use crate::record::folder::{COMPARISON, JUNIT, MARKDOWN, REPORT, STRESS, SUMMARY};
+use crate::record::folder::{COMPARISON, JUNIT, MARKDOWN, REPORT, STRESS, SUMMARY, TUNING};
 use crate::record::{Folder, Summary};
 use crate::study::compare::Comparison;
 use crate::study::stress::Stress;
+use crate::study::tune::Tuning;
 
 pub fn publish_run(folder: &Folder, summary: &Summary) -> Result<()> {
     folder.write_json(SUMMARY, summary)?;
@@ -61,6 +62,20 @@ pub fn render_stress(folder: &Folder, stress: &Stress) -> Result<()> {
     }
     folder.write(MARKDOWN, markdown::render(&sections::of_stress(stress)))?;
     write_page(folder, &html::of_stress(folder, stress)?)
+}
+
+pub fn publish_tuning(folder: &Folder, tuning: &Tuning) -> Result<()> {
+    folder.write_json(TUNING, tuning)?;
+    folder.settle(true);
+    render_tuning(folder, tuning)
+}
+
+pub fn render_tuning(folder: &Folder, tuning: &Tuning) -> Result<()> {
+    if tuning.checks.is_empty() {
+        return Err(Error::input(format!("{TUNING} has no checks, so it is damaged")));
+    }
+    folder.write(MARKDOWN, markdown::render(&sections::of_tuning(tuning)))?;
+    write_page(folder, &html::of_tuning(folder, tuning))
 }
 
 fn write_page(folder: &Folder, page: &html::Page) -> Result<()> {

@@ -4,10 +4,12 @@ use console::{Alignment, Style, measure_text_width, pad_str, style};
 
 use super::sections::{self, Document, Section, Tone};
 use super::{plot, table};
-use crate::record::Summary;
+use crate::record::folder::TUNED_DIFF;
+use crate::record::{Folder, Summary};
 use crate::scaling::elasticity::{Series, Stretch, stretches};
 use crate::study::compare::Comparison;
 use crate::study::stress::Stress;
+use crate::study::tune::Tuning;
 
 const PLOT_WIDTH: usize = 40;
 const PLOT_HEIGHT: u32 = 8;
@@ -132,6 +134,22 @@ pub fn of_comparison(comparison: &Comparison) -> String {
 
 pub fn of_stress(stress: &Stress) -> String {
     render(&sections::of_stress(stress), None)
+}
+
+pub fn of_tuning(tuning: &Tuning, folder: &Folder) -> String {
+    let has_diff = tuning.manifest.is_some() && folder.has_file_inside(TUNED_DIFF);
+    let diff = has_diff.then(|| std::fs::read_to_string(folder.file(TUNED_DIFF)).ok()).flatten();
+    let mut text = String::new();
+    for line in diff.unwrap_or_default().lines() {
+        let colour = match line.chars().next() {
+            Some('+') => Style::new().green(),
+            Some('-') => Style::new().red(),
+            _ => Style::new(),
+        };
+        text += &format!("{}\n", colour.apply_to(printable(line)));
+    }
+    let gap = if text.is_empty() { "" } else { "\n" };
+    text + gap + &render(&sections::of_tuning(tuning), None)
 }
 
 #[cfg(test)]

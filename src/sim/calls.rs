@@ -222,6 +222,7 @@ impl Calling<'_> {
         match state.job {
             Some(job) => {
                 self.world.jobs[job as usize].ticket = ORPHAN;
+                self.services[usize::from(self.world.jobs[job as usize].service)].calls_timed_out += 1;
                 self.take_reply(call, false);
             }
             None => self.attempt(call),

@@ -7,6 +7,7 @@ mod agenda;
 mod attempts;
 mod calls;
 mod client;
+pub mod flow;
 mod gauge;
 mod nodes;
 mod pod;
@@ -18,7 +19,7 @@ mod tests;
 mod work;
 mod world;
 
-pub use run::simulate;
+pub use run::{Simulate, simulate};
 pub use service::Census;
 pub use system::System;
 pub use world::{Answer, ENTRANCE, Notice};

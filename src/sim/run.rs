@@ -11,6 +11,9 @@ use crate::load::arrivals::Share;
 use crate::record::{Ending, Event, Outcome};
 use crate::scaling::policy::{Controller, Decision, Sample};
 
+/// Either engine.
+pub type Simulate = fn(&Experiment, Play, &Stop, &mut dyn FnMut(Event) -> Result<()>) -> Result<Ending>;
+
 struct Run<'a> {
     system: System,
     /// By service.

@@ -26,7 +26,8 @@ pub fn estimate(plan: &Plan) -> f64 {
     // A calibrated rate is not known yet, but it is meant to keep units busy.
     let is_calibrated = plan.experiment.calibration.is_some();
     let busy_seconds = if is_calibrated { duration } else { plan.load.survey.requests.min(duration) };
-    let mut rows = duration * IDLE_SECOND_BYTES + busy_seconds * BUSY_SECOND_BYTES;
+    let row_s = plan.row_s().map_or(1, u64::from) as f64;
+    let mut rows = (duration * IDLE_SECOND_BYTES + busy_seconds * BUSY_SECOND_BYTES) / row_s;
     if is_watched(plan) {
         rows += duration * WORK_ROW_BYTES * plan.each_service().len() as f64;
     }

@@ -2,7 +2,7 @@
 
 use super::Plan;
 use crate::base::error::Result;
-use crate::experiment::{Experiment, Mode, Play};
+use crate::experiment::{Experiment, Mode, Play, SimulationEngine};
 use crate::live::Context;
 use crate::live::engine::{Live, Setup, Shard, Sink, Start};
 use crate::record::{Ending, Folder};
@@ -68,8 +68,12 @@ impl<'a> Engine<'a> {
     ) -> Result<Ending> {
         match self {
             Self::Simulated => {
-                sink.start(Start { request_names: play.mix.names(), ..Start::default() })?;
-                sim::simulate(&experiment, play, &context.stop, &mut |event| sink.event(event))
+                let (simulate, request_names): (sim::Simulate, _) = match experiment.simulation.engine {
+                    SimulationEngine::Requests => (sim::simulate, play.mix.names()),
+                    SimulationEngine::Flow => (sim::flow::simulate, Vec::new()),
+                };
+                sink.start(Start { request_names, ..Start::default() })?;
+                simulate(&experiment, play, &context.stop, &mut |event| sink.event(event))
             }
             Self::Live(live) => live.play(play, experiment, sink, context),
         }

@@ -18,6 +18,7 @@ mod run;
 mod simulator;
 mod statistics;
 pub mod stress;
+pub mod tune;
 mod watch;
 
 pub use analysis::ProbeRow;

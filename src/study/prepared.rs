@@ -215,7 +215,7 @@ impl Prepared {
     }
 
     /// What is prepared of each service, beside its plan.
-    fn each_service<'a>(&'a self, plan: &'a Plan) -> impl Iterator<Item = (&'a Self, &'a Plan)> {
+    pub fn each_service<'a>(&'a self, plan: &'a Plan) -> impl Iterator<Item = (&'a Self, &'a Plan)> {
         std::iter::once(self).chain(&self.behind).zip(plan.each_service())
     }
 
@@ -241,7 +241,7 @@ impl Prepared {
     }
 
     /// The units that the warm-up needs.
-    fn needed_at_start(&self, plan: &Plan) -> u32 {
+    pub fn needed_at_start(&self, plan: &Plan) -> u32 {
         self.mapping.as_ref().map_or(1, |mapping| mapping.demand(plan.visits * plan.warm_up_rate(&self.sent)))
     }
 
@@ -258,6 +258,7 @@ impl Prepared {
             peak: plan.peak(&self.sent),
             seed,
             slo_latency: plan.slo().map(|slo| slo.latency.nanos()),
+            wants_latencies: true,
             fleets,
             surroundings: plan.surroundings(),
         })
@@ -288,6 +289,7 @@ impl Prepared {
             version: env!("CARGO_PKG_VERSION").into(),
             name: experiment.name.clone(),
             mode: plan.mode,
+            engine: (plan.mode == Mode::Simulated).then_some(experiment.simulation.engine),
             seed: play.seed,
             noise_seed: experiment.load.shaping.noise_seed.unwrap_or(DEFAULT_NOISE_SEED),
             spacing: experiment.load.options.spacing,
@@ -352,7 +354,7 @@ impl Prepared {
         let is_first = shard.is_none_or(|shard| shard.share.index == 0);
         let is_watched = folder.is_some() && shard.is_none();
         let mut recording = Recording {
-            info: self.info(plan, &play, shard),
+            info: RunInfo { row_s: folder.as_ref().and(plan.row_s()), ..self.info(plan, &play, shard) },
             demands: if is_first { self.demand_events(plan) } else { Vec::new() },
             folder,
             part_out,

@@ -86,7 +86,7 @@ impl Sink for Recording<'_> {
             Event::Second(tally) => {
                 let middle = tally.from as f64 + 0.5;
                 if self.folder.is_some() && middle < self.info.duration_s {
-                    recorder.profile(middle, self.sent.rate(middle))?;
+                    recorder.profile(middle, || self.sent.rate(middle))?;
                 }
                 *closed = tally.to;
                 self.outputs.second(tally)?;

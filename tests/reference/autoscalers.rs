@@ -53,6 +53,7 @@ fn pod(given: &Value) -> Pod {
         _ => Phase::Running,
     };
     Pod {
+        count: 1,
         phase,
         ready: given["ready"] != false,
         deleting: given["deleting"] == true,

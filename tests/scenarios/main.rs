@@ -3,6 +3,7 @@
 mod checking;
 mod comparisons;
 mod first_steps;
+mod flow;
 mod formats;
 mod four_steps;
 mod manifests;
@@ -19,6 +20,7 @@ mod spells;
 mod starters;
 #[path = "../support/mod.rs"]
 mod support;
+mod tuning;
 mod verdicts;
 mod why_not;
 mod workloads;

@@ -181,3 +181,55 @@ fn so_is_one_of_calls_that_are_tried_again() {
     let summary = simulate(sandbox.write("s.toml", retried), "--set services.db.queue=5000");
     assert!(seconds_of(&summary, "db retry_storm") >= 65.0, "{:?}", causes(&summary));
 }
+
+/// A minute at 100/s. Each service has one pod, and is given by its name and its keys.
+fn of_single_pods(services: &[(&str, &str)], more: &str) -> Sandbox {
+    let table = |(name, keys): &(&str, &str)| {
+        format!("[[services]]\nname = '{name}'\n{keys}\nautoscaler = {{ kind = 'fixed', units = 1 }}\n")
+    };
+    let sandbox = Sandbox::new();
+    let tables: String = services.iter().map(table).collect();
+    sandbox.write("s.toml", format!("[load]\nrate = 100\nduration = '1m'\n{tables}{more}"));
+    sandbox
+}
+
+#[test]
+fn a_service_that_few_requests_visit_is_not_blamed_for_the_others() {
+    let web = "unit_capacity = 500\ncalls = [{ to = 'db' }, { to = 'export', times = 0.01 }]";
+    let outage = "[[events]]\nat = 5\nkind = 'outage'\nduration = 50\nservice = 'export'";
+    let sandbox = of_single_pods(&[("web", web), ("db", "unit_capacity = 60"), ("export", "")], outage);
+    assert_eq!(simulate(&sandbox, "")["bottleneck"]["service"], "db");
+}
+
+#[test]
+fn a_path_that_is_too_long_is_no_bottleneck() {
+    let web = "unit_capacity = 500\ncalls = [{ to = 'db', times = 12 }]";
+    let summary =
+        simulate(&of_single_pods(&[("web", web), ("db", "unit_capacity = 20000\nworkers = 1000")], ""), "");
+    assert!(summary["bottleneck"]["service"].is_null());
+    assert_mentions(&summary["warnings"], "even without any queue a request takes");
+}
+
+#[test]
+fn timeouts_and_a_second_overloaded_service_are_told() {
+    let sentence =
+        |web, db| simulate(&of_single_pods(&[("web", web), ("db", db)], ""), "")["bottleneck"].take();
+    let impatient = "unit_capacity = 500\ncalls = [{ to = 'db', timeout = '8ms' }]";
+    assert_mentions(&sentence(impatient, "unit_capacity = 500"), "calls to db ran into their `timeout`");
+    let slow = "unit_capacity = 80\nqueue = 500\ncalls = [{ to = 'db' }]";
+    assert_mentions(&sentence(slow, "unit_capacity = 30\nqueue = 5"), "Meanwhile db was overloaded too");
+}
+
+#[test]
+fn a_consumer_that_falls_behind_is_no_saving_and_is_a_regression() {
+    let web = "unit_capacity = 500\ncalls = [{ to = 'mail', detached = true }]";
+    let sandbox = of_single_pods(&[("web", web), ("mail", "unit_capacity = 40\nbroker = true")], "");
+    let long = "s.toml --simulate --set load.duration=5m";
+    sandbox
+        .run(&format!("compare {long} --seeds 1 --vary services.mail.autoscaler.units=3,1"))
+        .printing("Choose units=3");
+    sandbox.run(&format!("run {long} --set services.mail.autoscaler.units=3 --out before")).exits(0);
+    let after =
+        format!("run {long} --set services.mail.autoscaler.units=3 --set services.mail.unit_capacity=10");
+    sandbox.run(&format!("{after} --baseline before")).exits(1).printing("late_messages");
+}

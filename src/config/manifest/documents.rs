@@ -22,7 +22,7 @@ pub const BEHAVIOR_ANNOTATION: &str = "autoscaling.alpha.kubernetes.io/behavior"
 const MOST_NODES: usize = 5_000_000;
 
 /// All that was found in the files.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Contents {
     /// What to call the files in a message.
     pub name: String,
@@ -35,7 +35,7 @@ pub struct Contents {
 }
 
 /// A document that cannot be parsed.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Broken {
     /// What it seems to hold.
     pub role: Option<Role>,
@@ -116,7 +116,7 @@ fn spread_list(mut list: Value, key: &str) -> Value {
     items
 }
 
-fn as_kubectl_reads() -> Options {
+pub fn as_kubectl_reads() -> Options {
     let mut options = Options::default();
     options.duplicate_keys = DuplicateKeyPolicy::LastWins;
     options.non_finite_float_policy = NonFiniteFloatPolicy::AsString;

@@ -12,6 +12,7 @@ use super::{fingerprint, quantity};
 use crate::base::error::{Error, Result};
 use crate::base::input::suggestion;
 use crate::base::secrets::excerpt;
+use crate::scaling::policy::adjustable::{Adjustable, Form, Lever};
 
 /// An unknown key this near to a known one, in letters changed, is taken for a slip of the pen.
 const TYPO_DISTANCE: usize = 2;
@@ -47,6 +48,8 @@ pub struct Reading<'a> {
     /// Warnings that rest on files or objects which the essentials do not hold.
     pub notes: RefCell<Vec<String>>,
     pub assumed: RefCell<Vec<(String, String, &'static str)>>,
+    /// Each with the index of its object.
+    pub adjustable: RefCell<Vec<(usize, Adjustable)>>,
 }
 
 fn add_once(list: &RefCell<Vec<String>>, sentence: String) {
@@ -64,6 +67,7 @@ impl<'a> Reading<'a> {
             warnings: RefCell::default(),
             notes: RefCell::default(),
             assumed: RefCell::default(),
+            adjustable: RefCell::default(),
         }
     }
 
@@ -149,6 +153,13 @@ impl<'a> Field<'a> {
             Some(Use::Modelled | Use::Dormant | Use::Present | Use::Gist { .. }) if is_weaker => {}
             _ => _ = uses.insert(key, used),
         }
+    }
+
+    /// Lets a search change it. `number` is the value that holds now.
+    pub fn offer(&self, lever: Lever, number: impl Into<f64>, form: Form) {
+        let path = self.path.iter().map(Step::to_string).collect();
+        let adjustable = Adjustable { lever, path, number: number.into(), form };
+        self.reading.adjustable.borrow_mut().push((self.index, adjustable));
     }
 
     /// For a field that matters by being there, even if its value is irrelevant.

@@ -6,6 +6,7 @@
 mod choice;
 mod cursor;
 mod documents;
+pub mod edit;
 mod essentials;
 mod field;
 mod files;
@@ -16,11 +17,14 @@ mod keda;
 mod knative;
 mod object;
 mod quantity;
+mod rewrite;
 #[cfg(test)]
 mod tests;
 mod workload;
 
+use std::borrow::Cow;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 pub use choice::Found;
 #[cfg(feature = "internals")]
@@ -28,14 +32,16 @@ pub use keda::table::as_markdown as table_of_triggers;
 
 use crate::base::error::Result;
 use crate::base::input::Source;
+use crate::scaling::policy::adjustable::{Adjustable, FieldChange, Rewritten};
 use crate::scaling::policy::keda::KedaOptions;
-use crate::scaling::policy::kubernetes::{FromManifest, ManifestOptions, Scaler, Scaling};
-use documents::Contents;
+use crate::scaling::policy::kubernetes::{Editable, FromManifest, ManifestOptions, Scaler, Scaling};
+use documents::{Contents, METRICS_ANNOTATION};
+use edit::Edit;
 use field::Reading;
 use object::Role;
 
 /// The objects of some files, folders or piped text.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Manifests(Contents);
 
 impl Manifests {
@@ -87,6 +93,10 @@ impl Manifests {
             scaling.warnings = reading.all_warnings();
             scaling.assumed = reading.assumed.take();
             scaling.unmodelled = summary.unmodelled;
+            let own = reading.adjustable.take().into_iter().filter(|(index, _)| *index == found.index);
+            // What an annotation carries as JSON is no field of the file.
+            let is_carried = |field: &Adjustable| field.path.iter().any(|name| name == METRICS_ANNOTATION);
+            scaling.adjustable = own.map(|(_, field)| field).filter(|field| !is_carried(field)).collect();
             scaling
         });
         (scaling, summary.text)
@@ -94,20 +104,72 @@ impl Manifests {
 }
 
 /// `manifests` are those that the options name, or why they could not be read.
-pub fn recipe(manifests: Result<Manifests>, mut options: ManifestOptions, kind: &str) -> FromManifest {
+pub fn recipe(
+    manifests: Result<Manifests>,
+    mut options: ManifestOptions,
+    kind: &str,
+    edits: &[Edit],
+) -> FromManifest {
     let manifests = match manifests {
         Ok(manifests) => manifests,
-        Err(error) => return FromManifest { options, scaling: Err(error.clone()), essentials: Err(error) },
-    };
-    let (scaling, essentials) = match choice::choose(&manifests.0, Some(kind), options.name.as_deref()) {
-        Ok(found) => manifests.interpret(&found, &options.keda),
-        // A real system runs without a choice, and a later simulation of its folder may still make one.
         Err(error) => {
-            (Err(error), manifests.autoscalers().iter().map(|found| manifests.essentials(found)).collect())
+            return FromManifest {
+                options,
+                scaling: Err(error.clone()),
+                essentials: Err(error),
+                source: None,
+            };
         }
     };
+    let found = match choice::choose(&manifests.0, Some(kind), options.name.as_deref()) {
+        Ok(found) => found,
+        // A real system runs without a choice, and a later simulation of its folder may still make one.
+        Err(error) => {
+            let essentials =
+                manifests.autoscalers().iter().map(|found| manifests.essentials(found)).collect();
+            return FromManifest { options, scaling: Err(error), essentials: Ok(essentials), source: None };
+        }
+    };
+    let chosen = Chosen { manifests, found, keda: options.keda.clone(), edits: edits.to_vec() };
+    let (scaling, essentials) = chosen.interpret(&[]);
     if let Ok(Scaling { scaler: Scaler::Keda(object), .. }) = &scaling {
         object.spread_over_triggers(&mut options.wiring.signals);
     }
-    FromManifest { options, scaling, essentials: Ok(essentials) }
+    FromManifest { options, scaling, essentials: Ok(essentials), source: Some(Arc::new(chosen)) }
+}
+
+/// One autoscaler among its manifests, with the scenario's changes to it.
+#[derive(Debug)]
+struct Chosen {
+    manifests: Manifests,
+    found: Found,
+    keda: KedaOptions,
+    edits: Vec<Edit>,
+}
+
+impl Chosen {
+    fn edits_with(&self, changes: &[FieldChange]) -> Vec<Edit> {
+        self.edits.iter().cloned().chain(changes.iter().map(Edit::of)).collect()
+    }
+
+    fn interpret(&self, changes: &[FieldChange]) -> (Result<Scaling>, String) {
+        let mut edited = Cow::Borrowed(&self.manifests);
+        for edit in self.edits_with(changes) {
+            if let Err(error) = edit.apply(&mut edited.to_mut().0.objects[self.found.index].value) {
+                return (Err(error), self.manifests.essentials(&self.found));
+            }
+        }
+        edited.interpret(&self.found, &self.keda)
+    }
+}
+
+impl Editable for Chosen {
+    fn read_with(&self, changes: &[FieldChange]) -> Result<(Scaling, String)> {
+        let (scaling, essentials) = self.interpret(changes);
+        Ok((scaling?, essentials))
+    }
+
+    fn rewrite_with(&self, changes: &[FieldChange]) -> Result<Rewritten> {
+        rewrite::rewrite(&self.manifests.0.objects[self.found.index], &self.edits_with(changes))
+    }
 }

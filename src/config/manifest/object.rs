@@ -1,5 +1,6 @@
 //! One Kubernetes object, and where in its file each of its fields stands.
 
+use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -84,6 +85,15 @@ pub enum Step {
     Index(usize),
 }
 
+impl fmt::Display for Step {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Key(key) => key.fmt(out),
+            Self::Index(index) => index.fmt(out),
+        }
+    }
+}
+
 /// One YAML document of a file.
 #[derive(Clone, Debug)]
 pub struct Document {
@@ -92,7 +102,7 @@ pub struct Document {
     pub lines_before: usize,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Object {
     pub role: Role,
     pub value: Value,

@@ -9,6 +9,8 @@ mod survey;
 
 use std::sync::Arc;
 
+use jiff::{SignedDuration, Timestamp};
+
 pub use bend::Bend;
 pub use cells::{Cell, Cells};
 pub use curve::Curve;
@@ -26,8 +28,8 @@ pub struct Profile {
     curve: Curve,
     /// Seconds in one unit of the curve's time.
     time_unit: f64,
-    /// Its file has dates, so the unit only scales the axis on which they are kept.
-    is_dated: bool,
+    /// That of its file's first row. With one, the unit only scales the axis on which the rows are kept.
+    date: Option<Timestamp>,
     /// Seconds cut from the front, before stretching.
     skipped: f64,
     stretch: f64,
@@ -47,7 +49,7 @@ impl Profile {
             duration: curve.duration().max(0.0),
             curve,
             time_unit: 1.0,
-            is_dated: false,
+            date: None,
             skipped: 0.0,
             stretch: 1.0,
             scale: 1.0,
@@ -77,12 +79,23 @@ impl Profile {
         Self { bend: Some(Arc::new(bend)), ..self }
     }
 
+    /// The stretch between two times, on an axis that begins with it.
+    pub(crate) fn between(&self, from: f64, to: f64) -> Self {
+        Self { skipped: self.skipped + from / self.stretch, duration: to - from, ..self.clone() }
+    }
+
     pub fn duration(&self) -> f64 {
         self.duration
     }
 
     pub fn time_unit(&self) -> f64 {
-        if self.is_dated { 1.0 } else { self.time_unit }
+        if self.date.is_some() { 1.0 } else { self.time_unit }
+    }
+
+    /// When it begins, if its file has dates and its time has not been stretched.
+    pub(crate) fn start_date(&self) -> Option<Timestamp> {
+        let skipped = SignedDuration::try_from_secs_f64(self.skipped).ok()?;
+        self.date.filter(|_| self.stretch == 1.0)?.checked_add(skipped).ok()
     }
 
     pub fn curve(&self) -> &Curve {

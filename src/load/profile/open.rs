@@ -111,14 +111,14 @@ impl Profile {
         let head = head_of(path, &mut reader)?;
         let whole = head.as_slice().chain(reader);
         let source = |whole| input::read_limited(path, whole).map(|bytes| Source::from_bytes(path, &bytes));
-        let mut is_dated = false;
+        let mut date = None;
         let curve = match Format::of(path, &head) {
             Format::Dlim => Curve::Model(Model::from_xml(&source(whole)?)?),
             Format::HighLevel => Curve::Model(Model::from_high_level(&source(whole)?, notes)?),
             Format::Trace => {
                 let shape = Shape { time_unit: time_unit.map(|unit| unit.0), ..Shape::default() };
                 let trace = trace::read_shaped(path, whole, reading, &shape, notes)?;
-                is_dated = trace.date.is_some();
+                date = trace.date.as_ref().map(|date| date.timestamp());
                 let curve = Curve::of_trace(&trace);
                 match shape.time_unit {
                     Some(unit) => curve.in_units_of(unit),
@@ -126,7 +126,7 @@ impl Profile {
                 }
             }
         };
-        let profile = Self { is_dated, ..Self::new(input::display_name(path), curve) };
+        let profile = Self { date, ..Self::new(input::display_name(path), curve) };
         if let Some(model) = profile.model() {
             notes.extend(model.quirks());
         }

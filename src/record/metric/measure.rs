@@ -1,6 +1,6 @@
 //! A metric of the whole run or of one service, by the name that a user writes: `p95`, or `db.timeshare_under`.
 
-use super::{METRICS, Metric};
+use super::{METRICS, Metric, Needs};
 use crate::base::error::{Error, Result};
 use crate::base::input::suggestion;
 use crate::record::Summary;
@@ -52,7 +52,9 @@ impl Measure {
     /// Those by which runs are judged and ranked unless others are named. If there are `services`, each has its own
     /// figures of elasticity.
     pub fn usual(has_supply: bool, services: &[String]) -> Vec<Self> {
-        let usual = METRICS.iter().filter(|metric| metric.judged_in.include(has_supply));
+        let can_be_had = |metric: &Metric| metric.needs != Needs::Pods || !services.is_empty();
+        let usual =
+            METRICS.iter().filter(|metric| metric.judged_in.include(has_supply) && can_be_had(metric));
         let is_own = |metric: &Metric| metric.is_against_demand && !services.is_empty();
         let mut measures =
             Self::of_services(services, |metric| is_own(metric) && metric.judged_in.include(has_supply));

@@ -199,7 +199,7 @@ pub const METRICS: &[Metric] = &[
     Metric {
         name: "cost",
         label: "cost",
-        sentence: "That time in unit-hours, times their price.",
+        sentence: "That time in unit-hours, times their price, or the cost of the nodes if they have a price.",
         needs: Needs::Supply,
         is_price: true,
         judged_in: Runs::WithSupply,
@@ -263,6 +263,20 @@ pub const METRICS: &[Metric] = &[
         value: |summary| of_pods(summary, |pods| f64::from(pods.restarts)),
         of_service: Some(|service| service.pods.map(|pods| f64::from(pods.restarts))),
         is_notable: |summary| of_pods(summary, |pods| f64::from(pods.restarts)) > Some(0.0),
+        ..USUAL
+    },
+    Metric {
+        name: "late_messages",
+        unit: "%",
+        label: "of a consumer's messages were late or lost",
+        sentence: "At the worst service that no request waits for, the work that was lost or found a minute's backlog.",
+        floor: 1.0,
+        needs: Needs::Pods,
+        judged_in: Runs::WithSupply,
+        headline_in: Runs::WithSupply,
+        value: Summary::late_messages_percent,
+        of_service: Some(|service| service.late_percent),
+        is_notable: |summary| summary.late_messages_percent() > Some(0.0),
         ..USUAL
     },
     Metric {

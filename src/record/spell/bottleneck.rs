@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::culprit::{Evidence, is_reached};
+use super::culprit::{Evidence, FULL, is_reached};
 use crate::base::units::{grouped, roughly, time_into_run};
 use crate::record::service_summary::ServiceSummary;
+use crate::record::strain::Strain;
 use crate::record::{Facts, ServiceFacts};
 
 /// A turn with fewer seconds is a flicker. One that is brief and has a smaller share of the harm is not worth a word.
@@ -16,6 +17,10 @@ const LEAST_SHARE: f64 = 0.01;
 /// So many of the worst are kept, and the sentence tells of the first few.
 const MOST_PHASES: usize = 100;
 const PHASES_TOLD: usize = 4;
+/// A second trouble is told if it touches this share of the requests that missed.
+const NOTABLE_SHARE: f64 = 0.25;
+/// A full service that serves less than this share of what comes cannot keep up.
+const OVERLOADED: f32 = 0.9;
 /// In seconds of the mean arrivals.
 const NOTABLE_BACKLOG_S: f64 = 10.0;
 
@@ -78,6 +83,8 @@ pub fn bottleneck(facts: &Facts, services: &[ServiceSummary]) -> Option<Bottlene
     let slo = facts.info.slo.unwrap_or_default();
     let mut turns = Vec::new();
     let mut by_service = vec![0; services.len()];
+    // By service, the violations of the seconds in which it was overloaded beside the culprit.
+    let mut meanwhile = vec![0; services.len()];
     let mut all_violations = 0;
     for second in facts.misses.within(0..facts.measured_s().ceil() as u64) {
         let time = u64::from(second.time);
@@ -87,6 +94,17 @@ pub fn bottleneck(facts: &Facts, services: &[ServiceSummary]) -> Option<Bottlene
             && let Some(service) = evidence.culprit(time)
         {
             by_service[service] += violations;
+            for other in
+                (0..services.len()).filter(|&other| other != service && is_reached(&facts.services[other]))
+            {
+                let is_refusing =
+                    |strain: Strain| strain.busy >= FULL && strain.served < OVERLOADED * strain.arrived;
+                let shares_blame =
+                    evidence.reach(other) * f64::from(second.planned) >= NOTABLE_SHARE * violations as f64;
+                if shares_blame && evidence.strain(other, time).is_some_and(is_refusing) {
+                    meanwhile[other] += violations;
+                }
+            }
             extend(&mut turns, Turn { service, span: time..time + 1, seconds: 1, violations });
         }
     }
@@ -109,7 +127,7 @@ pub fn bottleneck(facts: &Facts, services: &[ServiceSummary]) -> Option<Bottlene
     let phases: Vec<Phase> = turns.iter().map(phase).collect();
     let Some(main) = turns.iter().map(|turn| turn.service).max_by_key(|&service| by_service[service]) else {
         return Some(Bottleneck {
-            sentence: of_none(facts, services) + &of_backlogs(facts),
+            sentence: of_none(facts, services) + &of_timeouts(services, all_violations) + &of_backlogs(facts),
             ..Bottleneck::default()
         });
     };
@@ -126,6 +144,12 @@ pub fn bottleneck(facts: &Facts, services: &[ServiceSummary]) -> Option<Bottlene
         sentence +=
             &format!(", and {} % missed it while no service stood out", percent(all_violations - explained));
     }
+    let second_worst = (0..services.len()).max_by_key(|&service| meanwhile[service]).unwrap_or(0);
+    if meanwhile[second_worst] as f64 >= NOTABLE_SHARE * all_violations as f64 {
+        let other = &services[second_worst].name;
+        sentence += &format!(". Meanwhile {other} was overloaded too, so it needs more room as well");
+    }
+    sentence += &of_timeouts(services, all_violations);
     sentence += &of_backlogs(facts);
     Some(Bottleneck { service: Some(name.clone()), phases, sentence })
 }
@@ -149,6 +173,16 @@ fn course(phases: &[Phase]) -> String {
         more => moves.push(format!("{more} more times")),
     }
     format!("{} from {}, and moved {}", first.service, time_into_run(first.from_s), moves.join(", then "))
+}
+
+/// A further sentence on calls that ran into their timeout, which can happen without any queue.
+fn of_timeouts(services: &[ServiceSummary], violations: u64) -> String {
+    let timed_out = services.iter().filter_map(|service| Some((service.calls_timed_out?, &service.name)));
+    let notable =
+        timed_out.max().filter(|(count, _)| *count as f64 >= NOTABLE_SHARE * violations.max(1) as f64);
+    notable
+        .map(|(count, name)| format!(". {} calls to {name} ran into their `timeout`", grouped(count)))
+        .unwrap_or_default()
 }
 
 /// A further sentence on the worst of the services that no request waits for, since the SLO cannot show their queues.

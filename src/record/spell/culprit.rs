@@ -17,6 +17,8 @@ const WORK_REACH_S: u64 = 2;
 pub const FULL: f32 = 0.9;
 /// Held workers wait for the services behind if at least this share of their open calls stands in a queue there.
 const QUEUED_SHARE: f32 = 0.25;
+/// A service is not the culprit if the requests that visit it are fewer than this share of those that missed.
+const LEAST_EXPLAINED: f64 = 0.25;
 /// A service with fewer visits gets no requests.
 const FEWEST_VISITS: f64 = 1e-8;
 
@@ -103,11 +105,22 @@ impl<'a> Evidence<'a> {
         self.facts.services[service].strains.within(around(second, WORK_REACH_S))
     }
 
+    /// The share of the requests that a service can hold up: those that visit it, or all if they share held workers.
+    pub fn reach(&self, service: usize) -> f64 {
+        let services = &self.facts.services;
+        let holds_workers = services.iter().any(|service| service.traits.holds_worker);
+        if holds_workers { 1.0 } else { services[service].info.visits.min(1.0) }
+    }
+
     /// Nothing if no service shows a reason.
     pub fn culprit(&self, second: u64) -> Option<usize> {
         let time = middle(second);
         let services = &self.facts.services;
-        let reached = || (0..services.len()).filter(|&index| is_reached(&services[index]));
+        let near = self.facts.misses.missed_within(around(second, 1)) as f64;
+        let planned = self.facts.misses.planned_within(around(second, 1)).0;
+        let can_explain = |index: usize| self.reach(index) * planned >= LEAST_EXPLAINED * near;
+        let reached =
+            || (0..services.len()).filter(|&index| is_reached(&services[index]) && can_explain(index));
         let with_event = |kind| reached().find(|&index| self.event(index, kind, time).is_some());
         if !self.is_missed(second) {
             return self.shortest(0..services.len(), second, false);

@@ -90,8 +90,9 @@ fn spells(facts: &Facts) -> Vec<Extent> {
     let mut pieces = Vec::new();
     // A second is judged at its middle, as demand is.
     let first_second_from = |time: f64| (time - 0.5).ceil() as u64;
-    let of_each =
-        facts.services.iter().map(|service| stretches(&service.demand.cut(0.0, end), &service.supply));
+    // A consumer's shortage makes no request miss, so it is a spell only in a run that has no other.
+    let counted = facts.services.iter().filter(|service| service.is_awaited || facts.spells.count == 0);
+    let of_each = counted.map(|service| stretches(&service.demand.cut(0.0, end), &service.supply));
     for stretch in of_each.flatten() {
         // Demand is at least 1 even without any load, so a service that has scaled to zero is short only if requests miss.
         if stretch.supply < stretch.demand && stretch.demand > 1 {

@@ -7,6 +7,7 @@ mod run;
 mod services;
 mod stress;
 mod thinning;
+mod tuning;
 mod units;
 
 use std::fmt::Write as _;
@@ -19,6 +20,7 @@ pub use comparison::of_comparison;
 pub use run::of_run;
 pub use stress::of_stress;
 use thinning::thinned;
+pub use tuning::of_tuning;
 
 use super::sections::{Document, Section, Tone};
 use crate::base::error::{Error, Result};

@@ -19,21 +19,24 @@ pub(super) const ZOOM_HINT: &str =
 
 type Points = Vec<(f64, f64)>;
 
-/// Columns of `intervals.csv`, thinned, with each value in the middle of its second.
+/// Columns of `intervals.csv`, thinned, with each value in the middle of its row. Counts are those of a second.
 pub(super) fn columns<'a>(
     folder: &Folder,
     names: &[&'a str],
     time: TimeAxis,
 ) -> Result<BTreeMap<&'a str, Points>> {
+    let row_s = folder.info()?.row_s.map_or(1, u64::from) as f64;
+    let is_count = |name: &str| !name.ends_with("_ms") && !name.ends_with("_per_s");
     let mut thinners: Vec<_> =
-        names.iter().map(|name| (Row::column(name), Thinner::new(time.span()))).collect();
+        names.iter().map(|name| (Row::column(name), is_count(name), Thinner::new(time.span()))).collect();
     intervals::read(&folder.file(INTERVALS), |row| {
-        for (column, thinner) in &mut thinners {
-            thinner.add(row.get(0) + 0.5, row.get(*column));
+        let seconds = (time.end - row.get(0)).ceil().clamp(1.0, row_s);
+        for (column, is_count, thinner) in &mut thinners {
+            thinner.add(row.get(0) + seconds / 2.0, row.get(*column) / if *is_count { seconds } else { 1.0 });
         }
     })?;
     let mut series = BTreeMap::new();
-    for (name, (_, thinner)) in names.iter().zip(thinners) {
+    for (name, (_, _, thinner)) in names.iter().zip(thinners) {
         series.insert(*name, thinner.finish());
     }
     Ok(series)

@@ -5,11 +5,13 @@ mod comparison;
 mod run;
 mod services;
 mod stress;
+mod tuning;
 mod verdict;
 
 pub use comparison::{of_comparison, services as services_compared};
 pub use run::of_run;
 pub use stress::of_stress;
+pub use tuning::of_tuning;
 pub use verdict::describe_change;
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -5,7 +5,7 @@ use super::services::{describe_nodes, rollouts, services};
 use super::verdict::{describe_change, findings, headline};
 use super::{Document, Section, Tone, figure};
 use crate::base::units::{Seconds, grouped, readable, readable_duration};
-use crate::experiment::Mode;
+use crate::experiment::{Mode, SimulationEngine};
 use crate::record::summary::{BaselineVerdict, Change, Percentiles};
 use crate::record::{METRICS, Needs, Summary, lone_part_notice};
 
@@ -24,7 +24,11 @@ pub fn of_run(summary: &Summary) -> Document {
         .filter(|change| change.regressed)
         .map(describe_change);
     let (tone, verdict) = headline(summary);
-    let mode = if summary.mode == Mode::Live { "live" } else { "simulated" };
+    let mode = match (summary.mode, summary.engine) {
+        (Mode::Live, _) => "live",
+        (_, Some(SimulationEngine::Flow)) => "simulated by the flow engine",
+        _ => "simulated",
+    };
     let parts = [
         Some(format!("{} {mode} against {}", readable_duration(summary.duration_s), summary.target)),
         summary.autoscaler.as_ref().filter(|_| !summary.has_several_services()).map(|kind| {

@@ -8,7 +8,7 @@ use crate::record::summary::{NodeSummary, ServiceSummary};
 type Figure = fn(&ServiceSummary) -> Option<f64>;
 
 /// Each with whether it is left out if it is 0 for all.
-const COLUMNS: [(&str, Figure, bool); 10] = [
+const COLUMNS: [(&str, Figure, bool); 12] = [
     ("visits", |service| Some(service.visits), false),
     ("mean units", |service| service.mean_units, false),
     ("most", |service| service.most_units.map(f64::from), false),
@@ -18,6 +18,8 @@ const COLUMNS: [(&str, Figure, bool); 10] = [
     ("pending, s", |service| Some(service.pods?.pending_seconds), true),
     ("unready, s", |service| Some(service.pods?.unready_seconds), true),
     ("restarts", |service| Some(service.pods?.restarts.into()), true),
+    ("calls timed out", |service| Some(service.calls_timed_out? as f64), true),
+    ("late, %", |service| service.late_percent, true),
     ("cost", |service| Some(service.cost?.total), false),
 ];
 

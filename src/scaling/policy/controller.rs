@@ -38,6 +38,11 @@ impl Controller {
         }
     }
 
+    /// Units that have been ready for this many seconds are all alike to it.
+    pub fn youth(&self) -> f64 {
+        self.policy.youth().max(self.memory as f64)
+    }
+
     /// See [`Policy::delay`].
     pub fn delay(&self) -> f64 {
         self.policy.delay()

@@ -1,7 +1,12 @@
 //! The policies that a Kubernetes manifest describes: an HPA, a KEDA ScaledObject or a Knative Service.
 
 use std::collections::BTreeMap;
+use std::fmt::Debug;
+use std::sync::Arc;
 
+use jiff::Timestamp;
+
+use super::adjustable::{Adjustable, FieldChange, Rewritten};
 use super::hpa::{self, Cluster, Wired};
 use super::input::{Aim, Hint, Input};
 use super::keda::{Keda, KedaOptions, ScaledObject};
@@ -48,6 +53,7 @@ pub struct Scaling {
     pub unmodelled: BTreeMap<String, String>,
     /// What the manifests leave open: each a key, the value that was taken, and `default` or `guess`.
     pub assumed: Vec<(String, String, &'static str)>,
+    pub adjustable: Vec<Adjustable>,
 }
 
 #[derive(Clone, Debug)]
@@ -69,6 +75,7 @@ impl Scaling {
             warnings: Vec::new(),
             unmodelled: BTreeMap::new(),
             assumed: Vec::new(),
+            adjustable: Vec::new(),
         }
     }
 
@@ -140,15 +147,45 @@ pub struct Proxy {
     pub hold_s: f64,
 }
 
+/// An autoscaler among its manifests.
+pub trait Editable: Debug + Send + Sync {
+    /// Also its essentials, as a run folder keeps them.
+    fn read_with(&self, changes: &[FieldChange]) -> Result<(Scaling, String)>;
+
+    fn rewrite_with(&self, changes: &[FieldChange]) -> Result<Rewritten>;
+}
+
 /// A fault in the manifest is kept until the policy is needed. A real system that runs live has no use for it.
 #[derive(Clone, Debug)]
 pub struct FromManifest {
     pub options: ManifestOptions,
     pub scaling: Result<Scaling>,
     pub essentials: Result<String>,
+    /// Nothing if no autoscaler could be chosen.
+    pub source: Option<Arc<dyn Editable>>,
 }
 
 impl FromManifest {
+    /// The same policy with some fields of its manifest changed.
+    pub fn with(&self, changes: &[FieldChange]) -> Result<Self> {
+        let Some(source) = &self.source else { return Ok(self.clone()) };
+        let (scaling, essentials) = source.read_with(changes)?;
+        Ok(Self { scaling: Ok(scaling), essentials: Ok(essentials), ..self.clone() })
+    }
+
+    /// Gives KEDA the time at which the load begins, unless the scenario has.
+    pub fn start_clock_at(&mut self, date: Timestamp) {
+        let Ok(scaling) = &mut self.scaling else { return };
+        if scaling.keda().is_some() && self.options.keda.clock_start.is_none() {
+            self.options.keda.clock_start = Some(date);
+            for (_, value, _) in
+                scaling.assumed.iter_mut().filter(|(key, ..)| key == "autoscaler.clock_start")
+            {
+                *value = date.to_string();
+            }
+        }
+    }
+
     fn has_hpa(&self) -> bool {
         self.scaling.as_ref().is_ok_and(|scaling| !matches!(scaling.scaler, Scaler::Knative(_)))
     }

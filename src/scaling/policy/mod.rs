@@ -1,5 +1,6 @@
 //! Scaling policies. Each is fed one second at a time and cannot tell a live run from a simulated one.
 
+pub mod adjustable;
 pub mod aws;
 mod cadence;
 mod controller;
@@ -55,6 +56,11 @@ pub trait Policy: Send {
     /// The size to start from, given the one that the warm-up needs.
     fn initial(&self, needed: u32) -> u32 {
         needed
+    }
+
+    /// For how many seconds after a unit is ready its age still matters. It is the HPA's period for a CPU to settle.
+    fn youth(&self) -> f64 {
+        300.0
     }
 
     /// How many seconds of signals the policy looks back on.

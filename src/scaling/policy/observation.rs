@@ -16,6 +16,8 @@ pub struct Sample {
 #[derive(Clone, Copy, Debug)]
 pub struct UnitSample {
     pub id: u64,
+    /// It stands for this many units that are alike.
+    pub count: u32,
     pub ordered_at: f64,
     /// When its containers start, which may still be to come. Until then it is pending.
     pub started_at: f64,
@@ -30,6 +32,7 @@ pub struct UnitSample {
 #[derive(Clone, Debug)]
 pub struct UnitView {
     id: u64,
+    pub count: u32,
     pub ordered_at: f64,
     /// When its containers start, which may still be to come. Until then it is pending.
     pub started_at: f64,
@@ -59,6 +62,7 @@ impl Observation {
                 let UnitSample { id, ordered_at, started_at, .. } = *unit;
                 self.units.push(UnitView {
                     id,
+                    count: 0,
                     ordered_at,
                     started_at,
                     ready_at: None,
@@ -67,6 +71,7 @@ impl Observation {
                 });
             }
             let view = &mut self.units[index];
+            view.count = unit.count;
             view.started_at = unit.started_at;
             view.ready_at = unit.ready_at;
             view.unready_at = unit.unready_at;
@@ -77,7 +82,7 @@ impl Observation {
     }
 
     pub fn ready(&self) -> u32 {
-        self.units.iter().filter(|unit| unit.ready_at.is_some()).count() as u32
+        self.units.iter().filter(|unit| unit.ready_at.is_some()).map(|unit| unit.count).sum()
     }
 
     /// The mean over the units that have a reading and that `counts`.
@@ -87,8 +92,8 @@ impl Observation {
         let mut count = 0.0;
         for unit in self.units.iter().filter(|unit| counts(unit)) {
             if let Some(reading) = unit.meter.mean(signal, lens) {
-                sum += reading;
-                count += 1.0;
+                sum += f64::from(unit.count) * reading;
+                count += f64::from(unit.count);
             }
         }
         (count > 0.0).then(|| sum / count)

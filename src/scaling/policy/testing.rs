@@ -41,6 +41,7 @@ pub fn play(recipe: &dyn Recipe, initial: u32, seconds: u32, rate: impl Fn(u32) 
             served: share,
         };
         let unit = |(id, &born)| UnitSample {
+            count: 1,
             unready_at: None,
             id,
             ordered_at: born,

@@ -63,6 +63,8 @@ pub struct Service {
     pods_ordered: u64,
     jobs_received: u64,
     jobs_at_last_sample: u64,
+    /// Since the last sample.
+    pub calls_timed_out: u32,
     restarts: u32,
     /// The share of their speed that a shared capacity leaves to the pods.
     shared_speed: f64,
@@ -102,6 +104,7 @@ impl Service {
             pods_ordered: 0,
             jobs_received: 0,
             jobs_at_last_sample: 0,
+            calls_timed_out: 0,
             restarts: 0,
             shared_speed: 1.0,
         };

@@ -60,6 +60,7 @@ impl Service {
                 let signals = has_reading.then(|| sums.divided_by(seconds));
                 sample.units.push(UnitSample {
                     id: pod.id,
+                    count: 1,
                     ordered_at,
                     started_at,
                     ready_at,
@@ -82,6 +83,7 @@ impl Service {
                 arrived: sample.total.rps,
                 served: sample.total.served,
                 waiting: sample.total.queue,
+                timed_out: std::mem::take(&mut self.calls_timed_out).into(),
                 ..work
             };
             world.events.push(Event::Work(work).of_service(self.index.into()));

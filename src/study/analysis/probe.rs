@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 use crate::base::error::{Error, Result};
 use crate::base::units::{Seconds, readable, to_seconds};
 use crate::experiment::{
-    AnalysisOptions, Experiment, Fleet, Load, Mode, Play, RetryOptions, ServiceModel, Slo, Surroundings,
-    Weight,
+    AnalysisOptions, Experiment, Fleet, Load, Mode, Play, RetryOptions, ServiceModel, SimulationOptions, Slo,
+    Surroundings, Weight,
 };
 use crate::live::engine::Sink;
 use crate::live::generator::Pulse;
@@ -202,6 +202,8 @@ impl<'a, 'e> Prober<'a, 'e> {
         experiment.load = Load::constant(rate, spacing, Seconds(lengths.warmup_s), Seconds(lengths.judged_s));
         experiment.slo = Some(self.slo);
         experiment.calibration = None;
+        // Capacity is the same whichever engine then follows the load, and a probe is short.
+        experiment.simulation = SimulationOptions::default();
         experiment.retry = RetryOptions::default();
         experiment.analysis = AnalysisOptions::default();
         for (class, share) in experiment.classes.iter_mut().zip(self.plan.mean_mix.shares_at(0.0)) {
@@ -230,6 +232,7 @@ impl<'a, 'e> Prober<'a, 'e> {
             peak: rate,
             seed,
             slo_latency,
+            wants_latencies: true,
             fleets: vec![fleet],
             surroundings: Surroundings::default(),
         }

@@ -34,7 +34,9 @@ pub struct Terms {
 }
 
 pub type Figure = fn(&Summary) -> Option<f64>;
-pub const VIOLATIONS: Figure = |run| run.slo?.violations_percent;
+/// A consumer that falls behind makes no request miss the SLO, and must not pass for a saving.
+pub const VIOLATIONS: Figure =
+    |run| Some(run.slo?.violations_percent?.max(run.late_messages_percent().unwrap_or(0.0)));
 pub const WORST_WINDOW: Figure = |run| Some(run.slo?.worst_window?.violations_percent);
 pub const COST: Figure = |run| Some(run.cost?.total);
 pub const MEAN_UNITS: Figure = |run| Some(run.cost?.unit_seconds / run.duration_s);

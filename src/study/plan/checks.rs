@@ -2,7 +2,7 @@
 
 use super::Plan;
 use crate::base::error::{Error, Result};
-use crate::base::units::DAY;
+use crate::base::units::{DAY, readable};
 use crate::experiment::{Method, Mode, NodeOptions};
 use crate::live::supply::{Reader, Resizer};
 use crate::record::{Measure, Needs};
@@ -11,11 +11,14 @@ use crate::study::watch::Watcher;
 /// Demand, and a simulation, go through the profile second by second.
 const MAX_EVALUATED_S: f64 = 5.0 * 365.0 * DAY;
 const MAX_SIMULATED_REQUESTS: f64 = 1e11;
+/// No count in a run folder is believed above 2⁴⁴.
+const MAX_FLOWING_REQUESTS: f64 = 1e13;
 
 impl Plan {
     pub(super) fn check(&self) -> Result<()> {
         self.check_length()?;
         self.check_probing()?;
+        self.check_flow()?;
         self.check_thresholds()?;
         if self.mode == Mode::Live {
             for part in self.each_service() {
@@ -41,12 +44,12 @@ impl Plan {
             self.experiment.load.lead_in_s() <= MAX_EVALUATED_S,
             "be at most 5 years",
         )?;
-        let rule = "have at most 100,000,000,000 requests to be simulated; check `time_unit`, or set `peak`";
-        keys.require(
-            "load.profile",
-            self.mode == Mode::Live || self.most_requests() <= MAX_SIMULATED_REQUESTS,
-            rule,
-        )
+        let most = if self.is_flow() { MAX_FLOWING_REQUESTS } else { MAX_SIMULATED_REQUESTS };
+        let rule = &format!(
+            "have at most {} requests to be simulated; check `time_unit`, or set `peak`",
+            readable(most)
+        );
+        keys.require("load.profile", self.mode == Mode::Live || self.most_requests() <= most, rule)
     }
 
     /// With the warm-up. For a calibrated load this is an upper bound, since its rates are not known yet.

@@ -20,7 +20,7 @@ pub struct OpenLoad {
     /// As it was read, before any shaping.
     pub(super) original: Profile,
     /// The times of a replay.
-    pub(super) recorded: Option<Arc<[Nanos]>>,
+    pub recorded: Option<Arc<[Nanos]>>,
 }
 
 impl OpenLoad {

@@ -4,6 +4,7 @@ mod assumptions;
 mod checks;
 mod doubts;
 mod fleet;
+mod flow;
 mod load;
 mod services;
 mod sizes;
@@ -20,7 +21,7 @@ use crate::load::arrivals::{Schedule, Timeline};
 use crate::load::profile::Profile;
 use crate::record::{Assumption, Metric, Needs};
 use crate::scaling::elasticity::{Mapping, Series};
-use crate::scaling::policy::{self, Controller, Policy};
+use crate::scaling::policy::{self, Controller, Policy, Recipe};
 pub use assumptions::how_to_measure;
 use load::OpenLoad;
 use workload::Findings;
@@ -87,8 +88,10 @@ impl Plan {
     }
 
     fn fit(&mut self) -> Result<Findings> {
-        let findings =
-            if self.is_modelled() { workload::fit(&mut self.experiment)? } else { Findings::default() };
+        let mut findings = Findings::default();
+        if self.is_modelled() {
+            findings = workload::fit(&mut self.experiment, self.load.profile.start_date())?;
+        }
         self.model = self.experiment.entrance().model.clone();
         Ok(findings)
     }
@@ -190,12 +193,28 @@ impl Plan {
     }
 
     fn policy(&self, mapping: &Mapping, demand: &Series) -> Result<Box<dyn Policy>> {
-        self.experiment.entrance().autoscaler.recipe.build(&policy::Context {
+        self.policy_of(
+            &*self.experiment.entrance().autoscaler.recipe,
+            mapping,
+            demand,
+            self.experiment.load.lead_in_s(),
+        )
+    }
+
+    /// The measurement begins `warmup` seconds after the policy's first.
+    pub fn policy_of(
+        &self,
+        recipe: &dyn Recipe,
+        mapping: &Mapping,
+        demand: &Series,
+        warmup: f64,
+    ) -> Result<Box<dyn Policy>> {
+        recipe.build(&policy::Context {
             startup: self.model.startup.0 + self.model.startup_spread.0,
             usage: self.model.usage(),
             mapping,
             demand,
-            warmup: self.experiment.load.lead_in_s(),
+            warmup,
             table: &self.experiment.key("autoscaler"),
         })
     }

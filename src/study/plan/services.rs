@@ -3,13 +3,14 @@
 use super::Plan;
 use super::workload::Findings;
 use crate::base::error::Result;
-use crate::base::units::Seconds;
+use crate::base::units::{Seconds, readable_duration};
 use crate::experiment::{Flow, Mix, Mode, Slo};
+use crate::record::activity::Lag;
 
 /// However little the others leave, a service is allowed this many of its own service times.
 const LEAST_SERVICE_TIMES: f64 = 2.0;
-/// A broker's consumers are allowed to let a message wait for this long, in seconds.
-const MESSAGE_WAIT_S: f64 = 60.0;
+/// With a mean above this share of the SLO's latency, many requests miss it.
+const MOST_OF_THE_SLO: f64 = 0.8;
 /// A service that no request reaches still needs a capacity in requests at the entrance.
 const FEWEST_VISITS: f64 = 1e-9;
 
@@ -26,6 +27,15 @@ impl Plan {
         let unloaded =
             |flow: &Flow| flow.visits * (flow.work * service_s[0] + graph.waits(flow.class, &service_s)[0]);
         let unloaded_s: f64 = entering.iter().map(unloaded).sum();
+        let slo_s = self.experiment.slo.unwrap_or_default().latency.0;
+        if parts.len() > 1 && unloaded_s > MOST_OF_THE_SLO * slo_s {
+            self.warnings.push(format!(
+                "even without any queue a request takes {} on average with its calls, and `slo.latency` is {}. More pods \
+                 cannot help that; make fewer calls or make them in parallel",
+                readable_duration(unloaded_s),
+                readable_duration(slo_s)
+            ));
+        }
         for (index, mut flows) in graph.flows(&entering).into_iter().enumerate() {
             let part = &mut parts[index];
             if part.experiment.entrance().mechanics.holds_worker {
@@ -78,7 +88,7 @@ impl Plan {
         let own_s = self.mean_service_s();
         let allowed_s = own_s + (whole.latency.0 - unloaded_s) / self.visits.max(1.0);
         let least_s =
-            if self.model.is_broker() { MESSAGE_WAIT_S + own_s } else { LEAST_SERVICE_TIMES * own_s };
+            if self.model.is_broker() { Lag::PATIENCE_S + own_s } else { LEAST_SERVICE_TIMES * own_s };
         let latency_s = allowed_s.max(least_s).min(timeout_s.unwrap_or(f64::INFINITY));
         Slo { latency: Seconds((latency_s * 1e6).ceil() / 1e6), ..whole }
     }

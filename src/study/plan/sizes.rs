@@ -41,6 +41,12 @@ impl Plan {
         linear.expect("the unit capacity is above 0")
     }
 
+    /// The most units that any autoscaler could have of this system.
+    pub fn size_limit(&self) -> u32 {
+        let is_limited = self.model.max_units.is_some() || (self.is_real() && self.given_mapping.is_some());
+        if is_limited { self.max_units } else { self.max_units.max(LARGEST_IMPLIED_SIZE) }
+    }
+
     fn calibrated_units(&self) -> u32 {
         self.experiment.calibration.map_or(1, |calibration| calibration.units)
     }

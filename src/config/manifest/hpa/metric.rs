@@ -6,6 +6,7 @@ use crate::config::manifest::hint::{self, Scope, Subject};
 use crate::config::manifest::quantity::{self, thousandths};
 use crate::scaling::pod::{PodTemplate, Resource};
 use crate::scaling::policy::Signal;
+use crate::scaling::policy::adjustable::{self, Lever};
 use crate::scaling::policy::hpa::{MetricSource, MetricSpec, Target};
 use crate::scaling::policy::input::{Aim, Hint, Input};
 
@@ -133,12 +134,15 @@ pub fn read(entry: &Field, form: Form, annotations: &Field, pod: Option<&PodTemp
     }
     let block = entry.get(own_block).required(|block| Ok(block.clone().given()))?;
     block.only(kind.keys(form))?;
-    let target = target(&block, kind, form)?;
+    let (target, field) = target(&block, kind, form)?;
     if matches!(kind, Kind::Resource | Kind::ContainerResource) {
-        return of_resource(&block, kind, target);
+        let metric = of_resource(&block, kind, target)?;
+        offer_target(&field, &metric.spec.name, target);
+        return Ok(metric);
     }
     let name = if form == Form::Flat { block.get("metricName") } else { block.get("metric").get("name") };
     let name = name.required(|name| Ok(name.text()))?;
+    offer_target(&field, &name, target);
     let (source, scope) = match (kind, target) {
         (Kind::Pods, _) => (MetricSource::Pods, Scope::EachPod),
         (Kind::External, Target::AverageValue(_)) => (MetricSource::Workload, Scope::Sum),
@@ -156,6 +160,14 @@ pub fn read(entry: &Field, form: Form, annotations: &Field, pod: Option<&PodTemp
         None => hint::of_name(&name, &subject),
     };
     Ok(Metric::new(name, source, target, hint))
+}
+
+fn offer_target(field: &Field, name: &str, target: Target) {
+    let lever = Lever::Target(name.into());
+    match aim_of(target) {
+        Aim::Utilization(percent) => field.offer(lever, percent, adjustable::Form::Whole),
+        Aim::EachPod(value) | Aim::Whole(value) => field.offer(lever, value, adjustable::Form::Quantity),
+    }
 }
 
 fn of_resource(block: &Field, kind: Kind, target: Target) -> Result<Metric> {
@@ -189,7 +201,8 @@ fn field_of<'a>(block: &Field<'a>, wanted: TargetKind, kind: Kind, form: Form) -
     }
 }
 
-fn target(block: &Field, kind: Kind, form: Form) -> Result<Target> {
+/// Also the field that holds it.
+fn target<'a>(block: &Field<'a>, kind: Kind, form: Form) -> Result<(Target, Field<'a>)> {
     let mut stated = None;
     if form == Form::Nested {
         block.get("target").only(&["type", "averageUtilization", "averageValue", "value"])?;
@@ -221,7 +234,7 @@ fn target(block: &Field, kind: Kind, form: Form) -> Result<Target> {
         TargetKind::Utilization => field.required(|field| field.whole_within(1, i32::MAX as u32))?.into(),
         _ => field.required(positive_quantity)?,
     };
-    Ok(chosen.with(value))
+    Ok((chosen.with(value), field.clone()))
 }
 
 pub fn positive_quantity(field: &Field) -> Result<Option<f64>> {

@@ -8,6 +8,7 @@ use super::field::Field;
 use super::workload;
 use crate::base::error::Result;
 use crate::scaling::pod::Resource;
+use crate::scaling::policy::adjustable::{self, Lever};
 use crate::scaling::policy::hpa::{MetricSource, Spec, Target};
 use crate::scaling::policy::kubernetes::{Scaler, Scaling};
 use metric::{Form, Metric};
@@ -56,6 +57,11 @@ pub fn read(root: &Field) -> Result<Scaling> {
     if max < min.max(1) {
         return Err(spec.get("maxReplicas").fault("must be at least 1 and at least `minReplicas`"));
     }
+    spec.get("minReplicas").offer(Lever::Min, min, adjustable::Form::Whole);
+    spec.get("maxReplicas").offer(Lever::Max, max, adjustable::Form::Whole);
+    if version.has("behavior") {
+        spec.get("behavior").offer(Lever::Behavior, 0, adjustable::Form::Whole);
+    }
     let pod = workload::read(&spec.get("scaleTargetRef"));
     let annotations = root.get("metadata").get("annotations");
     let field_or_annotation = |key, annotation| {
@@ -77,6 +83,10 @@ pub fn read(root: &Field) -> Result<Scaling> {
     if metrics.is_empty() && cpu_percent.is_none() {
         root.reading.assume("target of cpu", format_args!("{DEFAULT_CPU_PERCENT} %"), "default");
         cpu_percent = Some(DEFAULT_CPU_PERCENT);
+    }
+    if let Some(percent) = cpu_percent.filter(|_| version == Version::V1) {
+        let field = spec.get("targetCPUUtilizationPercentage");
+        field.offer(Lever::Target("cpu".into()), percent as f64, adjustable::Form::Whole);
     }
     metrics.extend(
         cpu_percent.map(|percent| Metric::of_resource(Resource::Cpu, Target::Utilization(percent), None)),

@@ -6,6 +6,7 @@ use crate::config::manifest::field::Field;
 use crate::config::manifest::hpa::metric::{Metric, TargetKind};
 use crate::config::manifest::object::Role;
 use crate::scaling::policy::Signal;
+use crate::scaling::policy::adjustable::{Form, Lever};
 use crate::scaling::policy::hpa::MetricSource;
 use crate::scaling::policy::input::Hint;
 use crate::scaling::policy::keda::KedaOptions;
@@ -74,6 +75,9 @@ pub fn of_route(root: &Field, name: Option<&str>, options: &KedaOptions) -> Resu
     for (signal, own_name, target, window_s) in wanted {
         let name = trigger_name.unwrap_or(own_name);
         let stated = target.whole_within(1, i32::MAX as u32)?.map(f64::from);
+        if !options.targets.contains_key(name) {
+            target.offer(Lever::Target(name.into()), stated.unwrap_or(DEFAULT_TARGET.into()), Form::Whole);
+        }
         let target = options.targets.get(name).copied().or(stated).unwrap_or_else(|| {
             root.reading.assume(format!("autoscaler.targets.{name}"), DEFAULT_TARGET, "default");
             DEFAULT_TARGET.into()
@@ -99,6 +103,9 @@ pub fn of_trigger(
         let signal = metadata.get("scalingMetric").choice(&signals)?.unwrap_or(Signal::Rps);
         let stated = metadata.get("targetValue").whole_within(1, i32::MAX as u32)?.map(f64::from);
         let Some(target) = options.targets.get(name).copied().or(stated) else { return Ok(None) };
+        if !options.targets.contains_key(name) {
+            metadata.get("targetValue").offer(Lever::Target(name.into()), target, Form::Text);
+        }
         let metric = metric(name, signal, target, duration(&metadata.get("window"))?);
         return Ok(Some(vec![(metric, interceptor(DEFAULT_WAIT_S))]));
     }

@@ -13,6 +13,7 @@ use super::hpa::metric::{TARGET_KINDS, TargetKind, positive_quantity};
 use super::workload;
 use crate::base::error::Result;
 use crate::scaling::pod::PodTemplate;
+use crate::scaling::policy::adjustable::{Form, Lever};
 use crate::scaling::policy::hpa::{MetricSource, MetricSpec, Select, Spec};
 use crate::scaling::policy::keda::{
     Composite, DEFAULT_CLOCK_START, Fallback, FallbackSize, KedaOptions, Pause, ScaledObject, TriggerSource,
@@ -83,6 +84,9 @@ pub fn read(root: &Field, options: &KedaOptions) -> Result<Scaling> {
         spec.get("pollingInterval").whole_within(1, i32::MAX as u32)?.unwrap_or(DEFAULT_POLLING_S).into();
     object.cooldown = spec.get("cooldownPeriod").whole()?.unwrap_or(DEFAULT_COOLDOWN_S).into();
     object.initial_cooldown = spec.get("initialCooldownPeriod").whole()?.unwrap_or(0).into();
+    hpa_config.get("behavior").offer(Lever::Behavior, 0, Form::Whole);
+    spec.get("pollingInterval").offer(Lever::Polling, object.polling_interval, Form::Whole);
+    spec.get("cooldownPeriod").offer(Lever::Cooldown, object.cooldown, Form::Whole);
 
     let pod = workload::read(&spec.get("scaleTargetRef"));
     let modifiers = advanced.get("scalingModifiers");
@@ -113,6 +117,7 @@ pub fn read_http(root: &Field, options: &KedaOptions) -> Result<Scaling> {
     object.polling_interval = HTTP_POLLING_S;
     object.cooldown = spec.get("scaledownPeriod").whole()?.unwrap_or(DEFAULT_COOLDOWN_S).into();
     object.initial_cooldown = spec.get("initialCooldownPeriod").whole()?.unwrap_or(0).into();
+    spec.get("scaledownPeriod").offer(Lever::Cooldown, object.cooldown, Form::Whole);
     let metrics = http::of_route(root, None, options)?;
     let entries =
         metrics.into_iter().map(|metric| trigger::of_interceptor("external-push", metric)).collect();
@@ -128,6 +133,8 @@ fn with_bounds(min_field: &Field, max_field: &Field) -> Result<ScaledObject> {
     if !max_field.is_given() {
         max_field.reading.assume(max_field.name(), max, "default");
     }
+    min_field.offer(Lever::Min, min, Form::Whole);
+    max_field.offer(Lever::Max, max, Form::Whole);
     let hpa = Spec { min: min.max(1), max, metrics: Vec::new(), behavior: None };
     Ok(ScaledObject::new(hpa, (min == 0).then_some(0)))
 }
@@ -135,6 +142,7 @@ fn with_bounds(min_field: &Field, max_field: &Field) -> Result<ScaledObject> {
 /// Also the name by which a formula knows each entry.
 fn triggers(list: &Field, around: &Around) -> Result<(Vec<Entry>, Vec<Option<String>>)> {
     let fields = list.items()?;
+    list.offer(Lever::Triggers, fields.len() as f64, Form::Whole);
     let kinds: Vec<String> = fields.iter().map(trigger::kind_of).collect::<Result<_>>()?;
     let own_names: Vec<Option<String>> = fields.iter().map(|field| field.get("name").text()).collect();
     let mut entries = Vec::new();
@@ -194,9 +202,11 @@ fn composite(modifiers: &Field, names: &[Option<String>], entries: &[Entry]) -> 
              `times` in `autoscaler.signals`",
         );
     }
+    let target = modifiers.get("target").required(positive_quantity)?;
+    modifiers.get("target").offer(Lever::Target("formula".into()), target, Form::Text);
     Ok(Composite {
         formula,
-        target: kind.with(modifiers.get("target").required(positive_quantity)?),
+        target: kind.with(target),
         activation: modifiers.get("activationTarget").quantity()?.unwrap_or(0.0),
     })
 }

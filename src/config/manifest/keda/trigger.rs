@@ -8,6 +8,7 @@ use crate::config::manifest::hint::{Scope, Subject};
 use crate::config::manifest::hpa::metric::{Metric, TARGET_KINDS, TargetKind, aim_of, positive_quantity};
 use crate::config::manifest::quantity;
 use crate::scaling::pod::{PodTemplate, Resource};
+use crate::scaling::policy::adjustable::{Form, Lever};
 use crate::scaling::policy::hpa::{MetricSource, Target};
 use crate::scaling::policy::input::Hint;
 use crate::scaling::policy::keda::{KedaOptions, Partitions, Trigger, TriggerSource};
@@ -102,13 +103,17 @@ fn of_resource(field: &Field, resource: Resource) -> Result<Entry> {
         _ => metadata.get("value").required(positive_quantity)?,
     };
     let metric = Metric::of_resource(resource, kind.with(value), metadata.get("containerName").text());
+    let form = if kind == TargetKind::Utilization { Form::Text } else { Form::QuotedQuantity };
+    metadata.get("value").offer(Lever::Target(metric.spec.name.clone()), value, form);
     Ok(Entry::new(&metric.spec.name.clone(), TriggerSource::Resource, metric))
 }
 
 /// Its value is the number of replicas, against a target of 1.
 fn of_clock(metadata: &Field, name: &str) -> Result<Entry> {
     let metric = Metric::new(name.into(), MetricSource::Workload, Target::AverageValue(1000), Hint::UNKNOWN);
-    Ok(Entry::new("cron", TriggerSource::Clock(cron::read(metadata)?), metric))
+    let window = cron::read(metadata)?;
+    metadata.get("desiredReplicas").offer(Lever::Floor(name.into()), window.replicas, Form::Text);
+    Ok(Entry::new("cron", TriggerSource::Clock(window), metric))
 }
 
 fn of_source(field: &Field, row: &Row, name: &str, around: &Around) -> Result<Option<Entry>> {
@@ -121,6 +126,11 @@ fn of_source(field: &Field, row: &Row, name: &str, around: &Around) -> Result<Op
             "is 0. The API server refuses the HPA that KEDA makes of that, so nothing would scale. Here the trigger is left out",
         );
         return Ok(None);
+    }
+    let key = if target_key.is_empty() { row.targets.first().copied() } else { Some(target_key) };
+    let counts = !around.has_formula && !around.options.targets.contains_key(name);
+    if let Some((key, value)) = key.zip(value).filter(|_| counts) {
+        metadata.get(key).offer(Lever::Target(name.into()), value, Form::Text);
     }
     let target = target_kind.with(value.unwrap_or(1.0));
     let aim = Some(aim_of(target)).filter(|_| value.is_some_and(|value| value > 0.0));

@@ -7,6 +7,7 @@ use crate::config::manifest::hint::{self, Scope, Subject};
 use crate::config::manifest::hpa::DEFAULT_CPU_PERCENT;
 use crate::config::manifest::hpa::metric::{Metric, TargetKind, aim_of};
 use crate::scaling::pod::{Allowance, Container, PodTemplate, Resource};
+use crate::scaling::policy::adjustable::{Form, Lever};
 use crate::scaling::policy::hpa::{Behavior, MetricSource, Rules, Spec, Target};
 use crate::scaling::policy::kubernetes::{Scaler, Scaling};
 
@@ -60,9 +61,13 @@ fn metric(settings: &Settings, pod: Option<&PodTemplate>) -> Result<Metric> {
         if name != "cpu" {
             field.warn("has no effect without a target, so the HPA goes by CPU");
         }
+        if name == "cpu" {
+            settings.annotation("target").offer(Lever::Target(name), DEFAULT_CPU_PERCENT as f64, Form::Text);
+        }
         field.reading.assume("target of cpu", format_args!("{DEFAULT_CPU_PERCENT} %"), "default");
         return Ok(Metric::of_resource(Resource::Cpu, Target::Utilization(DEFAULT_CPU_PERCENT), None));
     };
+    settings.annotation("target").offer(Lever::Target(name.clone()), target, Form::Text);
     if name == "cpu" {
         return Ok(Metric::of_resource(Resource::Cpu, TargetKind::Utilization.with(target), None));
     }

@@ -5,9 +5,10 @@ use std::ops::RangeInclusive;
 use super::settings::{Bounds, SHORTEST_WINDOW_S, Settings, TARGETS, number, seconds};
 use crate::base::error::Result;
 use crate::base::settings::Choice;
-use crate::base::units::Seconds;
+use crate::base::units::{Seconds, tidy};
 use crate::scaling::pod::PodTemplate;
 use crate::scaling::policy::Signal;
+use crate::scaling::policy::adjustable::{Form, Lever};
 use crate::scaling::policy::input::{Aim, Hint, Input};
 use crate::scaling::policy::knative::{Revision, Tuning};
 use crate::scaling::policy::kubernetes::{Scaler, Scaling};
@@ -72,7 +73,28 @@ pub fn read(
         grace: grace.map_or(30.0, |grace| grace.0),
         tuning,
     };
+    offer_annotations(settings, &revision, limit);
     Ok(Scaling::new(Scaler::Knative(revision), vec![input], pod))
+}
+
+fn offer_annotations(settings: &Settings, revision: &Revision, limit: Option<u32>) {
+    let offer = |name, lever, number: f64, form| settings.annotation(name).offer(lever, tidy(number), form);
+    let Revision { signal, pod_capacity, tuning, .. } = revision;
+    // A target above `containerConcurrency` has no effect.
+    if limit.is_some() && *signal == Signal::Concurrency {
+        let percent = 100.0 * tuning.target / pod_capacity;
+        offer(
+            "target-utilization-percentage",
+            Lever::ShareOfLimit(signal.name().into()),
+            percent,
+            Form::Text,
+        );
+    } else {
+        offer("target", Lever::Target(signal.name().into()), *pod_capacity, Form::Text);
+    }
+    offer("window", Lever::StableWindow, tuning.stable_window, Form::Duration);
+    offer("scale-down-delay", Lever::DownDelay, tuning.down_delay, Form::Duration);
+    offer("panic-threshold-percentage", Lever::PanicThreshold, 100.0 * tuning.panic_threshold, Form::Text);
 }
 
 fn pod_capacity(settings: &Settings, signal: Signal, limit: Option<u32>) -> Result<f64> {

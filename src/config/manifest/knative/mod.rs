@@ -8,6 +8,7 @@ use super::field::{Field, Use};
 use super::workload::pod;
 use super::workload::probes::Prober;
 use crate::base::error::Result;
+use crate::scaling::policy::adjustable::{Form, Lever};
 use crate::scaling::policy::kubernetes::{Proxy, Scaling};
 use settings::{PREFIX, Settings};
 
@@ -75,7 +76,10 @@ pub fn read(root: &Field) -> Result<Scaling> {
             .into(),
     };
     let class = settings.get("class", "pod-autoscaler-class");
-    Ok(if class.choice(&[(KPA_CLASS, false), (HPA_CLASS, true)])? == Some(true) {
+    if let Some(name) = metadata.get("name").given().filter(|_| root.object().kind() != "Revision") {
+        name.offer(Lever::RevisionName, 0, Form::Text);
+    }
+    let scaling = if class.choice(&[(KPA_CLASS, false), (HPA_CLASS, true)])? == Some(true) {
         // It never scales to zero, so the activator is never in the way of its requests.
         Scaling {
             proxy: Some(Proxy { shared_queue: 0, ..proxy }),
@@ -83,7 +87,21 @@ pub fn read(root: &Field) -> Result<Scaling> {
         }
     } else {
         Scaling { proxy: Some(proxy), ..kpa_class::read(&settings, bounds, limit, pod)? }
-    })
+    };
+    if is_cloud_run {
+        keep_cloud_runs_fields(root);
+    }
+    Ok(scaling)
+}
+
+/// Of Knative's annotations Cloud Run heeds only the bounds, and those in their older spelling.
+fn keep_cloud_runs_fields(root: &Field) {
+    root.reading.adjustable.borrow_mut().retain_mut(|(_, field)| {
+        if let Some(key) = field.path.last_mut() {
+            *key = key.replace("-scale", "Scale");
+        }
+        matches!(field.lever, Lever::Min | Lever::Max | Lever::RevisionName)
+    });
 }
 
 /// The revision of a Service or a Configuration.

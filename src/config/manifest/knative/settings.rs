@@ -7,6 +7,7 @@ use crate::base::input::suggestion;
 use crate::base::units::Seconds;
 use crate::config::manifest::field::{Field, Use};
 use crate::config::manifest::object::Role;
+use crate::scaling::policy::adjustable::{Form, Lever};
 
 pub const PREFIX: &str = "autoscaling.knative.dev/";
 
@@ -125,6 +126,10 @@ impl<'a> Settings<'a> {
         let max = self.either("max-scale").whole()?.filter(|&max| max > 0);
         if max.is_some_and(|max| max < min) {
             return Err(self.either("max-scale").fault("must be 0 or at least min-scale"));
+        }
+        self.annotation("min-scale").offer(Lever::Min, min, Form::Text);
+        if let Some(max) = max {
+            self.annotation("max-scale").offer(Lever::Max, max, Form::Text);
         }
         Ok(Bounds { min, max })
     }

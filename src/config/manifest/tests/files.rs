@@ -118,6 +118,6 @@ fn without_an_autoscaler_the_error_says_what_is_there() {
         &format!("kind: Secret\n---\n{}", hpa("  metrics: [\n\tb: }")),
         &["malformed", "m.yaml:1"],
     );
-    let error = recipe(Ok(manifests(&hpa(""))), ManifestOptions::default(), "keda").scaling.unwrap_err();
+    let error = recipe(Ok(manifests(&hpa(""))), ManifestOptions::default(), "keda", &[]).scaling.unwrap_err();
     assert_holds(&error.to_string(), &["`autoscaler.kind` to \"hpa\""]);
 }

@@ -39,7 +39,7 @@ fn policy_with(text: &str, set: impl Fn(&mut ManifestOptions)) -> FromManifest {
     let mut options = ManifestOptions::default();
     set(&mut options);
     let kind = manifests(text).choose(None).unwrap().kind;
-    recipe(Ok(manifests(text)), options, kind)
+    recipe(Ok(manifests(text)), options, kind, &[])
 }
 
 #[track_caller]

@@ -60,7 +60,7 @@ impl Group {
     }
 
     fn warmed_up(&self, seen: &Observation) -> u32 {
-        seen.units.iter().filter(|unit| self.is_warm(unit, seen.time)).count() as u32
+        seen.units.iter().filter(|unit| self.is_warm(unit, seen.time)).map(|unit| unit.count).sum()
     }
 
     /// The new point, if a period has just ended. CPU is in percent.

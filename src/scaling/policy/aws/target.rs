@@ -70,6 +70,10 @@ impl Policy for TargetTracking {
         Ok(Some(decision.given("metric", metric).given("warmed_up", warmed_up)))
     }
 
+    fn youth(&self) -> f64 {
+        self.group.warmup
+    }
+
     fn memory(&self) -> usize {
         self.group.lens.reach()
     }

@@ -54,12 +54,14 @@ impl Wired {
         let pods = seen.units.iter().map(|unit| Pod {
             phase: if unit.started_at <= seen.time { Phase::Running } else { Phase::Pending },
             ready: unit.ready_at.is_some(),
+            count: unit.count,
             deleting: false,
             age: seen.time - unit.ordered_at,
             ready_changed: seen.time - unit.ready_at.or(unit.unready_at).unwrap_or(unit.ordered_at),
         });
         let pods: Vec<Pod> = pods.collect();
-        let sync = self.hpa.sync(seen.time, seen.desired, pods.len() as u32, &pods, readings);
+        let present = pods.iter().map(|pod| pod.count).sum();
+        let sync = self.hpa.sync(seen.time, seen.desired, present, &pods, readings);
         let on_cpu = self.sensors.iter().find(|sensor| sensor.signal == Signal::Cpu);
         let cpu = on_cpu.and_then(|sensor| seen.busy_cpu_percent(sensor.lens));
         let mut decision = Decision::new(seen, sync.replicas, sync.reason)

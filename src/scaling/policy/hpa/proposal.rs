@@ -38,6 +38,8 @@ pub enum Phase {
 /// Ages are in seconds.
 #[derive(Clone, Copy, Debug)]
 pub struct Pod {
+    /// It stands for this many that are alike.
+    pub count: u32,
     pub phase: Phase,
     pub ready: bool,
     pub deleting: bool,
@@ -87,10 +89,11 @@ struct Sum {
 }
 
 impl Sum {
-    fn add(&mut self, sample: i128, request: i128) {
-        self.pods += 1;
-        self.samples += sample;
-        self.requests += request;
+    fn add(&mut self, count: u32, sample: i128, request: i128) {
+        let count = i128::from(count);
+        self.pods += count;
+        self.samples += count * sample;
+        self.requests += count * request;
     }
 
     fn ratio(&self, target: Target) -> Option<f64> {
@@ -138,8 +141,9 @@ impl MetricSpec {
                 if now.desired == 0 {
                     return Some(Proposal { replicas: ceil(ratio), ratio, in_band: false });
                 }
-                let ready = now.pods.iter().filter(|pod| pod.phase == Phase::Running && pod.ready).count();
-                (ratio, now.desired, (!now.pods.is_empty()).then_some(ratio * ready as f64))
+                let ready = now.pods.iter().filter(|pod| pod.phase == Phase::Running && pod.ready);
+                let ready: u32 = ready.map(|pod| pod.count).sum();
+                (ratio, now.desired, (!now.pods.is_empty()).then_some(ratio * f64::from(ready)))
             }
         };
         let in_band = now.band.contains(&ratio);
@@ -158,19 +162,19 @@ impl MetricSpec {
             return None;
         }
         let mut sum = Sum::default();
-        // The requests of the pods that have no usable sample.
+        // The pods that have no usable sample, by their counts and requests.
         let mut missing = Vec::new();
         let mut unready = Vec::new();
         for (index, pod) in now.pods.iter().enumerate() {
             let request = i128::from(requests.get(index).copied().flatten().unwrap_or(0));
             match samples.get(index).copied().flatten() {
                 _ if pod.deleting || pod.phase == Phase::Failed => {}
-                _ if pod.phase == Phase::Pending => unready.push(request),
-                None => missing.push(request),
+                _ if pod.phase == Phase::Pending => unready.push((pod.count, request)),
+                None => missing.push((pod.count, request)),
                 Some(_) if self.source == MetricSource::Cpu && pod.is_warming(age, window) => {
-                    unready.push(request)
+                    unready.push((pod.count, request))
                 }
-                Some(sample) => sum.add(sample.into(), request),
+                Some(sample) => sum.add(pod.count, sample.into(), request),
             }
         }
         let ratio = sum.ratio(self.target)?;
@@ -184,16 +188,16 @@ impl MetricSpec {
         }
         // Pods without a usable sample are assumed to be at whichever extreme damps the change.
         if ratio > 1.0 {
-            for &request in missing.iter().chain(&unready) {
-                sum.add(0, request);
+            for &(count, request) in missing.iter().chain(&unready) {
+                sum.add(count, 0, request);
             }
         } else if ratio < 1.0 {
-            for request in missing {
+            for (count, request) in missing {
                 let assumed = match self.target {
                     Target::Utilization(percent) => request * i128::from(percent.max(100)) / 100,
                     Target::AverageValue(value) | Target::Value(value) => value.into(),
                 };
-                sum.add(assumed, request);
+                sum.add(count, assumed, request);
             }
         }
         let damped = sum.ratio(self.target)?;

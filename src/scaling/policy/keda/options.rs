@@ -20,7 +20,7 @@ settings! {
         /// For KEDA: the target of each trigger, where the manifest has none that is known
         targets: BTreeMap<String, f64>,
         /// For KEDA: the date and time at which the measurement begins, for `cron` triggers
-        #[setting(unset("`\"2024-01-01T00:00:00Z\"`, a Monday"))]
+        #[setting(unset("the date of the load's trace, or else `\"2024-01-01T00:00:00Z\"`, a Monday"))]
         clock_start: Option<Timestamp>,
         /// For KEDA: the partitions of the topic, beyond which a trigger on its lag asks for no pods
         #[setting(within(1, 100_000), unset("no limit"))]

@@ -12,8 +12,10 @@ mod reach;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use jiff::Timestamp;
+
 pub use metrics::{GUESSED_MEMORY_REQUEST, SIGNALS, guess_cores, guess_memory};
-pub use reach::doubts_of_targets;
+pub use reach::{doubts_of_targets, room_of_target};
 
 use crate::base::error::Result;
 use crate::base::settings::{Given, Inner, Key, Value};
@@ -79,10 +81,14 @@ struct Fitting<'a> {
     findings: Findings,
 }
 
-pub fn fit(experiment: &mut Experiment) -> Result<Findings> {
+/// `start_date` is that of the load, if it has one.
+pub fn fit(experiment: &mut Experiment, start_date: Option<Timestamp>) -> Result<Findings> {
     let Experiment { services, client, keys, analysis, events, .. } = experiment;
     let service = &mut services[0];
     let mut manifest = service.autoscaler.recipe.as_manifest().cloned();
+    if let Some((manifest, date)) = manifest.as_mut().zip(start_date) {
+        manifest.start_clock_at(date);
+    }
     let scaling = manifest.as_ref().map(|manifest| manifest.scaling.clone()).transpose()?;
     let has_capacities = analysis.mapping.is_some() || analysis.capacities.is_some();
     let mut fitting = Fitting {

@@ -19,9 +19,10 @@ impl Fitting<'_> {
         }
         self.fit_pod_queue(&proxy, title);
         if proxy.shared_queue > 0 && !self.model.is_broker() && !self.is_stated("system.shared_queue") {
-            self.model.shared_queue = Some(proxy.shared_queue);
+            let places = proxy.shared_queue.min(MAX_QUEUE);
+            self.model.shared_queue = Some(places);
             let origin = format!("what the proxy in front of {title} holds");
-            self.note("system.shared_queue", &proxy.shared_queue, Provenance::Manifest, origin);
+            self.note("system.shared_queue", &places, Provenance::Manifest, origin);
         }
         if !self.is_stated("system.hold") {
             self.model.hold = Seconds(proxy.hold_s);

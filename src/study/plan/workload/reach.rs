@@ -44,6 +44,26 @@ pub fn doubts_of_targets(service: &Service, model: &ServiceModel) -> Vec<String>
     doubts
 }
 
+/// How many times as high a metric's target could be and still add pods before they are overloaded. Nothing if the metric
+/// never moves, or if it is memory, where a higher target could get pods killed.
+pub fn room_of_target(service: &Service, model: &ServiceModel, name: &str) -> Option<f64> {
+    /// A pod's mean over a scrape never quite reaches its limit.
+    const NEARLY: f64 = 0.99;
+    let manifest = service.autoscaler.recipe.as_manifest()?;
+    let scaling = manifest.scaling.as_ref().ok()?;
+    let inputs = scaling.metrics();
+    // The target of a formula is that of no input.
+    let Some(input) = inputs.iter().find(|input| input.name == name) else { return Some(f64::INFINITY) };
+    let metric = Metric::of(input, scaling, &manifest.options, model)?;
+    let reachable = NEARLY * metric.range.most / metric.margin;
+    let highest = match metric.signal {
+        Signal::Memory => return None,
+        Signal::Rps | Signal::Concurrency => metric.range.saturated.min(reachable),
+        _ => reachable,
+    };
+    Some(highest / metric.target).filter(|&room| room > 0.0)
+}
+
 /// In the signal's own unit. `sees_line` is whether it counts what waits in front of the pods.
 fn range_of(signal: Signal, model: &ServiceModel, sees_line: bool) -> Range {
     let workers = f64::from(model.workers);
