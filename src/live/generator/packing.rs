@@ -17,7 +17,7 @@ pub fn unpack(packed: Vec<u8>, coding: &str, limit: usize) -> Result<Vec<u8>, St
             read(ZlibDecoder::new(bytes), limit).or_else(|_| read(DeflateDecoder::new(bytes), limit))
         }
         "br" => read(brotli_decompressor::Decompressor::new(bytes, BROTLI_BUFFER_BYTES), limit),
-        "zstd" => read_zstd_frames(bytes, limit),
+        "zstd" => zstd::Decoder::with_buffer(bytes).and_then(|decoder| read(decoder, limit)),
         _ => return Ok(packed),
     };
     plain.map_err(|cause| format!("the body is not {coding}: {cause}"))
@@ -26,15 +26,5 @@ pub fn unpack(packed: Vec<u8>, coding: &str, limit: usize) -> Result<Vec<u8>, St
 fn read(decoder: impl Read, limit: usize) -> io::Result<Vec<u8>> {
     let mut plain = Vec::new();
     decoder.take(limit as u64).read_to_end(&mut plain)?;
-    Ok(plain)
-}
-
-fn read_zstd_frames(mut bytes: &[u8], limit: usize) -> io::Result<Vec<u8>> {
-    let mut plain = Vec::new();
-    while !bytes.is_empty() && plain.len() < limit {
-        let frame = ruzstd::decoding::StreamingDecoder::new(&mut bytes)
-            .map_err(|fault| io::Error::other(fault.to_string()))?;
-        plain.extend(read(frame, limit - plain.len())?);
-    }
     Ok(plain)
 }
