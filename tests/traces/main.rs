@@ -3,6 +3,7 @@
 mod cases;
 mod check;
 mod dialects;
+mod evidence;
 mod fit;
 mod formats;
 mod guesses;

@@ -9,7 +9,7 @@ use crate::base::input::{self, Source};
 use crate::base::settings::settings;
 use crate::base::units::{MAX_SECONDS, Rate, Seconds, readable_duration};
 use crate::load::model::{Model, Noise};
-use crate::load::trace::{self, ReadOptions, Shape};
+use crate::load::trace::{self, Parts, ReadOptions, Shape, Trace};
 
 settings! {
     /// They apply in this order.
@@ -108,25 +108,27 @@ impl Profile {
         time_unit: Option<Seconds>,
         notes: &mut Vec<String>,
     ) -> Result<Self> {
+        let shape = Shape { time_unit: time_unit.map(|unit| unit.0), ..Shape::default() };
+        let of_trace = |trace: Trace| {
+            let mut curve = Curve::of_trace(&trace);
+            if let Some(unit) = shape.time_unit {
+                curve = curve.in_units_of(unit);
+            }
+            let date = trace.date.as_ref().map(|date| date.timestamp());
+            Self { date, ..Self::new(input::display_name(path), curve) }
+        };
+        if path.is_dir() {
+            return trace::read_parts(Parts::of_paths(&[path.into()])?, reading, &shape, notes).map(of_trace);
+        }
         let head = head_of(path, &mut reader)?;
         let whole = head.as_slice().chain(reader);
         let source = |whole| input::read_limited(path, whole).map(|bytes| Source::from_bytes(path, &bytes));
-        let mut date = None;
         let curve = match Format::of(path, &head) {
             Format::Dlim => Curve::Model(Model::from_xml(&source(whole)?)?),
             Format::HighLevel => Curve::Model(Model::from_high_level(&source(whole)?, notes)?),
-            Format::Trace => {
-                let shape = Shape { time_unit: time_unit.map(|unit| unit.0), ..Shape::default() };
-                let trace = trace::read_shaped(path, whole, reading, &shape, notes)?;
-                date = trace.date.as_ref().map(|date| date.timestamp());
-                let curve = Curve::of_trace(&trace);
-                match shape.time_unit {
-                    Some(unit) => curve.in_units_of(unit),
-                    None => curve,
-                }
-            }
+            Format::Trace => return trace::read_shaped(path, whole, reading, &shape, notes).map(of_trace),
         };
-        let profile = Self { date, ..Self::new(input::display_name(path), curve) };
+        let profile = Self::new(input::display_name(path), curve);
         if let Some(model) = profile.model() {
             notes.extend(model.quirks());
         }

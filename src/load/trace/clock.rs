@@ -87,6 +87,9 @@ pub fn seconds_text(nanos: i128) -> String {
 
 /// A plain decimal times 10^`power`, rounded. Doubles would lose the nanoseconds of an epoch time.
 pub fn scaled(plain: &str, power: u32) -> Option<i128> {
+    if let Some(exact) = short_scaled(plain.as_bytes(), power) {
+        return Some(exact);
+    }
     let (whole, fraction) = plain.split_once('.').unwrap_or((plain, ""));
     if whole.len() > 24 || !whole.bytes().chain(fraction.bytes()).all(|byte| byte.is_ascii_digit()) {
         return Some((plain.parse::<f64>().ok()? * 10f64.powi(power as i32)).round() as i128);
@@ -94,6 +97,24 @@ pub fn scaled(plain: &str, power: u32) -> Option<i128> {
     let padded = fraction.bytes().chain(std::iter::repeat(b'0')).take(power as usize + 1);
     let tenths = whole.bytes().chain(padded).fold(0, |sum, digit| sum * 10 + i128::from(digit - b'0'));
     (whole.len() + fraction.len() > 0).then_some((tenths + 5) / 10)
+}
+
+/// The usual time has few enough digits for 64 bits and needs no rounding, which is much quicker.
+fn short_scaled(plain: &[u8], power: u32) -> Option<i128> {
+    const MOST_DIGITS: usize = 19;
+    if !(1..=MOST_DIGITS).contains(&plain.len()) || plain == b"." {
+        return None;
+    }
+    let mut digits = 0u64;
+    let mut decimals = None;
+    for (at, &byte) in plain.iter().enumerate() {
+        match byte {
+            b'0'..=b'9' => digits = digits * 10 + u64::from(byte - b'0'),
+            b'.' if decimals.is_none() => decimals = Some((plain.len() - at - 1) as u32),
+            _ => return None,
+        }
+    }
+    Some(i128::from(digits) * i128::from(10u64.checked_pow(power.checked_sub(decimals.unwrap_or(0))?)?))
 }
 
 impl Clock {
@@ -317,6 +338,11 @@ impl Format {
                 cells[0]
             ));
             return Self::Compact;
+        }
+        let is_month = |cell: &&str| cell.len() == 6 && is_recent(&format!("{cell}01").as_str());
+        let names_months = ["month", "yyyymm", "date", "period"].iter().any(|word| name.contains(word));
+        if names_months && !cells.is_empty() && cells.iter().all(is_month) {
+            return Self::Pattern("%Y%m".into());
         }
         if !numbers.is_empty() && numbers.iter().all(|number| (SERIAL_1970..60_000.0).contains(number)) {
             let on_second = |days: &f64| (days * 86_400.0 - (days * 86_400.0).round()).abs() < 0.01;

@@ -24,12 +24,12 @@ enum Field {
 
 /// Each field that is known by its name, with its names and the numbers that it can hold.
 const NAMED: [(Field, &[&str], std::ops::RangeInclusive<f64>); 8] = [
-    (Field::Year, &["year", "yr", "yyyy", "jahr"], 1900.0..=2100.0),
+    (Field::Year, &["year", "yr", "yyyy", "jahr", "año", "année"], 1900.0..=2100.0),
     (Field::Quarter, &["quarter", "quartal"], 1.0..=4.0),
     (Field::Week, &["week", "isoweek", "weekofyear", "kw"], 1.0..=53.0),
-    (Field::Month, &["month", "mon", "mnth", "monat"], 1.0..=12.0),
-    (Field::Day, &["day", "dayofmonth", "dd", "tag"], 0.0..=10_000.0),
-    (Field::Hour, &["hour", "hr", "hh", "hourofday", "stunde"], 0.0..=24.0),
+    (Field::Month, &["month", "mon", "mnth", "monat", "mes", "mois"], 1.0..=12.0),
+    (Field::Day, &["day", "dayofmonth", "dd", "tag", "día", "dia", "jour"], 0.0..=10_000.0),
+    (Field::Hour, &["hour", "hr", "hh", "hourofday", "hod", "stunde", "hora", "heure"], 0.0..=24.0),
     (Field::Minute, &["minute", "min", "minuteofhour", "minuteofday"], 0.0..=1_440.0),
     (Field::Second, &["second", "sec", "sekunde"], 0.0..=60.0),
 ];
@@ -194,6 +194,7 @@ fn field_of(head: &Head, column: usize) -> Option<Field> {
         _ if is_other_clock(head, column) => return Some(Field::Clock),
         _ => {}
     }
+    let name = part_name(head, column);
     let (field, _, range) = NAMED.iter().find(|(_, names, _)| names.contains(&name.as_str()))?;
     // Without an hour beside it, or with a `max`, `min` is the least of something.
     if name == "min" && (head.named("max").is_some() || head.named("hour").or(head.named("hr")).is_none()) {
@@ -204,6 +205,27 @@ fn field_of(head: &Head, column: usize) -> Option<Field> {
     }
     let fits = |number: &f64| range.contains(number) && (number.fract() == 0.0 || *field == Field::Second);
     (content == Content::Number && head.numbers(column).iter().all(fits)).then_some(*field)
+}
+
+/// A column's name as [`NAMED`] has it. `req_hour` is an hour if a `req_day` or the like stands beside it, and so is the `H`
+/// of `Y,M,D,H`.
+fn part_name(head: &Head, column: usize) -> String {
+    const LETTERS: [(&str, &str); 4] = [("y", "year"), ("m", "month"), ("d", "day"), ("h", "hour")];
+    let own = words(head.name(column));
+    if let Some((_, name)) = LETTERS.iter().find(|(letter, _)| own == [*letter])
+        && LETTERS[..3].iter().all(|(letter, _)| head.named(letter).is_some())
+    {
+        return (*name).into();
+    }
+    let [prefix, part] = &own[..] else { return own.concat() };
+    let is_sibling = |name: &String| match &words(name)[..] {
+        [start, other] => {
+            start == prefix && other != part && ["date", "day", "month"].contains(&other.as_str())
+        }
+        _ => false,
+    };
+    let is_part = NAMED.iter().any(|(_, names, _)| names[0] == part);
+    if is_part && prefix != "per" && head.names.iter().any(is_sibling) { part.clone() } else { own.concat() }
 }
 
 /// Whether a column has ranges such as `22:00-23:00`, or times such as `2200` beside a date.
@@ -220,10 +242,14 @@ fn is_other_clock(head: &Head, column: usize) -> bool {
         || (head.numbers(column).iter().any(|&number| number >= 100.0) && has_date())
 }
 
-/// The start of a range, or `22:00` for `2200`.
+/// The start of a range, `22:00` for `2200`, or `6:00 PM` for `6 PM`.
 fn clock_alone(written: &str) -> String {
     if let Ok(digits) = written.parse::<u16>() {
         return format!("{}:{:02}", digits / 100, digits % 100);
+    }
+    let (hour, half) = written.split_at(written.find(|c: char| !c.is_ascii_digit()).unwrap_or(0));
+    if ["am", "pm"].iter().any(|known| half.trim().eq_ignore_ascii_case(known)) {
+        return format!("{hour}:00 {}", half.trim());
     }
     // With seconds before it, `-05:00` is an offset from UTC.
     match written.split_once(['-', '–']) {

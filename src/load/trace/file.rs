@@ -10,6 +10,7 @@ use super::formats::{Row, Table};
 use super::known::Elapsed;
 use super::layout::{self, Layout, Wanted};
 use super::lines::Lines;
+use super::names::is_total;
 use super::number;
 use super::unpack::Part;
 use super::{DateOrder, DecimalMark, Gaps, Values, doubt};
@@ -107,6 +108,7 @@ impl<'a> FileRecords<'a> {
                 return self.finish(notes).map(|()| None);
             };
             let parsed = self.parse(&row, notes).map_err(|error| error.at(self.lines.place(&row.line)))?;
+            self.table.recycle(row, &mut self.lines);
             let Some((record, reading)) = parsed else { continue };
             // Beside other files, only the date itself tells where a row belongs.
             let origin =
@@ -188,6 +190,10 @@ impl<'a> FileRecords<'a> {
         }
         let reading = match self.read_time(&row.cells) {
             Ok(reading) => reading,
+            Err(_) if self.count == 0 && row.cells.iter().any(|cell| is_total(cell)) => {
+                notes.push(format!("{}: line {} is a total, and is left out", self.name(), row.line.number));
+                return Ok(None);
+            }
             // Logs hold start-up messages and torn lines; a table should not.
             Err(_) if self.is_stray_line(row) => {
                 if self.unread == 0 {
@@ -218,15 +224,22 @@ impl<'a> FileRecords<'a> {
             return Err(error);
         }
         self.count += 1;
+        let line = u32::try_from(row.line.number).unwrap_or(u32::MAX);
+        let record =
+            Record { time: reading.time, value: self.read_value(row)?, line, series: self.series_of(row) };
+        self.check_round(&record)?;
+        Ok(Some((record, reading)))
+    }
+
+    fn series_of(&self, row: &Row) -> u32 {
+        if self.layout.labels.is_empty() {
+            return 0;
+        }
         let mut series = DefaultHasher::new();
         for &column in &self.layout.labels {
             row.cells.get(column).hash(&mut series);
         }
-        let line = u32::try_from(row.line.number).unwrap_or(u32::MAX);
-        let record =
-            Record { time: reading.time, value: self.read_value(row)?, line, series: series.finish() as u32 };
-        self.check_round(&record)?;
-        Ok(Some((record, reading)))
+        series.finish() as u32
     }
 
     fn is_stray_line(&self, row: &Row) -> bool {
@@ -307,7 +320,7 @@ impl<'a> FileRecords<'a> {
             }
             let (value, per) = number::load(cell, self.mark())?;
             let per = if kind == Values::Rate { per.unwrap_or(self.layout.rate_unit) } else { 1.0 };
-            *sum.get_or_insert(0.0) += value / per;
+            *sum.get_or_insert(0.0) += value * self.layout.scale / per;
         }
         Ok(sum.filter(|_| !lacks_part || self.missing_is_zero()).unwrap_or(f64::NAN))
     }

@@ -79,6 +79,16 @@ impl Condition {
     }
 }
 
+/// When a column's cell has to be read.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Need {
+    Always,
+    /// Any one such cell shows that the row is a request, and makes the others needless.
+    Sign,
+    /// Only in a row without such a sign.
+    WithoutSign,
+}
+
 pub enum Filter {
     Where(usize, Condition),
     /// Leaves out what a server logs besides requests: rows with a `message` and none of a request's `fields`.
@@ -103,6 +113,14 @@ impl Filter {
         )
     }
 
+    /// Keeps the rows that have a match of the pattern.
+    pub fn matching(head: &Head, column: usize, pattern: &str) -> Option<Self> {
+        let name = head.flag_word(column);
+        let text = format!("{name}~{pattern}");
+        let test = Test::Matches(Regex::new(pattern).ok()?);
+        Some(Self::Where(column, Condition { column: name, is_negated: false, test, text }))
+    }
+
     pub fn accepts(&self, cells: &[String]) -> bool {
         let cell = |column: &usize| cells.get(*column).map_or("", String::as_str);
         match self {
@@ -117,6 +135,17 @@ impl Filter {
         match self {
             Self::Where(column, _) => vec![*column],
             Self::Requests { message, fields } => [&[*message], &fields[..]].concat(),
+        }
+    }
+
+    pub fn needs(&self) -> Vec<(usize, Need)> {
+        match self {
+            Self::Where(column, _) => vec![(*column, Need::Always)],
+            Self::Requests { message, fields } => fields
+                .iter()
+                .map(|&field| (field, Need::Sign))
+                .chain([(*message, Need::WithoutSign)])
+                .collect(),
         }
     }
 

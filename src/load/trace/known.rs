@@ -1,6 +1,7 @@
 //! What a file's format or producer tells of its table, so that it need not be guessed.
 
 use super::ReadOptions;
+use super::head::Head;
 
 #[derive(Clone, Debug, Default)]
 pub struct Known {
@@ -14,6 +15,8 @@ pub struct Known {
     pub weight: Option<usize>,
     /// The time is a request's end, and this is how long it took.
     pub duration: Option<Elapsed>,
+    /// The row of units below the header, if there is one.
+    pub units: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -26,6 +29,14 @@ pub struct Elapsed {
 impl Known {
     pub fn with(flags: ReadOptions) -> Self {
         Self { flags, ..Self::default() }
+    }
+
+    /// A column's name, followed by its cell in the row of units.
+    pub fn with_unit(&self, head: &Head, column: usize) -> String {
+        match self.units.get(column).filter(|unit| !unit.is_empty()) {
+            Some(unit) => format!("{} ({unit})", head.name(column)),
+            None => head.name(column).into(),
+        }
     }
 
     /// The user's flags, and the producer's for what those leave open.

@@ -8,21 +8,14 @@ use super::formats::Table;
 use super::head::Head;
 use super::known::Elapsed;
 use super::lines::Lines;
-use super::metrics::{Metrics, is_metric_column};
-use super::names::{self, COUNT_WORDS, is_calendar_part, mentions};
+use super::metrics::Metrics;
+use super::names::{self, is_calendar_part, mentions};
 use super::number::{self, Quantity};
-use super::time_column::TimeColumn;
+use super::time_column::{TimeColumn, check_digits};
 use super::value_columns::{Rhythm, added_counters};
-use super::{DecimalMark, ReadOptions, Values, doubt, producers, selection, wide};
+use super::{DecimalMark, ReadOptions, Values, day_rows, doubt, producers, selection, wide};
 use crate::base::error::Result;
 use crate::base::units::Seconds;
-
-/// The usual lengths of an interval in seconds. A thousand times one of them is no usual length.
-const USUAL_STEPS: [f64; 12] = [1.0, 5.0, 10.0, 15.0, 20.0, 30.0, 60.0, 120.0, 300.0, 600.0, 900.0, 3_600.0];
-/// Requests that lie more than this many units of time apart, on average, are likelier timed in milliseconds.
-const SLOWEST_PLAUSIBLE: f64 = 20.0;
-/// Fewer requests than this say nothing of their unit of time.
-const ENOUGH_REQUESTS: usize = 5;
 
 pub struct Layout {
     /// The user's flags, with the producer's for what they leave open.
@@ -32,6 +25,8 @@ pub struct Layout {
     /// Seconds in one unit of the file's time, and in the unit that its rates are per.
     pub time_unit: f64,
     pub rate_unit: f64,
+    /// Requests in one unit of the values, such as 1,000 under `views (thousands)`.
+    pub scale: f64,
     /// The time may be only a part of a date, such as the hour, and so come round again.
     pub may_come_round: bool,
     /// `None` if the rows are single requests.
@@ -65,6 +60,9 @@ pub fn open_table(lines: &mut Lines, wanted: Wanted, notes: &mut Vec<String>) ->
         filters.push(Filter::of(condition, &table.head)?);
     }
     table.keep(filters, lines, live)?;
+    if let Some(days) = day_rows::Shape::of(&table.head, options) {
+        return days.unfold(table, lines);
+    }
     match wide::time_columns(&table.head, options) {
         Some(times) => wide::add_up(table, &times, lines, options, time_unit.is_some(), notes),
         None => Ok(table),
@@ -85,12 +83,18 @@ impl Layout {
             head.rows.iter().enumerate().map(|(n, row)| time.text(row, n).into()).collect();
         let texts: Vec<&str> =
             texts.iter().map(String::as_str).filter(|text| text.contains(char::is_numeric)).collect();
+        check_digits(&texts)?;
         let time_name =
             if let TimeColumn::One(column) = time { head.name(column).to_owned() } else { String::new() };
-        let clock = Clock::new(&time_name, &texts, &options, notes)?;
+        let time_words = match time {
+            TimeColumn::One(column) => table.known.with_unit(head, column),
+            _ => String::new(),
+        };
+        let clock = Clock::new(&time_words, &texts, &options, notes)?;
         let rhythm = Rhythm {
             spacing: clock.clone().even_spacing(&texts),
             is_fine: clock.clone().has_fine_times(&texts),
+            is_dated: !clock.is_plain(),
         };
         let values = match &table.known.value_columns[..] {
             [] => head.value_columns(&time, rhythm, &options, notes)?,
@@ -112,6 +116,7 @@ impl Layout {
             kind: None,
             time_unit: 1.0,
             rate_unit: 1.0,
+            scale: 1.0,
             may_come_round: false,
             metrics: Metrics::default(),
             options,
@@ -120,8 +125,8 @@ impl Layout {
             values,
         };
         layout.select_rows(table, lines, wanted)?;
-        layout.find_kind(table, wanted, &lines.name(), notes)?;
-        layout.find_time_unit(&table.head, &time_name, rhythm, wanted, &lines.name(), notes)?;
+        layout.find_kind(table, rhythm, wanted, &lines.name(), notes)?;
+        layout.find_time_unit(&table.head, &time_words, rhythm, wanted, &lines.name(), notes)?;
         table.keep_columns(layout.columns());
         Ok(layout)
     }
@@ -138,6 +143,7 @@ impl Layout {
         let Some(&value) = self.values.first() else {
             if !wanted.options.per_request {
                 table.keep(Vec::from_iter(selection::requests_only(&table.head)), lines, wanted.live)?;
+                table.keep(Vec::from_iter(selection::answers_only(&table.head)), lines, wanted.live)?;
                 selection::check_one_row_a_request(&table.head)?;
             }
             return Ok(());
@@ -152,134 +158,11 @@ impl Layout {
             found => found,
         };
         table.keep(Vec::from_iter(total), lines, wanted.live)?;
-        let says_what = names::value_rank(table.head.name(value)).is_some_and(|rank| rank < 2);
-        self.metrics = Metrics::choose(&mut table.head, &open, says_what)?;
+        let value_name = table.head.name(value).to_owned();
+        self.metrics = Metrics::choose(&mut table.head, &open, &value_name)?;
         if wanted.options.values.is_none() && wanted.options.value_column.is_none() && !wanted.options.counter
         {
             self.metrics.check_is_load()?;
-        }
-        Ok(())
-    }
-
-    /// The words that say what the values are: their column's name, and in a long table the metric and its unit.
-    pub fn measure(&self, head: &Head) -> String {
-        let Some(&value) = self.values.first() else { return String::new() };
-        let mut measure = head.name(value).to_owned();
-        for &label in &self.labels {
-            if is_metric_column(head.name(label)) || head.name(label).eq_ignore_ascii_case("unit") {
-                measure += &format!(" : {}", head.cells(label).next().unwrap_or(""));
-            }
-        }
-        measure
-    }
-
-    fn find_kind(
-        &mut self,
-        table: &Table,
-        wanted: Wanted,
-        file: &str,
-        notes: &mut Vec<String>,
-    ) -> Result<()> {
-        let head = &table.head;
-        let measure = self.measure(head);
-        let in_cell = self
-            .values
-            .first()
-            .and_then(|&column| head.cells(column).find_map(|cell| Quantity::of(cell)?.per));
-        let named_unit = in_cell.or_else(|| names::rate_unit(&measure));
-        let is_limbo = head.names.is_empty() && self.clock.is_plain() && self.time != TimeColumn::RowNumber;
-        let is_rate = (named_unit.is_some() || names::is_rate(&measure) || is_limbo) && !self.options.counter;
-        let by_name = if is_rate { Values::Rate } else { Values::Count };
-        self.kind = self.values.first().map(|_| self.options.values.unwrap_or(by_name));
-        self.rate_unit = named_unit.or(wanted.time_unit.filter(|_| self.clock.is_plain())).unwrap_or(1.0);
-        if self.mark.is_none() {
-            self.mark = self
-                .find_mark(&head.rows, table.separator, &mut |note| notes.push(format!("{file}: {note}")))?;
-        }
-        // The name of a metric says what is counted, but not whether a monitor has divided it by the time.
-        let is_counted = |part: &str| mentions(part, COUNT_WORDS) || mentions(part, &["increase", "request"]);
-        let names_count = measure.split(" : ").next().is_some_and(is_counted)
-            || measure.to_lowercase().ends_with(" : count");
-        let is_guess =
-            self.options.values.is_none() && !self.options.counter && self.time != TimeColumn::RowNumber;
-        if self.kind == Some(Values::Count) && is_guess && !names_count && self.has_fractions(head) {
-            self.kind = Some(Values::Rate);
-            notes.push(format!(
-                "{file}: the values are fractions, which counts are not, so they are read as rates (--values)"
-            ));
-        }
-        Ok(())
-    }
-
-    /// A few fractions among counts are gaps that someone has filled in.
-    fn has_fractions(&self, head: &Head) -> bool {
-        let mark = self.mark.unwrap_or(DecimalMark::Point);
-        let cells = self.values.iter().flat_map(|&column| head.cells(column));
-        let numbers = cells.filter_map(|cell| Some(number::load(cell, mark).ok()?.0));
-        let numbers: Vec<f64> = numbers.filter(|&number| number > 0.0).collect();
-        let fractions = numbers.iter().filter(|number| (*number - number.round()).abs() > 1e-6).count();
-        fractions * 3 > numbers.len()
-    }
-
-    fn find_time_unit(
-        &mut self,
-        head: &Head,
-        name: &str,
-        rhythm: Rhythm,
-        wanted: Wanted,
-        file: &str,
-        notes: &mut Vec<String>,
-    ) -> Result<()> {
-        let named = names::coarse_time_unit(name);
-        let of_time = self.time.columns();
-        let has_coarser =
-            (0..head.width()).any(|column| !of_time.contains(&column) && is_calendar_part(head.name(column)));
-        let is_settled = wanted.options.duplicates.is_some() || wanted.options.time_column.is_some();
-        self.may_come_round =
-            !is_settled && (named.is_some() || has_coarser || !self.clock.is_plain() || of_time.len() > 1);
-        if !self.clock.is_plain() {
-            if wanted.time_unit.is_some() {
-                notes.push(format!("{file}: its times are dates, so --time-unit does not apply"));
-            }
-            return Ok(());
-        }
-        if let Some(unit) = wanted.time_unit {
-            self.time_unit = unit;
-        } else if self.options.time_format.is_none() {
-            self.check_unit(head, name, rhythm)?;
-            self.time_unit = named.unwrap_or(1.0);
-        }
-        Ok(())
-    }
-
-    /// Refuses plain times whose distances make their unit unlikely.
-    fn check_unit(&self, head: &Head, name: &str, rhythm: Rhythm) -> Result<()> {
-        let TimeColumn::One(column) = self.time else { return Ok(()) };
-        if let Some(unit) = names::coarse_time_unit(name).filter(|&unit| rhythm.spacing == Some(unit)) {
-            let message =
-                format!("`{name}` goes up by {unit} a row, so it could count seconds in spite of its name");
-            let advice = format!("say which with --time-unit 1s or --time-unit {}", Seconds(unit));
-            return Err(doubt::settled_by(message, &advice, &["--time-unit", "1s"]));
-        }
-        if name.is_empty()
-            || names::fine_time_unit(name).or(names::coarse_time_unit(name)).is_some()
-            || is_own_header(head)
-        {
-            return Ok(());
-        }
-        let times = head.numbers(column);
-        let span = times.iter().copied().fold(0.0, f64::max) - times.iter().copied().fold(f64::MAX, f64::min);
-        let is_suspect = match self.kind {
-            Some(_) => {
-                rhythm.spacing.is_some_and(|step| USUAL_STEPS.contains(&(step / 1e3)) && times.len() > 2)
-            }
-            None => times.len() >= ENOUGH_REQUESTS && span / times.len() as f64 > SLOWEST_PLAUSIBLE,
-        };
-        if is_suspect && times.iter().all(|time| time.fract() == 0.0) {
-            let message =
-                format!("`{name}` could count seconds or milliseconds: {} rows span {span}", times.len());
-            let advice = "say which with --time-format s, ms, us or ns";
-            return Err(doubt::settled_by(message, advice, &["--time-format", "ms"]));
         }
         Ok(())
     }
@@ -340,7 +223,10 @@ impl Layout {
         if let Some(duration) = self.duration {
             time += &format!(" less {}", head.label(duration.column));
         }
-        let from = listed(&self.values, " + ");
+        let mut from = listed(&self.values, " + ");
+        if self.scale != 1.0 {
+            from += &format!(" times {}", self.scale);
+        }
         let values = match (self.kind, self.weight) {
             (None, Some(weight)) => format!("as many requests a row as {} says", head.label(weight)),
             (None, None) => "one request a row".into(),

@@ -28,6 +28,8 @@ pub struct Lines<'a> {
     count: usize,
     /// The last line ended in CR, so an LF that follows belongs to it.
     after_return: bool,
+    /// The memory of a line that is done with.
+    spare: Vec<u8>,
 }
 
 impl<'a> Lines<'a> {
@@ -48,6 +50,7 @@ impl<'a> Lines<'a> {
             returned: VecDeque::new(),
             count: 0,
             after_return: false,
+            spare: Vec::new(),
         })
     }
 
@@ -69,6 +72,10 @@ impl<'a> Lines<'a> {
         for line in lines.into_iter().rev() {
             self.returned.push_front(line);
         }
+    }
+
+    pub fn recycle(&mut self, line: Line) {
+        self.spare = line.text.into_bytes();
     }
 
     /// The next line that holds more than white space.
@@ -94,7 +101,8 @@ impl<'a> Lines<'a> {
     }
 
     fn next_bytes(&mut self) -> Result<Option<Vec<u8>>> {
-        let mut bytes = Vec::new();
+        let mut bytes = std::mem::take(&mut self.spare);
+        bytes.clear();
         loop {
             let buffer = match self.reader.fill_buf() {
                 Ok([]) => return Ok(Some(bytes).filter(|bytes| !bytes.is_empty())),

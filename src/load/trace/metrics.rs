@@ -4,7 +4,10 @@ use std::collections::{BTreeSet, HashSet};
 
 use super::doubt;
 use super::head::{Content, Head};
-use super::names::{COUNT_WORDS, OTHER_WORDS, RATE_WORDS, is_rate, words};
+use super::names::{
+    COUNT_WORDS, IDENTITY_WORDS, OTHER_WORDS, RATE_WORDS, SERIES_WORDS, VAGUE_RANK, is_rate, mentions,
+    value_rank, words,
+};
 use crate::base::error::{Error, Result};
 
 /// Names of columns that always name a metric, with their words joined.
@@ -13,6 +16,16 @@ const METRIC_COLUMNS: &[&str] = &[
     "metric", "metrics", "metricname", "field", "measurement", "measure", "measurename", "variable", "kpi",
     "statistic", "indicator", "countername",
 ];
+/// Names of columns that may hold metrics as well as hosts or services.
+const OPEN_COLUMNS: &[&str] =
+    &["", "name", "series", "type", "kind", "label", "target", "key", "item", "query", "counter"];
+/// Names of columns whose cells are parts of a system, whatever words those have.
+const PART_COLUMNS: &[&str] =
+    &["endpoint", "route", "page", "service", "function", "app", "handler", "operation"];
+const STATISTICS: &[&str] =
+    &["min", "minimum", "max", "maximum", "avg", "average", "mean", "median", "p50", "p90", "p95", "p99"];
+/// A column of any name with more different cells than this holds no metrics.
+const MOST_METRICS: usize = 12;
 /// The most names of metrics in a message.
 const SHOWN: usize = 8;
 
@@ -21,6 +34,8 @@ const SHOWN: usize = 8;
 enum Sort {
     Load(String),
     Other(String),
+    /// Something like requests, such as `sessions`.
+    Akin(String),
     Unknown,
 }
 
@@ -43,7 +58,7 @@ impl Sort {
             Some(word) if is_rate(metric) => Self::Load(format!("{word} rate")),
             Some(word) => Self::Load(word),
             None if words == ["count"] => Self::Load("count".into()),
-            None => Self::Unknown,
+            None => find(&["users", "sessions", "visitors", "connections"]).map_or(Self::Unknown, Self::Akin),
         }
     }
 
@@ -75,7 +90,8 @@ impl Watched {
         }
         let is_kept = match (Sort::of(&self.first), Sort::of(metric)) {
             (Sort::Load(_), Sort::Other(_)) => false,
-            (Sort::Load(_), Sort::Unknown) if self.is_sure => false,
+            (Sort::Load(_), Sort::Unknown | Sort::Akin(_)) if self.is_sure => false,
+            (Sort::Unknown, Sort::Akin(_)) | (Sort::Akin(_), Sort::Unknown) if !self.is_sure => true,
             (first, other) if !self.is_sure && first == other => true,
             _ => return Err(self.doubt(metric, all)),
         };
@@ -112,19 +128,43 @@ pub fn is_metric_column(name: &str) -> bool {
     name == "__name__" || METRIC_COLUMNS.contains(&words(name).concat().as_str())
 }
 
+pub fn counts_requests(metric: &str) -> bool {
+    Sort::of(metric).is_load()
+}
+
+/// Whether the different `cells` of the column `name` may be metrics, given the name of the values.
+fn may_hold_metrics(name: &str, cells: &[&str], value_name: &str) -> bool {
+    let says_what = value_rank(value_name).is_some_and(|rank| rank < VAGUE_RANK);
+    if !says_what && OPEN_COLUMNS.contains(&words(name).concat().as_str()) {
+        return true;
+    }
+    if cells.len() > MOST_METRICS
+        || [IDENTITY_WORDS, SERIES_WORDS, PART_COLUMNS].iter().any(|list| mentions(name, list))
+    {
+        return false;
+    }
+    let has_load = cells.iter().any(|cell| counts_requests(cell));
+    let has_other = cells.iter().any(|cell| matches!(Sort::of(cell), Sort::Other(_)));
+    let has_quantity =
+        cells.iter().any(|cell| mentions(cell, &["bytes", "latency", "duration", "cpu", "memory"]));
+    // Under `count`, `ok` and `error` add up, but `requests` and `errors` do not.
+    let is_open = !says_what || words(value_name) == ["count"];
+    (is_open && has_load && has_other) || (!says_what && has_quantity)
+}
+
 impl Metrics {
-    /// Looks at the `labels`, and takes the rows of other metrics out of the head. Where the values have a name that
-    /// `says_what` they count, only a column named for metrics is suspect.
-    pub fn choose(head: &mut Head, labels: &[usize], says_what: bool) -> Result<Self> {
+    /// Looks at the `labels`, and takes the rows of other metrics out of the head.
+    pub fn choose(head: &mut Head, labels: &[usize], value_name: &str) -> Result<Self> {
         let mut watched = Vec::new();
         for &column in labels {
             let name = head.name(column);
-            let is_sure = is_metric_column(name);
-            let may_be =
-                ["", "name", "series", "type", "kind", "label", "target", "key", "item", "query", "counter"]
-                    .contains(&words(name).concat().as_str());
             let mut all = head.distinct(column);
-            if head.content(column) != Content::Text || !(is_sure || (may_be && !says_what)) || all.is_empty()
+            let has_statistics =
+                all.len() > 1 && all.iter().all(|cell| STATISTICS.contains(&cell.to_lowercase().as_str()));
+            let is_sure = is_metric_column(name) || has_statistics;
+            if head.content(column) != Content::Text
+                || all.is_empty()
+                || !(is_sure || may_hold_metrics(name, &all, value_name))
             {
                 continue;
             }

@@ -7,6 +7,7 @@
 mod clock;
 mod date;
 mod date_parts;
+mod day_rows;
 mod doubt;
 mod duplicates;
 mod file;
@@ -30,8 +31,10 @@ mod selection;
 mod series;
 mod stream;
 mod time_column;
+mod time_unit;
 mod unpack;
 mod value_columns;
+mod value_kind;
 mod wide;
 mod write;
 mod years;

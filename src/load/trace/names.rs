@@ -72,7 +72,9 @@ pub fn time_rank(name: &str) -> Option<usize> {
     let whole = TIME_NAMES.iter().position(|known| *known == words.concat());
     // `requests per minute` and `response_time` hold no moments.
     let measures = ["per", "response", "request", "service", "upstream", "processing", "wait"];
-    let excluded = [&measures, COUNT_WORDS, RATE_WORDS].iter().any(|list| mentions(name, list));
+    // Kibana heads its buckets `@timestamp per minute`.
+    let excluded = [&measures, COUNT_WORDS, RATE_WORDS].iter().any(|list| mentions(name, list))
+        && words.first().is_none_or(|word| word != "timestamp");
     let part = TIME_NAMES[..12].iter().position(|known| words.iter().any(|word| word == known));
     // Load is when requests come, so a column of their ends is the last choice.
     let behind = TIME_NAMES.len() * if is_end(name) { 2 } else { 1 };
@@ -91,6 +93,9 @@ pub fn rate_unit(name: &str) -> Option<f64> {
     named.or(per_minute).or(mentions(name, &["rps", "qps", "tps", "reqps"]).then_some(1.0))
 }
 
+/// From this [`value_rank`] on, a name does not say what its values count.
+pub const VAGUE_RANK: usize = 2;
+
 /// How well a name suits a value column; the lower the better.
 pub fn value_rank(name: &str) -> Option<usize> {
     let is_query = name.contains("rate(") || name.contains("increase(");
@@ -98,7 +103,7 @@ pub fn value_rank(name: &str) -> Option<usize> {
         return None;
     }
     let strong = is_query || is_rate(name) || mentions(name, COUNT_WORDS);
-    let rank = if strong { 0 } else { mentions(name, VAGUE_WORDS).then_some(2)? };
+    let rank = if strong { 0 } else { mentions(name, VAGUE_WORDS).then_some(VAGUE_RANK)? };
     Some(rank + usize::from(words(name).len() > 1))
 }
 
@@ -113,16 +118,64 @@ pub fn is_plain_count(name: &str) -> bool {
 /// The seconds in the unit that a time column names, if that is longer than a second: 60 for `time_min`.
 pub fn coarse_time_unit(name: &str) -> Option<f64> {
     let words = words(name);
+    // A single letter is a unit only at the end of a longer name.
+    let is_unit = |at: &usize| words[*at].len() > 1 || (*at > 0 && *at + 1 == words.len());
     // In `hour of day` the first unit counts.
-    words
-        .iter()
-        .find_map(|word| match word.trim_end_matches('s') {
-            "week" => Some(7.0 * 86_400.0),
-            "m" | "d" => None,
-            "h" if words.len() == 1 => None,
-            unit => number::seconds_in(unit),
-        })
-        .filter(|&seconds| seconds > 1.0)
+    (0..words.len()).filter(is_unit).find_map(|at| seconds_of(&words[at])).filter(|&seconds| seconds > 1.0)
+}
+
+/// The seconds in a unit of time, by its English, German, French or Spanish name. Months have their mean length.
+fn seconds_of(word: &str) -> Option<f64> {
+    const DAY: f64 = 86_400.0;
+    match word.strip_suffix('s').filter(|stem| stem.len() > 1).unwrap_or(word) {
+        "minuten" | "minuto" => Some(60.0),
+        "stunde" | "stunden" | "heure" | "hora" => Some(3_600.0),
+        "tage" | "jour" | "día" | "dia" => Some(DAY),
+        "week" | "woche" | "wochen" | "semaine" | "semana" => Some(7.0 * DAY),
+        "month" | "monat" | "monate" => Some(365.25 / 12.0 * DAY),
+        unit => number::seconds_in(unit),
+    }
+}
+
+/// The seconds of a length of time in a name, as in `slot_5min` and `[5m]`.
+pub fn length_in(name: &str) -> Option<f64> {
+    let words = words(name);
+    words.iter().enumerate().find_map(|(at, word)| {
+        let (digits, unit) = word.split_at(word.find(|c: char| !c.is_ascii_digit()).unwrap_or(word.len()));
+        let unit = if unit.is_empty() { words.get(at + 1)? } else { unit };
+        Some(digits.parse::<f64>().ok()? * seconds_of(unit)?).filter(|&length| length > 0.0)
+    })
+}
+
+/// The seconds that each value looks back over, as in `increase(requests[5m])` and `hits_last_5min`.
+pub fn window(name: &str) -> Option<f64> {
+    length_in(name).filter(|_| mentions(name, &["increase", "last", "rolling", "trailing"]))
+}
+
+/// What the values are to be multiplied by, if their name says that they are in thousands or millions.
+pub fn scale(name: &str) -> f64 {
+    if mentions(name, &["thousands", "000s", "tsd"]) {
+        1e3
+    } else if mentions(name, &["millions", "mio"]) {
+        1e6
+    } else {
+        1.0
+    }
+}
+
+/// Whether a name says that it measures something else than requests, as `cpu_percent` does.
+pub fn is_other_measure(name: &str) -> bool {
+    mentions(name, OTHER_WORDS) && value_rank(name).is_none()
+}
+
+/// Whether a count is of what happened while one request was served, as `db_queries` and `item_count` are.
+pub fn counts_within_request(name: &str) -> bool {
+    #[rustfmt::skip]
+    const PARTS: &[&str] = &[
+        "db", "sql", "query", "cache", "conn", "connection", "keepalive", "item", "attempt", "redirect", "row",
+        "result", "header",
+    ];
+    mentions(name, COUNT_WORDS) && mentions(name, PARTS)
 }
 
 /// The seconds in the unit that a name has, if that is a second or less.

@@ -4,6 +4,7 @@ use super::filter::{Condition, Filter};
 use super::formats::Table;
 use super::head::{Content, Head};
 use super::known::{Elapsed, Known};
+use super::metrics::{counts_requests, is_metric_column};
 use super::names::is_total;
 use super::{ReadOptions, Values, doubt, number};
 use crate::base::error::{Error, Result};
@@ -35,9 +36,8 @@ const PRODUCERS: &[Producer] = &[
     row("Locust", &["Timestamp", "Name", "Requests/s"], locust),
     row("Locust", &["Name", "Request Count", "Requests/s"], locust_totals),
     row("JMeter", &["timeStamp", "elapsed", "label"], jmeter),
-    row("Traefik", &["StartUTC"], |it| traefik(it, "StartUTC")),
-    row("Traefik", &["StartLocal"], |it| traefik(it, "StartLocal")),
-    row("Traefik", &["RequestCount", "DownstreamStatus", "time"], |it| traefik(it, "time")),
+    row("JMeter", &[], jmeter_without_header),
+    row("Traefik", &[], traefik),
     row("nginx", &[], nginx),
     row("InfluxDB", &["_time", "table"], influx),
     row("Azure Functions", &["func", "end_timestamp", "duration"], azure_2021),
@@ -49,9 +49,13 @@ const PRODUCERS: &[Producer] = &[
     row("BurstGPT", &["Timestamp", "Request tokens", "Response tokens"], |it| {
         it.requests_at("Timestamp", Some("s"))
     }),
+    row("Application Insights", &["resultCode", "itemCount"], application_insights),
+    row("a monitor's statistics", &[], statistics),
     row("batched requests", &["timestamp", "requests.length"], batches),
 ];
 
+/// How the message of a transaction controller starts in JMeter.
+const TRANSACTION: &str = "Number of samples in transaction";
 /// Numbers from here up count from 1970. Below, they are at most 16 days of milliseconds.
 const EPOCH_SECONDS: f64 = 1.4e9;
 
@@ -175,7 +179,6 @@ fn locust_totals(_: &mut Recipe) -> Result<bool> {
 
 /// A transaction controller writes a row of its own beside those of its requests.
 fn jmeter(recipe: &mut Recipe) -> Result<bool> {
-    const TRANSACTION: &str = "Number of samples in transaction";
     if let Some(message) = recipe.head.named("responseMessage") {
         // With "generate parent sample" there may be no other rows.
         let has_requests = recipe
@@ -187,14 +190,93 @@ fn jmeter(recipe: &mut Recipe) -> Result<bool> {
             recipe.keep(&format!("responseMessage!~^{TRANSACTION}"))?;
         }
     }
+    // A sample with redirects or embedded resources is followed by its parts, `home-0`, `home-1` and so on. It has the time
+    // of the first, so it counts for that one.
+    let labels = recipe.head.named("label").map_or(Vec::new(), |label| recipe.head.distinct(label));
+    let mut parents = labels.iter().filter_map(|label| label.strip_suffix("-0"));
+    if parents.all(|parent| labels.contains(&parent)) && !recipe.given.per_request {
+        recipe.keep("label!~-0$")?;
+    }
     recipe.known.weight = recipe.head.named("SampleCount");
     recipe.requests_at("timeStamp", None)
 }
 
+/// Before version 3, JMeter wrote no header: `time,elapsed,label,code,message,thread,type,success,…`.
+fn jmeter_without_header(recipe: &mut Recipe) -> Result<bool> {
+    const SUCCESS: usize = 7;
+    let head = recipe.head;
+    let mut switches = head.cells(SUCCESS).peekable();
+    let fits = head.names.is_empty()
+        && switches.peek().is_some()
+        && switches.all(|cell| cell.eq_ignore_ascii_case("true") || cell.eq_ignore_ascii_case("false"))
+        && head.holds_epoch_times(0);
+    if fits && !recipe.given.per_request {
+        recipe.keep(&format!("5!~^{TRANSACTION}"))?;
+    }
+    Ok(fits && recipe.requests_at("1", None)?)
+}
+
 /// `RequestCount` numbers the requests since the start, and `time` is when the line was written.
-fn traefik(recipe: &mut Recipe, time: &str) -> Result<bool> {
-    Ok(["RequestCount", "RequestMethod", "DownstreamStatus"].iter().any(|name| recipe.has(name))
-        && recipe.requests_at(time, None)?)
+fn traefik(recipe: &mut Recipe) -> Result<bool> {
+    let filled = |name: &&str| recipe.head.named(name).map_or(0, |column| recipe.head.cells(column).count());
+    let marks = ["RequestCount", "RequestMethod", "DownstreamStatus", "StartUTC", "StartLocal", "RouterName"];
+    // Either start may be dropped from some lines. Of two that are as full, the last is taken.
+    let start = ["StartLocal", "StartUTC"].into_iter().max_by_key(filled).filter(|name| filled(name) > 0);
+    match start.or(recipe.has("time").then_some("time")) {
+        Some(time)
+            if marks.iter().filter(|name| recipe.has(name)).count() >= 2
+                && (start.is_some() || recipe.has("DownstreamStatus")) =>
+        {
+            recipe.requests_at(time, None)
+        }
+        _ => Ok(false),
+    }
+}
+
+/// Under sampling, a row stands for `itemCount` requests.
+fn application_insights(recipe: &mut Recipe) -> Result<bool> {
+    recipe.known.weight = recipe.head.named("itemCount");
+    recipe.known.flags.per_request = true;
+    Ok(true)
+}
+
+/// The points of CloudWatch or Azure Monitor, taken out of their answer. The requests are the sum, and the count says how
+/// many reports went into it. For a latency it is the other way round.
+fn statistics(recipe: &mut Recipe) -> Result<bool> {
+    let head = recipe.head;
+    let first_of = |names: &[&str]| names.iter().find_map(|name| head.named(name));
+    let (Some(sum), Some(count)) =
+        (first_of(&["Sum", "total", "value.sum"]), first_of(&["SampleCount", "count", "value.count"]))
+    else {
+        return Ok(false);
+    };
+    let given = recipe.given;
+    let is_latency = recipe.holds("Unit", "Seconds") || recipe.holds("Unit", "Milliseconds");
+    if is_latency
+        || given.per_request
+        || given.value_column.is_some()
+        || recipe.known.flags.value_column.is_some()
+    {
+        return Ok(false);
+    }
+    let names_requests =
+        |column: usize| is_metric_column(head.name(column)) && head.cells(column).any(counts_requests);
+    let is_azure = head.names.iter().any(|name| name == "timeStamp" || name == "timeGrain");
+    if recipe.has("SampleCount") || is_azure || (0..head.width()).any(names_requests) {
+        recipe.known.flags.value_column = Some(head.name(sum).into());
+        recipe.known.flags.values = Some(Values::Count);
+        return Ok(true);
+    }
+    if head.distinct(count).len() * 3 <= head.distinct(sum).len() {
+        let message =
+            format!("{} hardly changes, so it may count reports and not requests", head.label(count));
+        return Err(doubt::settled_by(
+            message,
+            "name the column of the load",
+            &["--value-column", head.name(sum)],
+        ));
+    }
+    Ok(false)
 }
 
 /// Users name the keys of a JSON log themselves, mostly after nginx's variables.
@@ -254,7 +336,10 @@ fn huawei(recipe: &mut Recipe) -> Result<bool> {
         Some(column) != day && column != time && (column > time || !head.name(column).is_empty())
     };
     let functions: Vec<usize> = (0..head.names.len()).filter(is_function).collect();
-    let numbered = functions.iter().filter(|&&column| head.name(column).parse::<u32>().is_ok()).count();
+    // The traces of 2025 name a function `number---user---pool`.
+    let is_numbered =
+        |name: &str| name.split("---").next().is_some_and(|number| number.parse::<u32>().is_ok());
+    let numbered = functions.iter().filter(|&&column| is_numbered(head.name(column))).count();
     if numbered * 2 <= functions.len() || functions.iter().any(|&column| is_total(head.name(column))) {
         return Ok(false);
     }

@@ -62,18 +62,25 @@ fn check_running_total(trace: &Trace, source: &Records, notes: &mut Vec<String>)
     let rise = (values[values.len() - 1] - values[0]) / values.len() as f64;
     // One step from a level to a higher one is no running total.
     let rises = values.windows(2).filter(|pair| pair[1] > pair[0]).count();
-    if !values.is_sorted() || rises * 2 < values.len() {
+    let measure = measure.to_lowercase();
+    let is_named = ["_total", "counter", "cum"].iter().any(|part| measure.contains(part));
+    // A counter falls only when it restarts, which is rare and takes it most of the way to 0.
+    let falls: Vec<&[f64]> = values.windows(2).filter(|pair| pair[1] < pair[0]).collect();
+    let are_restarts =
+        is_named && falls.len() * 10 <= values.len() && falls.iter().all(|pair| pair[1] < pair[0] / 2.0);
+    if !(falls.is_empty() || are_restarts) || rises * 2 < values.len() {
         return Ok(());
     }
-    let measure = measure.to_lowercase();
     // A ramp that was made up rises evenly, give or take its rounding.
     let is_ramp = values.windows(2).all(|pair| (pair[1] - pair[0] - (values[1] - values[0])).abs() <= 1.0);
-    if ["_total", "counter", "cum"].iter().any(|part| measure.contains(part))
-        || (values[0] > HIGH_START * rise && !is_ramp)
-    {
+    if is_named || (!is_ramp && (values[0] > HIGH_START * rise || measure.contains("total"))) {
         let advice = "say with --counter that they are, or with --values count that they are not";
         let error = doubt::settled_by(
-            "the values never fall, so they seem to be a running total",
+            if falls.is_empty() {
+                "the values never fall, so they seem to be a running total"
+            } else {
+                "the values fall only to start afresh, so they seem to be a running total"
+            },
             advice,
             &["--counter"],
         );

@@ -17,6 +17,7 @@ struct Seen {
     lines_before: u32,
     /// The earliest and the latest time in it.
     span: Option<(i64, i64)>,
+    records: u64,
 }
 
 pub struct Records<'a> {
@@ -41,7 +42,7 @@ impl<'a> Records<'a> {
         let current = FileRecords::open(part, wanted, notes)?;
         Ok(Self {
             parts,
-            seen: vec![Seen { name: current.name(), lines_before: 0, span: None }],
+            seen: vec![Seen { name: current.name(), lines_before: 0, span: None, records: 0 }],
             last_line: 0,
             has_ended: false,
             given: wanted.options.clone(),
@@ -104,7 +105,7 @@ impl<'a> Records<'a> {
     pub fn guessed_measure(&self) -> Option<String> {
         let head = &self.current.table.head;
         let is_settled = self.counter || self.options().values.is_some() || is_own_header(head);
-        (!is_settled).then(|| self.current.layout.measure(head))
+        (!is_settled).then(|| self.current.layout.measure(&self.current.table))
     }
 
     /// What the input was taken to be.
@@ -118,11 +119,13 @@ impl<'a> Records<'a> {
                 let file = self.seen.last_mut().expect("the first file is opened at the start");
                 let (earliest, latest) = file.span.unwrap_or((record.time, record.time));
                 file.span = Some((earliest.min(record.time), latest.max(record.time)));
+                file.records += 1;
                 record.line = record.line.saturating_add(file.lines_before);
                 self.last_line = self.last_line.max(record.line);
                 return Ok(Some(record));
             }
             self.check_overlap()?;
+            notes.extend(self.copy_note());
             self.open_next(notes)?;
         }
         Ok(None)
@@ -142,9 +145,21 @@ impl<'a> Records<'a> {
             return Err(Error::input(format!("the files do not make one trace: {earlier}, but {later}"))
                 .help("give only files of one kind, or pick them from a folder or an archive with --member TEXT"));
         }
-        self.seen.push(Seen { name: next.name(), lines_before: self.last_line, span: None });
+        self.seen.push(Seen { name: next.name(), lines_before: self.last_line, span: None, records: 0 });
         self.current = next;
         Ok(())
+    }
+
+    /// A log may lie beside its own compressed copy.
+    fn copy_note(&self) -> Option<String> {
+        let (last, earlier) = self.seen.split_last().filter(|_| self.kind.is_none())?;
+        let twin = earlier
+            .iter()
+            .find(|file| file.span == last.span && file.records == last.records && file.records > 0)?;
+        Some(format!(
+            "{} and {} have as many requests over the same time; if one is a copy, they count twice",
+            twin.name, last.name
+        ))
     }
 
     /// Files that each count from their own start may be days in a row as well as hosts side by side.
@@ -176,7 +191,7 @@ fn substance(file: &FileRecords) -> (Option<Values>, bool, bool, String) {
     let measure = match values.len() {
         // An error log beside the access logs names some of their requests once more.
         0 => file.table.format.clone(),
-        1 => file.layout.measure(&file.table.head),
+        1 => file.layout.measure(&file.table),
         _ => String::new(),
     };
     (*kind, options.counter, clock.is_plain(), measure.to_lowercase())

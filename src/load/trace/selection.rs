@@ -8,8 +8,12 @@ use super::head::{Content, Head};
 use super::names::{is_total, mentions, words};
 use crate::base::error::Result;
 
+const METHOD: &str = r"\b(GET|POST|PUT|DELETE|HEAD|PATCH|OPTIONS)\b";
+/// Where fewer lines than one in so many name a method, the log is not one of requests among other lines.
+const MAX_LINES_A_REQUEST: usize = 25;
+
 fn message_column(head: &Head) -> Option<usize> {
-    ["msg", "message", "event"].into_iter().find_map(|name| head.named(name))
+    ["msg", "message", "event", "log", "textPayload"].into_iter().find_map(|name| head.named(name))
 }
 
 /// For a log in which the server also says that it starts, stops or fails.
@@ -21,7 +25,28 @@ pub fn requests_only(head: &Head) -> Option<Filter> {
     };
     let fields: Vec<usize> =
         (0..head.width()).filter(is_field).filter(|&at| head.cells(at).next().is_some()).collect();
-    (!fields.is_empty()).then_some(Filter::Requests { message, fields })
+    if !fields.is_empty() {
+        return Some(Filter::Requests { message, fields });
+    }
+    // Docker and log services wrap each line that a server prints.
+    let names_method = Filter::matching(head, message, METHOD)?;
+    let requests = head.rows.iter().filter(|row| names_method.accepts(row)).count();
+    (requests * MAX_LINES_A_REQUEST >= head.rows.len()).then_some(names_method)
+}
+
+/// For a log with one line when a request comes, and one with the same path and a status when it is answered.
+pub fn answers_only(head: &Head) -> Option<Filter> {
+    let column = |names: &[&str]| (0..head.width()).find(|&column| mentions(head.name(column), names));
+    let path = column(&["path", "url", "uri"])?;
+    let status = column(&["status"])?;
+    let has_status = Filter::matching(head, status, ".")?;
+    let (answers, others): (Vec<_>, Vec<_>) = head.rows.iter().partition(|row| has_status.accepts(row));
+    let answered: HashSet<&String> = answers.iter().filter_map(|row| row.get(path)).collect();
+    let paired =
+        others.iter().filter(|row| row.get(path).is_some_and(|path| answered.contains(path))).count();
+    // A few requests of any log end without an answer. Pairs come about one to one.
+    let is_paired = paired >= 2 && paired * 10 >= answers.len() * 8 && paired * 8 <= answers.len() * 10;
+    is_paired.then_some(has_status)
 }
 
 /// Refuses a log with several lines for each request, such as one when it comes and one when it ends.

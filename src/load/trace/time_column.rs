@@ -2,11 +2,12 @@
 
 use std::borrow::Cow;
 
-use super::ReadOptions;
 use super::date_parts::DateParts;
 use super::head::{Content, Head};
 use super::names::{IDENTITY_WORDS, OTHER_WORDS, mentions, time_rank, value_rank};
+use super::{ReadOptions, number};
 use crate::base::error::{Error, Result};
+use crate::base::units::EPOCH_FROM;
 
 /// Seconds from 1970 to 2001 and to 2033. A column of numbers that all lie between, in any unit, holds times.
 const RECENT: std::ops::Range<f64> = 1e9..2e9;
@@ -61,13 +62,30 @@ impl Head {
             let ranked = fitting.map(|column| (time_rank(self.name(column)).unwrap_or(usize::MAX), column));
             ranked.filter(|(rank, _)| !named || *rank < usize::MAX).min().map(|(_, column)| column)
         };
-        let is_sure =
-            |column: &usize| contents[*column] == Content::Date || time_rank(self.name(*column)) < Some(2);
+        // Beside a date, numbers named `time` that go up and down are how long each request took.
+        let is_duration = |column: usize| {
+            let numbers = self.numbers(column);
+            let rises = numbers.windows(2).filter(|pair| pair[1] >= pair[0]).count();
+            let is_ordered = rises * 10 >= numbers.len() * 8 && numbers.first() < numbers.last();
+            let has_moments = |other: usize| {
+                contents[other] == Content::Date && self.cells(other).any(|cell| cell.contains(':'))
+            };
+            contents[column] == Content::Number
+                && !self.holds_epoch_times(column)
+                && (0..contents.len()).any(has_moments)
+                && (!is_ordered || self.named("startedDateTime").is_some())
+                && numbers.len() > 2
+        };
+        let is_sure = |column: &usize| {
+            contents[*column] == Content::Date
+                || (time_rank(self.name(*column)) < Some(2) && !is_duration(*column))
+        };
         let is_plain_number = |column: &usize| {
             let name = self.name(*column);
             let is_other = [IDENTITY_WORDS, OTHER_WORDS].iter().any(|list| mentions(name, list));
             contents[*column] == Content::Number
                 && value_rank(name).is_none()
+                && !name.ends_with(".length")
                 && (!is_other || self.numbers(*column).is_sorted())
         };
         let is_epoch = |column: &usize| is_plain_number(column) && self.holds_epoch_times(*column);
@@ -145,4 +163,19 @@ impl Head {
                 .help("say which with --per-request, --values count or --values rate")),
         }
     }
+}
+
+/// Refuses epoch times that a spreadsheet has cut down to `1.7411E+12`.
+pub fn check_digits(cells: &[&str]) -> Result<()> {
+    /// Ten digits resolve a second.
+    const TOO_FEW: usize = 8;
+    let is_cut = |cell: &&str| cell.split_once(['E', 'e']).is_some_and(|(digits, _)| digits.len() <= TOO_FEW);
+    let has_repeats =
+        cells.windows(2).any(|pair| pair[0] == pair[1] && number::loosely(pair[0]) >= Some(EPOCH_FROM));
+    if has_repeats && cells.iter().all(is_cut) {
+        return Err(Error::input(format!("times like `{}` have lost their last digits", cells[0])).help(
+            "give the original file, or format the column as a whole number before you save the sheet",
+        ));
+    }
+    Ok(())
 }

@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use super::head::{Content, Head};
 use super::names::{
-    IDENTITY_WORDS, OTHER_WORDS, SERIES_WORDS, is_calendar_part, is_plain_count, is_rate, mentions,
-    value_rank, words,
+    IDENTITY_WORDS, OTHER_WORDS, SERIES_WORDS, VAGUE_RANK, counts_within_request, is_calendar_part, is_end,
+    is_plain_count, is_rate, is_total, mentions, time_rank, value_rank, words,
 };
 use super::time_column::TimeColumn;
 use super::{ReadOptions, doubt};
@@ -23,6 +23,8 @@ pub struct Rhythm {
     pub spacing: Option<f64>,
     /// Most times have a fraction of a second.
     pub is_fine: bool,
+    /// They are dates or count from 1970, so they were recorded and not made up.
+    pub is_dated: bool,
 }
 
 pub fn added_counters() -> Error {
@@ -51,24 +53,81 @@ impl Head {
             return self.given_columns(wanted, &others, notes);
         }
         others.retain(|&column| !is_calendar_part(self.name(column)));
+        let is_second_time = |column: usize| {
+            let name = self.name(column);
+            (time_rank(name).is_some() || is_end(name)) && self.holds_epoch_times(column)
+        };
+        others.retain(|&column| !is_second_time(column));
         if options.values.is_none() && !options.counter {
             let is_log = self.is_request_log(&of_time, &others, rhythm);
-            others.retain(|&column| !self.is_about_one_request(column, is_log, rhythm));
-            if is_log {
-                let Some(&count) = others.iter().find(|&&column| is_plain_count(self.name(column))) else {
-                    return Ok(Vec::new());
-                };
-                if rhythm.is_fine && rhythm.spacing.is_none() {
-                    let message = format!(
-                        "the rows look like single requests, but {} could count them",
-                        self.label(count)
-                    );
-                    let advice = "say which with --per-request or --values count";
-                    return Err(doubt::settled_by(message, advice, &["--per-request"]));
-                }
+            let has_own_labels = self.has_own_labels(&others);
+            others.retain(|&column| !self.is_about_one_request(column, &of_time, is_log, rhythm));
+            // Several hosts or metrics without a column for their names repeat their labels too.
+            let may_be_load = |name: &str| {
+                is_plain_count(name)
+                    || (!rhythm.is_fine
+                        && !has_own_labels
+                        && rhythm.spacing.is_none()
+                        && mentions(name, &["value", "rps", "qps"]))
+            };
+            if is_log && !others.iter().any(|&column| may_be_load(self.name(column))) {
+                return Ok(Vec::new());
+            }
+            if rhythm.spacing.is_none() {
+                self.test_uneven_rows(&of_time, &mut others, is_log, has_own_labels, rhythm)?;
             }
         }
         self.guessed_columns(&others, rhythm.spacing, options)
+    }
+
+    /// Whether most rows have a path, a client or an id of their own. In a table of sums the same ones come again at each
+    /// time, and a bare `id` may number its rows.
+    fn has_own_labels(&self, others: &[usize]) -> bool {
+        let is_own = |&column: &usize| {
+            let name = self.name(column);
+            mentions(name, IDENTITY_WORDS)
+                && !name.eq_ignore_ascii_case("id")
+                && self.distinct(column).len() * 2 > self.rows.len()
+        };
+        self.rows.len() >= FEWEST_SERIALS && others.iter().any(is_own)
+    }
+
+    /// Rows at uneven times may be single requests. Takes out the columns that then count something else, and refuses
+    /// the table if it can be read either way.
+    fn test_uneven_rows(
+        &self,
+        of_time: &[usize],
+        others: &mut Vec<usize>,
+        is_log: bool,
+        has_own_labels: bool,
+        rhythm: Rhythm,
+    ) -> Result<()> {
+        let has_rows = self.rows.len() >= FEWEST_SERIALS;
+        let has_tokens =
+            others.iter().any(|&column| mentions(self.name(column), &["prompt", "token", "tokens"]));
+        let comes_any_time = has_rows && rhythm.is_fine && rhythm.is_dated;
+        let repeats = is_log && self.repeats_labels(of_time, others);
+        if has_own_labels {
+            others.retain(|&column| !counts_within_request(self.name(column)));
+        }
+        let ranked = others.iter().filter_map(|&column| Some((value_rank(self.name(column))?, column)));
+        let Some((rank, column)) =
+            ranked.filter(|&(_, column)| self.content(column) == Content::Number).min()
+        else {
+            return Ok(());
+        };
+        let is_doubtful = if is_plain_count(self.name(column)) {
+            repeats || (is_log && rhythm.is_fine)
+        } else {
+            is_log || has_own_labels || (comes_any_time && (rank >= VAGUE_RANK || has_tokens))
+        };
+        if !is_doubtful {
+            return Ok(());
+        }
+        let message =
+            format!("the rows look like single requests, but {} could hold the load", self.label(column));
+        let advice = "say which with --per-request, --values count or --values rate";
+        Err(doubt::settled_by(message, advice, &["--per-request"]))
     }
 
     /// `A+B` adds columns, `A..B` those from one to the other, and `web*` those whose names start so.
@@ -98,7 +157,19 @@ impl Head {
                     self.content(*column) == Content::Number || self.cells(*column).next().is_none()
                 };
                 let is_named = |column: &usize| self.names.is_empty() || !self.name(*column).is_empty();
-                columns.extend(others.iter().copied().filter(starts_so).filter(is_named).filter(may_count));
+                let mut found: Vec<usize> =
+                    others.iter().copied().filter(starts_so).filter(is_named).filter(may_count).collect();
+                let is_sum = |column: &usize| is_total(self.name(*column));
+                if let Some(&sum) =
+                    found.iter().find(|column| is_sum(column)).filter(|_| !found.iter().all(is_sum))
+                {
+                    notes.push(format!(
+                        "{} is the sum of the others, and is not added to them",
+                        self.label(sum)
+                    ));
+                    found.retain(|column| !is_sum(column));
+                }
+                columns.extend(found);
             } else if let Some((first, last)) = part.split_once("..") {
                 columns.extend(find(first)?..=find(last)?);
             } else {
@@ -153,7 +224,7 @@ impl Head {
     }
 
     /// Whether a column numbers the rows, or is 1 in each row of a log. Neither is a count of an interval.
-    fn is_about_one_request(&self, column: usize, is_log: bool, rhythm: Rhythm) -> bool {
+    fn is_about_one_request(&self, column: usize, of_time: &[usize], is_log: bool, rhythm: Rhythm) -> bool {
         let mut numbers = self.numbers(column);
         if is_log && !numbers.is_empty() && numbers.iter().all(|&number| number == 1.0) {
             return true;
@@ -163,7 +234,10 @@ impl Head {
             return false;
         }
         // A server numbers requests as they come and logs them as they end. A sampled log skips numbers.
-        let only_rises = is_log && numbers.is_sorted_by(|a, b| a < b);
+        let times: BTreeSet<Vec<Option<&String>>> =
+            self.rows.iter().map(|row| of_time.iter().map(|&column| row.get(column)).collect()).collect();
+        let shares_times = times.len() * 3 <= self.rows.len() * 2;
+        let only_rises = (is_log || shares_times) && numbers.is_sorted_by(|a, b| a < b);
         let rising = numbers.windows(2).filter(|pair| pair[1] > pair[0]).count();
         numbers.sort_by(f64::total_cmp);
         let by_one = numbers.windows(2).filter(|pair| pair[1] - pair[0] == 1.0).count();
@@ -182,6 +256,27 @@ impl Head {
         let ranked = others.iter().filter_map(|&column| Some((value_rank(self.name(column))?, column)));
         // A column named as the load stays the load if it is empty or spoilt, so that this is reported.
         let ranked: Vec<_> = ranked.filter(|(rank, column)| *rank == 0 || is_numeric(column)).collect();
+        let is_rival = |rank: usize, column: usize, other: usize| {
+            let name = self.name(other);
+            let is_as_good = match value_rank(name) {
+                Some(other_rank) => other_rank <= rank,
+                None => {
+                    rank >= VAGUE_RANK
+                        && !name.is_empty()
+                        && !mentions(name, IDENTITY_WORDS)
+                        && !mentions(name, OTHER_WORDS)
+                }
+            };
+            other != column && is_as_good && is_numeric(&other) && !self.numbers_the_rows(other)
+        };
+        // A made-up ramp also goes 1, 2, 3, so that gives way only to a column that is as likely.
+        let gives_way = |&(rank, column): &(usize, usize)| {
+            self.numbers_the_rows(column) && others.iter().any(|&other| is_rival(rank, column, other))
+        };
+        if let Some(&(_, serial)) = ranked.iter().find(|candidate| gives_way(candidate)) {
+            let rest: Vec<usize> = others.iter().copied().filter(|&column| column != serial).collect();
+            return self.guessed_columns(&rest, spacing, options);
+        }
         if let Some(best) = ranked.iter().map(|&(rank, _)| rank).min() {
             let best_columns = ranked.iter().filter(|&&(rank, _)| rank == best).map(|&(_, column)| column);
             return self.only(best_columns.collect());
@@ -226,6 +321,13 @@ impl Head {
             .help("say which with --values count, --values rate or --per-request")),
             _ => Ok(Vec::new()),
         }
+    }
+
+    fn numbers_the_rows(&self, column: usize) -> bool {
+        let numbers = self.numbers(column);
+        numbers.len() >= FEWEST_SERIALS
+            && numbers[0] <= 1.0
+            && numbers.windows(2).all(|pair| pair[1] - pair[0] == 1.0)
     }
 
     fn only(&self, candidates: Vec<usize>) -> Result<Vec<usize>> {

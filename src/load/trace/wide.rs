@@ -1,5 +1,8 @@
 //! Tables with a row for each series and a column for each time, as Azure Functions 2019 has them.
 
+use std::collections::HashSet;
+use std::hash::{BuildHasher, RandomState};
+
 use super::formats::{Row, Table};
 use super::head::{Content, Head, content};
 use super::known::Known;
@@ -69,7 +72,7 @@ pub fn add_up(
         .help("correct the header, or remove the column"));
     }
     let (name, moments) = moments(&table.head, times, lines, has_time_unit || options.time_format.is_some())?;
-    let mut metrics = Metrics::choose(&mut table.head, &labels, false)?;
+    let mut metrics = Metrics::choose(&mut table.head, &labels, "")?;
     let is_sum =
         |cells: &[String]| labels.iter().any(|&column| cells.get(column).is_some_and(|cell| is_total(cell)));
     let has_parts = table.head.rows.iter().any(|row| !is_sum(row));
@@ -77,6 +80,8 @@ pub fn add_up(
     let mut sums: Vec<Option<f64>> = vec![None; times.len()];
     let mut first_line = None;
     let mut added = 0;
+    let hasher = RandomState::new();
+    let mut series = HashSet::new();
     while let Some(row) = table.next(lines)? {
         let in_row = |error: Error| error.at(lines.place(&row.line));
         if (has_parts && is_sum(&row.cells)) || !metrics.admits(&row.cells).map_err(in_row)? {
@@ -93,6 +98,15 @@ pub fn add_up(
         }
         first_line.get_or_insert(row.line.number);
         added += 1;
+        series.insert(hasher.hash_one(Vec::from_iter(labels.iter().map(|&column| row.cells.get(column)))));
+    }
+    // Azure's own files repeat a few functions. Files of several days that were joined repeat most.
+    let has_functions = table.head.named("HashFunction").is_some();
+    if has_functions && series.len() as u64 * 3 < added * 2 && options.duplicates.is_none() {
+        let message =
+            format!("{added} rows are of only {} functions, so they may be of several days", series.len());
+        let advice = "give a file for each day, or add up all rows";
+        return Err(doubt::settled_by(message, advice, &["--duplicates", "sum"]));
     }
     notes.extend(
         metrics.note().into_iter().chain(table.filter_note()).map(|note| format!("{}: {note}", lines.name())),

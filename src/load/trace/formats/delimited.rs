@@ -3,6 +3,7 @@
 use super::{Row, Rows, Table, is_comment, next_content};
 use crate::base::error::{Error, Result};
 use crate::load::trace::head::{Content, Head, content};
+use crate::load::trace::known::Known;
 use crate::load::trace::lines::{Line, Lines};
 use crate::load::trace::names::{is_total, time_rank};
 use crate::load::trace::number;
@@ -16,6 +17,8 @@ const MAX_LINES_A_ROW: usize = 100;
 const MAX_BYTES_A_ROW: usize = 1 << 20;
 /// A day of seconds fits.
 const MAX_COLUMNS: usize = 100_000;
+/// `[requests/minute]` fits. Longer cells below a header describe their columns.
+const MAX_UNIT_BYTES: usize = 20;
 
 struct Delimited {
     separator: char,
@@ -69,6 +72,11 @@ pub fn open(
     }
     reader.time_name =
         names.iter().filter(|name| time_rank(name).is_some()).min_by_key(|name| time_rank(name)).cloned();
+    let is_units = |row: &&Row| {
+        row.cells.len() == names.len() && row.cells.iter().all(|cell| cell.len() <= MAX_UNIT_BYTES)
+    };
+    let units = header.and_then(|header| rows[header + 1..data].first()).filter(is_units);
+    let known = Known { units: units.map_or(Vec::new(), |row| row.cells.clone()), ..Known::default() };
     let rows = rows.split_off(data);
     let cells = &rows[0].cells;
     // With spaces for separators, one name stands over both a date and its time of day.
@@ -93,7 +101,7 @@ pub fn open(
         _ => "CSV",
     };
     let head = Head { names, rows: sample, terminated };
-    Ok(Table { separator: Some(separator), ..Table::new(format, head, reader) })
+    Ok(Table { separator: Some(separator), known, ..Table::new(format, head, reader) })
 }
 
 /// Whether the last of these lines is a row of data, and tells enough to go on.

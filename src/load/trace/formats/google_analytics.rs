@@ -14,7 +14,8 @@ pub fn is_export(first: &[Line]) -> bool {
     let comments =
         || first.iter().take(20).filter_map(|line| line.text.trim_matches([' ', '"']).strip_prefix('#'));
     let has_day = |text: &str| text.split(|c: char| !c.is_ascii_digit()).any(|digits| digits.len() == 8);
-    comments().next().is_some_and(|text| text.contains("----")) && comments().any(has_day)
+    comments().next().is_some_and(|text| text.contains("----") || text.contains("Start date:"))
+        && comments().any(has_day)
 }
 
 fn cells(line: &Line) -> impl Iterator<Item = &str> {

@@ -6,7 +6,7 @@ use super::json_line::{self, Scanner};
 use super::{Row, Rows, Table, documents, is_comment, next_content};
 use crate::base::error::{Error, Place, Result};
 use crate::base::input::MAX_FILE_BYTES;
-use crate::load::trace::filter::Condition;
+use crate::load::trace::filter::{Condition, Need};
 use crate::load::trace::head::{Content, Head, content};
 use crate::load::trace::lines::{Line, Lines};
 use crate::load::trace::names::time_rank;
@@ -66,8 +66,12 @@ pub fn open(
         documents::open(&read_documents(lines)?, start, options, conditions, notes)?
     } else {
         let head = head(objects, options, conditions);
-        let rows =
-            JsonLines { scanner: Scanner::new(&head.names, 0..head.names.len()), names: head.names.clone() };
+        let all: Vec<_> = (0..head.names.len()).map(|column| (column, Need::Always)).collect();
+        let rows = JsonLines {
+            scanner: Scanner::new(&head.names, &all),
+            names: head.names.clone(),
+            spare: Vec::new(),
+        };
         Table::new("JSON lines", head, rows)
     };
     Ok(Table { mark: options.decimal_mark.or(table.mark).or(has_bare_points(&table.head)), ..table })
@@ -120,12 +124,12 @@ fn head(objects: Vec<Vec<(String, String)>>, options: &ReadOptions, conditions: 
         let mut cells = vec![String::new(); names.len()];
         for (key, cell) in fields {
             match names.iter().position(|name| name.eq_ignore_ascii_case(&key)) {
-                Some(column) => cells[column] = cell,
+                Some(column) if cells[column].is_empty() => cells[column] = cell,
                 None if names.len() < MAX_KEYS || is_asked_for(&key, options, conditions) => {
                     names.push(key);
                     cells.push(cell);
                 }
-                None => {}
+                _ => {}
             }
         }
         rows.push(cells);
@@ -143,15 +147,22 @@ fn is_asked_for(key: &str, options: &ReadOptions, conditions: &[Condition]) -> b
 struct JsonLines {
     names: Vec<String>,
     scanner: Scanner,
+    spare: Vec<String>,
 }
 
 impl Rows for JsonLines {
     fn next(&mut self, lines: &mut Lines) -> Result<Option<Row>> {
-        Ok(next_content(lines)?
-            .map(|line| Row { cells: self.scanner.cells(&line.text).unwrap_or_default(), line }))
+        let Some(line) = next_content(lines)? else { return Ok(None) };
+        let mut cells = std::mem::take(&mut self.spare);
+        self.scanner.fill(&line.text, &mut cells);
+        Ok(Some(Row { line, cells }))
     }
 
-    fn keep_columns(&mut self, columns: &[usize]) {
-        self.scanner = Scanner::new(&self.names, columns.iter().copied());
+    fn keep_columns(&mut self, columns: &[(usize, Need)]) {
+        self.scanner = Scanner::new(&self.names, columns);
+    }
+
+    fn recycle(&mut self, cells: Vec<String>) {
+        self.spare = cells;
     }
 }

@@ -5,6 +5,7 @@ mod delimited;
 mod documents;
 mod gatling;
 mod google_analytics;
+mod graphite_raw;
 mod influx_lines;
 mod json;
 mod json_line;
@@ -15,7 +16,7 @@ use std::collections::VecDeque;
 
 use super::DecimalMark;
 use super::ReadOptions;
-use super::filter::{Condition, Filter};
+use super::filter::{Condition, Filter, Need};
 use super::head::Head;
 use super::known::Known;
 use super::lines::{Line, Lines};
@@ -38,7 +39,10 @@ pub trait Rows {
     fn next(&mut self, lines: &mut Lines) -> Result<Option<Row>>;
 
     /// Says that only these columns are read from now on. The others may be left empty, or left off at the end.
-    fn keep_columns(&mut self, _columns: &[usize]) {}
+    fn keep_columns(&mut self, _columns: &[(usize, Need)]) {}
+
+    /// Hands back the cells of a row that is done with, so that the next one needs no new memory.
+    fn recycle(&mut self, _cells: Vec<String>) {}
 }
 
 pub struct Table {
@@ -87,6 +91,7 @@ impl Table {
                 return Ok(Some(row));
             }
             self.left_out += 1;
+            self.recycle(row, lines);
         }
         Ok(None)
     }
@@ -163,11 +168,25 @@ impl Table {
     }
 
     /// Says which columns are read, beside those of the filters.
-    pub fn keep_columns(&mut self, mut columns: Vec<usize>) {
-        columns.extend(self.filtered_columns());
-        columns.sort_unstable();
-        columns.dedup();
-        self.rows.keep_columns(&columns);
+    pub fn keep_columns(&mut self, columns: Vec<usize>) {
+        let mut needs: Vec<(usize, Need)> =
+            columns.into_iter().map(|column| (column, Need::Always)).collect();
+        needs.extend(self.filters.iter().flat_map(Filter::needs));
+        needs.sort_unstable();
+        // A sign that is read anyway could no longer end the search for the others, so then all are read.
+        if needs.windows(2).any(|pair| pair[0].0 == pair[1].0 && pair[0].1 != pair[1].1) {
+            for (_, need) in &mut needs {
+                *need = Need::Always;
+            }
+        }
+        needs.dedup();
+        self.rows.keep_columns(&needs);
+    }
+
+    /// Takes back a row that is done with, for its memory.
+    pub fn recycle(&mut self, row: Row, lines: &mut Lines) {
+        self.rows.recycle(row.cells);
+        lines.recycle(row.line);
     }
 
     /// Finds the format. A `live` input is read no further than its first row of data.
@@ -206,12 +225,15 @@ impl Table {
         let mostly = |test: &dyn Fn(&Line) -> bool| {
             content.iter().filter(|line| test(line)).count() * 2 >= content.len()
         };
-        if let Some(format) = lines.made_from {
+        let is_gatling = mostly(&|line| gatling::is_record(&line.text));
+        // A sheet may hold a text that has a form of its own.
+        if let Some(format) = lines.made_from.filter(|_| !is_gatling && !google_analytics::is_export(&first))
+        {
             let table = delimited::open(first, Some(','), lines, notes)?;
             Ok(Self { format: format.into(), ..table })
         } else if content.iter().take(3).any(|line| json::starts(line)) || json::has_prefixed_rows(&content) {
             json::open(first, lines, options, conditions, notes)
-        } else if mostly(&|line| gatling::is_record(&line.text)) {
+        } else if is_gatling {
             Ok(gatling::open(first, lines))
         } else if mostly(&|line| influx_lines::is_point(&line.text)) {
             Ok(influx_lines::open(first, lines))
@@ -219,6 +241,8 @@ impl Table {
             let section = google_analytics::section(first, lines, options, notes)?;
             let table = delimited::open(section, None, lines, notes)?;
             Ok(Self { format: "CSV of Google Analytics".into(), ..table })
+        } else if mostly(&|line| graphite_raw::is_series(&line.text)) {
+            graphite_raw::open(first, lines)
         } else if mostly(&|line| access_log::stamp(&line.text).is_some()) {
             Ok(text_log::open_access_log(first, lines))
         } else if content.iter().filter(|line| is_patterned(line)).count() * 2 > content.len() {
@@ -238,15 +262,15 @@ impl Table {
 fn is_comment(text: &str) -> bool {
     let text = text.trim_start();
     // A row may start with a spreadsheet's error value.
-    let is_error = SPREADSHEET_ERRORS.iter().any(|error| text.starts_with(error));
-    (text.starts_with('#') && !is_error) || text.starts_with("```") || text.starts_with("//")
+    let is_error = || SPREADSHEET_ERRORS.iter().any(|error| text.starts_with(error));
+    (text.starts_with('#') && !is_error()) || text.starts_with("```") || text.starts_with("//")
 }
 
 /// The next line that is no comment.
 fn next_content(lines: &mut Lines) -> Result<Option<Line>> {
     loop {
         match lines.next()? {
-            Some(line) if is_comment(&line.text) => {}
+            Some(line) if !line.text.starts_with('{') && is_comment(&line.text) => {}
             other => return Ok(other),
         }
     }

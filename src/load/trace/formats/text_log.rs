@@ -2,7 +2,7 @@
 
 use super::{Row, Rows, Table, access_log, delimited, is_comment, next_content};
 use crate::base::error::Result;
-use crate::load::trace::filter::Filter;
+use crate::load::trace::filter::{Filter, Need};
 use crate::load::trace::head::Head;
 use crate::load::trace::known::Known;
 use crate::load::trace::lines::{Line, Lines};
@@ -78,13 +78,17 @@ impl Rows for TextLog {
         Ok(next_content(lines)?.map(|line| Row { cells: self.cells(&line.text), line }))
     }
 
-    fn keep_columns(&mut self, columns: &[usize]) {
-        self.needs_request = columns.iter().any(|&column| column > 0);
+    fn keep_columns(&mut self, columns: &[(usize, Need)]) {
+        self.needs_request = columns.iter().any(|&(column, _)| column > 0);
     }
 }
 
 /// The method, the path and the status, as in `"GET /a HTTP/1.1" 200` or `method=GET path=/a status=200`.
 fn request(line: &str) -> Option<[&str; 3]> {
+    // nginx's error log quotes requests that its access log has too.
+    if line.contains(", request: \"") {
+        return None;
+    }
     let words: Vec<&str> = line
         .split([' ', '\u{a0}', '\t', '"', '|', '(', ')', '[', ']'])
         .filter(|word| !word.is_empty())

@@ -27,6 +27,8 @@ const PEEK_BYTES: usize = 512;
 const MAX_LAYERS: usize = 6;
 /// What lies beside the data in folders and archives.
 const OTHER_EXTENSIONS: &[&str] = &["md", "pdf", "png", "jpg", "svg", "html", "ipynb", "py", "sh", "sha256"];
+/// What macOS and Windows put into folders and hide.
+const SYSTEM_FILES: &[&str] = &["__MACOSX", "desktop.ini", "Thumbs.db"];
 const OTHER_STEMS: &[&str] = &["readme", "license", "licence", "notice", "changelog"];
 
 /// One text to be read.
@@ -213,7 +215,8 @@ impl<'a> Parts<'a> {
 
 /// Whether a file of a folder or an archive is worth reading. Hidden ones are passed over without a word.
 fn holds_data(within: &Path, shown: &Path, notes: &mut Vec<String>) -> bool {
-    let is_hidden = |name: &str| name == "__MACOSX" || (name.starts_with('.') && !matches!(name, "." | ".."));
+    let is_hidden =
+        |name: &str| SYSTEM_FILES.contains(&name) || (name.starts_with('.') && !matches!(name, "." | ".."));
     if within.iter().any(|name| is_hidden(&name.to_string_lossy())) {
         return false;
     }

@@ -8,15 +8,28 @@ use super::{Gathered, items, label, text};
 use crate::base::error::Result;
 
 pub fn is_answer(document: &Value) -> bool {
-    document["value"][0]["timeseries"].is_array()
+    metrics(document).first().is_some_and(|(_, metric)| metric["timeseries"].is_array())
+}
+
+/// Each with its resource, which only the answer to a batch names apart. `--query value` leaves the bare list.
+fn metrics(document: &Value) -> Vec<(String, &Value)> {
+    let answers = document["values"].as_array().map_or(std::slice::from_ref(document), Vec::as_slice);
+    let mut found = Vec::new();
+    for answer in answers {
+        for metric in items(answer.get("value").unwrap_or(answer)) {
+            found.push((text(&answer["resourceid"]), metric));
+        }
+    }
+    found
 }
 
 pub fn read(answer: &Value, table: &mut Gathered) -> Result<()> {
     let mut has_value = false;
-    for metric in items(&answer["value"]) {
+    for (resource, metric) in metrics(answer) {
         let unit = text(&metric["unit"]);
         for series in items(&metric["timeseries"]) {
             let mut labels = vec![label("metric", text(&metric["name"]["value"])), label("unit", &unit)];
+            labels.extend((!resource.is_empty()).then(|| label("resource", &resource)));
             for dimension in items(&series["metadatavalues"]) {
                 labels.push((text(&dimension["name"]["value"]), text(&dimension["value"])));
             }

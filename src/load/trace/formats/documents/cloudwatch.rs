@@ -8,6 +8,7 @@ use serde_json::Value;
 use super::{Gathered, check_lengths, flatten, items, label, text};
 use crate::base::error::Result;
 use crate::load::trace::Gaps;
+use crate::load::trace::names::mentions;
 
 pub fn is_statistics(document: &Value) -> bool {
     document["Datapoints"].is_array()
@@ -18,7 +19,9 @@ pub fn statistics(answer: &Value, table: &mut Gathered) -> Result<()> {
         let number = |key: &str| text(&point[key]).parse::<f64>().ok();
         let is_rate = text(&point["Unit"]).ends_with("/Second");
         let product = || Some((number("Average")? * number("SampleCount")?).round());
-        let value = if is_rate { number("Average") } else { number("Sum").or_else(product) };
+        // API Gateway reports each request by itself, under the name `Count`.
+        let samples = || number("SampleCount").filter(|_| answer["Label"] == "Count");
+        let value = if is_rate { number("Average") } else { number("Sum").or_else(product).or_else(samples) };
         let mut labels = vec![label("metric", text(&answer["Label"]))];
         flatten(point, "", &mut labels);
         labels.retain(|(name, _)| name != "Timestamp");
@@ -55,7 +58,9 @@ pub fn metric_data(answer: &Value, table: &mut Gathered) -> Result<()> {
         let name = text(&result["Label"]);
         let metric =
             if is_shared || name.is_empty() { format!("{name} {id}").trim().to_owned() } else { name };
-        let labels = [label("metric", metric), label("id", id)];
+        // `RequestCountPerTarget` has fractions, and still counts a whole period.
+        let unit = if mentions(&metric, &["count"]) { "count" } else { "" };
+        let labels = [label("metric", metric), label("id", id), label("unit", unit)];
         for (time, value) in times.iter().zip(values) {
             table.push_point(text(time), "value", text(value), &labels);
         }

@@ -6,7 +6,10 @@ use super::{Gathered, Labels, flatten, items, label, text};
 use crate::base::error::{Error, Result};
 use crate::load::trace::Gaps;
 use crate::load::trace::head::{Content, content};
-use crate::load::trace::names::value_rank;
+use crate::load::trace::names::{is_other_measure, value_rank};
+
+/// Its place in a row of a histogram.
+const DOC_COUNT: usize = 1;
 
 pub fn is_answer(document: &Value) -> bool {
     document["aggregations"].is_object()
@@ -48,6 +51,9 @@ pub fn read(answer: &Value, table: &mut Gathered) -> Result<()> {
                 label("time", time_of(bucket).unwrap_or_default()),
                 label("doc_count", text(&bucket["doc_count"])),
             ];
+            for (name, key) in bucket["key"].as_object().into_iter().flatten() {
+                cells.extend(key.is_string().then(|| label(name, text(key))));
+            }
             // A document may itself count requests, which a sum below the bucket then adds up.
             for (name, inner) in
                 bucket.as_object().into_iter().flatten().filter(|(_, inner)| inner.get("value").is_some())
@@ -61,6 +67,17 @@ pub fn read(answer: &Value, table: &mut Gathered) -> Result<()> {
         .names
         .iter()
         .any(|name| name.ends_with(".value") && value_rank(name).is_some_and(|rank| rank < 2));
+    // A metric that is stored once a scrape has as many documents in each bucket.
+    let varies = |column: usize| table.rows.iter().any(|row| row.get(column) != table.rows[0].get(column));
+    let sum = (0..table.names.len()).find(|&column| {
+        table.names[column].ends_with(".value") && !is_other_measure(&table.names[column]) && varies(column)
+    });
+    if let Some(sum) = sum.filter(|_| !varies(DOC_COUNT) && !has_other_count) {
+        let name = &table.names[sum];
+        table
+            .warnings
+            .push(format!("doc_count never changes; if `{name}` is the load, give --value-column {name}"));
+    }
     table.known.flags.value_column = (!has_other_count).then(|| "doc_count".into());
     table.known.flags.time_column = Some("time".into());
     // With `min_doc_count`, empty buckets are left out.
@@ -71,7 +88,10 @@ pub fn read(answer: &Value, table: &mut Gathered) -> Result<()> {
 /// `key_as_string` may be in any format that the search asked for, and `key` is always in milliseconds.
 fn time_of(bucket: &Value) -> Option<String> {
     const YEAR_1990_MS: f64 = 6.3e11;
-    let millis = bucket["key"].as_f64().filter(|&key| key > YEAR_1990_MS).map(|_| text(&bucket["key"]));
+    let is_time = |key: &&Value| key.as_f64().is_some_and(|key| key > YEAR_1990_MS);
+    // The key of a composite aggregation has a member for each source.
+    let sources = bucket["key"].as_object().into_iter().flat_map(|sources| sources.values());
+    let millis = sources.chain([&bucket["key"]]).find(is_time).map(text);
     let written = text(&bucket["key_as_string"]);
     let is_whole =
         content(&written) == Content::Date && written.contains(':') && written.find('-') == Some(4);

@@ -81,6 +81,8 @@ fn find(value: &Value, path: &str, labels: &[(String, String)], found: &mut Vec<
         _ => return,
     };
     let shaped = with_named_columns(value)
+        .or_else(|| under_common_times(object))
+        .or_else(|| from_start(object))
         .or_else(|| by_column(object))
         .or_else(|| by_time(object))
         .or_else(|| side_by_side(object));
@@ -110,6 +112,9 @@ fn find_in_array(items: &[Value], path: &str, labels: &[(String, String)], found
     if inner.iter().any(is_series) {
         return found.extend(inner);
     }
+    if let Some(rows) = under_header(items) {
+        return found.push(Found { path: path.into(), labels: labels.into(), rows });
+    }
     let row = |item: &Value| {
         let mut cells = Vec::new();
         flatten(item, "", &mut cells);
@@ -136,6 +141,59 @@ fn with_named_columns(value: &Value) -> Option<Vec<Labels>> {
         Some(time.into_iter().chain(names.iter().cloned().zip(row.as_array()?.iter().map(text))).collect())
     };
     rows.iter().enumerate().map(row).collect()
+}
+
+/// `[["time", "requests"], [0, 5], …]`, as a spreadsheet's API writes it.
+fn under_header(rows: &[Value]) -> Option<Vec<Labels>> {
+    let names = rows.first()?.as_array()?.iter().map(|name| name.as_str().map(String::from));
+    let names: Vec<String> = names.collect::<Option<_>>()?;
+    if names.is_empty() || names.iter().any(|name| content(name) != Content::Text) {
+        return None;
+    }
+    Some(
+        rows[1..]
+            .iter()
+            .map(|row| names.iter().cloned().zip(items(row).iter().map(text)).collect())
+            .collect(),
+    )
+}
+
+/// `{"labels": [times], "datasets": [{"label": …, "data": […]}]}`, as charts are given their series.
+fn under_common_times(object: &Object) -> Option<Vec<Labels>> {
+    let mut arrays = object.values().filter_map(Value::as_array);
+    let times = arrays.clone().find(|times| {
+        times.len() > 1
+            && times.iter().all(|time| !time.is_object() && !time.is_array() && is_time_key(&text(time)))
+    })?;
+    let values = |series: &Value| {
+        ["data", "values"]
+            .iter()
+            .find_map(|key| series[key].as_array().filter(|values| values.len() == times.len()).cloned())
+    };
+    let all = arrays.find(|all| !all.is_empty() && all.iter().all(|series| values(series).is_some()))?;
+    let mut rows = Vec::new();
+    for series in all {
+        let name = text(series.get("label").unwrap_or(&series["name"]));
+        for (time, value) in times.iter().zip(values(series)?) {
+            rows.push(vec![label("time", text(time)), label("value", text(&value)), label("series", &name)]);
+        }
+    }
+    Some(rows)
+}
+
+/// `{"start": 1700000000, "step": 60, "values": […]}`, with both in one unit.
+fn from_start(object: &Object) -> Option<Vec<Labels>> {
+    let start = object.get("start")?.as_f64()?;
+    let step = object.get("step")?.as_f64()?;
+    let mut arrays = object.iter().filter_map(|(name, value)| Some((name, value.as_array()?)));
+    let (name, values) = arrays.next()?;
+    if arrays.next().is_some() || !values.iter().all(|value| value.is_number() || value.is_null()) {
+        return None;
+    }
+    let row = |(index, value): (usize, &Value)| {
+        vec![label("time", (start + index as f64 * step).to_string()), label(name, text(value))]
+    };
+    Some(values.iter().enumerate().map(row).collect())
 }
 
 fn is_time_key(key: &str) -> bool {
