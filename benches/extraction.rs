@@ -8,7 +8,7 @@ use std::time::Instant;
 use loadtide::internals::base::units::DAY;
 use loadtide::internals::load::extract::{Method, Options, extract};
 use loadtide::internals::load::model::TrendShape;
-use loadtide::internals::load::synth::{Base, Between, Burstiness, Recipe, Scatter, Spikes};
+use loadtide::internals::load::synth::{Base, Between, Burstiness, Outline, Recipe, Scatter, Spikes};
 use loadtide::internals::load::trace::{ReadOptions, Trace, read_shaped};
 
 /// Ten times the rows may take this many times as long. Quadratic growth would take 100.
@@ -17,7 +17,8 @@ const LIMIT: f64 = 20.0;
 fn trace(days: f64) -> Trace {
     let (count, height) = (Between::new(days / 2.0, days / 2.0), Between::new(2.0, 6.0));
     let recipe = Recipe {
-        base: Base::Daily { mean: 100.0, amplitude: 0.5 },
+        base: Base::Daily { mean: 100.0, amplitude: 0.5, peak_s: 43_200.0 },
+        weekend: None,
         duration: days * DAY,
         step: 900.0,
         spikes: Spikes {
@@ -27,7 +28,7 @@ fn trace(days: f64) -> Trace {
             rise: None,
             plateau: None,
             decay: None,
-            shape: TrendShape::Linear,
+            shape: Outline::Flanks(TrendShape::Linear),
         },
         scatter: Scatter::Poisson,
         burstiness: Some(Burstiness { hurst: 0.8, strength: 0.1 }),

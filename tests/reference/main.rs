@@ -11,7 +11,10 @@ mod elasticity;
 mod extraction;
 mod filters;
 mod forecasters;
+mod likeness;
 mod signal_cases;
+#[path = "../support/mod.rs"]
+mod support;
 mod traces;
 
 use std::path::{Path, PathBuf};

@@ -7,6 +7,7 @@ mod evidence;
 mod fit;
 mod formats;
 mod guesses;
+mod likeness;
 mod paper;
 mod producers;
 mod refusals;

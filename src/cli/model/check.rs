@@ -9,8 +9,9 @@ use crate::base::input::is_standard_input;
 use crate::base::units::{DAY, Seconds, grouped, readable, readable_duration};
 use crate::cli::output;
 use crate::cli::trace_args::TraceArgs;
-use crate::load::accuracy::{Comparison, Drift, Errors, Stretch};
-use crate::load::extract::find_period;
+use crate::load::accuracy::{Bursts, Comparison, Drift, Errors, Stretch};
+use crate::load::extract::{at_telling_step, find_period};
+use crate::load::model::Noise;
 use crate::load::profile::{Profile, ProfileOptions};
 use crate::load::trace::Trace;
 use crate::report::table;
@@ -18,12 +19,14 @@ use crate::report::table;
 const STRETCHES_SHOWN: usize = 12;
 
 #[derive(clap::Args)]
-#[command(after_help = "The model's noise is off. The options under Trace apply to the trace alone.
+#[command(
+    after_help = "The model's noise is off, except for the burstiness and the highest row with noise. The options under Trace apply to the trace alone.
 
 Examples:
   loadtide model check site.dlim access.log.gz --step 5m
   loadtide model check first-week.dlim month.csv --repeat
-  loadtide model check limbo.dlim hours.csv --model-time-unit 1h")]
+  loadtide model check limbo.dlim hours.csv --model-time-unit 1h"
+)]
 pub struct Args {
     /// A .dlim model, an hl-DLIM .toml file or a trace
     #[arg(value_name = "PROFILE")]
@@ -75,8 +78,8 @@ impl Args {
             notes.push(profile.time_unit_note().replace("(time-unit)", "(--model-time-unit)"));
             Ok(profile)
         })?;
-        let trace = self.trace.open()?;
-        let comparison = self.compare(&profile, &trace)?;
+        let trace = open_trace(&self.trace)?;
+        let (comparison, bursts) = self.compare(&profile, &trace)?;
         let period = find_period(&trace);
         let errors = comparison.errors(period);
         let length = errors.rows as f64 * trace.step;
@@ -84,16 +87,16 @@ impl Args {
             self.window.map(|window| window.0).or(period).unwrap_or((length / 20.0).max(5.0 * trace.step));
         let drift = comparison.drift(window, self.tolerance);
         if self.json {
-            let mut all = with_errors(json!({"drifted": drift.drifted_windows > 0}), &errors);
+            let mut all = with_errors(json!({"drifted": drift.drifted_windows > 0}), &errors, &bursts);
             all["drift"] = json!(drift);
             return output::json(&all);
         }
-        let mut fields = error_fields(&errors);
+        let mut fields = error_fields(&errors, &bursts);
         fields.push(("drift", drift_summary(&drift)));
         output::text(&(table::fields(&fields) + &stretches(&drift, &trace)))
     }
 
-    fn compare(&self, profile: &Profile, trace: &Trace) -> Result<Comparison> {
+    fn compare(&self, profile: &Profile, trace: &Trace) -> Result<(Comparison, Bursts)> {
         let offset = self.offset.unwrap_or_default().0;
         let length = profile.duration();
         if self.trace.from.is_some() && self.offset.is_none() {
@@ -122,19 +125,29 @@ impl Args {
         for row in 0..rows {
             profile.finite_rate(place(trace.model_time(row).min(end * (1.0 - 1e-12))))?;
         }
-        Ok(Comparison::new(trace, rows, end, |time| profile.rate(place(time))))
+        let comparison = Comparison::new(trace, rows, end, |time| profile.rate(place(time)));
+        let played = |time: f64, noise: Noise| profile.rate_with(place(time), noise);
+        let bursts = comparison.bursts(trace, profile.model(), end, played);
+        Ok((comparison, bursts))
     }
+}
+
+/// A sparse log gets a longer step, unless one is given.
+pub fn open_trace(args: &TraceArgs) -> Result<Trace> {
+    let trace = args.open()?;
+    if args.step.is_some() { Ok(trace) } else { output::noting(|notes| at_telling_step(trace, notes)) }
 }
 
 /// A JSON object with the error figures after its own keys.
-pub fn with_errors(mut object: Value, errors: &Errors) -> Value {
+pub fn with_errors(mut object: Value, errors: &Errors, bursts: &Bursts) -> Value {
     if let (Value::Object(own), Value::Object(figures)) = (&mut object, json!(errors)) {
         own.extend(figures);
     }
+    object["with_noise"] = json!(bursts);
     object
 }
 
-pub fn error_fields(errors: &Errors) -> Vec<(&'static str, String)> {
+pub fn error_fields(errors: &Errors, bursts: &Bursts) -> Vec<(&'static str, String)> {
     let percent = |figure: Option<f64>| figure.map_or("undefined".into(), |figure| format!("{figure:.2} %"));
     let zeros = match errors.zero_rows {
         0 => String::new(),
@@ -143,6 +156,22 @@ pub fn error_fields(errors: &Errors) -> Vec<(&'static str, String)> {
     let each =
         if errors.peak_window_s == DAY { "day".into() } else { readable_duration(errors.peak_window_s) };
     let total = errors.total_error.map(|error| format!(" ({error:+.2} %)")).unwrap_or_default();
+    let of_peak = |rate: f64| match errors.trace_peak_rate {
+        0.0 => format!("{}/s", readable(rate)),
+        peak => format!("{}/s ({:+.0} %)", readable(rate), 100.0 * (rate / peak - 1.0)),
+    };
+    let mut highest = of_peak(errors.model_peak_rate);
+    if bursts.model_peak_rate != errors.model_peak_rate {
+        highest += &format!(", or {} with noise,", of_peak(bursts.model_peak_rate));
+    }
+    let mut changes = Vec::new();
+    for change in &bursts.burstiness {
+        let interval = readable_duration(change.interval_s);
+        changes
+            .push(format!("{:.1} % against the trace's {:.1} % each {interval}", change.model, change.trace));
+    }
+    let burstiness =
+        if changes.is_empty() { "undefined".into() } else { format!("changes by {}", changes.join(", ")) };
     vec![
         ("MdAPE", format!("{} over {} rows{zeros}", percent(errors.mdape), grouped(errors.rows as u64))),
         ("MAPE", percent(errors.mape)),
@@ -157,21 +186,15 @@ pub fn error_fields(errors: &Errors) -> Vec<(&'static str, String)> {
         ),
         ("DTW", errors.dtw.map_or("undefined".into(), |dtw| format!("{} of the peak", readable(dtw)))),
         (
-            "peaks",
+            "usual peak",
             format!(
                 "{} in height, {} at the trace's peak (median, one each {each})",
                 percent(errors.peak_mdape),
                 percent(errors.at_peak_mdape)
             ),
         ),
-        (
-            "highest",
-            format!(
-                "{}/s against the trace's {}/s",
-                readable(errors.model_peak_rate),
-                readable(errors.trace_peak_rate)
-            ),
-        ),
+        ("highest", format!("{highest} against the trace's {}/s", readable(errors.trace_peak_rate))),
+        ("burstiness", burstiness),
         (
             "requests",
             format!(

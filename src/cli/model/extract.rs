@@ -5,15 +5,16 @@ use std::path::{Path, PathBuf};
 use clap::ValueEnum;
 use serde_json::json;
 
-use super::check::{error_fields, with_errors};
+use super::check::{error_fields, open_trace, with_errors};
 use crate::base::error::{Error, Place, Result};
 use crate::base::input::{is_same_file, is_standard_input};
 use crate::base::units::{Seconds, readable, readable_duration};
+use crate::cli::display::Display;
 use crate::cli::output;
 use crate::cli::plot::PlotArgs;
 use crate::cli::shape::Shape;
 use crate::cli::trace_args::TraceArgs;
-use crate::load::accuracy::{Comparison, Errors};
+use crate::load::accuracy::{Bursts, Comparison, Errors};
 use crate::load::extract::{self, Extracted, Method, NoiseMode, Options, PaperOptions};
 use crate::load::model::{BurstShape, Kind, Model, Noise, Operator};
 use crate::report::html::plots;
@@ -23,6 +24,8 @@ const PAPER: &str = "The paper's methods";
 /// Past these figures, in percent, the user is told that the model misses peaks or requests.
 const PEAK_ERROR: f64 = 15.0;
 const TOTAL_ERROR: f64 = 5.0;
+/// The same if it keeps less than this share of the trace's burstiness or highest row.
+const KEPT_SHARE: f64 = 2.0 / 3.0;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -142,15 +145,21 @@ fn parse_list(text: &str) -> Result<List, String> {
 impl Args {
     pub fn run(self) -> Result<()> {
         self.check()?;
-        let trace = self.trace.open()?;
+        let trace = open_trace(&self.trace)?;
         let source = self.trace.name();
         let options = self.options();
         let found = output::noting(|notes| {
-            extract::extract(&trace, &options, notes).map_err(|error| error.at(Place::file(&source)))
+            Display::counting("fitting", |progress| {
+                extract::extract_reporting(&trace, &options, notes, progress)
+            })
+            .map_err(|error| error.at(Place::file(&source)))
         })?;
         let model = &found.model;
         let rate = |time| model.rate(time, Noise::Off);
-        let errors = Comparison::new(&trace, trace.values.len(), model.duration(), rate).errors(found.period);
+        let comparison = Comparison::new(&trace, trace.values.len(), model.duration(), rate);
+        let errors = comparison.errors(found.period);
+        let bursts =
+            comparison.bursts(&trace, Some(model), model.duration(), |time, noise| model.rate(time, noise));
         let from =
             trace.date.as_ref().map(|date| date.strftime(" Time 0 is %A %Y-%m-%d %H:%M:%S %:z.").to_string());
         let description = format!(
@@ -161,8 +170,8 @@ impl Args {
         );
         self.write(&found, &description)?;
         self.plot.save(&self.trace.path, |name| plots::of_extraction(name, &trace, model))?;
-        warn_of(&errors);
-        self.report(&found, &errors)
+        warn_of(&errors, &bursts);
+        self.report(&found, &errors, &bursts)
     }
 
     fn method_name(&self) -> String {
@@ -259,7 +268,7 @@ impl Args {
         }
     }
 
-    fn report(&self, found: &Extracted, errors: &Errors) -> Result<()> {
+    fn report(&self, found: &Extracted, errors: &Errors, bursts: &Bursts) -> Result<()> {
         let model = &found.model;
         let parts = parts(&found.model);
         if self.json {
@@ -273,7 +282,7 @@ impl Args {
                 "parts": parts,
                 "noise": model.has_noise(),
             });
-            return output::json(&with_errors(about, errors));
+            return output::json(&with_errors(about, errors, bursts));
         }
         let parts: Vec<String> = parts.iter().map(|(name, count)| format!("{name} {count}")).collect();
         let mut fields = vec![
@@ -282,7 +291,7 @@ impl Args {
             ("duration", readable_duration(model.duration())),
             ("containers", format!("{} ({})", model.container_count(), parts.join(", "))),
         ];
-        fields.extend(error_fields(errors));
+        fields.extend(error_fields(errors, bursts));
         if is_standard_input(&self.out) {
             output::status(table::fields(&fields).trim_end());
             return Ok(());
@@ -307,7 +316,13 @@ fn parts(model: &Model) -> Vec<(String, usize)> {
     parts
 }
 
-fn warn_of(errors: &Errors) {
+fn warn_of(errors: &Errors, bursts: &Bursts) {
+    let is_calmer = bursts.burstiness.iter().any(|change| change.model < KEPT_SHARE * change.trace);
+    if is_calmer || bursts.model_peak_rate < KEPT_SHARE * errors.trace_peak_rate {
+        output::note(
+            "the model is calmer than the trace, so an autoscaler will do better on it than on the real load",
+        );
+    }
     if let Some(error) = errors.peak_mdape.filter(|&error| error > PEAK_ERROR) {
         output::note(&format!(
             "the model misses the trace's peaks by {} %; if they are more than the noise of a short step, try \

@@ -7,18 +7,22 @@ use std::path::{Path, PathBuf};
 use serde_json::json;
 
 use crate::base::error::{Error, Result};
-use crate::base::input::{is_standard_input, named_twice};
+use crate::base::input::{self, is_standard_input, named_twice};
 use crate::base::units::{DAY, Rate, Seconds, grouped, readable, readable_duration};
 use crate::cli::bounds::within;
 use crate::cli::output;
-use crate::cli::shape::Shape;
-use crate::load::model::Noise;
+use crate::load::extract::at_telling_step;
+use crate::load::model::{Noise, TrendShape};
 use crate::load::profile::{Profile, ProfileOptions};
-use crate::load::synth::{Base, Between, Burstiness, Recipe, Scatter, Spikes, Synthetic};
+use crate::load::synth::{Base, Between, Burstiness, Likeness, Outline, Recipe, Scatter, Spikes, Synthetic};
+use crate::load::trace::{self, ReadOptions, Shape};
 
 /// The defaults that the flags' help states.
 const DEFAULT_RATE: f64 = 100.0;
 const DEFAULT_AMPLITUDE: f64 = 0.5;
+const DEFAULT_PEAK_HOUR: f64 = 12.0;
+const DEFAULT_SPIKES: Between = Between::new(3.0, 3.0);
+const DEFAULT_HEIGHT: Between = Between::new(3.0, 6.0);
 const DEFAULT_DISPERSION: f64 = 10.0;
 const DEFAULT_HURST: f64 = 0.8;
 const DEFAULT_BURSTINESS: f64 = 0.2;
@@ -29,7 +33,8 @@ const DEFAULT_BURSTINESS: f64 = 0.2;
 Examples:
   loadtide trace synth --duration 7d --spikes 10 --out week.csv --labels spikes.csv --model week.dlim
   loadtide trace synth --base constant --duration 10m --spike-at 2m,6m --height 4 --rise 20s
-  loadtide trace synth --base site.dlim --spikes 3..6 --noise overdispersed --hurst 0.8 --seed 7")]
+  loadtide trace synth --base site.dlim --spikes 3..6 --noise overdispersed --hurst 0.8 --seed 7
+  loadtide trace synth --like month.csv --duration 90d --out quarter.csv --labels spikes.csv")]
 pub struct Args {
     /// The CSV file to write; - writes to standard output
     #[arg(long, short, value_name = "FILE", default_value = "-")]
@@ -53,6 +58,10 @@ pub struct Args {
     #[arg(long)]
     json: bool,
 
+    /// Take the cycle, the noise and the spikes from this trace, and by default its length, step and mean
+    #[arg(long, value_name = "TRACE", help_heading = "Base",
+        conflicts_with_all = ["base", "amplitude", "peak_hour", "weekend", "dispersion", "hurst", "burstiness"])]
+    like: Option<PathBuf>,
     /// The load between the spikes: constant, daily, or the file of any profile
     #[arg(long, value_name = "BASE", default_value = "daily", help_heading = "Base")]
     base: PathBuf,
@@ -62,13 +71,19 @@ pub struct Args {
     /// How far the daily cycle swings, as a share of its mean [default: 0.5]
     #[arg(long, value_name = "SHARE", value_parser = within(0.0, 1.0), help_heading = "Base")]
     amplitude: Option<f64>,
+    /// The hour at which the daily cycle is highest, where time 0 is midnight [default: 12]
+    #[arg(long, value_name = "HOUR", value_parser = within(0.0, 24.0), help_heading = "Base")]
+    peak_hour: Option<f64>,
+    /// The load on Saturday and Sunday as a multiple of the other days', where time 0 is a Monday [default: 1]
+    #[arg(long, value_name = "K", value_parser = within(0.0, 100.0), help_heading = "Base")]
+    weekend: Option<f64>,
     /// One unit of the profile's time is this long, and its rates are per that unit [default: 1s]
     #[arg(long, value_name = "D", value_parser = Seconds::parse_positive, help_heading = "Base")]
     time_unit: Option<Seconds>,
 
-    /// The number of spikes
-    #[arg(long, value_name = "N[..N]", default_value = "3", value_parser = range(whole), help_heading = "Spikes")]
-    spikes: Between,
+    /// The number of spikes [default: 3, or those of --like]
+    #[arg(long, value_name = "N[..N]", value_parser = range(whole), help_heading = "Spikes")]
+    spikes: Option<Between>,
     /// Start the spikes at these times, and not at drawn ones
     #[arg(
         long,
@@ -78,9 +93,9 @@ pub struct Args {
         help_heading = "Spikes"
     )]
     spike_at: Vec<Seconds>,
-    /// The load at a spike's peak, as a multiple of the base there
-    #[arg(long, value_name = "K[..K]", default_value = "3..6", value_parser = range(within(1.0, 1e6)), help_heading = "Spikes")]
-    height: Between,
+    /// The load at a spike's peak, as a multiple of the base there [default: 3..6]
+    #[arg(long, value_name = "K[..K]", value_parser = range(within(1.0, 1e6)), help_heading = "Spikes")]
+    height: Option<Between>,
     /// From a spike's start to its peak [default: 10 to 25 minutes, less in a short trace]
     #[arg(long, value_name = "D[..D]", value_parser = range(seconds), help_heading = "Spikes")]
     rise: Option<Between>,
@@ -90,9 +105,9 @@ pub struct Args {
     /// From the plateau back to the base [default: 20 to 45 minutes, less in a short trace]
     #[arg(long, value_name = "D[..D]", value_parser = range(seconds), help_heading = "Spikes")]
     decay: Option<Between>,
-    /// The curve of the rise and the decay
-    #[arg(long, value_enum, default_value = "linear", help_heading = "Spikes")]
-    shape: Shape,
+    /// The curve of the rise and the decay [default: linear]
+    #[arg(long, value_enum, help_heading = "Spikes")]
+    shape: Option<SpikeShape>,
 
     /// How counts scatter around their expected values [default: poisson]
     #[arg(long, value_enum, help_heading = "Noise")]
@@ -118,6 +133,31 @@ enum NoiseKind {
     None,
 }
 
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum SpikeShape {
+    Linear,
+    Sin,
+    Exponential,
+    Logarithmic,
+    Pointed,
+    LongTail,
+    SecondWave,
+}
+
+impl From<SpikeShape> for Outline {
+    fn from(shape: SpikeShape) -> Self {
+        match shape {
+            SpikeShape::Linear => Self::Flanks(TrendShape::Linear),
+            SpikeShape::Sin => Self::Flanks(TrendShape::Sin),
+            SpikeShape::Exponential => Self::Flanks(TrendShape::Exponential),
+            SpikeShape::Logarithmic => Self::Flanks(TrendShape::Logarithmic),
+            SpikeShape::Pointed => Self::Pointed,
+            SpikeShape::LongTail => Self::LongTail,
+            SpikeShape::SecondWave => Self::SecondWave,
+        }
+    }
+}
+
 type Parsed<T> = Result<T, String>;
 
 fn whole(text: &str) -> Parsed<f64> {
@@ -141,8 +181,13 @@ fn range(
 impl Args {
     pub fn run(self) -> Result<()> {
         self.check()?;
-        let recipe = self.recipe()?;
-        let made = output::noting(|notes| recipe.make(notes))?;
+        let made = match &self.like {
+            Some(path) => self.likeness(path)?,
+            None => {
+                let recipe = self.recipe()?;
+                output::noting(|notes| recipe.make(notes))?
+            }
+        };
         if let Some(path) = &self.labels {
             write(path, |out| {
                 writeln!(out, "start,peak")?;
@@ -173,7 +218,18 @@ impl Args {
         let is_profile = !self.is_base("constant") && !self.is_base("daily");
         let needs = [
             ("--amplitude", "--base daily", self.amplitude.is_some() && !self.is_base("daily")),
-            ("--time-unit", "a profile as --base", self.time_unit.is_some() && !is_profile),
+            ("--peak-hour", "--base daily", self.peak_hour.is_some() && !self.is_base("daily")),
+            ("--weekend", "--base daily or constant", self.weekend.is_some() && is_profile),
+            (
+                "--time-unit",
+                "a profile as --base",
+                self.time_unit.is_some() && !is_profile && self.like.is_none(),
+            ),
+            (
+                "--noise",
+                "`none` beside --like",
+                self.like.is_some() && self.noise.is_some_and(|noise| noise != NoiseKind::None),
+            ),
             (
                 "--dispersion",
                 "--noise overdispersed",
@@ -191,14 +247,15 @@ impl Args {
             return Err(Error::input(format!("there is no base `{}`", self.base.display()))
                 .help("give constant, daily, or the path of a profile"));
         }
-        let base = Some(&self.base).filter(|base| is_profile && !is_standard_input(base));
+        let base =
+            self.like.as_ref().or(is_profile.then_some(&self.base)).filter(|base| !is_standard_input(base));
         let paths: Vec<&PathBuf> = [Some(&self.out), self.labels.as_ref(), self.model.as_ref(), base]
             .into_iter()
             .flatten()
             .collect();
         match named_twice(&paths, &[]) {
             Some(path) => Err(Error::input(format!("{} is named twice", path.display()))
-                .help("give --out, --labels, --model and --base different files")),
+                .help("give --out, --labels, --model and the input different files")),
             None => Ok(()),
         }
     }
@@ -209,7 +266,9 @@ impl Args {
         let (base, duration) = match self.base.to_str() {
             Some("constant") => (Base::Constant(mean), duration),
             Some("daily") => {
-                (Base::Daily { mean, amplitude: self.amplitude.unwrap_or(DEFAULT_AMPLITUDE) }, duration)
+                let amplitude = self.amplitude.unwrap_or(DEFAULT_AMPLITUDE);
+                let peak_s = self.peak_hour.unwrap_or(DEFAULT_PEAK_HOUR) * DAY / 24.0;
+                (Base::Daily { mean, amplitude, peak_s }, duration)
             }
             _ => output::noting(|notes| self.profile_base(notes))?,
         };
@@ -226,21 +285,47 @@ impl Args {
         };
         Ok(Recipe {
             base,
+            weekend: self.weekend,
             duration,
             step: self.step.map_or(if duration < 7_200.0 { 1.0 } else { 60.0 }, |step| step.0),
-            spikes: Spikes {
-                count: self.spikes,
-                starts: self.spike_at.iter().map(|start| start.0).collect(),
-                height: self.height,
-                rise: self.rise,
-                plateau: self.plateau,
-                decay: self.decay,
-                shape: self.shape.into(),
-            },
+            spikes: self.spikes(),
             scatter,
             burstiness: self.hurst.or(self.burstiness).map(|_| burstiness),
             seed: self.seed,
         })
+    }
+
+    fn spikes(&self) -> Spikes {
+        Spikes {
+            count: self.spikes.unwrap_or(DEFAULT_SPIKES),
+            starts: self.spike_at.iter().map(|start| start.0).collect(),
+            height: self.height.unwrap_or(DEFAULT_HEIGHT),
+            rise: self.rise,
+            plateau: self.plateau,
+            decay: self.decay,
+            shape: self.shape.unwrap_or(SpikeShape::Linear).into(),
+        }
+    }
+
+    fn likeness(&self, path: &Path) -> Result<Synthetic> {
+        let [time_unit, step] = [self.time_unit, self.step].map(|given| given.map(|seconds| seconds.0));
+        let shape = Shape { time_unit, step, ..Shape::default() };
+        let real = output::noting(|notes| {
+            let real = trace::read_shaped(path, input::open(path)?, &ReadOptions::default(), &shape, notes)?;
+            if step.is_some() { Ok(real) } else { at_telling_step(real, notes) }
+        })?;
+        let ranges = [self.spikes, self.height, self.rise, self.plateau, self.decay];
+        let asks_for_spikes =
+            ranges.iter().any(Option::is_some) || self.shape.is_some() || !self.spike_at.is_empty();
+        let likeness = Likeness {
+            of: &real,
+            duration: self.duration.map(|duration| duration.0),
+            mean_rate: self.rate.map(|rate| rate.0),
+            spikes: asks_for_spikes.then(|| self.spikes()),
+            has_noise: self.noise != Some(NoiseKind::None),
+            seed: self.seed,
+        };
+        likeness.make()
     }
 
     /// The profile as a model in seconds, and its length.
@@ -263,7 +348,7 @@ impl Args {
 
     fn report(&self, made: &Synthetic) -> Result<()> {
         let rows = made.trace.values.len();
-        let requests = made.trace.values.iter().sum::<f64>();
+        let requests = (0..rows).map(|row| made.trace.count(row)).sum::<f64>();
         if self.json {
             let step = made.trace.step;
             return output::json(

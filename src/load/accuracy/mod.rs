@@ -1,17 +1,23 @@
 //! How near a model comes to a trace, and where it has drifted away.
 
+mod bursts;
 mod drift;
 
 use serde::Serialize;
 
+pub use bursts::Bursts;
 pub use drift::{Drift, Stretch};
 
 use crate::base::numeric::{highest, highest_at, median};
 use crate::base::units::DAY;
-use crate::load::trace::Trace;
+use crate::load::model::{Model, Noise};
+use crate::load::trace::{Trace, Values};
 
 /// Samples of the model in each interval, from which its requests there are reckoned.
 const SAMPLES_AN_INTERVAL: u32 = 4;
+/// A model is played with this many seeds. DLIM's own noise is sampled each second, up to this many samples a play.
+const PLAYS: u64 = 3;
+const MOST_SAMPLES: f64 = 1e6;
 /// Time warping may pair rows that lie this many apart.
 const WARP_ROWS: usize = 10;
 
@@ -48,6 +54,11 @@ pub struct Errors {
     /// The median error of each window's highest rate, and of the rate where the trace has its peak.
     pub peak_mdape: Option<f64>,
     pub at_peak_mdape: Option<f64>,
+}
+
+/// Whether a trace holds whole numbers of requests, and so has the noise of counting.
+pub fn is_counted(trace: &Trace) -> bool {
+    trace.kind == Values::Count && trace.values.iter().all(|value| value.fract() == 0.0)
 }
 
 /// The rows that share one peak: a day's if there are several days, or else a period's, or else all.
@@ -131,6 +142,37 @@ impl Comparison {
         }
     }
 
+    /// `model` is nothing for a profile that is a trace. `end` is as for [`Self::new`], and `rate` takes the noise to play.
+    pub fn bursts(
+        &self,
+        trace: &Trace,
+        model: Option<&Model>,
+        end: f64,
+        rate: impl Fn(f64, Noise) -> f64,
+    ) -> Bursts {
+        let rows = self.actual.len();
+        let lasts = model.is_some_and(|model| model.lasting_noise().is_some());
+        let has_noise = model.is_some_and(Model::has_noise);
+        let samples =
+            if has_noise && !lasts { self.step.min(MOST_SAMPLES / rows as f64).ceil() } else { 1.0 };
+        let mut plays = Vec::new();
+        for seed in 1..=if has_noise { PLAYS } else { 1 } {
+            let noise = Noise::seeded(seed);
+            let sample = |row: usize, index: u32| {
+                let time = trace.model_time(row) + ((f64::from(index) + 0.5) / samples - 0.5) * self.step;
+                rate(time.clamp(0.0, end * (1.0 - 1e-12)), noise).max(0.0)
+            };
+            let mean =
+                |row: usize| (0..samples as u32).map(|index| sample(row, index)).sum::<f64>() / samples;
+            plays.push((0..rows).map(mean).collect());
+        }
+        // Lasting noise and a trace both hold the noise of counting already.
+        let lacks_counting = is_counted(trace) && model.is_some() && !lasts;
+        let counting =
+            if lacks_counting { self.means.iter().sum::<f64>() / rows as f64 / self.step } else { 0.0 };
+        Bursts::of(&self.actual, &plays, self.step, counting)
+    }
+
     /// Dynamic time warping within a band: D(i, j) = |aᵢ − mⱼ| + min(D(i−1, j), D(i, j−1), D(i−1, j−1)).
     fn warped_distance(&self) -> f64 {
         // Slot k of row i holds j = i + k − 1 − WARP_ROWS, between two slots that stay out of reach.
@@ -151,7 +193,6 @@ impl Comparison {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::load::trace::Values;
 
     fn errors(counts: &[f64], rates: &[f64]) -> Errors {
         let trace = Trace::new(0.0, 10.0, counts.to_vec(), Values::Count);

@@ -2,15 +2,19 @@
 
 mod fit;
 mod names;
+mod noise;
 mod paper;
 mod period;
 mod series;
+mod step;
 
+pub use noise::fit as fit_noise;
 pub use paper::PaperOptions;
+pub use step::at_telling_step;
 
 use crate::base::error::{Error, Result};
 use crate::base::units::{readable, readable_duration};
-use crate::load::model::{Container, Function, HighLevel, Model, Sequence};
+use crate::load::model::{Container, Function, HighLevel, Kind, Model, Noise, Operator, Sequence};
 use crate::load::trace::Trace;
 use series::Series;
 
@@ -65,6 +69,16 @@ pub fn find_period(trace: &Trace) -> Option<f64> {
 
 /// What was assumed or left out is added to `notes`.
 pub fn extract(trace: &Trace, options: &Options, notes: &mut Vec<String>) -> Result<Extracted> {
+    extract_reporting(trace, options, notes, &|_| {})
+}
+
+/// As [`extract`]. `progress` is told the share of the work that is done.
+pub fn extract_reporting(
+    trace: &Trace,
+    options: &Options,
+    notes: &mut Vec<String>,
+    progress: &dyn Fn(f64),
+) -> Result<Extracted> {
     if trace.values.is_empty() || options.max_containers == Some(0) {
         return Err(Error::input("a model needs at least one row of a trace, and one container"));
     }
@@ -81,17 +95,28 @@ pub fn extract(trace: &Trace, options: &Options, notes: &mut Vec<String>) -> Res
         if period.is_none() {
             notes.push("no season repeats in the trace, so the model has none; --period sets one".into());
         }
-        return Ok(Extracted {
-            model: fit::extract(series, period, options, notes),
-            period,
-            high_level: None,
-        });
+        let mut model = fit::extract(series, period, options, notes, progress);
+        if options.noise.unwrap_or(NoiseMode::Extract) == NoiseMode::Extract {
+            model = with_noise(model, trace);
+        }
+        return Ok(Extracted { model, period, high_level: None });
     }
     let period = period.ok_or_else(|| {
         Error::input("no season repeats in the trace, and this method needs one")
             .help("give its length with --period, or use --method fit, which needs none")
     })?;
     paper::extract(series, period, options, notes)
+}
+
+/// The noise is fitted to the trace's own rows, even if the model was made from their means.
+fn with_noise(model: Model, trace: &Trace) -> Model {
+    let end = model.duration() * (1.0 - 1e-12);
+    let usual: Vec<f64> =
+        (0..trace.values.len()).map(|row| model.rate(trace.model_time(row).min(end), Noise::Off)).collect();
+    let Some(noise) = noise::fit(trace, &usual) else { return model };
+    let mut factors = model.root().combinators.clone();
+    factors.push((Operator::Mult, Kind::Lasting(Box::new(noise)).into()));
+    Model::new(model.sequence().clone(), factors)
 }
 
 fn check_period(period: f64, series: &Series) -> Result<()> {

@@ -3,7 +3,8 @@
 use jiff::ZonedDateTime;
 
 use crate::base::units::readable_duration;
-use crate::load::trace::{Trace, Values};
+use crate::load::accuracy::is_counted;
+use crate::load::trace::Trace;
 
 #[derive(Clone, Debug)]
 pub struct Series {
@@ -28,7 +29,7 @@ impl Series {
             step: trace.step,
             first,
             duration: rows as f64 * trace.step + (first - trace.step / 2.0).max(0.0),
-            counted: trace.kind == Values::Count && trace.values.iter().all(|value| value.fract() == 0.0),
+            counted: is_counted(trace),
             date: trace.date.clone(),
         }
     }

@@ -2,7 +2,7 @@
 
 use rand_distr::{Distribution, StandardNormal};
 
-use super::tree::{Clock, Formula, Function, Kind, Layout, Operator, Sequence};
+use super::tree::{Clock, Formula, Function, Kind, Lasting, Layout, Operator, Sequence};
 use crate::base::random::Stream;
 
 /// LIMBO finds its place in a loop by subtracting once a loop. Doing so for this many gives its very roundings.
@@ -43,6 +43,7 @@ struct Node {
 enum Own {
     Formula(Formula),
     Noise { id: u64, location: f64, scale: f64, normal: bool },
+    Lasting(Box<Lasting>),
     Absolute(Box<Node>),
     Sequence(Track),
 }
@@ -134,6 +135,7 @@ impl Node {
             Kind::Formula(formula) => Own::Formula(formula.clone()),
             Kind::UniformNoise { min, max } => noise((min + max) / 2.0, max - min, false),
             Kind::NormalNoise { mean, standard_deviation } => noise(*mean, *standard_deviation, true),
+            Kind::Lasting(noise) => Own::Lasting(noise.clone()),
             Kind::Absolute(inner) => Own::Absolute(Box::new(Self::new(inner, start, 0.0, noises))),
             Kind::Sequence(sequence) => Own::Sequence(Track::new(sequence, start, neutral, noises)),
         };
@@ -181,6 +183,18 @@ impl<const FIND_BREAK: bool> Pass<FIND_BREAK> {
 
     /// `position` is where sequences look for their current container; they ignore `reading`.
     fn node(&mut self, node: &Node, reading: Reading, position: f64, outer: Option<&Frame>) -> f64 {
+        self.node_until(None, node, reading, position, outer)
+    }
+
+    /// With `end`, only the product of its own value and the factors before that one.
+    fn node_until(
+        &mut self,
+        end: Option<usize>,
+        node: &Node,
+        reading: Reading,
+        position: f64,
+        outer: Option<&Frame>,
+    ) -> f64 {
         let own_frame;
         let mut frame = outer;
         let mut value = match &node.own {
@@ -191,6 +205,7 @@ impl<const FIND_BREAK: bool> Pass<FIND_BREAK> {
                 formula.value(reading.time, reading.span)
             }
             &Own::Noise { id, location, scale, normal } => self.noise(id, location, scale, normal),
+            Own::Lasting(_) => 1.0,
             Own::Absolute(inner) => self.node(inner, reading, position, outer).abs(),
             Own::Sequence(track) => {
                 let Layout { start, loop_length, final_duration, .. } = track.layout;
@@ -208,8 +223,26 @@ impl<const FIND_BREAK: bool> Pass<FIND_BREAK> {
                 if running { self.containers(track, folded, &own_frame) } else { track.neutral }
             }
         };
-        for factor in &node.factors {
-            value *= self.node(factor, reading, position, frame);
+        for (index, factor) in node.factors.iter().enumerate() {
+            if end == Some(index) {
+                return value;
+            }
+            let (Own::Lasting(noise), Noise::Drawn(stream)) = (&factor.own, self.noise) else {
+                value *= self.node(factor, reading, position, frame);
+                continue;
+            };
+            let now = self.root.time;
+            let row_start = noise.row_start(now);
+            self.break_in(row_start + noise.step - now);
+            if noise.holds {
+                // A trace's bursts begin at once, and an autoscaler would find the model's ramps easier.
+                let middle = (row_start + noise.step / 2.0).min(self.root.span * (1.0 - 1e-12));
+                let root = Reading { time: middle, ..self.root };
+                let mut pass = Pass::<false> { root, noise: self.noise, smooth_for: f64::INFINITY };
+                let reading = Reading { time: middle + (reading.time - now), ..reading };
+                value = pass.node_until(Some(index), node, reading, middle + (position - now), outer);
+            }
+            value = noise.apply(value, now, stream.branch(0));
         }
         for (sign, term) in &node.terms {
             value += sign * self.node(term, reading, position, frame);

@@ -4,6 +4,7 @@ mod evaluate;
 mod events;
 mod formula;
 mod high_level;
+pub mod lasting;
 mod outline;
 mod quirks;
 mod rescale;
@@ -18,7 +19,8 @@ pub use high_level::HighLevel;
 #[cfg(feature = "internals")]
 pub use tree::Clock;
 pub use tree::{
-    BurstShape, Container, DEFAULT_ORDER, Formula, Function, Kind, Operator, Sequence, TrendShape,
+    BurstShape, Container, DEFAULT_ORDER, Formula, Function, Kind, Lasting, Operator, QUANTILES, Sequence,
+    TrendShape,
 };
 
 use crate::base::error::{Error, Result};
@@ -113,7 +115,18 @@ impl Model {
     }
 
     pub fn has_noise(&self) -> bool {
-        self.count(|kind| matches!(kind, Kind::UniformNoise { .. } | Kind::NormalNoise { .. }).into()) > 0
+        let is_noise = |kind: &Kind| {
+            matches!(kind, Kind::UniformNoise { .. } | Kind::NormalNoise { .. } | Kind::Lasting(_))
+        };
+        self.count(|kind| is_noise(kind).into()) > 0
+    }
+
+    /// The lasting noise among the root's factors.
+    pub fn lasting_noise(&self) -> Option<&Lasting> {
+        self.root.combinators.iter().find_map(|(_, operand)| match &operand.kind {
+            Kind::Lasting(noise) => Some(&**noise),
+            _ => None,
+        })
     }
 
     pub fn has_rate_files(&self) -> bool {

@@ -72,6 +72,10 @@ fn describe(kind: &Kind) -> String {
         Kind::Formula(Formula::RatesFromFile { path, rows }) => {
             format!("{} ({} rows)", quoted(path), rows.len())
         }
+        Kind::Lasting(noise) => {
+            let percent = 100.0 * noise.mean_of(|deviation| deviation * deviation).sqrt();
+            format!(" of {} %, in rows of {}", readable(percent), readable(noise.step))
+        }
         _ => kind.parameters().iter().map(|(name, value)| format!(" {name}={}", readable(*value))).collect(),
     };
     format!("{}{details}", kind.type_name())

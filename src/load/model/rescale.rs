@@ -47,6 +47,7 @@ fn stretch(function: &mut Function, factor: f64) {
         Kind::Formula(Formula::RatesFromFile { rows, .. }) => {
             *rows = rows.iter().map(|(time, rate)| (time * factor, *rate)).collect();
         }
+        Kind::Lasting(noise) => noise.step *= factor,
         Kind::Absolute(inner) => stretch(inner, factor),
         Kind::Sequence(sequence) => {
             sequence.time_limit = sequence.time_limit.map(|time| (time * factor).min(f64::MAX));

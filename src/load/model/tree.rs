@@ -15,10 +15,37 @@ pub struct Function {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Kind {
     Formula(Formula),
-    UniformNoise { min: f64, max: f64 },
-    NormalNoise { mean: f64, standard_deviation: f64 },
+    UniformNoise {
+        min: f64,
+        max: f64,
+    },
+    NormalNoise {
+        mean: f64,
+        standard_deviation: f64,
+    },
+    /// Only as an operand of `MULT`, and only one in a model.
+    Lasting(Box<Lasting>),
     Absolute(Box<Function>),
     Sequence(Sequence),
+}
+
+pub const QUANTILES: usize = 15;
+
+/// A factor of mean 1 on all that comes before it in its function. `lasting.rs` has its formula.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Lasting {
+    /// The length of a row.
+    pub step: f64,
+    /// The rate holds for each row, as in a trace of counts. Otherwise the rows' deviations are joined by lines.
+    pub holds: bool,
+    /// The rate at which the deviations are Q's. At twice that they are smaller by 2 to the `power`.
+    pub level: f64,
+    pub power: f64,
+    /// The most that it adds to the rate, so that a blip of a quiet hour does not multiply a burst.
+    pub most: f64,
+    /// Of the variance of g, by scale. They add up to 1.
+    pub shares: Vec<f64>,
+    pub quantiles: [f64; QUANTILES],
 }
 
 /// A function of the clock's time alone, stretched over the clock's span where it has ends.
@@ -256,6 +283,7 @@ impl Kind {
             Self::Formula(Formula::RatesFromFile { .. }) => "ArrivalRatesFromFile",
             Self::UniformNoise { .. } => "UniformNoise",
             Self::NormalNoise { .. } => "NormalNoise",
+            Self::Lasting(_) => "LastingNoise",
             Self::Absolute(_) => "AbsoluteValueFunction",
             Self::Sequence(_) => "Sequence",
         }

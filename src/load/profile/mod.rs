@@ -17,6 +17,7 @@ pub use curve::Curve;
 pub use open::ProfileOptions;
 pub use survey::Survey;
 
+use crate::base::numeric::median;
 use crate::load::model::{Model, Noise};
 use crate::load::trace::Trace;
 
@@ -108,13 +109,35 @@ impl Profile {
         Some(step * self.time_unit * self.stretch)
     }
 
+    /// The time from one row to the next, if it plays a trace with enough rows for a detector to learn from.
+    ///
+    /// Between the rows only the arrivals vary, and beside that each change from row to row would look like a spike.
+    pub fn row_length(&self) -> Option<f64> {
+        const FEWEST_ROWS: f64 = 60.0;
+        let own = match &self.curve {
+            Curve::Steps { step, .. } => *step,
+            Curve::Lines(points) if points.len() as f64 >= FEWEST_ROWS => {
+                median(points.array_windows().map(|[before, after]| after.0 - before.0))?
+            }
+            Curve::Lines(_) => return None,
+            Curve::Model(model) => {
+                model.lasting_noise().filter(|_| matches!(self.noise, Noise::Drawn(_)))?.step
+            }
+        };
+        Some(own * self.time_unit * self.stretch).filter(|row| self.duration >= FEWEST_ROWS * row)
+    }
+
     pub fn model(&self) -> Option<&Model> {
         if let Curve::Model(model) = &self.curve { Some(model) } else { None }
     }
 
     /// Requests a second, not clamped: a model may be negative, and need not be 0 outside the duration.
     pub fn rate(&self, time: f64) -> f64 {
-        let rate = self.curve.rate(self.curve_time(time), self.noise) / self.time_unit * self.scale;
+        self.rate_with(time, self.noise)
+    }
+
+    pub fn rate_with(&self, time: f64, noise: Noise) -> f64 {
+        let rate = self.curve.rate(self.curve_time(time), noise) / self.time_unit * self.scale;
         self.bend.as_ref().map_or(rate, |bend| bend.apply(rate))
     }
 

@@ -1,16 +1,19 @@
 //! Made-up traces with known spikes, and the model that they were drawn from.
 
+mod anatomy;
 mod fractal;
+mod like;
 mod spikes;
 
 use rand_distr::{Distribution, Gamma, Poisson};
 
-pub use spikes::{Between, Spike, Spikes};
+pub use like::Likeness;
+pub use spikes::{Between, Outline, Spike, Spikes};
 
 use crate::base::error::{Error, Result};
 use crate::base::random::Stream;
 use crate::base::units::{DAY, grouped, readable_duration};
-use crate::load::model::{Container, Formula, Function, Model, Noise, Operator, Sequence};
+use crate::load::model::{Container, Formula, Function, Model, Noise, Operator, Sequence, TrendShape};
 use crate::load::trace::{Trace, Values};
 
 /// Self-similar noise needs about 150 bytes a row.
@@ -25,10 +28,11 @@ const MAX_PIECES_A_ROW: f64 = 256.0;
 #[derive(Clone, Debug)]
 pub enum Base {
     Constant(f64),
-    /// mean · (1 − amplitude · cos(2πt / day)): lowest at midnight, highest at noon.
+    /// mean · (1 + amplitude · cos(2π(t − peak) / day)), where time 0 is midnight.
     Daily {
         mean: f64,
         amplitude: f64,
+        peak_s: f64,
     },
     Model(Model),
 }
@@ -53,6 +57,8 @@ pub struct Burstiness {
 #[derive(Clone, Debug)]
 pub struct Recipe {
     pub base: Base,
+    /// The factor on the base on the sixth and seventh day of each week.
+    pub weekend: Option<f64>,
     pub duration: f64,
     pub step: f64,
     pub spikes: Spikes,
@@ -70,8 +76,13 @@ pub struct Synthetic {
 
 impl Recipe {
     pub fn make(&self, notes: &mut Vec<String>) -> Result<Synthetic> {
-        let rows = self.rows()?;
-        let base = self.base.model(self.duration);
+        let most = if self.burstiness.is_some() { MAX_FRACTAL_ROWS } else { MAX_ROWS };
+        let rows = rows_within(self.duration, self.step, most)?;
+        let mut base = self.base.model(self.duration);
+        if let Some(factor) = self.weekend {
+            let week = Function::from(week(factor, self.duration));
+            base = Model::new(base.sequence().clone(), vec![(Operator::Mult, week)]);
+        }
         let spikes = self.spikes.place(rows, self.step, Stream::new(self.seed, "spikes"))?;
         let mut combinators = base.root().combinators.clone();
         if let Some(spikes) = spikes::sequence(&spikes, &base) {
@@ -102,18 +113,30 @@ impl Recipe {
         }
         Ok(Synthetic { trace: Trace::new(0.0, self.step, values, Values::Count), spikes, model })
     }
+}
 
-    fn rows(&self) -> Result<usize> {
-        let rows = (self.duration / self.step * (1.0 + 1e-12)).floor();
-        let most = if self.burstiness.is_some() { MAX_FRACTAL_ROWS } else { MAX_ROWS };
-        if (2.0..=most as f64).contains(&rows) {
-            return Ok(rows as usize);
-        }
-        let duration = readable_duration(self.duration);
-        let step = readable_duration(self.step);
-        Err(Error::input(format!("{duration} in steps of {step} makes {} rows", grouped(rows as u64)))
-            .help(format!("choose --duration and --step for 2 to {} rows", grouped(most as u64))))
+fn rows_within(duration: f64, step: f64, most: usize) -> Result<usize> {
+    let rows = (duration / step * (1.0 + 1e-12)).floor();
+    if (2.0..=most as f64).contains(&rows) {
+        return Ok(rows as usize);
     }
+    let duration = readable_duration(duration);
+    let step = readable_duration(step);
+    Err(Error::input(format!("{duration} in steps of {step} makes {} rows", grouped(rows as u64)))
+        .help(format!("choose --duration and --step for 2 to {} rows", grouped(most as u64))))
+}
+
+/// From a Monday on. The load changes over the first six hours of Saturday and the last six of Sunday, since a step would be
+/// a spike without a label.
+fn week(weekend: f64, duration: f64) -> Sequence {
+    let change = DAY / 4.0;
+    let days = vec![
+        Container::new("working days", 5.0 * DAY, Function::constant(1.0)),
+        Container::new("Saturday morning", change, Function::trend(TrendShape::Sin, 1.0, weekend)),
+        Container::new("weekend", 2.0 * (DAY - change), Function::constant(weekend)),
+        Container::new("Sunday evening", change, Function::trend(TrendShape::Sin, weekend, 1.0)),
+    ];
+    Sequence::until("week", duration, days)
 }
 
 impl Base {
@@ -121,12 +144,12 @@ impl Base {
         let (name, function) = match *self {
             Self::Model(ref model) => return model.clone(),
             Self::Constant(rate) => ("base", Function::constant(rate)),
-            Self::Daily { mean, amplitude } => {
+            Self::Daily { mean, amplitude, peak_s } => {
                 let min = mean * (1.0 - amplitude);
                 let max = mean * (1.0 + amplitude);
                 (
                     "daily cycle",
-                    Formula::Sin { min, max, period: DAY, phase: -DAY / 4.0, absolute: false }.into(),
+                    Formula::Sin { min, max, period: DAY, phase: DAY / 4.0 - peak_s, absolute: false }.into(),
                 )
             }
         };

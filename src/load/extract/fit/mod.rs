@@ -14,8 +14,8 @@ mod outages;
 mod search;
 mod write;
 
+use super::Options;
 use super::series::Series;
-use super::{NoiseMode, Options};
 use crate::base::units::DAY;
 use crate::load::model::{Model, Noise};
 
@@ -39,7 +39,14 @@ const FEWEST_ROWS_A_PERIOD: f64 = 16.0;
 /// A trace flickers if it changes between empty and loaded more often than once in this many rows.
 const ROWS_A_FLICKER: usize = 25;
 
-pub fn extract(series: Series, period: Option<f64>, options: &Options, notes: &mut Vec<String>) -> Model {
+/// The model has no noise yet.
+pub fn extract(
+    series: Series,
+    period: Option<f64>,
+    options: &Options,
+    notes: &mut Vec<String>,
+    progress: &dyn Fn(f64),
+) -> Model {
     let mean = series.mean();
     let rows = series.len();
     let series = match (series.len().div_ceil(MAX_ROWS), rows_to_fill_zeros(&series, period)) {
@@ -66,13 +73,13 @@ pub fn extract(series: Series, period: Option<f64>, options: &Options, notes: &m
     outages.sort_by_key(|rows| rows.start);
     let price =
         if options.max_containers.is_some() { PRICE / 2.0 } else { PRICE } * (series.len() as f64).ln();
-    let parts = search::run(&series, loss, period, week, budget - 2 * outages.len(), price);
+    let parts = search::run(&series, loss, period, week, budget - 2 * outages.len(), price, progress);
     let written = write::Writer::new(&series, &parts, outages, &options.name);
 
     // A robust fit runs below a skewed load. It is scaled by no more than the total needs.
-    let ratio = mean / mean_rate(&written.model(1.0, false), &series, series.len() < rows);
+    let ratio = mean / mean_rate(&written.model(1.0), &series, series.len() < rows);
     let scale = 1.0f64.clamp(ratio * (1.0 - TOTAL_ERROR), ratio * (1.0 + TOTAL_ERROR));
-    written.model(scale, options.noise.unwrap_or(NoiseMode::Extract) == NoiseMode::Extract)
+    written.model(scale)
 }
 
 /// The mean of a model. A narrow burst holds less than its peak suggests, so the mean of its values at the

@@ -72,6 +72,7 @@ pub fn run(
     week: Option<f64>,
     budget: usize,
     price: f64,
+    progress: &dyn Fn(f64),
 ) -> Parts {
     let mut layers = Vec::new();
     if period.is_some() {
@@ -106,6 +107,7 @@ pub fn run(
             best = Some((search.parts.clone(), search.misses.clone()));
         }
         search.loss.heed_peaks(&search.misses);
+        progress((round + 1) as f64 / ROUNDS as f64);
     }
     best.map_or(search.parts, |(parts, _)| parts)
 }

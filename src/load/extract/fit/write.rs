@@ -7,17 +7,11 @@ use std::ops::Range;
 use super::bursts::Burst;
 use super::layer::Layer;
 use super::search::Parts;
-use crate::base::numeric::median;
 use crate::load::extract::names::{TimeNames, rounded};
 use crate::load::extract::series::Series;
 use crate::load::model::{
-    BurstShape, Container, DEFAULT_ORDER, Formula, Function, Kind, Model, Operator, Sequence, TrendShape,
+    BurstShape, Container, DEFAULT_ORDER, Formula, Function, Model, Operator, Sequence, TrendShape,
 };
-
-/// The standard deviation of a normal distribution over its median deviation.
-const DEVIATIONS_A_MEDIAN: f64 = 1.4826;
-/// Noise that moves the load by less than this share is left out.
-const FAINTEST_NOISE: f64 = 0.01;
 
 pub struct Writer<'a> {
     series: &'a Series,
@@ -25,8 +19,6 @@ pub struct Writer<'a> {
     name: &'a str,
     /// The rows of each outage, and the share of the usual load that is left in it.
     outages: Vec<(Range<usize>, f64)>,
-    /// The model's rate at each row.
-    fitted: Vec<f64>,
 }
 
 impl<'a> Writer<'a> {
@@ -39,17 +31,14 @@ impl<'a> Writer<'a> {
         let with_share = |rows: Range<usize>| {
             let usual = fitted[rows.clone()].iter().sum::<f64>().max(f64::MIN_POSITIVE);
             let share = (series.rates[rows.clone()].iter().sum::<f64>() / usual).min(1.0);
-            for value in &mut fitted[rows.clone()] {
-                *value *= share;
-            }
             (rows, share)
         };
         let outages = outages.into_iter().map(with_share).collect();
-        Self { series, parts, name, outages, fitted }
+        Self { series, parts, name, outages }
     }
 
     /// The model with its rates multiplied by `scale`.
-    pub fn model(&self, scale: f64, with_noise: bool) -> Model {
+    pub fn model(&self, scale: f64) -> Model {
         let series = self.series;
         let layers = &self.parts.layers;
         let times = TimeNames::of(self.series);
@@ -69,9 +58,6 @@ impl<'a> Writer<'a> {
         let outages = self.outages.iter().map(|(rows, share)| outage_event(rows, *share, series, &times));
         if let Some(outages) = Sequence::of_events("outages", outages) {
             factors.push(outages.into());
-        }
-        if with_noise && let Some(noise) = noise(series, &self.fitted) {
-            factors.push(noise);
         }
         Model::new(root, factors.into_iter().map(|factor| (Operator::Mult, factor)).collect())
     }
@@ -122,18 +108,4 @@ fn burst_event(burst: &Burst, series: &Series, times: &TimeNames) -> (f64, Conta
         order: DEFAULT_ORDER,
     };
     (start, Container::new(format!("burst at {}", times.overall(peak)), end - start, function))
-}
-
-/// 1 + uniform noise with the spread of the trace around the model, less the noise of counting, which
-/// arrivals bring with them. Being bounded, it cannot make the model negative.
-fn noise(series: &Series, fitted: &[f64]) -> Option<Function> {
-    let rows = || series.rates.iter().zip(fitted).filter(|(_, fitted)| **fitted > 0.0);
-    let spread = DEVIATIONS_A_MEDIAN * median(rows().map(|(rate, fitted)| (rate / fitted - 1.0).abs()))?;
-    let counting =
-        if series.counted { median(rows().map(|(_, fitted)| 1.0 / (fitted * series.step)))? } else { 0.0 };
-    let variance = spread * spread - counting;
-    let max = rounded((3.0 * variance.max(0.0)).sqrt().min(1.0));
-    // A small difference of two estimates is no evidence of noise.
-    (max >= FAINTEST_NOISE && variance > 0.2 * counting)
-        .then(|| Function::constant(1.0).combined(Operator::Add, Kind::UniformNoise { min: -max, max }))
 }

@@ -7,6 +7,7 @@ use quick_xml::{NsReader, XmlVersion};
 use super::{NAMESPACE, OLD_NAMESPACE, XMI, XSI};
 use crate::base::error::{Error, Result};
 use crate::base::input::Source;
+use crate::load::model::lasting;
 
 /// Evaluation recurses once a level, so the depth must stay far inside a thread's stack.
 pub const MAX_DEPTH: usize = 200;
@@ -24,6 +25,8 @@ pub struct Element {
     pub id: Option<String>,
     pub attributes: Vec<(String, String)>,
     pub children: Vec<Element>,
+    /// What follows the mark of lasting noise in a comment inside it.
+    pub lasting_noise: Option<String>,
 }
 
 /// The root element and the comment above it.
@@ -62,6 +65,11 @@ pub fn parse(source: &Source) -> Result<(Element, String)> {
             },
             Event::Comment(text) if count == 0 && comment.is_empty() => {
                 comment = text.trim().lines().map(str::trim).collect::<Vec<_>>().join("\n");
+            }
+            Event::Comment(text) => {
+                if let Some((parent, rest)) = open.last_mut().zip(text.trim().strip_prefix(lasting::MARK)) {
+                    parent.lasting_noise = Some(rest.to_owned());
+                }
             }
             Event::Text(text) if text.trim().is_empty() => {}
             Event::Text(_) | Event::CData(_) | Event::GeneralRef(_) => {

@@ -10,8 +10,8 @@ use crate::base::error::{Error, Result};
 use crate::base::input::{Source, suggestion};
 use crate::load::model::Model;
 use crate::load::model::tree::{
-    BurstShape, Clock, Container, DEFAULT_ORDER, Formula, Function, Kind, Layout, Operator, Sequence,
-    TrendShape,
+    BurstShape, Clock, Container, DEFAULT_ORDER, Formula, Function, Kind, Lasting, Layout, Operator,
+    Sequence, TrendShape,
 };
 
 const CONTAINERS: &str = "sequenceFunctionContainers";
@@ -52,6 +52,7 @@ pub fn read(source: &Source, read_file: &dyn Fn(&Path) -> Result<Source>) -> Res
         root,
         enclosing: Vec::new(),
         below_absolute: false,
+        has_lasting_noise: false,
         files: HashMap::new(),
     };
     if root.name != "Sequence" {
@@ -76,6 +77,7 @@ struct Reader<'a> {
     /// The sequences around the element being read, outermost first.
     enclosing: Vec<&'a Element>,
     below_absolute: bool,
+    has_lasting_noise: bool,
     files: HashMap<String, Arc<[(f64, f64)]>>,
 }
 
@@ -265,9 +267,26 @@ impl<'a> Reader<'a> {
                     return Err(error.help(suggestion(other, &["ADD", "SUB", "MULT"])));
                 }
             };
-            Ok((operator, self.inner_function(element)?))
+            let operand = self.inner_function(element)?;
+            Ok((operator, self.lasting_noise(element, operator)?.unwrap_or(operand)))
         };
         owner.named("combine").map(combinator).collect()
+    }
+
+    /// The noise that a `combine` element's comment puts in the place of its function.
+    fn lasting_noise(&mut self, element: &Element, operator: Operator) -> Result<Option<Function>> {
+        let Some(text) = &element.lasting_noise else { return Ok(None) };
+        let read = match Lasting::from_text(text) {
+            _ if operator != Operator::Mult => Err("is not an operand of MULT".into()),
+            _ if self.has_lasting_noise => Err("is the model's second".into()),
+            read => read,
+        };
+        self.has_lasting_noise = true;
+        let noise = read.map_err(|why| {
+            self.fault(element, format!("this lasting noise {why}"))
+                .help("correct its comment, or delete the comment to play the function below it")
+        })?;
+        Ok(Some(Kind::Lasting(Box::new(noise)).into()))
     }
 
     fn sequence(&mut self, element: &'a Element) -> Result<(Sequence, Combinators)> {

@@ -73,7 +73,17 @@ impl Writer<'_> {
         self.element(tag, &attributes, |writer| {
             for (index, (operator, operand)) in function.combinators.iter().enumerate() {
                 writer.element("combine", &text("operator", operator.literal()), |writer| {
-                    writer.inner_function(operand, &format!("{path}/@combine.{index}"));
+                    let path = format!("{path}/@combine.{index}");
+                    let Kind::Lasting(noise) = &operand.kind else {
+                        return writer.inner_function(operand, &path);
+                    };
+                    let indent = "  ".repeat(writer.depth);
+                    for comment in
+                        [&noise.to_text(), "loadtide plays that noise, and other tools the function below."]
+                    {
+                        let _ = writeln!(writer.written.xml, "{indent}<!-- {comment} -->");
+                    }
+                    writer.inner_function(&noise.stand_in(), &path);
                 });
             }
             writer.own_children(&function.kind, path);

@@ -1,0 +1,154 @@
+//! Models and look-alikes keep a trace's noise and bursts.
+
+use loadtide::internals::base::numeric::{mean, variance};
+use loadtide::internals::load::model::Noise;
+
+use crate::{DAY, HOUR, Sandbox, assert_near, figure, pairs, run};
+
+const BURSTY: &str = "trace synth --duration 4d --step 5m --rate 20 --hurst 0.85 --burstiness 0.2";
+
+/// The root mean square change between the means of `size` rows.
+fn change(values: &[f64], size: usize) -> f64 {
+    let means: Vec<f64> = values.chunks_exact(size).map(mean).collect();
+    mean(&means.windows(2).map(|pair| (pair[1] - pair[0]).powi(2)).collect::<Vec<_>>()).sqrt()
+}
+
+#[test]
+fn a_models_noise_lasts_as_the_traces_does() {
+    let folder = Sandbox::new();
+    let trace = run(&format!("{BURSTY} --spikes 0"), "");
+    let (model, figures) = folder.extract("", &trace.out);
+    let real = trace.values();
+    let play = |seed| -> Vec<f64> {
+        (0..real.len()).map(|row| 300.0 * model.rate(row as f64 * 300.0 + 1.0, Noise::seeded(seed))).collect()
+    };
+    for size in [1, 4, 12] {
+        assert_near(change(&play(1), size), change(&real, size), 0.2);
+    }
+    assert_near(mean(&play(1)), mean(&real), 0.03);
+    assert_ne!(play(1), play(2));
+    assert_eq!(model.rate(601.0, Noise::seeded(1)), model.rate(899.0, Noise::seeded(1)));
+    assert_eq!(model.rate(601.0, Noise::Mean), model.rate(601.0, Noise::Off));
+    assert_near(
+        figure(&figures, "with_noise.burstiness.0.model"),
+        figure(&figures, "with_noise.burstiness.0.trace"),
+        0.2,
+    );
+    assert_near(figure(&figures, "with_noise.model_peak_rate"), figure(&figures, "trace_peak_rate"), 0.25);
+
+    // Stretched and scaled, it plays the same rows.
+    folder.run("model convert m.dlim --duration 2d --scale 3 --out fast.dlim").exits(0);
+    let fast = folder.model("fast.dlim");
+    assert_near(fast.rate(5_000.0, Noise::seeded(1)), 3.0 * model.rate(10_000.0, Noise::seeded(1)), 1e-9);
+}
+
+#[test]
+fn without_its_comment_the_noise_is_limbos_and_check_shows_what_is_lost() {
+    let folder = Sandbox::new();
+    let trace = run(&format!("{BURSTY} --spikes 0"), "").out;
+    let (model, _) = folder.extract("", &trace);
+    let text = folder.read("m.dlim");
+    let plain: Vec<&str> = text.lines().filter(|line| !line.contains("loadtide:lasting-noise")).collect();
+    folder.write("plain.dlim", plain.join("\n")).write("t.csv", trace);
+    let limbos = folder.model("plain.dlim");
+    assert!(limbos.has_noise() && limbos.lasting_noise().is_none());
+    assert_eq!(limbos.rate(5_000.0, Noise::Off), model.rate(5_000.0, Noise::Off));
+    let kept = |name: &str| {
+        let figures = folder.run(&format!("model check {name} t.csv --json")).json();
+        figure(&figures, "with_noise.burstiness.0.model") / figure(&figures, "with_noise.burstiness.0.trace")
+    };
+    assert!(kept("plain.dlim") < 0.6 && kept("m.dlim") > 0.8);
+    assert_near(kept("t.csv"), 1.0, 1e-9);
+
+    for (from, to, words) in [
+        ("step=300.0", "step=0", "`step`"),
+        ("holds=true", "hold=true", "no key `hold`"),
+        ("quantiles=", "quantiles=1,", "15 `quantiles`"),
+    ] {
+        folder.write("bad.dlim", text.replace(from, to));
+        folder.run("model show bad.dlim").refused(&["bad.dlim", "lasting noise", words]);
+    }
+}
+
+#[test]
+fn poisson_counts_get_no_noise_and_a_sparse_log_gets_a_longer_step() {
+    let log = run("trace synth --duration 2d --step 1s --rate 0.02 --spikes 0", "").out;
+    let folder = Sandbox::new();
+    let (model, figures) = folder.extract("", &log);
+    assert!(!model.has_noise());
+    assert_eq!(figure(&figures, "rows"), 2.0 * DAY / 1_800.0);
+    assert!(figure(&figures, "mdape") < 20.0, "{figures}");
+    assert_eq!(folder.feed("model check m.dlim - --json", &log).json()["mdape"], figures["mdape"]);
+    assert_eq!(figure(&folder.feed("model check m.dlim - --step 1s --json", &log).json(), "rows"), 2.0 * DAY);
+}
+
+#[test]
+fn a_likeness_has_the_cycle_the_noise_and_the_spikes_at_any_length() {
+    let folder = Sandbox::new();
+    let flags = "--spikes 4 --height 8 --rise 15m --plateau 10m --decay 20m --peak-hour 20 --out real.csv";
+    folder.run(&format!("{BURSTY} {flags}")).exits(0);
+    let values = |name: &str| -> Vec<f64> { pairs(&folder.read(name)).iter().map(|row| row.1).collect() };
+    let real = values("real.csv");
+    folder.run("trace synth --like real.csv --duration 12d --out new.csv --labels l.csv").exits(0);
+    let new = values("new.csv");
+    assert_eq!(new.len(), 3 * real.len());
+    assert_near(mean(&new), mean(&real), 0.04);
+    assert_near(change(&new, 1), change(&real, 1), 0.15);
+    let labels = pairs(&folder.read("l.csv"));
+    assert_eq!(labels.len(), 12);
+    assert!(
+        labels.iter().all(|&(start, peak)| start <= peak && new[(peak / 300.0) as usize] > 3.0 * mean(&new))
+    );
+
+    let calm = folder.run("trace synth --like real.csv --spikes 0").values();
+    let at_hour =
+        |hour: usize| mean(&calm.chunks(288).map(|day| mean(&day[hour * 12..][..24])).collect::<Vec<_>>());
+    assert_near(at_hour(19) / at_hour(7), 3.0, 0.25);
+    let smooth = folder.run("trace synth --like real.csv --spikes 0 --noise none").values();
+    let noise: Vec<f64> = calm.iter().zip(&smooth).map(|(noisy, smooth)| noisy / smooth).collect();
+    assert_near(variance(&noise).sqrt(), 0.16, 0.25);
+    assert_ne!(calm, folder.run("trace synth --like real.csv --spikes 0 --seed 2").values());
+}
+
+#[test]
+fn the_edges_of_office_hours_are_no_spikes_of_a_likeness() {
+    let office = |time: f64| if (9.1 * HOUR..17.0 * HOUR).contains(&(time % DAY)) { 100.0 } else { 10.0 };
+    let folder = Sandbox::new();
+    folder.write("real.csv", crate::trace_of(3.0 * DAY, 60.0, 0.1, office));
+    let made = folder.run("trace synth --like real.csv --out new.csv --json").json();
+    assert_eq!(made["spikes"], serde_json::json!([]));
+    assert!(pairs(&folder.read("new.csv")).iter().all(|row| row.1 < 1.25 * 6_000.0));
+}
+
+#[test]
+fn a_likeness_refuses_what_it_cannot_use() {
+    let folder = Sandbox::new();
+    folder.write("short.csv", "time,requests\n0,5\n60,7\n120,9\n");
+    folder.run("trace synth --like short.csv").refused(&["48 rows"]);
+    folder.run("trace synth --like short.csv --out short.csv").refused(&["named twice"]);
+    folder.run("trace synth --like short.csv --noise poisson").refused(&["--noise", "--like"]);
+}
+
+#[test]
+fn real_shapes_the_peak_hour_and_the_weekend_are_as_described() {
+    let spike = |shape: &str| {
+        let flags =
+            "--base constant --rate 1 --duration 400s --spike-at 100s --height 11 --rise 20s --decay 200s";
+        run(&format!("trace synth {flags} --noise none --shape {shape}"), "").values()
+    };
+    let [pointed, tail] = ["pointed", "long-tail"].map(spike);
+    assert!(pointed[110] < 2.5 && pointed[120] > 10.5 && pointed[150] < 6.5, "{pointed:?}");
+    assert!(tail[140] < 5.0 && tail[220] > 1.5 && tail[320] == 1.0, "{tail:?}");
+    let waves = spike("second-wave --plateau 0");
+    assert!(waves[190] < 4.2 && waves[229] > 7.8 && waves[320] == 1.0, "{waves:?}");
+
+    let week = run(
+        "trace synth --duration 14d --step 1h --spikes 0 --noise none --peak-hour 20.5 --weekend 0.25",
+        "",
+    )
+    .values();
+    assert!(week[20] > week[19] && week[20] > week[21]);
+    for (day, share) in [(4, 1.0), (5, 0.25), (7, 1.0), (12, 0.25)] {
+        assert_near(week[24 * day + 20], share * week[20], 1e-6);
+    }
+}
