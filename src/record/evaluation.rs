@@ -8,6 +8,12 @@ use super::{FORMAT, Facts, Forecast, Requests, Summary, service_evaluation, size
 use crate::base::secrets::scrub;
 use crate::scaling::elasticity::stretches;
 
+/// An alarm is credited only with a shortage that begins within this share of the run, and within these bounds. A spike
+/// that takes longer to cause one is a rise that any autoscaler can follow.
+const REACH_OF_RUN: f64 = 0.1;
+const SHORTEST_REACH_S: f64 = 30.0;
+const LONGEST_REACH_S: f64 = 900.0;
+
 impl Summary {
     pub fn of(facts: &Facts) -> Self {
         let Facts { info, total, ending, .. } = facts;
@@ -125,14 +131,24 @@ fn alarm_leads(facts: &Facts) -> Vec<AlarmLead> {
     }
     let rises = first.supply.rows.windows(2).filter(|pair| pair[1].1 > pair[0].1).map(|pair| pair[1].0);
     let reactions = if facts.info.autoscaler.is_some() { first.scale_outs.clone() } else { rises.collect() };
+    let reach = (facts.measured_s() * REACH_OF_RUN).clamp(SHORTEST_REACH_S, LONGEST_REACH_S);
     let leads = facts.alarms.iter().enumerate().map(|(index, alarm)| {
-        let later = facts.alarms[index + 1..].iter().find(|next| next.detector == alarm.detector);
-        let in_reach = |time: &f64| later.is_none_or(|next| *time < next.time);
-        let shortage =
-            shortages.get(shortages.partition_point(|s| s.1 <= alarm.time)).map(|s| s.0).filter(in_reach);
+        let next = facts.alarms[index + 1..].iter().find(|next| next.detector == alarm.detector);
+        // What comes after the next alarm, or after the demand has sunk below the alarm's, belongs to another rise.
+        let rows = &first.demand.rows;
+        let later = rows[rows.partition_point(|row| row.0 <= alarm.time)..].iter();
+        let mut near = later.take_while(|row| row.0 <= alarm.time + reach);
+        let sunk = near.find(|row| Some(row.1) < first.demand.at(alarm.time));
+        let until_next = next.map_or(f64::INFINITY, |next| next.time);
+        let until = sunk.map_or(alarm.time + reach, |row| row.0).min(until_next);
+        let coming = shortages.get(shortages.partition_point(|shortage| shortage.1 <= alarm.time));
+        let own = coming.filter(|shortage| shortage.0 < until);
+        let shortage = own.map(|shortage| shortage.0);
         let since = shortage.map_or(alarm.time, |start| start.min(alarm.time));
-        let reaction =
-            reactions.get(reactions.partition_point(|&time| time < since)).copied().filter(in_reach);
+        // An autoscaler may take longer than that, for as long as the shortage lasts.
+        let last = own.map_or(until, |shortage| shortage.1.max(until).min(until_next));
+        let reaction = reactions.get(reactions.partition_point(|&time| time < since)).copied();
+        let reaction = reaction.filter(|&time| time <= last);
         AlarmLead {
             time: alarm.time,
             detector: alarm.detector.clone(),

@@ -60,8 +60,8 @@ impl Watcher {
         let duration = profile.duration();
         let ahead = experiment.watch.horizon.map_or(usual_horizon, |time| time.0);
         let step = (duration / MOST_FORECASTS).max(ahead / MOST_STEPS_AHEAD).ceil();
-        // Second by second, each edge between the rows of a long trace would look like a spike.
-        let row = profile.step().unwrap_or(1.0).round().min((duration / MOST_FORECASTS).ceil()).max(1.0);
+        let of_few_rows = || profile.step().map(|row| row.min((duration / MOST_FORECASTS).ceil()));
+        let row = profile.row_length().or_else(of_few_rows).unwrap_or(1.0).round().max(1.0);
         let mut detectors = Vec::new();
         for name in &experiment.watch.detectors {
             let detector =

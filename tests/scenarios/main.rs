@@ -1,5 +1,6 @@
 //! Scenarios against the built-in service, live and simulated.
 
+mod alarms;
 mod checking;
 mod comparisons;
 mod first_steps;

@@ -133,6 +133,8 @@ pub struct Context<'a> {
     /// The demand on the run's own axis, which starts after `warmup`. Only `ideal` looks at it.
     pub demand: &'a Series,
     pub warmup: f64,
+    /// The whole seconds from one row of the load's trace to the next, or 1. A detector must not look any closer.
+    pub row_s: usize,
     /// The policy's table in the scenario, for placing errors.
     pub table: &'a Key,
 }

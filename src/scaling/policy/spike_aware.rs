@@ -24,21 +24,23 @@ settings! {
 }
 
 impl SpikeResponse {
-    /// It is shown every second.
-    fn detector(&self, table: &Key) -> Result<Box<dyn Detector>> {
-        detect::build(&self.detector, 1.0).map_err(|error| table.child("detector").at(error))
+    fn detector(&self, table: &Key, row_s: usize) -> Result<Box<dyn Detector>> {
+        detect::build(&self.detector, row_s as f64).map_err(|error| table.child("detector").at(error))
     }
 }
 
 impl Recipe for SpikeResponse {
     fn check(&self, table: &Key) -> Result<()> {
-        self.detector(table).map(drop)
+        self.detector(table, 1).map(drop)
     }
 
     fn build(&self, context: &Context) -> Result<Box<dyn Policy>> {
+        let follower = Follower::new(&self.following, context);
         Ok(Box::new(SpikeAware {
-            follower: Follower::new(&self.following, context),
-            detector: self.detector(context.table)?,
+            row: Lens { window: context.row_s, ..follower.lens },
+            first_row_end: context.warmup.round() as usize % context.row_s,
+            follower,
+            detector: self.detector(context.table, context.row_s)?,
             factor: 1.0 + self.spike_headroom / 100.0,
             hold: self.hold.map_or((2.0 * context.startup).max(SHORTEST_USUAL_HOLD_S), |hold| hold.0),
             alert_until: f64::MIN,
@@ -49,16 +51,29 @@ impl Recipe for SpikeResponse {
 struct SpikeAware {
     follower: Follower,
     detector: Box<dyn Detector>,
+    /// What the detector is shown, and the second at which the first such row ends.
+    row: Lens,
+    first_row_end: usize,
     factor: f64,
     hold: f64,
     alert_until: f64,
 }
 
+impl SpikeAware {
+    /// The rate of the row that has just ended, if one has.
+    fn latest_row(&self, seen: &Observation) -> Option<f64> {
+        let end = (seen.time as usize).checked_sub(self.row.lag)?;
+        if end % self.row.window != self.first_row_end {
+            return None;
+        }
+        seen.total.mean(Signal::Rps, self.row)
+    }
+}
+
 impl Policy for SpikeAware {
-    /// The detector sees every second, and an alarm does not wait for the interval's end.
+    /// An alarm does not wait for the interval's end.
     fn decide(&mut self, seen: &Observation) -> Result<Option<Decision>> {
-        let second = seen.total.mean(Signal::Rps, Lens { window: 1, ..self.follower.lens });
-        let alarm = second.filter(|&rate| self.detector.observe(rate));
+        let alarm = self.latest_row(seen).filter(|&rate| self.detector.observe(rate));
         if alarm.is_some() {
             self.alert_until = seen.time + self.hold;
         }
@@ -74,10 +89,10 @@ impl Policy for SpikeAware {
     }
 
     fn memory(&self) -> usize {
-        self.follower.lens.reach()
+        self.follower.lens.reach().max(self.row.reach())
     }
 
     fn delay(&self) -> f64 {
-        (self.memory() + self.follower.lens.window) as f64
+        (self.follower.lens.reach() + self.follower.lens.window) as f64
     }
 }

@@ -17,6 +17,7 @@ pub fn build(recipe: &dyn Recipe) -> Result<Box<dyn Policy>> {
         mapping: &mapping,
         demand: &demand,
         warmup: 0.0,
+        row_s: 1,
         table: &table,
     })
 }

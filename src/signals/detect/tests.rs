@@ -138,3 +138,53 @@ fn auto_still_sees_spikes_after_a_glitch_a_silence_or_a_new_level() {
         assert!(matches!(found[..], [1000..1010, 3001..3020]), "{found:?}");
     }
 }
+
+/// Ten times the night's load from 9 to 17 o'clock, with ramps of `ramp` minutes before and after.
+fn office_hours(row: usize, ramp: f64) -> f64 {
+    let minute = (row % 1440) as f64;
+    1.0 + 9.0 * (1.0 + (minute - 540.0).min(1020.0 - minute) / ramp).clamp(0.0, 1.0)
+}
+
+#[test]
+fn auto_learns_office_hours_and_finds_the_spikes_in_them() {
+    for (seed, night, ramp, working_days) in [(1, 60.0, 60.0, 7), (2, 6.0, 120.0, 7), (3, 600.0, 1.0, 5)] {
+        let works = |row: usize| row / 1440 % 7 < working_days;
+        let start = |row: usize| 600 + row / 1440 * 97 % 330;
+        let values = counts(seed, 42 * 1440, |row| {
+            // The clocks change in the fourth week.
+            let clock = row + if row > 24 * 1440 { 60 } else { 0 };
+            let load = office_hours(clock, ramp) * (1.0 + 4.0 * spike(clock % 1440, start(row), 10));
+            night * if works(row) { load } else { 1.0 }
+        });
+        let found: Vec<usize> = auto(60.0, &values).into_iter().filter(|&row| row >= 7 * 1440).collect();
+        let is_in_rise = |row: usize| {
+            let minute = row % 1440 + if row > 24 * 1440 { 60 } else { 0 };
+            (start(row)..=start(row) + 10).contains(&minute)
+        };
+        assert_eq!(found.len(), 5 * working_days, "{found:?}");
+        assert!(found.iter().all(|&row| is_in_rise(row)), "ramp {ramp}: {found:?}");
+    }
+}
+
+#[test]
+fn auto_takes_a_short_spike_for_one_even_if_it_comes_every_day() {
+    let values = counts(7, 14 * 1440, |row| 100.0 + 400.0 * spike(row % 1440, 1200, 30));
+    assert_eq!(auto(60.0, &values).len(), 14);
+}
+
+#[test]
+fn auto_sees_a_surge_an_hour_after_a_doubling() {
+    let doubled = |row: usize| if row < 3000 { 100.0 } else { 200.0 };
+    let found = auto(60.0, &counts(8, 4000, |row| doubled(row) + 2300.0 * spike(row, 3060, 10)));
+    assert!(matches!(found[..], [3000..3010, 3061..3065]), "{found:?}");
+}
+
+#[test]
+fn auto_still_sees_spikes_after_several_glitches_or_one_in_the_first_row() {
+    for (starts, length) in [(&[500, 1100, 1700][..], 1), (&[500, 1100, 1700], 5), (&[0], 1)] {
+        let is_glitch = |row: usize| starts.iter().any(|&start| (start..start + length).contains(&row));
+        let load = |row| if is_glitch(row) { 1e8 } else { 100.0 + 300.0 * spike(row, 2000, 20) };
+        let found = auto(60.0, &counts(9, 3000, load));
+        assert!(matches!(found.last(), Some(2001..2020)), "{starts:?}, {length} rows: {found:?}");
+    }
+}

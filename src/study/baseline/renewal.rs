@@ -14,7 +14,8 @@ use crate::scaling::policy::kubernetes::{FromManifest, Scaling};
 use crate::study::{Plan, Simulator};
 
 /// The policies whose figures have been corrected since release 0.1.0.
-const CORRECTED: [&str; 6] = ["hpa", "keda", "knative", "aws-step", "aws-target", "predictive"];
+const CORRECTED: [&str; 7] =
+    ["hpa", "keda", "knative", "aws-step", "aws-target", "predictive", "spike-aware"];
 /// The defaults of release 0.1.0 for the keys that now have none.
 const EARLIER_CPU_REQUEST: f64 = 1.0;
 const EARLIER_WINDOW: Seconds = Seconds(15.0);

@@ -215,6 +215,7 @@ impl Plan {
             mapping,
             demand,
             warmup,
+            row_s: self.load.profile.row_length().map_or(1, |row| row.round().max(1.0) as usize),
             table: &self.experiment.key("autoscaler"),
         })
     }

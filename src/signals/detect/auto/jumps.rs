@@ -70,6 +70,11 @@ impl Jumps {
         self.typical
     }
 
+    /// The typical jump over that of Gaussian noise with the same variance, which is 3^¼ standard deviations.
+    pub fn tail_weight(&self) -> f64 {
+        self.typical / (3f64.sqrt() * self.mean_square).sqrt().max(TRICKLE)
+    }
+
     /// The standard deviation of the noise of late, which grows with the load faster than long averages do.
     pub fn recent(&self) -> f64 {
         self.recent_square.sqrt()

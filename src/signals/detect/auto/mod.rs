@@ -1,16 +1,21 @@
 //! `auto`: a spike is a rise, on any time scale, that the series' own past does not explain.
 //!
 //! Every threshold is a multiple of something measured on the series, so the unit of the values does not
-//! matter. A spike raises one alarm and is then followed until it has fallen or settled.
+//! matter. A spike raises one alarm and is then followed until it has fallen or settled. It raises another only if
+//! it rests and then doubles.
 //!
 //! The constants here and in the submodules say what each guards against. Their values are not derived: they were
 //! chosen on traces, among them those under "Measured" in `docs/detectors.md`.
 
+mod cycle;
 mod jumps;
+mod opening;
 mod scale;
 mod spike;
 
+use self::cycle::Cycle;
 use self::jumps::Jumps;
+use self::opening::Opening;
 use self::scale::Scale;
 use self::spike::Spike;
 use super::tune::Preset;
@@ -23,7 +28,8 @@ pub const MEMBER: Member = Member {
     hang: 0,
     build: |spec, _| {
         let sensitivity = spec.optional_number("sensitivity", 0.01..=100.0)?.unwrap_or(1.0);
-        Ok(Box::new(Auto::new(spec.step(), sensitivity)))
+        let step = spec.step();
+        Ok(Box::new(Opening::new(move || Auto::new(step, sensitivity))))
     },
     sweeps: &[Preset::listed("sensitivity", &[0.4, 0.5, 0.6, 0.7, 0.85, 1.0, 1.2, 1.4, 1.7, 2.0, 2.5])],
 };
@@ -32,6 +38,21 @@ pub const MEMBER: Member = Member {
 const CALM_RISES: f64 = 4.35;
 /// It must exceed what a lone blip of this many typical jumps would cause on its scale.
 const BLIP_JUMPS: f64 = 7.5;
+/// Blips count up to this many times more in a series whose jumps have heavier tails than Gaussian noise.
+const MOST_FOR_HEAVY_TAILS: f64 = 1.33;
+/// A young series has not yet shown its blips, so they count double at first, and by half more after this many rows.
+/// From then on it has records.
+const YOUNG_ROWS: f64 = 500.0;
+/// With shorter rows than this it may be a short test run, in which there is no time for such caution.
+const CAUTIOUS_STEP_SECONDS: f64 = 60.0;
+/// A rise is no blip if it has lasted at this many times the other bars.
+const CLEARLY_LASTING: f64 = 3.5;
+/// A level that beats its scale's record by this factor needs only this share of the bars for noise and blips, and no
+/// allowance is made for heavy tails.
+const NEW_RECORD: f64 = 1.1;
+const SHARE_FOR_RECORDS: f64 = 0.88;
+/// A level that does not hold for this many rows is a blip. It adds nothing to the height of the spikes seen before.
+const LASTING_ROWS: usize = 6;
 /// It must exceed this share of the usual load, which is all that holds back a noise-free series.
 const SHARE_OF_MEAN: f64 = 0.2;
 /// It must lift the load above its calm level by this share of the height of the spikes seen before.
@@ -50,7 +71,7 @@ const MEMORY_SECONDS: f64 = 90.0 * DAY;
 const LEAST_MEMORY_ROWS: f64 = 500.0;
 const MOST_MEMORY_ROWS: f64 = 50_000.0;
 /// One row counts for at most this many times the usual load, so that a glitch does not linger in the averages.
-const GLITCH: f64 = 30.0;
+const GLITCH: f64 = 12.0;
 /// Small counts are skewed: this many requests in one row are no rarity where there is mostly none.
 const STRAY_REQUESTS: f64 = 3.0;
 /// The level must lie above the calm one by this share of the threshold, so the return from an outage is no spike.
@@ -60,12 +81,17 @@ const SLACK_OF_FALLS: f64 = 0.05;
 
 struct Auto {
     strictness: f64,
+    is_cautious: bool,
     /// Rows over which the long-term figures are averaged.
     memory: f64,
     rows: f64,
     calm_rows: f64,
     scales: Vec<Scale>,
     jumps: Jumps,
+    cycle: Cycle,
+    /// The latest rows in a ring, and the lowest of them.
+    latest: [f64; LASTING_ROWS],
+    lasting: f64,
     level: f64,
     calm_level: f64,
     mean: f64,
@@ -79,11 +105,15 @@ impl Auto {
     fn new(step: f64, sensitivity: f64) -> Self {
         Self {
             strictness: 1.0 / sensitivity,
+            is_cautious: step >= CAUTIOUS_STEP_SECONDS,
             memory: (MEMORY_SECONDS / step).clamp(LEAST_MEMORY_ROWS, MOST_MEMORY_ROWS),
             rows: 0.0,
             calm_rows: 0.0,
             scales: Scale::ladder(step),
             jumps: Jumps::default(),
+            cycle: Cycle::new(step),
+            latest: [0.0; LASTING_ROWS],
+            lasting: 0.0,
             level: 0.0,
             calm_level: 0.0,
             mean: 0.0,
@@ -93,13 +123,28 @@ impl Auto {
         }
     }
 
-    /// The most that one row counts for. Under a real surge the level, and so this ceiling, grows fourfold a row.
-    fn ceiling(&self, blip: f64) -> f64 {
+    /// The most that one row counts for. A real surge lifts this ceiling once it has lasted.
+    fn ceiling(&self) -> f64 {
+        let blip = BLIP_JUMPS * self.jumps.typical();
         if self.rows > 0.0 {
-            GLITCH * self.mean.max(self.level).max(blip).max(self.jumps.smallest_step())
+            GLITCH * self.mean.max(self.lasting).max(blip).max(self.jumps.smallest_step())
         } else {
             f64::MAX
         }
+    }
+
+    /// The height of a lone blip that is no spike.
+    fn blip(&self) -> f64 {
+        let youth = if self.is_cautious { 1.0 / (1.0 + (self.rows / YOUNG_ROWS).powi(2)) } else { 0.0 };
+        BLIP_JUMPS * self.jumps.typical() * self.tails() * (1.0 + youth)
+    }
+
+    fn tails(&self) -> f64 {
+        self.jumps.tail_weight().clamp(1.0, MOST_FOR_HEAVY_TAILS)
+    }
+
+    fn usual(&self) -> f64 {
+        self.mean.min(self.calm_level)
     }
 
     /// The calm level stands in while the long-term mean lags behind a load that grows.
@@ -116,37 +161,53 @@ impl Auto {
 
     /// The spike that begins in this row, as the fastest scale to see one sees it.
     fn onset(&self, blip: f64) -> Option<Spike> {
-        let usual = self.mean.min(self.calm_level);
         let least = self.strictness * SHARE_OF_SPIKES * self.second_highest_spike;
         let floor = self.strictness * self.floor();
-        let mut rising = self.scales.iter().enumerate().filter(|(_, scale)| scale.rise > floor);
-        let (index, scale) = rising.find(|(_, scale)| {
-            let threshold = self.threshold(scale, blip);
-            scale.rise > threshold && scale.level - usual > least.max(SHARE_ABOVE_CALM * threshold)
-        })?;
-        Some(Spike::new(scale.level - scale.rise, index, scale.rows()))
+        for (index, scale) in self.scales.iter().enumerate() {
+            if scale.rise <= floor || scale.level <= self.cycle.explained() {
+                continue;
+            }
+            let height = scale.level - self.usual();
+            let is_record = self.rows > YOUNG_ROWS && height > NEW_RECORD * scale.record();
+            let base = scale.level - scale.rise;
+            let has_lasted = self.lasting - base > CLEARLY_LASTING * self.threshold(scale, 0.0);
+            let threshold = self.threshold(scale, if has_lasted { 0.0 } else { blip })
+                * if is_record { SHARE_FOR_RECORDS / self.tails() } else { 1.0 };
+            if scale.rise > threshold && height > least.max(SHARE_ABOVE_CALM * threshold) {
+                return Some(Spike::new(base, index, scale.rows()));
+            }
+        }
+        None
     }
 
-    fn follow(&mut self, mut spike: Spike, blip: f64) {
+    /// True if the spike raises a further alarm.
+    fn follow(&mut self, mut spike: Spike, value: f64, blip: f64) -> bool {
+        let has_doubled =
+            spike.doubles(value, self.threshold(&self.scales[0], blip)) && value > self.cycle.explained();
         // A slow spike is followed on a smoother level, or noise would end it.
         let level = match spike.scale {
             0 | 1 => self.level,
             slower => 0.5 * (self.level + self.scales[slower - 1].level),
         };
         let noise = self.scales[1..].iter().map(|scale| self.threshold(scale, blip)).fold(f64::MAX, f64::min);
-        if spike.lasts(level, noise) {
+        if spike.lasts(level, self.lasting, noise) || has_doubled {
             self.spike = Some(spike);
-            return;
+            return has_doubled;
         }
-        self.second_highest_spike = self.second_highest_spike.max(spike.height().min(self.highest_spike));
-        self.highest_spike = self.highest_spike.max(spike.height());
+        self.second_highest_spike =
+            self.second_highest_spike.max(spike.lasting_height().min(self.highest_spike));
+        self.highest_spike = self.highest_spike.max(spike.lasting_height());
         for scale in &mut self.scales {
             scale.restart(level);
         }
+        false
     }
 
     fn learn(&mut self, value: f64) {
+        self.cycle.observe(value);
+        let usual = self.usual();
         for scale in &mut self.scales {
+            scale.note_height(scale.level - usual, self.memory);
             scale.sink(self.level, value);
         }
         if self.spike.is_none() {
@@ -157,7 +218,7 @@ impl Auto {
             }
             self.calm_level += (value - self.calm_level) / self.rows.min(CALM_MEMORY);
         }
-        self.jumps.observe(value, self.mean.max(BLIP_JUMPS * self.jumps.typical()), self.memory);
+        self.jumps.observe(value, self.floor().max(BLIP_JUMPS * self.jumps.typical()), self.memory);
         let weight = 1.0 / self.rows.min(self.memory);
         self.mean += (value - self.mean) * weight;
         let kept = 1.0 - 1.0 / self.memory;
@@ -172,8 +233,10 @@ impl Detector for Auto {
             // What breaks a silence may be a single request.
             self.jumps.note_step(value);
         }
-        let blip = BLIP_JUMPS * self.jumps.typical();
-        let value = (value + TRICKLE).min(self.ceiling(blip));
+        let blip = self.blip();
+        let value = (value + TRICKLE).min(self.ceiling());
+        self.latest[self.rows as usize % LASTING_ROWS] = value;
+        self.lasting = self.latest.into_iter().fold(f64::MAX, f64::min);
         self.rows += 1.0;
         let least_weight = 1.0 / self.rows;
         self.level += (value - self.level) * least_weight.max(1.0 / LEVEL_MEMORY);
@@ -182,7 +245,7 @@ impl Detector for Auto {
         }
         let mut alarm = false;
         if let Some(spike) = self.spike.take() {
-            self.follow(spike, blip);
+            alarm = self.follow(spike, value, blip);
         } else if self.jumps.is_ready() {
             self.spike = self.onset(blip);
             alarm = self.spike.is_some();

@@ -2,6 +2,9 @@
 
 /// The slowest scale smooths over at most this many seconds. Slower rises belong to the daily cycle.
 const SLOWEST_SECONDS: f64 = 1800.0;
+/// Long rows still get the scales of up to this many rows, if those span at most this many seconds.
+const FEW_ROWS: f64 = 27.0;
+const SLOWEST_SECONDS_OF_FEW_ROWS: f64 = 9000.0;
 /// Each scale smooths over this many times the rows of the one before, and there are at most this many scales.
 const RATIO: f64 = 3.0;
 const MOST_SCALES: i32 = 7;
@@ -9,9 +12,11 @@ const MOST_SCALES: i32 = 7;
 const BASELINE_ROWS: f64 = 30.0;
 const BASELINE_ROWS_A_ROW: f64 = 2.5;
 /// Averaging over n rows shrinks a blip by 2n − 1 to this power. It is below 1 because blips come in clusters.
-const BLIP_POWER: f64 = 0.68;
+const BLIP_POWER: f64 = 0.66;
 /// A fall counts as this many calm rises at most, so that outages and the tails of spikes do not pass for noise.
 const LARGEST_FALL: f64 = 2.25;
+/// The record is renewed once in this many rows, so that a rise does not compete with its own foot.
+const RECORD_ROWS: f64 = 100.0;
 
 /// Two exponential averages, a quick level and a slower baseline, and how far apart they usually are.
 pub struct Scale {
@@ -24,14 +29,20 @@ pub struct Scale {
     /// The level less the baseline of the row before.
     pub rise: f64,
     calm_square: f64,
+    record: f64,
+    /// The greatest height since the record was renewed, and the rows since then.
+    recent_height: f64,
+    recent_rows: f64,
 }
 
 impl Scale {
     /// Scales of 1, 3, 9, … rows, for rows `step` seconds apart.
     pub fn ladder(step: f64) -> Vec<Self> {
         let rungs = (0..MOST_SCALES).map(|power| RATIO.powi(power));
+        let slowest =
+            |rows: f64| if rows <= FEW_ROWS { SLOWEST_SECONDS_OF_FEW_ROWS } else { SLOWEST_SECONDS };
         // The two quickest scales are there however long a row is.
-        rungs.take_while(|&rows| rows <= RATIO || rows * step <= SLOWEST_SECONDS).map(Self::new).collect()
+        rungs.take_while(|&rows| rows <= RATIO || rows * step <= slowest(rows)).map(Self::new).collect()
     }
 
     fn new(rows: f64) -> Self {
@@ -43,6 +54,9 @@ impl Scale {
             baseline: 0.0,
             rise: 0.0,
             calm_square: 0.0,
+            record: 0.0,
+            recent_height: 0.0,
+            recent_rows: 0.0,
         }
     }
 
@@ -65,6 +79,22 @@ impl Scale {
             self.rise
         };
         self.calm_square += (rise * rise - self.calm_square) * weight;
+    }
+
+    /// Takes the level's height above the usual load. The record fades over `memory` rows.
+    pub fn note_height(&mut self, height: f64, memory: f64) {
+        self.recent_height = self.recent_height.max(height);
+        self.recent_rows += 1.0;
+        if self.recent_rows >= RECORD_ROWS {
+            self.record = self.recent_height.max(self.record * (1.0 - RECORD_ROWS / memory));
+            self.recent_height = 0.0;
+            self.recent_rows = 0.0;
+        }
+    }
+
+    /// The greatest height so far.
+    pub fn record(&self) -> f64 {
+        self.record
     }
 
     /// The root mean square of the calm rises.
