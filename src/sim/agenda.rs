@@ -1,8 +1,6 @@
 //! The one queue of everything that is to happen, in the order of time.
 
-use std::cmp::Ordering;
-use std::collections::BinaryHeap;
-
+use super::heap::Heap;
 use crate::base::units::Nanos;
 
 /// Things that are due at the same time happen in the order of these variants.
@@ -22,54 +20,18 @@ pub enum Due {
     Reminder,
 }
 
-/// The low bits of an entry's order, which hold the variant. That leaves 146 years for the time.
+/// The low bits of an entry's key, which hold the variant. That leaves 146 years for the time.
 const RANK_BITS: u32 = 2;
 const LATEST: Nanos = Nanos::MAX >> RANK_BITS;
 
-#[derive(Clone, Copy, Debug)]
-struct Entry {
-    /// The time and the variant as one number, since comparing entries is much of a simulation's work.
-    order: u64,
-    due: Due,
-}
-
-impl Entry {
-    #[inline]
-    fn time(&self) -> Nanos {
-        self.order >> RANK_BITS
-    }
-}
-
-/// The earliest is the greatest, so that it tops the heap.
-impl Ord for Entry {
-    #[inline]
-    fn cmp(&self, other: &Self) -> Ordering {
-        other.order.cmp(&self.order)
-    }
-}
-
-impl PartialOrd for Entry {
-    #[inline]
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Entry {
-    fn eq(&self, other: &Self) -> bool {
-        self.order == other.order
-    }
-}
-
-impl Eq for Entry {}
-
 #[derive(Debug, Default)]
 pub struct Agenda {
-    entries: BinaryHeap<Entry>,
+    /// A key is the time and the variant as one number, since comparing them is much of a simulation's work.
+    entries: Heap<Due>,
 }
 
 impl Agenda {
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, time: Nanos, due: Due) {
         let rank = match due {
             Due::Finish { .. } => 0,
@@ -77,40 +39,45 @@ impl Agenda {
             Due::Call { .. } | Due::Probe { .. } => 2,
             Due::Reminder => 3,
         };
-        self.entries.push(Entry { order: (time.min(LATEST) << RANK_BITS) | rank, due });
+        self.entries.push((time.min(LATEST) << RANK_BITS) | rank, due);
     }
 
+    #[inline]
     pub fn next_time(&self) -> Option<Nanos> {
-        self.entries.peek().map(Entry::time)
+        self.entries.lowest_key().map(|key| key >> RANK_BITS)
     }
 
     /// Takes out the earliest entry, if it is due by `until`.
-    #[inline]
+    #[inline(always)]
     pub fn take_due(&mut self, until: Nanos) -> Option<(Nanos, Due)> {
-        if self.entries.peek()?.time() > until {
+        if self.next_time()? > until {
             return None;
         }
-        self.entries.pop().map(|entry| (entry.time(), entry.due))
+        self.entries.pop().map(|(key, due)| (key >> RANK_BITS, due))
     }
 
     /// Gives each entry a new time. It goes through the whole queue, so it is for rare events only.
     pub fn retime(&mut self, new_time: impl Fn(Nanos, Due) -> Nanos) {
-        for entry in std::mem::take(&mut self.entries) {
-            self.add(new_time(entry.time(), entry.due), entry.due);
+        for (key, due) in self.entries.take_all() {
+            self.add(new_time(key >> RANK_BITS, due), due);
         }
     }
 
     /// Likewise.
-    pub fn keep(&mut self, is_kept: impl Fn(Nanos, Due) -> bool) {
-        self.entries.retain(|entry| is_kept(entry.time(), entry.due));
+    pub fn keep(&mut self, mut is_kept: impl FnMut(Nanos, Due) -> bool) {
+        for (key, due) in self.entries.take_all() {
+            if is_kept(key >> RANK_BITS, due) {
+                self.entries.push(key, due);
+            }
+        }
+    }
+
+    /// Likewise.
+    pub fn cancel(&mut self, mut is_cancelled: impl FnMut(Due) -> bool) {
+        self.keep(|_, due| !is_cancelled(due));
     }
 
     pub fn len(&self) -> usize {
         self.entries.len()
-    }
-
-    /// Goes through the whole queue, so it is for rare events only.
-    pub fn cancel(&mut self, mut is_cancelled: impl FnMut(Due) -> bool) {
-        self.entries.retain(|entry| !is_cancelled(entry.due));
     }
 }

@@ -9,6 +9,7 @@ mod calls;
 mod client;
 pub mod flow;
 mod gauge;
+mod heap;
 mod nodes;
 mod pod;
 mod run;

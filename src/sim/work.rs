@@ -32,7 +32,7 @@ impl Work {
         varying.unwrap_or(Self::Constant(mean))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn draw(&self, random: &mut Generator) -> f64 {
         match self {
             Self::Gamma(gamma) => gamma.sample(random),
