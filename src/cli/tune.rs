@@ -42,7 +42,7 @@ pub struct Args {
     #[arg(long, value_name = "PERCENT", value_parser = percent, help_heading = "Search")]
     capacity_error: Option<f64>,
     /// Spend up to this much beyond the lowest cost in order to miss the SLO less
-    #[arg(long, value_name = "PERCENT", value_parser = percent, default_value = "3", help_heading = "Search")]
+    #[arg(long, value_name = "PERCENT", value_parser = percent, default_value = "4", help_heading = "Search")]
     margin: f64,
     /// Keep this much of the load's end from the search, to judge on [default: 30 % in whole days, from two days up]
     #[arg(long, value_name = "DURATION", help_heading = "Search")]

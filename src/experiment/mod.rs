@@ -25,7 +25,7 @@ pub use calls::{Call, Caller, Flow, Graph, Link, MAX_SERVICES};
 pub use client::{ClientOptions, LaunchOptions};
 pub use incident::{Incident, IncidentKind};
 pub use judgement::{RegressionOptions, Slo, Threshold};
-pub use load::{Load, LoadOptions, RangeQuery, Texts};
+pub use load::{Load, LoadOptions, RangeQuery};
 pub use mechanics::Mechanics;
 pub use method::{
     AnalysisOptions, CalibrationOptions, Method, OutputOptions, SimulationEngine, SimulationOptions,

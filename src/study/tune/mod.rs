@@ -115,6 +115,19 @@ fn add_doubts(bench: &Bench, tuning: &mut Tuning) {
     if is_named && !tuning.changes.is_empty() {
         tuning.warnings.push("give the revision a new name in `spec.template.metadata.name`, or Knative will refuse the change".into());
     }
+    let changed_most = tuning
+        .changes
+        .iter()
+        .find(|change| change.setting == dials::MAX)
+        .and_then(|change| change.to.replace(',', "").parse().ok());
+    let reached = changed_most
+        .or(bench.scaling.most())
+        .filter(|&most| tuning.checks.iter().any(|check| check.tuned.most_pods >= most));
+    if let Some(most) = reached.filter(|_| tuning.holds) {
+        tuning.warnings.push(format!(
+            "the tuned setting reaches its maximum of {most} pods, so it may not serve a higher peak"
+        ));
+    }
     let part = bench.part();
     let is_at_limit = tuning.checks.iter().any(|check| check.tuned.most_pods >= part.size_limit());
     if !tuning.holds && is_at_limit {

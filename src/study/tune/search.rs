@@ -228,23 +228,29 @@ impl<'a> Search<'a> {
         Ok(best)
     }
 
-    /// Puts back each dial that earns next to nothing, and lowers the maximum as far as it is not needed.
+    /// Puts back each dial that earns next to nothing.
     pub fn simplify(&self, mut best: Tried, aim: f64) -> Result<Tried> {
         let ceiling = best.figures.cost * (1.0 + NOT_WORTH_CHANGING);
         let worst = aim.max(best.worst);
         let is_as_good = |tried: &Tried| tried.worst <= worst && tried.figures.cost <= ceiling;
-        for (index, dial) in self.dials.iter().enumerate().rev() {
-            let last_tried = if dial.name == MAX { best.setting[index].max(dial.home) } else { dial.home };
-            for step in dial.home..=last_tried {
-                let setting = with(&best.setting, index, step);
-                let mut simpler = self.measure(&setting)?.filter(is_as_good);
-                if simpler.is_none() && dial.name != TARGET {
-                    simpler = self.fit(&setting, worst, ceiling, 1)?.filter(is_as_good);
-                }
-                if let Some(simpler) = simpler {
-                    best = simpler;
-                    break;
-                }
+        for (index, dial) in self.dials.iter().enumerate().rev().filter(|(_, dial)| dial.name != MAX) {
+            let setting = with(&best.setting, index, dial.home);
+            let mut simpler = self.measure(&setting)?.filter(is_as_good);
+            if simpler.is_none() && dial.name != TARGET {
+                simpler = self.fit(&setting, worst, ceiling, 1)?.filter(is_as_good);
+            }
+            best = simpler.unwrap_or(best);
+        }
+        let Some(max) = self.index_of(MAX) else { return Ok(best) };
+        // The lowest maximum that is never reached. One that is reached leaves nothing for a higher peak.
+        let Dial { steps, home, .. } = &self.dials[max];
+        for (index, step) in steps.iter().enumerate().skip(*home) {
+            let has_room =
+                |tried: &Tried| f64::from(tried.figures.most_pods) < step.number || index + 1 == steps.len();
+            if let Some(roomy) =
+                self.measure(&with(&best.setting, max, index))?.filter(is_as_good).filter(has_room)
+            {
+                return Ok(roomy);
             }
         }
         Ok(best)
@@ -270,7 +276,9 @@ impl<'a> Search<'a> {
             })
         };
         let mut all = self.all();
-        all.retain(|tried| tried.figures.cost <= ceiling && is_as_simple(tried));
+        let keeps_max =
+            |tried: &Tried| self.index_of(MAX).is_none_or(|max| tried.setting[max] == cheapest.setting[max]);
+        all.retain(|tried| tried.figures.cost <= ceiling && is_as_simple(tried) && keeps_max(tried));
         sort(&mut all, enough);
         Ok(all
             .into_iter()
