@@ -89,6 +89,13 @@ impl Program {
         output_of(&mut self.command(), self.name(), limit, stop)
     }
 
+    /// Runs it for a credential that it prints. Its messages may hold one that we never get to know, so they are dropped.
+    pub fn secret_output(&self, limit: Duration, stop: &Stop) -> Result<String> {
+        let mut command = self.command();
+        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::null());
+        Running::of(Child::spawn(&mut command)?, self.name())?.output(limit, stop)
+    }
+
     /// Runs it for what it does. If it succeeds, what it started in the background lives on, since that may be the
     /// very units that it was asked for. Only the limit and `stop` end it early, and no signal does by itself.
     pub fn carry_out(&self, limit: Duration, stop: &Stop) -> Result<()> {

@@ -5,19 +5,19 @@ use crate::base::error::Result;
 use crate::base::input::{REDACTED, is_harmless_header, redact_url};
 use crate::base::secrets::scrub;
 use crate::base::stop::Stop;
-use crate::live::generator::{Reply, Request};
+use crate::base::units::{readable_duration, to_seconds};
 use crate::live::{Context, Silent};
 use crate::record::Outcome;
 use crate::report::terminal::printable;
-use crate::study::{Plan, dry_run};
+use crate::study::Plan;
+use crate::study::dry_run::{self, Exchange};
 
 const BODY_SHOWN: usize = 4096;
 
 pub fn show_one(plan: &Plan) -> Result<Exit> {
     let mut text = String::new();
-    let fault = dry_run::once(plan, &Context::new(&Silent, Stop::default()), |request, reply| {
-        text += &describe(request, reply)
-    })?;
+    let fault =
+        dry_run::once(plan, &Context::new(&Silent, Stop::default()), |exchange| text += &describe(exchange))?;
     text += &fault.as_ref().map_or("This counts as a success.\n".into(), |fault| {
         format!("This counts as an error: {} ({}).\n", fault.outcome.meaning(), fault.detail)
     });
@@ -31,7 +31,8 @@ pub fn show_one(plan: &Plan) -> Result<Exit> {
     }))
 }
 
-fn describe(request: &Request, reply: Option<&Reply>) -> String {
+fn describe(exchange: Exchange) -> String {
+    let Exchange { request, reply, readable_body, piece_times } = exchange;
     let mut text = format!("> {} {}\n", request.method, redact_url(request.url.as_str()));
     let in_http2 = reply.is_some_and(|reply| reply.http2).then(|| request.headers_in_http2());
     for (name, mut value) in &request.headers_with_host() {
@@ -58,7 +59,15 @@ fn describe(request: &Request, reply: Option<&Reply>) -> String {
         };
         text += &format!("< {name}: {value}\n");
     }
-    let body = reply.clone().content().unwrap_or_else(|_| reply.body.clone());
+    if let [first, .., last] = piece_times {
+        let [first, last] = [first, last].map(|time| readable_duration(to_seconds(*time)));
+        text += &format!(
+            "< (a body in {} pieces, the first after {first} and the last after {last})\n",
+            piece_times.len()
+        );
+    }
+    let unpacked = || reply.clone().content().unwrap_or_else(|_| reply.body.clone());
+    let body = readable_body.map_or_else(unpacked, String::into_bytes);
     let rest = if body.len() > BODY_SHOWN {
         format!("\n… ({} bytes in all)", reply.body_length)
     } else {

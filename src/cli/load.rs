@@ -21,7 +21,7 @@ use crate::load::trace::ReadOptions;
   loadtide load http://127.0.0.1:8080/orders --rate 50 -H 'Authorization: Bearer ${TOKEN}' -d '{\"id\": 1}' --once")]
 pub struct Args {
     /// Where requests go. There is no default
-    #[arg(required_unless_present_any = ["script", "mix"])]
+    #[arg(required_unless_present_any = ["script", "mix", "targets"])]
     url: Option<String>,
     /// The seed of the arrivals and of the choice of requests
     #[arg(long, value_name = "N", default_value_t = 1)]

@@ -111,7 +111,8 @@ impl Exit {
     pub fn of_run(summary: &Summary) -> Self {
         match summary {
             Summary { passed: true, .. } => Self::Done,
-            Summary { valid: true, partial: false, .. } => Self::Failed,
+            Summary { valid: true, partial: false, .. }
+            | Summary { valid: true, stopped_because: Some(_), .. } => Self::Failed,
             _ => Self::Invalid,
         }
     }

@@ -11,13 +11,15 @@ use crate::base::settings::{Given, Origin};
 use crate::scaling::policy::threshold;
 
 /// The keys whose paths may also start from the working folder, as whoever types one tends to mean it.
-const PATH_KEYS: [&str; 12] = [
+const PATH_KEYS: [&str; 14] = [
     "profile",
     "replay",
     "mapping",
     "manifest",
     "script",
     "rows",
+    "targets",
+    "unix_socket",
     "body_file",
     "weight",
     "cacert",
@@ -26,7 +28,7 @@ const PATH_KEYS: [&str; 12] = [
     "kubeconfig",
 ];
 /// The keys whose text names a file if it starts with `@`.
-const TEXT_OR_FILE_KEYS: [&str; 2] = ["body", "headers"];
+const TEXT_OR_FILE_KEYS: [&str; 3] = ["body", "headers", "token_body"];
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Change {

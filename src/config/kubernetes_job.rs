@@ -9,8 +9,11 @@ use super::write::{redact_header, to_toml};
 use crate::base::error::{Error, Result};
 use crate::base::input::{self, REDACTED};
 use crate::base::settings::Given;
-use crate::experiment::{Experiment, LaunchOptions, RequestOptions, ResizeMethod, SupplySource};
+use crate::experiment::{
+    ClientOptions, Cookies, Experiment, LaunchOptions, RequestOptions, ResizeMethod, SupplySource,
+};
 use crate::live::engine::traffic;
+use crate::live::generator::{Dialer, Network};
 use crate::record::folder::SCENARIO;
 use crate::study::Plan;
 use crate::study::archive::StoredFile;
@@ -69,6 +72,7 @@ pub fn rights(experiment: &Experiment, options: &JobOptions) -> Vec<Value> {
 /// The rights, ConfigMaps with the scenario and its inputs, and the Job. `plan` is that of `scenario`.
 pub fn manifests(scenario: &Scenario, plan: &Plan, options: &JobOptions) -> Result<Vec<Value>> {
     check(scenario, plan)?;
+    check_files_can_travel(&plan.experiment)?;
     let experiment = for_a_pod(plan);
     let stored = Stored::of(&experiment, plan.original())?;
     if to_toml(&stored.scenario).contains(REDACTED) || has_secret_headers(&experiment)? {
@@ -78,8 +82,12 @@ pub fn manifests(scenario: &Scenario, plan: &Plan, options: &JobOptions) -> Resu
         .help("write header values, query values and bodies as ${NAME}, and name a Secret with --secret"));
     }
     // A fault in the requests would otherwise show only in the pods. With a Secret, their values are not known here.
-    if options.secret.is_none() {
-        traffic(&experiment, &plan.mix)?;
+    // Nor is anything run or asked here that is meant for the cluster.
+    let request = &experiment.request;
+    let asks_outside = request.has_token() || (experiment.has_grpc() && request.proto.is_empty());
+    if options.secret.is_none() && !asks_outside {
+        let dialer = Dialer::new(&ClientOptions::default(), Network::default())?;
+        traffic(&experiment, &plan.mix, None, &dialer)?;
     }
     let delivery = deliver(&options.name, &pack(stored, &experiment)?)?;
     let mut objects = rights(&plan.experiment, options);
@@ -124,9 +132,26 @@ fn for_a_pod(plan: &Plan) -> Experiment {
     experiment
 }
 
+/// These name further files, or tend to hold credentials and visitors' data, which a ConfigMap would expose.
+fn check_files_can_travel(experiment: &Experiment) -> Result<()> {
+    let Experiment { request, keys, .. } = experiment;
+    let rule = "not be set for a Job; use `rows` or a mix";
+    keys.require("request.targets", request.targets.is_none(), rule)?;
+    keys.require("load.replay_requests", !experiment.load.options.replay_requests, rule)?;
+    let has_jar = request.cookies.iter().any(|cookies| matches!(cookies, Cookies::File(_)));
+    keys.require("request.cookies", !has_jar, "name no file for a Job; write ${NAME}")?;
+    let has_source = request.proto.iter().any(|path| path.extension().is_some_and(|end| end == "proto"));
+    keys.require(
+        "request.proto",
+        !has_source,
+        "be a set of descriptors for a Job, from protoc's --include_imports -o",
+    )
+}
+
 /// Files of headers go into the ConfigMap as they are, so they are looked into.
 fn has_secret_headers(experiment: &Experiment) -> Result<bool> {
     let mut headers = experiment.request.headers.clone();
+    headers.extend(experiment.request.token_headers.clone());
     headers.extend(experiment.classes.iter().flat_map(|class| class.headers.clone()));
     if let Some(endpoint) = experiment.supply().and_then(|supply| supply.source.endpoint()) {
         headers.extend(endpoint.headers.clone());

@@ -131,18 +131,39 @@ fn check(experiment: &Experiment) -> Result<()> {
         event.check(&top.child("events").item(index), &experiment.service_names())?;
     }
     RequestClass::check_all(&experiment.classes, &top.child("requests"))?;
-    if experiment.request.script.is_some() {
-        top.require("request.script", experiment.real().is_some(), "come with kind = \"http\"")?;
-        if !experiment.classes.is_empty() {
-            return Err(top
-                .child("requests")
-                .at(Error::input("both a script and a mix are given").help("keep one of them")));
-        }
-    }
+    check_requests(experiment)?;
     match &experiment.regression.metrics {
         Some(names) => check_metrics(names, &top.child("regression.metrics")),
         None => Ok(()),
     }
+}
+
+fn check_requests(experiment: &Experiment) -> Result<()> {
+    let Experiment { request, keys: top, .. } = experiment;
+    request.check(&top.child("request"), experiment.has_grpc())?;
+    top.require("load.http1", !(experiment.client.http1 && experiment.has_grpc()), "not be set for gRPC")?;
+    let sources = [
+        ("request.script", request.script.is_some(), "a script"),
+        ("request.targets", request.targets.is_some(), "a file of targets"),
+        ("load.replay_requests", experiment.load.options.replay_requests, "a log's requests"),
+    ];
+    let mut earlier = None;
+    for (key, _, what) in sources.into_iter().filter(|(_, is_given, _)| *is_given) {
+        top.require(key, experiment.real().is_some(), "come with kind = \"http\"")?;
+        let both =
+            |other: &str| Error::input(format!("both {what} and {other} are given")).help("keep one of them");
+        if !experiment.classes.is_empty() {
+            return Err(top.child("requests").at(both("a mix")));
+        }
+        if let Some(other) = earlier.replace(what).or(request.grpc.as_ref().map(|_| "a gRPC call")) {
+            return Err(top.child(key).at(both(other)));
+        }
+    }
+    top.require(
+        "request.grpc",
+        !experiment.has_grpc() || experiment.real().is_some(),
+        "come with kind = \"http\"",
+    )
 }
 
 fn check_metrics(names: &[String], key: &Key) -> Result<()> {

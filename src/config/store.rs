@@ -39,6 +39,7 @@ impl Stored {
         if let Original::Recorded(_) = original {
             experiment.load.shaping.from = None;
             experiment.load.shaping.to = None;
+            experiment.load.options.replay_speed = None;
         }
         let mut stored =
             Self { scenario: write::scenario(&experiment, Secrets::Redacted), inputs: Vec::new() };

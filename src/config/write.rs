@@ -166,6 +166,17 @@ fn take_out(secret: Secret, value: &mut Given) {
         Secret::Body | Secret::User => redact,
         Secret::Header => redact_header,
         Secret::Url => redact_url,
+        Secret::Cookies => |pairs| pairs.split(';').map(redact_pair).collect::<Vec<_>>().join(";"),
+        Secret::Field => {
+            // A field from a file is a table, which holds nothing but names.
+            let Given::List(fields) = value else { return };
+            for field in fields {
+                if let Given::Text(text) = field {
+                    *text = redact_pair(text);
+                }
+            }
+            return;
+        }
         Secret::CommandLine => redact_command_line,
         Secret::Command => {
             *value = Given::List(redact_command(&value.texts()).into_iter().map(Given::Text).collect());
@@ -177,6 +188,14 @@ fn take_out(secret: Secret, value: &mut Given) {
             *text = of_text(text);
         }
     });
+}
+
+fn redact_pair(pair: &str) -> String {
+    match pair.split_once('=') {
+        Some((name, value)) => format!("{name}={}", redact(value)),
+        None if redact(pair) == pair => pair.into(),
+        None => format!("{REDACTED}="),
+    }
 }
 
 pub fn redact_header(line: &str) -> String {

@@ -29,6 +29,9 @@ settings! {
         /// The run is invalid if over 5 % of the requests leave later than this, or over 1 % twenty times later
         #[setting(heading("Sending"))]
         max_lateness: Seconds = Seconds(0.005),
+        /// End the run as soon as a threshold on its requests, or its validity, is lost for good
+        #[setting(heading("Sending"))]
+        fail_fast: bool,
         /// Wait for each send without sleeping. This gives the most exact timing, and takes a whole core for each thread
         #[setting(heading("Sending"))]
         spin: bool,
@@ -57,6 +60,18 @@ settings! {
         /// How often names are resolved again
         #[setting(heading("Connections"), at_least(0.1))]
         dns_refresh: Seconds = Seconds(10.0),
+        /// Addresses to use in place of a look-up, each as HOST:PORT:ADDRESS[,ADDRESS]. A host of * stands for any
+        #[setting(heading("Connections"), value_name("HOST:PORT:ADDRESS"))]
+        resolve: Vec<String>,
+        /// Send through this HTTP proxy, which is then part of what is measured
+        #[setting(heading("Connections"), short('x'), value_name("URL"), secret(Secret::Url), unset("none, whatever HTTP_PROXY says"))]
+        proxy: Option<String>,
+        /// Connect to this Unix socket, whatever host the URL names
+        #[setting(heading("Connections"), conflicts("proxy"), conflicts("resolve"), conflicts("source_addresses"))]
+        unix_socket: Option<PathBuf>,
+        /// Addresses of this machine that connections take in turn
+        #[setting(heading("Connections"), long("source-address"), alias("interface"), value_name("ADDRESS"), unset("the system's choice"))]
+        source_addresses: Vec<String>,
 
         /// Trust this PEM file's authorities in place of the system's
         #[setting(heading("TLS"))]
@@ -70,6 +85,9 @@ settings! {
         /// Accept any server certificate
         #[setting(heading("TLS"), short('k'))]
         insecure: bool,
+        /// Make every handshake a full one, as new visitors do. Otherwise connections resume earlier sessions
+        #[setting(heading("TLS"), alias("no-sessionid"))]
+        no_tls_resumption: bool,
     }
 }
 
@@ -80,6 +98,12 @@ impl ClientOptions {
         let is_within_cap = self.min_connections.is_none_or(|least| least <= cap);
         table.require("min_connections", is_within_cap, "be at most the cap on connections")?;
         table.require("http2", !(self.http1 && self.http2), "not be set with `http1`")?;
+        let uses_ip = self.proxy.is_some() || !self.resolve.is_empty() || !self.source_addresses.is_empty();
+        table.require(
+            "unix_socket",
+            self.unix_socket.is_none() || !uses_ip,
+            "not be set with `proxy`, `resolve` or `source_addresses`",
+        )?;
         table.require("key", self.key.is_none() || self.cert.is_some(), "come with `cert`")
     }
 }

@@ -29,6 +29,15 @@ settings! {
         /// Recorded arrival times, sent as they are: a log, or a file with one time on each line
         #[setting(heading("Load"))]
         replay: Option<PathBuf>,
+        /// Send the log's own methods and paths, to the URL's server
+        #[setting(heading("Load"), requires("replay"))]
+        replay_requests: bool,
+        /// The methods that are sent then, such as GET,POST, or all. Rows with others are left out
+        #[setting(heading("Load"), value_name("LIST"), requires("replay_requests"), unset("GET,HEAD,OPTIONS"))]
+        replay_methods: Option<String>,
+        /// Replay this many times faster, or slower if it is below 1
+        #[setting(heading("Load"), requires("replay"), within(0.001, 1_000_000), unset("1"))]
+        replay_speed: Option<f64>,
         /// How arrivals are spread: as evenly as the rate allows, or independently, as from many users
         #[setting(heading("Load"))]
         spacing: Spacing,
@@ -118,6 +127,12 @@ impl Load {
         let has_one_amount = amounts.into_iter().filter(|&is_given| is_given).count() == 1;
         table.require("profile", has_one_amount, "be given, or else one of `rate` and `replay`")?;
 
+        let has_replay = options.replay.is_some();
+        table.require("replay_speed", options.replay_speed.is_none() || has_replay, "come with `replay`")?;
+        table.require("replay_requests", !options.replay_requests || has_replay, "come with `replay`")?;
+        let may_choose = options.replay_methods.is_none() || options.replay_requests;
+        table.require("replay_methods", may_choose, "come with `replay_requests`")?;
+
         let has_warm_up = options.warmup.0 > 0.0;
         table.require("warmup_rate", options.warmup_rate.is_none() || has_warm_up, "come with a warm-up")?;
 
@@ -129,7 +144,7 @@ impl Load {
         table.require(
             "replay",
             options.replay.is_none() || !is_reshaped,
-            "be sent as it is, so it can only be cut",
+            "be sent as it is, so it can only be cut, or given a `replay_speed`",
         )
     }
 }

@@ -4,6 +4,7 @@
 
 mod calls;
 mod client;
+mod content;
 mod incident;
 mod judgement;
 mod load;
@@ -15,6 +16,7 @@ mod play;
 mod request;
 mod retry;
 mod service;
+mod statuses;
 mod supply;
 
 use std::path::PathBuf;
@@ -23,6 +25,7 @@ use serde::{Deserialize, Serialize};
 
 pub use calls::{Call, Caller, Flow, Graph, Link, MAX_SERVICES};
 pub use client::{ClientOptions, LaunchOptions};
+pub use content::{Cookies, FileField, FormField, TextOrFile};
 pub use incident::{Incident, IncidentKind};
 pub use judgement::{RegressionOptions, Slo, Threshold};
 pub use load::{Load, LoadOptions, RangeQuery};
@@ -34,12 +37,13 @@ pub use method::{
 pub use mix::{Chooser, Mix};
 pub use nodes::{Footprint, NodeOptions, NodeTimings};
 pub use play::{Fleet, Play, Surroundings};
-pub use request::{RequestClass, RequestOptions, Statuses, TextOrFile, Weight};
+pub use request::{RequestClass, RequestOptions, Weight};
 pub use retry::{Retrier, RetryOptions};
 pub use service::{
     MAX_QUEUE, MAX_UNITS, RealSystem, Routing, Service, ServiceEntry, ServiceModel, ServiceTime, Stated,
     SystemKind, SystemOptions,
 };
+pub use statuses::{GrpcStatus, Statuses};
 pub use supply::{
     CommandResize, CommandSupply, Endpoint, HeaderSupply, JsonSupply, KubernetesResize, Polling,
     PrometheusSupply, Resize, ResizeMethod, ResizeTiming, Supply, SupplySource, Workload,
@@ -166,6 +170,10 @@ impl Experiment {
 
     pub fn resize(&self) -> Option<&Resize> {
         self.real()?.resize.as_ref()
+    }
+
+    pub fn has_grpc(&self) -> bool {
+        self.request.grpc.is_some() || self.classes.iter().any(|class| class.grpc.is_some())
     }
 
     /// Whether units are counted from a header of the replies to the load itself.

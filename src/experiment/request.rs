@@ -1,11 +1,13 @@
 //! What is sent: the keys of `[request]` and `[[requests]]`.
 
-use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
+use super::content::{BodyParts, Cookies, FormField, TextOrFile};
+use super::statuses::{GrpcStatus, Statuses};
 use crate::base::error::{Error, Result};
 use crate::base::input::Source;
 use crate::base::settings::{Given, Key, Kind, Secret, Shape, Value, settings};
+use crate::base::units::Seconds;
 
 /// Each class has its own histograms.
 const MAX_CLASSES: usize = 1_000;
@@ -18,15 +20,27 @@ settings! {
         /// Headers, each as 'Name: value' or as @FILE with one on each line. ${NAME} takes a value from the environment
         #[setting(heading("Request"), long("header"), short('H'), value_name("HEADER"), secret(Secret::Header))]
         headers: Vec<TextOrFile>,
-        /// The body, as text or as @FILE. ${NAME} and {{column}} are filled in
+        /// The body, as text or as @FILE. ${NAME} and {{column}} are filled in, and several are joined by &
         #[setting(heading("Request"), short('d'), alias("data"), takes_hyphens, secret(Secret::Body))]
-        body: Option<TextOrFile>,
+        body: Option<BodyParts>,
+        /// Texts for the body in which nothing is filled in and @ names no file. They follow those of `body`
+        #[setting(heading("Request"), takes_hyphens, conflicts("body_file"), secret(Secret::Body))]
+        data_raw: Vec<String>,
+        /// The fields of a multipart form, each as name=text, as name=@FILE for an upload, or as name=<FILE for a file's text
+        #[setting(heading("Request"), short('F'), value_name("FIELD"), conflicts("body"), conflicts("data_raw"), conflicts("body_file"), secret(Secret::Field))]
+        form: Vec<FormField>,
         /// A file whose bytes are the body, as they are
         #[setting(heading("Request"), alias("data-binary"), conflicts("body"), takes_at_sign)]
         body_file: Option<PathBuf>,
         /// The name and password for basic authentication, with a colon between them
         #[setting(heading("Request"), short('u'), value_name("NAME:PASSWORD"), secret(Secret::User))]
         user: Option<String>,
+        /// Cookies, as 'name=value; name=value' or as a file that curl's -c has written
+        #[setting(heading("Request"), long("cookie"), short('b'), value_name("COOKIES"), secret(Secret::Cookies))]
+        cookies: Vec<Cookies>,
+        /// The User-Agent header
+        #[setting(heading("Request"), short('A'), unset("loadtide and its version"))]
+        user_agent: Option<String>,
         /// The Host header, and the name that the certificate must bear
         #[setting(heading("Request"), value_name("NAME"), unset("the URL's"))]
         host: Option<String>,
@@ -42,14 +56,55 @@ settings! {
         /// Text that the body of a success holds
         #[setting(heading("Request"))]
         expect_body: Option<String>,
+        /// End a reply this long after its first byte, and judge it by what has come. The timeout then holds only until that byte
+        #[setting(heading("Request"), within(0.001, 86_400), unset("it is read to its end"))]
+        stream_time: Option<Seconds>,
+        /// End a reply once this many bytes of its body have come, and judge it by those
+        #[setting(heading("Request"), at_least(1), unset("it is read to its end"))]
+        stream_bytes: Option<u64>,
         /// A CSV file with a header. Each request takes the next row's values for {{column}}
         #[setting(heading("Request"), value_name("CSV"))]
         rows: Option<PathBuf>,
         /// Take rows at random
         #[setting(heading("Request"), requires("rows"))]
         random_rows: bool,
+        /// Requests to take in turn: a list of URLs, vegeta's targets or a HAR file
+        #[setting(heading("Request"), conflicts("rows"), conflicts("script"), conflicts("grpc"))]
+        targets: Option<PathBuf>,
 
-        /// A Lua script for HTTP-Load-Generator, which names the URLs
+        /// A command that prints a token. It is sent as a bearer token, or wherever {{token}} stands
+        #[setting(heading("Token"), value_name("COMMAND"), conflicts("token_url"), secret(Secret::CommandLine))]
+        token_command: Option<String>,
+        /// A URL that answers with such a token
+        #[setting(heading("Token"), value_name("URL"), secret(Secret::Url))]
+        token_url: Option<String>,
+        /// The body of that request, which is then a POST, as text or as @FILE
+        #[setting(heading("Token"), requires("token_url"), secret(Secret::Body))]
+        token_body: Option<BodyParts>,
+        /// The headers of that request
+        #[setting(heading("Token"), long("token-header"), value_name("HEADER"), requires("token_url"), secret(Secret::Header))]
+        token_headers: Vec<TextOrFile>,
+        /// Where the token stands in an answer that is JSON, such as data.jwt
+        #[setting(heading("Token"), value_name("PATH"), unset("access_token, or else token"))]
+        token_field: Option<String>,
+        /// How often a new token is fetched
+        #[setting(heading("Token"), within(0.1, 86_400), unset("half of the answer's expires_in, or else 1m"))]
+        token_refresh: Option<Seconds>,
+
+        /// Make this unary gRPC call, with the body as its message in JSON
+        #[setting(heading("gRPC"), value_name("SERVICE/METHOD"), conflicts("script"))]
+        grpc: Option<String>,
+        /// The .proto files that describe the service, or sets of descriptors that protoc has written
+        #[setting(heading("gRPC"), unset("the server is asked, by reflection"))]
+        proto: Vec<PathBuf>,
+        /// Folders in which their imports are looked for, before the folders around each file
+        #[setting(heading("gRPC"), value_name("DIR"), alias("import-path"), requires("proto"))]
+        proto_path: Vec<PathBuf>,
+        /// The gRPC statuses that count as success, by name or number
+        #[setting(heading("gRPC"), value_name("LIST"), unset("OK"))]
+        expect_grpc_status: Vec<GrpcStatus>,
+
+        /// A Lua script that names the requests, such as one for HTTP-Load-Generator
         #[setting(heading("Script"), alias("lua"))]
         script: Option<PathBuf>,
         /// The script's users. Each has its own interpreter and cookies, and one request at a time
@@ -83,12 +138,14 @@ settings! {
         url: Option<String>,
         /// Its HTTP method
         method: Option<String>,
+        /// Its unary gRPC call, as SERVICE/METHOD
+        grpc: Option<String>,
         /// Headers that are added to those of `[request]`, or replace those of the same name
         #[setting(secret(Secret::Header))]
         headers: Vec<TextOrFile>,
         /// Its body, as text or as @FILE
         #[setting(secret(Secret::Body))]
-        body: Option<TextOrFile>,
+        body: Option<BodyParts>,
         /// A file whose bytes are its body
         body_file: Option<PathBuf>,
         /// The statuses that count as its success
@@ -99,6 +156,52 @@ settings! {
 }
 
 impl RequestOptions {
+    pub fn has_body(&self) -> bool {
+        self.body.is_some() || self.body_file.is_some() || !self.data_raw.is_empty() || !self.form.is_empty()
+    }
+
+    pub fn has_token(&self) -> bool {
+        self.token_command.is_some() || self.token_url.is_some()
+    }
+
+    /// The rules between its keys. `table` is `[request]`.
+    pub fn check(&self, table: &Key, has_grpc: bool) -> Result<()> {
+        let has_text = self.body.is_some() || !self.data_raw.is_empty();
+        table.require(
+            "form",
+            self.form.is_empty() || !(has_text || self.body_file.is_some()),
+            "not be set with a body",
+        )?;
+        table.require("targets", self.targets.is_none() || self.rows.is_none(), "not be set with `rows`")?;
+        let has_both = self.token_command.is_some() && self.token_url.is_some();
+        table.require("token_url", !has_both, "not be set with `token_command`")?;
+        let token_keys = [
+            ("token_body", self.token_body.is_some(), self.token_url.is_some(), "come with `token_url`"),
+            (
+                "token_headers",
+                !self.token_headers.is_empty(),
+                self.token_url.is_some(),
+                "come with `token_url`",
+            ),
+            (
+                "token_field",
+                self.token_field.is_some(),
+                self.has_token(),
+                "come with a command or a URL for a token",
+            ),
+            (
+                "token_refresh",
+                self.token_refresh.is_some(),
+                self.has_token(),
+                "come with a command or a URL for a token",
+            ),
+        ];
+        for (name, is_set, has_source, rule) in token_keys {
+            table.require(name, !is_set || has_source, rule)?;
+        }
+        table.require("proto", self.proto.is_empty() || has_grpc, "come with `grpc`")
+    }
+
     /// The headers, with those from files and those that other keys imply.
     pub fn header_lines(&self) -> Result<Vec<String>> {
         let mut lines = Vec::new();
@@ -113,6 +216,12 @@ impl RequestOptions {
             }
         }
         Secret::Header.remember_in(&lines);
+        self.add_cookies(&mut lines);
+        if let Some(agent) = &self.user_agent
+            && !lines.iter().any(|line| is_header("user-agent", line))
+        {
+            lines.push(format!("User-Agent: {agent}"));
+        }
         if let Some(host) = &self.host {
             lines.push(format!("Host: {host}"));
         }
@@ -121,6 +230,21 @@ impl RequestOptions {
         }
         Ok(lines)
     }
+
+    /// A request may have only one Cookie header.
+    fn add_cookies(&self, lines: &mut Vec<String>) {
+        for cookies in &self.cookies {
+            let Cookies::Pairs(pairs) = cookies else { continue };
+            match lines.iter_mut().find(|line| is_header("cookie", line)) {
+                Some(line) => *line += &format!("; {pairs}"),
+                None => lines.push(format!("Cookie: {pairs}")),
+            }
+        }
+    }
+}
+
+fn is_header(name: &str, line: &str) -> bool {
+    line.split_once(':').is_some_and(|(found, _)| found.trim().eq_ignore_ascii_case(name))
 }
 
 impl RequestClass {
@@ -130,6 +254,7 @@ impl RequestClass {
         let kept = common.headers.iter().filter(|header| !is_replaced(header));
         let mut request = RequestOptions {
             method: self.method.clone().or(common.method.clone()),
+            grpc: self.grpc.clone().or(common.grpc.clone()),
             headers: kept.chain(&self.headers).cloned().collect(),
             expect_status: self.expect_status.clone().or(common.expect_status.clone()),
             expect_body: self.expect_body.clone().or(common.expect_body.clone()),
@@ -138,6 +263,8 @@ impl RequestClass {
         if self.body.is_some() || self.body_file.is_some() {
             request.body = self.body.clone();
             request.body_file = self.body_file.clone();
+            request.data_raw.clear();
+            request.form.clear();
         }
         request
     }
@@ -162,48 +289,6 @@ impl RequestClass {
                 .at(Error::input("every weight of the mix is 0").help("give one request a weight above 0")));
         }
         Ok(())
-    }
-}
-
-/// A text, or a file that holds it, which is written `@FILE`.
-#[derive(Clone, Debug, PartialEq)]
-pub enum TextOrFile {
-    Text(String),
-    File(PathBuf),
-}
-
-impl TextOrFile {
-    fn is_same_header(&self, other: &Self) -> bool {
-        let name = |line: &str| line.split(':').next().unwrap_or_default().trim().to_ascii_lowercase();
-        match (self, other) {
-            (Self::Text(ours), Self::Text(theirs)) => name(ours) == name(theirs),
-            _ => self == other,
-        }
-    }
-
-    /// For a text that was not read from a scenario, so that a file is seen from the working folder.
-    pub fn of_word(word: &str) -> Self {
-        word.strip_prefix('@').map_or_else(|| Self::Text(word.into()), |path| Self::File(path.into()))
-    }
-}
-
-impl Value for TextOrFile {
-    fn shape() -> Shape {
-        Shape::of(Kind::Text)
-    }
-
-    fn read(given: &Given, key: &Key) -> Result<Self> {
-        Ok(match Self::of_word(&String::read(given, key)?) {
-            Self::File(path) => Self::File(key.locate(&path)),
-            text => text,
-        })
-    }
-
-    fn write(&self) -> Option<Given> {
-        Some(match self {
-            Self::Text(text) => Given::Text(text.clone()),
-            Self::File(path) => Given::TextIn(path.clone()),
-        })
     }
 }
 
@@ -249,60 +334,9 @@ impl Value for Weight {
     }
 }
 
-/// HTTP statuses, written like `200,3xx,400-404`.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Statuses {
-    pub written: String,
-    pub ranges: Vec<RangeInclusive<u16>>,
-}
-
-impl Statuses {
-    pub fn parse(written: &str) -> Option<Self> {
-        let range = |item: &str| {
-            let item = item.trim().to_ascii_lowercase();
-            let (low, high) = item.split_once('-').unwrap_or((&item, &item));
-            let low = low.trim().replace('x', "0").parse().ok()?;
-            let high = high.trim().replace('x', "9").parse().ok()?;
-            (100 <= low && low <= high && high <= 999).then_some(low..=high)
-        };
-        Some(Self { written: written.into(), ranges: written.split(',').map(range).collect::<Option<_>>()? })
-    }
-}
-
-/// A status may also be a number, and several may be a list.
-impl Value for Statuses {
-    fn shape() -> Shape {
-        Shape::of(Kind::Text)
-    }
-
-    fn read(given: &Given, key: &Key) -> Result<Self> {
-        let text = |item: &Given| item.as_text().map_or_else(|| item.description(), str::to_owned);
-        let written = match given {
-            Given::List(items) => items.iter().map(text).collect::<Vec<_>>().join(", "),
-            single => text(single),
-        };
-        Self::parse(&written).ok_or_else(|| {
-            key.at(Error::input(format!("{written:?} is no list of statuses"))
-                .help("write it like 200,3xx,400-404"))
-        })
-    }
-
-    fn write(&self) -> Option<Given> {
-        self.written.write()
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn lists_of_statuses_hold_codes_classes_and_ranges() {
-        assert_eq!(Statuses::parse("201, 3XX,404-405").unwrap().ranges, [201..=201, 300..=399, 404..=405]);
-        for list in ["", "ok", "20", "300-200"] {
-            assert_eq!(Statuses::parse(list), None, "{list}");
-        }
-    }
 
     #[test]
     fn a_class_replaces_headers_of_the_same_name_and_the_whole_body() {
@@ -312,7 +346,7 @@ mod tests {
             body_file: Some("common.bin".into()),
             ..RequestOptions::default()
         };
-        let body = Some(TextOrFile::of_word("own"));
+        let body = Some(BodyParts(texts(&["own"])));
         let request =
             RequestClass { headers: texts(&["a: 3"]), body, ..RequestClass::default() }.over(&common);
         assert_eq!(request.headers, texts(&["B: 2", "a: 3"]));

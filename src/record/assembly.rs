@@ -23,6 +23,8 @@ pub struct Assembly {
     merger: Merger,
     /// Events other than seconds, which only shard 0 has.
     others: VecDeque<Event>,
+    /// The shards were told to stop because the run was lost, so it is no fault that they did.
+    pub is_called_off: bool,
 }
 
 #[derive(Default)]
@@ -73,6 +75,7 @@ impl Assembly {
             shards: BTreeMap::new(),
             merger: Merger::new(count as usize),
             others: VecDeque::new(),
+            is_called_off: false,
         }
     }
 
@@ -152,7 +155,9 @@ impl Assembly {
                 "missing, so its share of the load is in no figure",
             ),
             (
-                self.those(|shard| shard.ending.as_ref().is_none_or(|ending| ending.partial)),
+                self.those(|shard| {
+                    shard.ending.as_ref().is_none_or(|ending| ending.partial && !self.is_called_off)
+                }),
                 "stopped before the end (killed, interrupted, or its output was cut off); \
                  what it had reported is kept",
             ),

@@ -6,6 +6,7 @@ use super::summary::{AlarmLead, Connections, ForecastScore, NamedSummary, Percen
 use super::window::Window;
 use super::{FORMAT, Facts, Forecast, Requests, Summary, service_evaluation, sizes, spell, validity, window};
 use crate::base::secrets::scrub;
+use crate::experiment::GrpcStatus;
 use crate::scaling::elasticity::stretches;
 
 /// An alarm is credited only with a shortage that begins within this share of the run, and within these bounds. A spike
@@ -42,6 +43,7 @@ impl Summary {
             engine: info.engine,
             row_s: info.row_s,
             partial: ending.partial,
+            stopped_because: ending.stopped_because.clone(),
             target: info.target.clone(),
             autoscaler: info.autoscaler.clone(),
             spacing: info.spacing,
@@ -54,6 +56,7 @@ impl Summary {
             latency_is_lower_bound: requests.timed_out + requests.cancelled > 0,
             success_latency_ms: Percentiles::of(&total.successes),
             latency_from_send_ms: Percentiles::of(&total.from_send),
+            first_byte_ms: Percentiles::of(&total.first_byte),
             lateness_ms: Percentiles::of(&total.lateness),
             errors: total.outcomes.errors().collect(),
             error_examples: ending
@@ -62,6 +65,11 @@ impl Summary {
                 .map(|(kind, text)| (kind.clone(), scrub(text).into_owned()))
                 .collect(),
             statuses: total.statuses.clone(),
+            grpc_statuses: total
+                .grpc_statuses
+                .iter()
+                .map(|(&code, &count)| (GrpcStatus(code).to_string(), count))
+                .collect(),
             by_name: info.request_names.iter().enumerate().map(named).collect(),
             connections: info.connections.clone().map(|policy| Connections {
                 opened: total.connections_opened,

@@ -262,6 +262,9 @@ pub struct Ending {
     /// The run stopped before its profile did.
     pub partial: bool,
     pub interrupted: bool,
+    /// What was lost for good, if the run was ended early for that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stopped_because: Option<String>,
     /// Reasons why the run is invalid.
     pub problems: Vec<String>,
     pub warnings: Vec<String>,
@@ -285,6 +288,7 @@ impl Ending {
     pub fn add(&mut self, other: Self) {
         self.partial |= other.partial;
         self.interrupted |= other.interrupted;
+        self.stopped_because = self.stopped_because.take().or(other.stopped_because);
         self.warmup_requests = self.warmup_requests.saturating_add(other.warmup_requests);
         add_new(&mut self.problems, other.problems);
         add_new(&mut self.warnings, other.warnings);

@@ -13,9 +13,12 @@ pub struct Finished {
     pub planned: Nanos,
     /// Nothing if it never left.
     pub sent: Option<Nanos>,
+    /// When its last reply began, if it got any.
+    pub first_byte: Option<Nanos>,
     pub ended: Nanos,
     pub outcome: Outcome,
     pub status: Option<u16>,
+    pub grpc_status: Option<u8>,
     /// The index of its name, where a run has several.
     pub name: Option<u32>,
     pub held_back: bool,
@@ -119,8 +122,17 @@ impl Ledger {
     /// Books a simulated request, which leaves at its planned time and has no status.
     #[inline(always)]
     pub fn finish_simulated(&mut self, planned: Nanos, ended: Nanos, outcome: Outcome, name: Option<u32>) {
-        let request =
-            Finished { planned, sent: Some(planned), ended, outcome, status: None, name, held_back: false };
+        let request = Finished {
+            planned,
+            sent: Some(planned),
+            first_byte: None,
+            ended,
+            outcome,
+            status: None,
+            grpc_status: None,
+            name,
+            held_back: false,
+        };
         if let Some(tally) = self.book(&request) {
             tally.by_clock.sent += 1;
             if name.is_some() {
@@ -138,6 +150,12 @@ impl Ledger {
             tally.from_send.record(request.ended.saturating_sub(sent));
             tally.very_late += u64::from(lateness > very_late);
             tally.held_back += u64::from(request.held_back);
+        }
+        if let Some(first_byte) = request.first_byte {
+            tally.first_byte.record(first_byte.saturating_sub(request.planned));
+        }
+        if let Some(status) = request.grpc_status {
+            *tally.grpc_statuses.entry(status).or_default() += 1;
         }
         if let Some(status) = request.status {
             *tally.statuses.entry(status).or_default() += 1;

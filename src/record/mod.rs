@@ -15,6 +15,7 @@ pub mod folder;
 mod info;
 pub mod intervals;
 mod ledger;
+mod lost;
 mod merger;
 mod metric;
 mod misses;
@@ -51,6 +52,7 @@ pub use info::{
     Traffic, Traits, unit_noun,
 };
 pub use ledger::{Finished, Ledger};
+pub use lost::lost_for_good;
 pub use merger::Merger;
 pub use metric::{METRICS, Measure, Metric, Needs};
 pub use outcome::{Outcome, Outcomes, Requests};

@@ -27,6 +27,8 @@ pub struct Summary {
     pub row_s: Option<NonZeroU64>,
     pub valid: bool,
     pub partial: bool,
+    /// What was lost for good, if the run was ended early for that.
+    pub stopped_because: Option<String>,
     /// Valid, whole, within every threshold, and no worse than the baseline if there is one.
     pub passed: bool,
     /// Why the run is not valid.
@@ -48,10 +50,14 @@ pub struct Summary {
     pub latency_is_lower_bound: bool,
     pub success_latency_ms: Percentiles,
     pub latency_from_send_ms: Percentiles,
+    /// From the planned time, over the requests that got any reply. A simulation has no bytes.
+    pub first_byte_ms: Percentiles,
     pub lateness_ms: Percentiles,
     pub errors: BTreeMap<Outcome, u64>,
     pub error_examples: BTreeMap<String, String>,
     pub statuses: BTreeMap<u16, u64>,
+    /// By name, such as `UNAVAILABLE`.
+    pub grpc_statuses: BTreeMap<String, u64>,
     pub by_name: Vec<NamedSummary>,
     pub connections: Option<Connections>,
     /// This, `capacity` and `supply_gap_percent` are those of the first service.

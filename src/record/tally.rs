@@ -31,6 +31,8 @@ pub struct Tally {
     pub held_back: u64,
     pub connections_opened: u64,
     pub statuses: BTreeMap<u16, u64>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub grpc_statuses: BTreeMap<u8, u64>,
     /// From the planned time to the end, for successes.
     #[serde(skip_serializing_if = "is_empty")]
     pub successes: Distribution,
@@ -40,6 +42,9 @@ pub struct Tally {
     /// From the actual send to the end.
     #[serde(skip_serializing_if = "is_empty")]
     pub from_send: Distribution,
+    /// From the planned time to the start of the reply, for requests that got any.
+    #[serde(skip_serializing_if = "is_empty")]
+    pub first_byte: Distribution,
     /// From the planned time to the actual send.
     #[serde(skip_serializing_if = "is_empty")]
     pub lateness: Distribution,
@@ -114,12 +119,16 @@ impl Tally {
         self.very_late += other.very_late;
         self.held_back += other.held_back;
         self.connections_opened += other.connections_opened;
+        for (status, count) in &other.grpc_statuses {
+            *self.grpc_statuses.entry(*status).or_default() += count;
+        }
         for (status, count) in &other.statuses {
             *self.statuses.entry(*status).or_default() += count;
         }
         self.successes.add(&other.successes);
         self.failures.add(&other.failures);
         self.from_send.add(&other.from_send);
+        self.first_byte.add(&other.first_byte);
         self.lateness.add(&other.lateness);
         self.named.resize_with(self.named.len().max(other.named.len()), Named::default);
         for (sum, named) in self.named.iter_mut().zip(&other.named) {
@@ -157,7 +166,8 @@ impl Tally {
             .flat_map(|named| named.outcomes.0.into_iter().chain([named.sent, named.repeats]));
         let counts =
             own.into_iter().chain([clock.sent, clock.succeeded, clock.failed, clock.dropped]).chain(named);
-        counts.chain(self.outcomes.0).chain(self.statuses.values().copied()).all(|count| count <= MAX_COUNT)
+        let statuses = self.statuses.values().chain(self.grpc_statuses.values());
+        counts.chain(self.outcomes.0).chain(statuses.copied()).all(|count| count <= MAX_COUNT)
             && self.from < self.to
             && self.within_slo <= self.requests().succeeded
     }

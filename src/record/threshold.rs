@@ -2,6 +2,7 @@
 
 use std::str::FromStr;
 
+use super::metric::Direction;
 use super::summary::Verdict;
 use super::{Measure, Requests, Summary};
 use crate::base::error::{Error, Result};
@@ -52,6 +53,20 @@ impl Threshold {
             holds(&value, &bound) && (!is_lower_bound || holds(&f64::INFINITY, &bound))
         });
         Verdict { threshold: self.clone(), value, is_lower_bound, passed }
+    }
+
+    /// Whether it fails for this summary and for any worse one.
+    pub(super) fn fails_at_best(&self, best: &Summary) -> bool {
+        let verdict = self.judge(best);
+        let (Ok((measure, holds, bound)), Some(value)) = (self.rule(), verdict.value) else { return false };
+        let can_worse_pass = match measure.metric.direction {
+            Direction::LowerIsBetter => {
+                holds(&f64::INFINITY, &bound) || (value < bound && !verdict.is_lower_bound)
+            }
+            Direction::HigherIsBetter => holds(&f64::NEG_INFINITY, &bound) || value > bound,
+            Direction::BestAtZero => true,
+        };
+        !verdict.passed && !can_worse_pass
     }
 }
 

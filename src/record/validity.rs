@@ -95,7 +95,11 @@ fn doubt_coverage(facts: &Facts, summary: &Summary, doubts: &mut Doubts) {
     if facts.ending.partial {
         let measured = readable(summary.duration_s);
         let whole = readable(facts.info.duration_s);
-        warnings.push(format!("the run is partial: it covers {measured} of {whole} s"));
+        let why = facts.ending.stopped_because.as_ref().map(|why| format!(", and was ended because {why}"));
+        warnings.push(format!(
+            "the run is partial: it covers {measured} of {whole} s{}",
+            why.unwrap_or_default()
+        ));
     } else if requests.planned == 0 {
         warnings.push("no request was planned, so there are no latencies".into());
     }

@@ -13,7 +13,7 @@ const IDLE_SECOND_BYTES: f64 = 75.0;
 const BUSY_SECOND_BYTES: f64 = 45.0;
 /// The same for the line of `histograms.jsonl` that a live run writes for each second.
 const IDLE_LIVE_SECOND_BYTES: f64 = 300.0;
-const BUSY_LIVE_SECOND_BYTES: f64 = 700.0;
+const BUSY_LIVE_SECOND_BYTES: f64 = 900.0;
 /// A row of a service's `work.csv`, and of `retries.csv`.
 const WORK_ROW_BYTES: f64 = 35.0;
 const RETRIES_ROW_BYTES: f64 = 9.0;

@@ -12,10 +12,11 @@ use super::outputs::Outputs;
 use super::prepared::Prepared;
 use super::{Plan, disk};
 use crate::base::error::{Error, Result};
+use crate::base::units::Nanos;
 use crate::experiment::{Method, Mode};
 use crate::live::Context;
-use crate::live::engine::{Shard, traffic};
-use crate::live::generator::{Client, Dialer, Fault, Reply, Request, Seat, Verdict, Wanted};
+use crate::live::engine::{Shard, dialer, traffic};
+use crate::live::generator::{Client, Fault, Reply, Request, Seat, Verdict, Wanted};
 use crate::live::supply::{Monitor, Reader, Resizer};
 use crate::load::arrivals::Share;
 use crate::record::folder::SCENARIO;
@@ -133,26 +134,38 @@ fn foresee_analysis(plan: &Plan, checks: &mut Vec<String>) -> Result<f64> {
     Ok(probing_s + sizes * resizer.settle.as_secs_f64() + resizer.rest.as_secs_f64())
 }
 
+/// One request of `--once` and what came back.
+pub struct Exchange<'a> {
+    pub request: &'a Request,
+    pub reply: Option<&'a Reply>,
+    /// The body as text, where it is not that on the wire.
+    pub readable_body: Option<String>,
+    /// When each piece of the body came.
+    pub piece_times: &'a [Nanos],
+}
+
 /// Sends the run's first request and follows it as the run would, showing each exchange. Returns why it failed.
-pub fn once(
-    plan: &Plan,
-    context: &Context,
-    mut show: impl FnMut(&Request, Option<&Reply>),
-) -> Result<Option<Fault>> {
+pub fn once(plan: &Plan, context: &Context, mut show: impl FnMut(Exchange)) -> Result<Option<Fault>> {
     let experiment = &plan.experiment;
     if !plan.is_real() {
         return Err(Error::input("--once needs a real system")
             .help("start the built-in one with `loadtide serve`, and give its URL"));
     }
     let seat = Seat { seed: experiment.seed, share: Share::WHOLE, in_flight: 1 };
-    let mut workload = traffic(experiment, &plan.mix)?.workload(seat)?;
-    let dialer = Dialer::new(&experiment.client, context.network.clone())?;
+    let dialer = dialer(experiment, context.network.clone())?;
+    let mut workload = traffic(experiment, &plan.mix, plan.load.requests.clone(), &dialer)?.workload(seat)?;
     let mut client = Client::new(&dialer, experiment.client.timeout.duration())?;
     let mut call = workload.begin(0.0, 0).map_err(|fault| Error::input(fault.detail))?;
     loop {
-        call.request = Rc::new(Request { wanted: Wanted::EVERYTHING, ..(*call.request).clone() });
+        let wanted = Wanted { enough: call.request.wanted.enough, pieces: true, ..Wanted::EVERYTHING };
+        call.request = Rc::new(Request { wanted, ..(*call.request).clone() });
         let reply = client.fetch(&call.request);
-        show(&call.request, reply.as_ref().ok());
+        show(Exchange {
+            request: &call.request,
+            reply: reply.as_ref().ok(),
+            readable_body: reply.as_ref().ok().and_then(|reply| workload.readable_body(&call, reply)),
+            piece_times: &client.piece_times,
+        });
         match reply.map(|mut reply| workload.judge(&mut call, &mut reply)) {
             Ok(Verdict::Success) => return Ok(None),
             Ok(Verdict::Failure(fault)) | Err(fault) => return Ok(Some(fault)),

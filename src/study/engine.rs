@@ -27,6 +27,7 @@ impl<'a> Engine<'a> {
         let setup = Setup {
             experiment: &plan.experiment,
             mix: &plan.mix,
+            logged: plan.load.requests.clone(),
             shard,
             will_probe: plan.must_probe(),
             folder,

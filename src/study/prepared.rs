@@ -128,8 +128,14 @@ fn request_id(experiment: &Experiment) -> String {
         experiment.classes.iter().map(|class| rule(&class.method, &class.expect_status, &class.expect_body));
     let rules: Vec<_> =
         of_classes.chain([rule(&request.method, &request.expect_status, &request.expect_body)]).collect();
-    let has_body = request.body.is_some() || request.body_file.is_some();
-    format!("{:016x}", Stream::new(0, &serde_json::json!([rules, has_body]).to_string()).at(0).bits())
+    let mut parts = vec![serde_json::json!(rules), request.has_body().into()];
+    // Only where they are set, so that the id of a run without them is that of earlier releases.
+    let calls = experiment.classes.iter().map(|class| &class.grpc).chain([&request.grpc]);
+    parts.extend(calls.flatten().map(|call| call.as_str().into()));
+    parts.extend(request.expect_grpc_status.iter().map(|status| status.0.into()));
+    parts.extend(request.targets.is_some().then(|| "targets".into()));
+    parts.extend(experiment.load.options.replay_requests.then(|| "replay".into()));
+    format!("{:016x}", Stream::new(0, &serde_json::json!(parts).to_string()).at(0).bits())
 }
 
 impl Prepared {
@@ -330,6 +336,13 @@ impl Prepared {
         }
     }
 
+    /// Poisson arrivals exceed their mean by six standard deviations about once in a billion runs.
+    fn most_requests(&self) -> Result<u64> {
+        let survey = self.sent.survey_for_load(&mut Vec::new())?;
+        let mean = if survey.complete { survey.requests } else { survey.peak * self.sent.duration() };
+        Ok((mean + 6.0 * mean.sqrt()).ceil() as u64 + 1)
+    }
+
     pub fn measure(
         &self,
         plan: &Plan,
@@ -353,6 +366,7 @@ impl Prepared {
         context.progress.begin(title, to_seconds(play.timeline.end()));
         let is_first = shard.is_none_or(|shard| shard.share.index == 0);
         let is_watched = folder.is_some() && shard.is_none();
+        let fails_fast = experiment.client.fail_fast && plan.mode == Mode::Live && shard.is_none();
         let mut recording = Recording {
             info: RunInfo { row_s: folder.as_ref().and(plan.row_s()), ..self.info(plan, &play, shard) },
             demands: if is_first { self.demand_events(plan) } else { Vec::new() },
@@ -362,6 +376,7 @@ impl Prepared {
             watcher: is_watched.then(|| plan.watcher()).transpose()?,
             outputs,
             context,
+            fails_fast_within: fails_fast.then(|| self.most_requests()).transpose()?,
             started: None,
         };
         let played = engine.play(experiment, play, &mut recording, context);

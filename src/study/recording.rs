@@ -12,7 +12,7 @@ use crate::live::generator::Pulse;
 use crate::live::{Context, Status};
 use crate::load::profile::Profile;
 use crate::record::folder::{INPUTS, SCENARIO};
-use crate::record::{Ending, Event, Facts, Folder, Recorder, RunInfo, part};
+use crate::record::{Ending, Event, Facts, Folder, Recorder, RunInfo, lost_for_good, part};
 
 /// A simulation shows its progress once in this many of its seconds.
 const SECONDS_A_STEP: u64 = 256;
@@ -29,6 +29,8 @@ pub struct Recording<'a> {
     pub watcher: Option<Watcher>,
     pub outputs: Outputs,
     pub context: &'a Context<'a>,
+    /// The most requests that the run can have, if it is to end once it is lost.
+    pub fails_fast_within: Option<u64>,
     pub started: Option<Started>,
 }
 
@@ -38,6 +40,8 @@ pub struct Started {
     status: Status,
     /// The end of the latest second that has closed.
     closed: u64,
+    /// Why the run cannot pass any more.
+    lost: Option<String>,
 }
 
 fn lost_part(cause: std::io::Error) -> Error {
@@ -70,6 +74,7 @@ impl Sink for Recording<'_> {
             part,
             status: Status::default(),
             closed: 0,
+            lost: None,
         });
         for demand in std::mem::take(&mut self.demands) {
             self.event(demand)?;
@@ -78,7 +83,7 @@ impl Sink for Recording<'_> {
     }
 
     fn event(&mut self, event: Event) -> Result<()> {
-        let Some(Started { recorder, part, status, closed }) = &mut self.started else { return Ok(()) };
+        let Some(Started { recorder, part, status, closed, lost }) = &mut self.started else { return Ok(()) };
         if let Some(part) = part {
             part.event(&event).map_err(lost_part)?;
         }
@@ -102,7 +107,12 @@ impl Sink for Recording<'_> {
             Event::Supply { units, .. } => status.supply = Some(*units),
             _ => {}
         }
-        recorder.take(event)
+        let is_second = matches!(event, Event::Second(_));
+        recorder.take(event)?;
+        if let Some(most_requests) = self.fails_fast_within.filter(|_| is_second && lost.is_none()) {
+            *lost = lost_for_good(recorder.facts(), most_requests);
+        }
+        Ok(())
     }
 
     fn pulse(&mut self, elapsed: f64, pulse: Option<Pulse>) {
@@ -112,6 +122,10 @@ impl Sink for Recording<'_> {
         status.p95_age_s = elapsed - self.info.warmup_s - *closed as f64;
         self.outputs.show(status, &recorder.facts().services, elapsed - self.info.warmup_s);
         self.context.progress.advance(elapsed, status);
+    }
+
+    fn is_lost(&self) -> bool {
+        self.started.as_ref().is_some_and(|started| started.lost.is_some())
     }
 
     fn wants_log(&self) -> bool {
@@ -126,13 +140,17 @@ impl Sink for Recording<'_> {
 impl Recording<'_> {
     /// An error once the load had started ends the run as partial and invalid, and what was measured is kept.
     pub fn finish(self, played: Result<Ending>) -> Result<Facts> {
-        let Some(Started { recorder, part, .. }) = self.started else {
+        let Some(Started { recorder, part, lost, .. }) = self.started else {
             if let Some(folder) = &self.folder {
                 folder.withdraw(&[SCENARIO, INPUTS]);
             }
             return Err(played.err().unwrap_or_else(|| Error::environment("the load never started")));
         };
-        let ending = played.unwrap_or_else(|error| broken_off(&error));
+        let mut ending = played.unwrap_or_else(|error| broken_off(&error));
+        if lost.is_some() && !self.context.stop.is_requested() {
+            ending.interrupted = false;
+            ending.stopped_because = lost.filter(|_| ending.partial);
+        }
         let facts = recorder.finish(ending)?;
         if let Some(part) = part {
             part.end(&facts.ending).map_err(lost_part)?;

@@ -57,7 +57,7 @@ fn pitfall_23_after_a_hard_kill_the_finished_seconds_are_read() {
 #[test]
 fn a_full_disk_ends_the_run_and_what_was_written_is_read() {
     let mock = Mock::ok(Protocol::Http1);
-    let ran = mock.sandbox.start_limited("ulimit -f 16", &mock.words("--rate 1000 --duration 1m")).finish();
+    let ran = mock.sandbox.start_limited("ulimit -f 32", &mock.words("--rate 1000 --duration 1m")).finish();
     ran.exits(3).noting("free some space");
     let summary = mock.sandbox.run("report out --json").json();
     assert!(summary["partial"] == true && outcomes(&summary)[0] >= 1000, "{summary:#}");

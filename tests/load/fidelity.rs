@@ -45,7 +45,7 @@ fn a_grpc_status_other_than_0_is_a_failure_in_a_header_and_in_a_trailer() {
 fn once_shows_only_the_headers_that_http2_has_sent() {
     let mock = Mock::ok(Protocol::Http2);
     let words = format!("load {} --http2 --once -H 'TE: trailers' -H 'Connection: keep-alive'", mock.url());
-    let shown = mock.sandbox.run(&words).exits(0).printing("> te: ");
+    let shown = mock.sandbox.run(&words).exits(0).printing("> te: trailers");
     assert!(
         !shown.out.contains("> connection") && mock.seen()[0].header("te") == Some("trailers"),
         "{shown:?}"

@@ -3,19 +3,28 @@
 
 mod certificates;
 mod connections;
+mod curl_flags;
 mod distance;
 mod ending;
+mod failing_fast;
 mod fidelity;
+mod grpc;
 mod measurement;
 mod parser;
+mod pieces;
 mod protocols;
 mod requests;
 mod resources;
 mod retries;
+mod routes;
 mod schedule;
+mod script_requests;
 mod scripts;
+mod streams;
 #[path = "../support/mod.rs"]
 mod support;
+mod targets;
+mod tokens;
 mod watching;
 
 use loadtide::internals::base::input::Source;

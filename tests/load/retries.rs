@@ -176,5 +176,5 @@ fn a_probe_of_capacity_does_not_retry() {
     );
     mock.sandbox.write("s.toml", scenario).run("run s.toml --out out");
     let probes = mock.sandbox.read("out/probes.csv");
-    assert!(probes.lines().nth(1).unwrap().contains("false"), "{probes}");
+    assert!(probes.lines().nth(1).unwrap().ends_with("false"), "{probes}");
 }

@@ -4,6 +4,7 @@
 mod browser;
 mod clock;
 mod envoy;
+mod grpc;
 mod haproxy;
 mod manifests;
 mod mpi;

@@ -94,6 +94,8 @@ pub struct Answer {
     pub headers: Vec<(&'static str, String)>,
     /// More than one are streamed, without a length.
     pub pieces: Vec<Bytes>,
+    /// The seconds before each piece.
+    pub gap: f64,
     /// The body never ends.
     pub stalls: bool,
     pub trailers: Option<http::HeaderMap>,
@@ -126,7 +128,13 @@ impl Answer {
     }
 }
 
-struct Pieces(VecDeque<Bytes>, bool, Option<http::HeaderMap>);
+struct Pieces {
+    left: VecDeque<Bytes>,
+    gap: Duration,
+    pause: Option<Pin<Box<tokio::time::Sleep>>>,
+    stalls: bool,
+    trailers: Option<http::HeaderMap>,
+}
 
 impl hyper::body::Body for Pieces {
     type Data = Bytes;
@@ -134,20 +142,27 @@ impl hyper::body::Body for Pieces {
 
     fn poll_frame(
         mut self: Pin<&mut Self>,
-        _: &mut Context,
+        context: &mut Context,
     ) -> Poll<Option<Result<Frame<Bytes>, Infallible>>> {
-        match self.0.pop_front() {
-            None if self.1 => Poll::Pending,
-            None => Poll::Ready(self.2.take().map(|trailers| Ok(Frame::trailers(trailers)))),
+        let gap = self.gap;
+        if !gap.is_zero() && !self.left.is_empty() {
+            std::task::ready!(
+                self.pause.get_or_insert_with(|| Box::pin(tokio::time::sleep(gap))).as_mut().poll(context)
+            );
+            self.pause = None;
+        }
+        match self.left.pop_front() {
+            None if self.stalls => Poll::Pending,
+            None => Poll::Ready(self.trailers.take().map(|trailers| Ok(Frame::trailers(trailers)))),
             Some(piece) => Poll::Ready(Some(Ok(Frame::data(piece)))),
         }
     }
 
     fn size_hint(&self) -> SizeHint {
-        if self.0.len() > 1 || self.1 || self.2.is_some() {
+        if self.left.len() > 1 || self.stalls || self.trailers.is_some() {
             SizeHint::new()
         } else {
-            SizeHint::with_exact(self.0.iter().map(|piece| piece.len() as u64).sum())
+            SizeHint::with_exact(self.left.iter().map(|piece| piece.len() as u64).sum())
         }
     }
 }
@@ -372,11 +387,13 @@ impl Shared {
         // hyper leaves out the body of a reply to HEAD only in HTTP/1.1.
         let is_sent = head.method != http::Method::HEAD || head.version != http::Version::HTTP_2;
         Ok(response
-            .body(Pieces(
-                answer.pieces.into_iter().filter(|_| is_sent).collect(),
-                answer.stalls,
-                answer.trailers,
-            ))
+            .body(Pieces {
+                left: answer.pieces.into_iter().filter(|_| is_sent).collect(),
+                gap: Duration::from_secs_f64(answer.gap),
+                pause: None,
+                stalls: answer.stalls,
+                trailers: answer.trailers,
+            })
             .unwrap())
     }
 }

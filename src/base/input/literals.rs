@@ -45,7 +45,20 @@ impl Literals {
         if !name.trim().eq_ignore_ascii_case("cookie") {
             return self.add(name, value);
         }
-        for (name, value) in value.split(';').filter_map(|cookie| cookie.split_once('=')) {
+        self.add_cookies(value);
+    }
+
+    pub fn add_cookies(&mut self, pairs: &str) {
+        for (name, value) in pairs.split(';').filter_map(|cookie| cookie.split_once('=')) {
+            self.add(name, value);
+        }
+    }
+
+    pub fn add_form_field(&mut self, field: &str) {
+        if let Some((name, value)) = field.split_once('=')
+            && names_a_credential(name)
+            && !value.starts_with(['@', '<'])
+        {
             self.add(name, value);
         }
     }

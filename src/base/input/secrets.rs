@@ -5,7 +5,7 @@ pub use crate::base::secrets::REDACTED;
 use crate::base::secrets::remember_variable;
 
 /// Headers whose values are never credentials. Any other may be one.
-const HARMLESS_HEADERS: [&str; 9] = [
+const HARMLESS_HEADERS: [&str; 10] = [
     "accept",
     "accept-encoding",
     "accept-language",
@@ -14,6 +14,7 @@ const HARMLESS_HEADERS: [&str; 9] = [
     "content-length",
     "content-type",
     "host",
+    "te",
     "user-agent",
 ];
 

@@ -31,6 +31,10 @@ pub enum Secret {
     /// `name:password`.
     User,
     Header,
+    /// `name=value; name=value`.
+    Cookies,
+    /// `name=value`, of a form.
+    Field,
     Url,
     /// A list of words.
     Command,
@@ -46,6 +50,8 @@ impl Secret {
             Self::Body => Literals::add_body,
             Self::User => Literals::add_user,
             Self::Header => Literals::add_header,
+            Self::Cookies => Literals::add_cookies,
+            Self::Field => Literals::add_form_field,
             Self::Url => Literals::add_url,
             Self::CommandLine => Literals::add_command_line,
             Self::Command => {

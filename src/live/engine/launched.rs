@@ -117,8 +117,9 @@ impl Live<'_> {
 
         // A request may wait for one timeout on our side, and take another for each attempt.
         let timeout = self.experiment.client.timeout.nanos();
+        let attempt = timeout + self.experiment.request.stream_time.map_or(0, Seconds::nanos);
         let longest =
-            Duration::from_nanos(play.timeline.end() + timeout + play.surroundings.retry.longest(timeout));
+            Duration::from_nanos(play.timeline.end() + timeout + play.surroundings.retry.longest(attempt));
         let mut deadline = start.instant + longest + WIND_DOWN;
         let mut is_asked_to_end = false;
         let mut gathering =
@@ -137,7 +138,7 @@ impl Live<'_> {
                 sink.pulse(start.instant.elapsed().as_secs_f64(), None);
             }
             let is_overdue = Instant::now() > deadline;
-            if !is_asked_to_end && (context.stop.is_requested() || is_overdue) {
+            if !is_asked_to_end && (context.stop.is_requested() || is_overdue || sink.is_lost()) {
                 child.terminate();
                 is_asked_to_end = true;
                 deadline = Instant::now() + LAST_WORDS;
@@ -155,6 +156,7 @@ impl Live<'_> {
             ))
             .help("see its messages above"));
         };
+        assembly.is_called_off = sink.is_lost();
         let mut ending = assembly.close();
         self.pass_on(&mut assembly, start.instant, true, sink)?;
         ending.problems.extend(gathering.problems);

@@ -18,7 +18,7 @@ const LATEST_START_S: f64 = 0.05;
 impl Live<'_> {
     pub(super) fn send(&mut self, play: Play, sink: &mut dyn Sink, context: &Context) -> Result<Ending> {
         let share = self.share();
-        let mut warnings = Vec::new();
+        let mut warnings = Vec::from_iter(self.traffic.left_out());
         if share.count > 1 && self.experiment.counts_by_header() {
             warnings.push(format!(
                 "supply is counted from the replies to shard 0 alone, one request in {}. A balancer that goes \
@@ -89,6 +89,9 @@ impl Live<'_> {
                 reported = Instant::now();
                 self.target.report(zero, false, sink)?;
                 sink.pulse(zero.elapsed().as_secs_f64(), Some(driver.pulse()));
+            }
+            if sink.is_lost() {
+                driver.wind_down();
             }
             if sink.has_enough() {
                 driver.abort();

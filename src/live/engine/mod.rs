@@ -7,17 +7,19 @@ mod sink;
 mod start;
 mod target;
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 pub use sink::{Sink, Start};
 
 use super::Context;
 use super::builtin::{CLASS_HEADER, WORK_HEADER};
-use super::generator::{Client, Dialer, Sizing, Traffic};
+use super::generator::{Client, Dialer, Makings, Network, Sizing, Traffic, note_on_environment};
 use crate::base::error::{Error, Result};
 use crate::base::program::Program;
 use crate::experiment::{Experiment, Mix, Play, RequestClass, TextOrFile};
 use crate::load::arrivals::Share;
+use crate::load::trace::LoggedRequest;
 use crate::record::{Ending, Folder};
 use start::StartTime;
 use target::Target;
@@ -44,6 +46,8 @@ impl Shard {
 pub struct Setup<'a> {
     pub experiment: &'a Experiment,
     pub mix: &'a Mix,
+    /// The requests of a replayed log.
+    pub logged: Option<Arc<[LoggedRequest]>>,
     pub shard: Option<Shard>,
     /// Whether the system's capacity is yet to be probed.
     pub will_probe: bool,
@@ -65,9 +69,29 @@ pub struct Live<'a> {
     connect_time: Duration,
 }
 
-/// The requests of an experiment, checked and aimed at its real system.
-pub fn traffic(experiment: &Experiment, mix: &Mix) -> Result<Traffic> {
-    aimed_traffic(experiment, experiment.url(), &experiment.classes, mix)
+/// How an experiment's connections are made.
+pub fn dialer(experiment: &Experiment, network: Network) -> Result<Dialer> {
+    let mut options = experiment.client.clone();
+    options.http2 |= experiment.has_grpc();
+    Dialer::new(&options, network)
+}
+
+/// The requests of an experiment, checked and aimed at its real system. It fetches a token and asks a gRPC server
+/// for its messages, where the experiment says so.
+pub fn traffic(
+    experiment: &Experiment,
+    mix: &Mix,
+    logged: Option<Arc<[LoggedRequest]>>,
+    dialer: &Dialer,
+) -> Result<Traffic> {
+    if experiment.load.options.replay_requests && logged.is_none() {
+        return Err(experiment.key("load.replay_requests").at(
+            Error::input("the replayed file shows no methods and paths").help(
+                "give an access log, or a table with the columns `method` and `path`. A run folder keeps only a log's times",
+            ),
+        ));
+    }
+    aimed_traffic(experiment, experiment.url(), &experiment.classes, mix, logged, dialer)
 }
 
 fn aimed_traffic(
@@ -75,8 +99,18 @@ fn aimed_traffic(
     url: Option<&str>,
     classes: &[RequestClass],
     mix: &Mix,
+    logged: Option<Arc<[LoggedRequest]>>,
+    dialer: &Dialer,
 ) -> Result<Traffic> {
-    Traffic::new(url, &experiment.request, classes, mix).map_err(|error| {
+    let makings = Makings {
+        url,
+        options: &experiment.request,
+        classes,
+        logged,
+        dialer,
+        folder: experiment.keys.folder(),
+    };
+    Traffic::open(makings, mix).map_err(|error| {
         let tables = ["requests", "request"].map(|name| experiment.key(name));
         tables.into_iter().find(|table| table.is_given()).unwrap_or(experiment.key("system.url")).at(error)
     })
@@ -103,9 +137,10 @@ impl<'a> Live<'a> {
                 .help("give a URL with `analysis.mapping` or `system.unit_capacity`, or let --launcher start the workers"));
         }
         let launcher = if shard.is_none() { launched::launcher(experiment)? } else { None };
+        let dialer = dialer(experiment, context.network.clone())?;
         // A fault in the requests is reported before any supply is read.
-        let real_traffic = experiment.real().map(|_| traffic(experiment, mix)).transpose()?;
-        let dialer = Dialer::new(&experiment.client, context.network.clone())?;
+        let real_traffic =
+            experiment.real().map(|_| traffic(experiment, mix, setup.logged.clone(), &dialer)).transpose()?;
         let target = Target::new(&setup)?;
         let traffic = match real_traffic {
             Some(traffic) => traffic,
@@ -114,8 +149,15 @@ impl<'a> Live<'a> {
                 target.own_url().as_deref(),
                 &with_work_headers(&experiment.classes),
                 mix,
+                None,
+                &dialer,
             )?,
         };
+        if let Some(note) =
+            note_on_environment().filter(|_| experiment.real().is_some() && experiment.client.proxy.is_none())
+        {
+            context.progress.note(&note);
+        }
         let mut connect_time = Duration::ZERO;
         for origin in traffic.origins() {
             let took = Client::new(&dialer, CHECK_TIMEOUT)?.check(origin);
@@ -137,6 +179,7 @@ impl<'a> Live<'a> {
 
     /// Refuses a peak that this process could not send. Each of a launcher's workers checks its own share.
     pub fn check_peak(&self, peak: f64, warnings: &mut Vec<String>) -> Result<()> {
+        warnings.extend(self.traffic.left_out());
         if self.launcher.is_none() {
             return self.sizing(peak, warnings).map(drop);
         }

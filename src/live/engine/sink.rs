@@ -33,6 +33,11 @@ pub trait Sink {
         Ok(())
     }
 
+    /// The run cannot pass any more, and is to end as after a signal.
+    fn is_lost(&self) -> bool {
+        false
+    }
+
     /// The rest of the load may be left out.
     fn has_enough(&self) -> bool {
         false

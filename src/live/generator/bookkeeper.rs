@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::io::Write;
 use std::sync::mpsc::SyncSender;
 
-use super::request::{Fault, Reply};
+use super::reply::{Fault, Reply};
 use crate::base::input::csv_cell;
 use crate::base::units::{Nanos, SECOND, to_seconds};
 use crate::record::{Ending, Finished, Ledger, Outcome, Outcomes, Tally};

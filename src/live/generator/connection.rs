@@ -2,7 +2,8 @@
 
 use std::rc::Rc;
 
-use super::request::{Fault, Reply, Request};
+use super::reply::{Fault, Reply};
+use super::request::Request;
 
 /// Names a request in flight. The serial tells it from an earlier one in the same slot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,6 +14,10 @@ pub struct Ticket {
 
 #[derive(Debug)]
 pub enum End {
+    /// No end yet: the reply has begun, and more of it is to come.
+    Begun,
+    /// No end either: as much of the body as one read has brought, for a request that wants its pieces.
+    Piece(Vec<u8>),
     Reply(Reply),
     Failed(Fault),
     /// The server is known not to have acted on it, so it may go to another connection.
@@ -32,6 +37,13 @@ pub struct Exchange {
 }
 
 impl Exchange {
+    #[inline]
+    pub fn pass_on_piece(&mut self, ticket: Ticket, reply: &mut Reply) {
+        if !reply.fresh.is_empty() {
+            self.ended.push((ticket, End::Piece(std::mem::take(&mut reply.fresh))));
+        }
+    }
+
     #[inline]
     pub fn keeps_headers_of(&mut self, request: &Request) -> bool {
         std::mem::take(&mut self.sample_headers) || self.keep_headers || request.wanted.headers
@@ -88,6 +100,9 @@ pub trait Connection {
 
     /// Reads and writes what it can. Returns whether it must be driven again without a new event.
     fn drive(&mut self, readiness: Readiness, exchange: &mut Exchange) -> bool;
+
+    /// As much of a reply as has come, if that includes its head. The request must be cancelled next.
+    fn cut_short(&mut self, ticket: Ticket) -> Option<Reply>;
 
     /// Gives up on a request, which then gets no [`End`].
     fn cancel(&mut self, ticket: Ticket);

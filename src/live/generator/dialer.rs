@@ -4,16 +4,19 @@ use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::{Arc, OnceLock};
 
-use mio::net::TcpStream;
-use mio::{Interest, Registry, Token};
+use mio::net::{TcpStream, UnixStream};
+use mio::{Registry, Token};
 use rustix::io::Errno;
 use rustls::{ClientConfig, ClientConnection};
 
 use super::connection::Connection;
 use super::http1::Http1;
 use super::http2::Http2;
-use super::request::{Fault, Origin};
+use super::reply::Fault;
+use super::request::Origin;
 use super::resolver::{Answer, Lookup, Resolver};
+use super::route::Route;
+use super::socket::{Stream, connect_from};
 use super::tls;
 use super::wire::Wire;
 use crate::base::error::Result;
@@ -25,8 +28,15 @@ use crate::record::Outcome;
 const AVOID_FOR: Nanos = 5 * SECOND;
 
 /// Failures to connect that are this machine's and not the target's: it has no descriptor, port or memory left.
-const OUT_OF_RESOURCES: [Errno; 6] =
-    [Errno::MFILE, Errno::NFILE, Errno::ADDRNOTAVAIL, Errno::NOBUFS, Errno::NOMEM, Errno::NOSPC];
+const OUT_OF_RESOURCES: [Errno; 7] = [
+    Errno::MFILE,
+    Errno::NFILE,
+    Errno::ADDRINUSE,
+    Errno::ADDRNOTAVAIL,
+    Errno::NOBUFS,
+    Errno::NOMEM,
+    Errno::NOSPC,
+];
 
 pub type Connect = Arc<dyn Fn(SocketAddr) -> io::Result<TcpStream> + Send + Sync>;
 
@@ -47,6 +57,7 @@ impl Default for Network {
 #[derive(Clone)]
 pub struct Dialer {
     pub resolver: Resolver,
+    pub route: Arc<Route>,
     connect: Connect,
     options: Arc<ClientOptions>,
     /// Made when first needed, since the system's roots take time and memory.
@@ -119,6 +130,7 @@ impl Dialer {
         let resolver = Resolver::start(network.lookup, options.dns_refresh.duration());
         let dialer = Self {
             resolver,
+            route: Arc::new(Route::new(options)?),
             connect: network.connect,
             options: Arc::new(options.clone()),
             tls: Arc::default(),
@@ -127,6 +139,19 @@ impl Dialer {
             dialer.tls_config()?;
         }
         Ok(dialer)
+    }
+
+    /// For requests beside the load, such as for a token. They take the same way, in whichever protocol suits their
+    /// server. A Unix socket is the target's alone.
+    pub fn for_side_requests(&self, is_to_target: bool) -> Result<Self> {
+        let mut options = ClientOptions::clone(&self.options);
+        if !is_to_target {
+            options.http1 = false;
+            options.http2 = false;
+            options.unix_socket = None;
+        }
+        let route = Arc::new(Route::new(&options)?);
+        Ok(Self { route, options: Arc::new(options), tls: Arc::default(), ..self.clone() })
     }
 
     fn tls_config(&self) -> Result<Arc<ClientConfig>> {
@@ -142,7 +167,7 @@ impl Dialer {
         token: Token,
         now: Nanos,
     ) -> Dialed {
-        let addresses = match self.resolver.answer(&origin.host) {
+        let addresses = match self.route.addresses(origin, &self.resolver) {
             Answer::Pending => return Dialed::AwaitingName,
             Answer::Failed(why) => return Dialed::Failed(Fault::new(Outcome::Dns, why), None),
             Answer::Addresses(addresses) => addresses,
@@ -153,13 +178,14 @@ impl Dialer {
             Ok(session) => session,
             Err(why) => return Dialed::Failed(Fault::new(Outcome::Tls, why), None),
         };
-        let opened = (self.connect)(SocketAddr::new(address, origin.port)).and_then(|mut stream| {
-            stream.set_nodelay(true)?;
-            registry.register(&mut stream, token, Interest::READABLE | Interest::WRITABLE).map(|()| stream)
-        });
+        let proxy = self.route.proxy.as_ref().filter(|_| origin.tls || self.options.http2);
+        let tunnel = proxy.map(|proxy| proxy.tunnel_to(origin));
+        let opened = self
+            .connect(SocketAddr::new(address, self.route.first_hop(origin).1))
+            .and_then(|mut stream| stream.register(registry, token).map(|()| stream));
         match opened {
             Ok(stream) => Dialed::Started {
-                wire: Box::new(Wire::new(stream, session)),
+                wire: Box::new(Wire::new(stream, tunnel, session)),
                 address,
                 is_scout: scouted.is_some(),
             },
@@ -169,6 +195,16 @@ impl Dialer {
                 let outcome = if is_ours { Outcome::NoResources } else { Outcome::Connect };
                 Dialed::Failed(Fault::new(outcome, cause.to_string()), Some(address))
             }
+        }
+    }
+
+    fn connect(&self, target: SocketAddr) -> io::Result<Stream> {
+        if let Some(path) = &self.route.unix_socket {
+            return UnixStream::connect(path).map(Stream::Unix);
+        }
+        match self.route.source_for(target.ip()) {
+            Some(source) => connect_from(source, target).map(Stream::Tcp),
+            None => (self.connect)(target).map(Stream::Tcp),
         }
     }
 
@@ -210,18 +246,21 @@ impl Dialer {
     }
 
     fn has_usable_address_besides(&self, origin: &Origin, rotation: &Rotation, bad: IpAddr) -> bool {
-        match self.resolver.answer(&origin.host) {
+        match self.route.addresses(origin, &self.resolver) {
             Answer::Addresses(all) => all.iter().any(|&address| address != bad && !rotation.avoids(address)),
             Answer::Pending | Answer::Failed(_) => false,
         }
     }
 
     /// The protocol for a wire that is established.
-    pub fn speak(&self, wire: Wire) -> Result<Box<dyn Connection>, Fault> {
+    pub fn speak(&self, wire: Wire, origin: &Origin) -> Result<Box<dyn Connection>, Fault> {
         match wire.chose_http2().unwrap_or(self.options.http2) {
             true => Ok(Box::new(Http2::new(wire, self.options.max_streams)?)),
             false if self.options.http2 => Err(Fault::new(Outcome::Tls, "the server does not offer HTTP/2")),
-            false => Ok(Box::new(Http1::new(wire))),
+            false => {
+                let proxy = self.route.proxy.as_ref().filter(|_| !origin.tls);
+                Ok(Box::new(Http1::new(wire, proxy.map(|proxy| proxy.forwarding_to(origin)))))
+            }
         }
     }
 }

@@ -15,7 +15,8 @@ use http::HeaderName;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 use super::connection::{Connection, End, Exchange, Readiness, Status, Ticket};
-use super::request::{Fault, GRPC_STATUS, Reply, Request};
+use super::reply::{Fault, GRPC_STATUS, Reply};
+use super::request::Request;
 use super::wire::{Wire, broken};
 use crate::record::Outcome;
 
@@ -117,6 +118,10 @@ impl Http2 {
 }
 
 impl Stream {
+    fn has_begun(&self) -> bool {
+        matches!(self.stage, Stage::Body(_))
+    }
+
     fn poll(&mut self, too_late: &mut u64) -> Option<End> {
         if self.waits.0.load(Ordering::Relaxed) {
             return None;
@@ -166,6 +171,9 @@ impl Stream {
                     Poll::Ready(Some(Ok(piece))) => {
                         self.reply.take_in(&piece, &self.request.wanted);
                         let _ = body.flow_control().release_capacity(piece.len());
+                        if self.reply.is_cut && !body.is_end_stream() {
+                            return Some(End::Reply(std::mem::take(&mut self.reply)));
+                        }
                     }
                 },
             }
@@ -224,13 +232,25 @@ impl Connection for Http2 {
         };
         self.poll_connection();
         if may_read || self.connection.is_none() {
+            let mut has_cut = false;
             self.streams.retain_mut(|stream| {
-                let Some(end) = stream.poll(&mut self.too_late) else { return true };
+                let had_begun = stream.has_begun();
+                let mut end = stream.poll(&mut self.too_late);
+                if let Some(End::Reply(reply)) = &mut end {
+                    has_cut |= reply.is_cut;
+                    exchange.pass_on_piece(stream.ticket, reply);
+                } else {
+                    if stream.has_begun() && !had_begun {
+                        exchange.ended.push((stream.ticket, End::Begun));
+                    }
+                    exchange.pass_on_piece(stream.ticket, &mut stream.reply);
+                }
+                let Some(end) = end else { return true };
                 exchange.ended.push((stream.ticket, end));
                 false
             });
-            // Bodies still coming may wait for the window that was just released.
-            if self.streams.iter().any(|stream| matches!(stream.stage, Stage::Body(_))) {
+            // Bodies still coming may wait for the window that was just released, and the server is to hear of a cut.
+            if has_cut || self.streams.iter().any(Stream::has_begun) {
                 self.poll_connection();
             }
             let limit = self.sender.current_max_send_streams().min(self.max_streams);
@@ -243,6 +263,11 @@ impl Connection for Http2 {
             }
         }
         if self.connection.is_some() { self.wire.0.borrow().has_more() } else { !self.streams.is_empty() }
+    }
+
+    fn cut_short(&mut self, ticket: Ticket) -> Option<Reply> {
+        let stream = self.streams.iter_mut().find(|stream| stream.ticket == ticket && stream.has_begun())?;
+        Some(Reply { is_cut: true, ..std::mem::take(&mut stream.reply) })
     }
 
     fn cancel(&mut self, ticket: Ticket) {

@@ -7,10 +7,14 @@ mod http1;
 mod http2;
 mod packing;
 mod pool;
+mod proxy;
+mod reply;
 mod request;
 mod resolver;
+mod route;
 mod single;
 mod sizing;
+mod socket;
 mod timer;
 mod tls;
 mod wire;
@@ -25,10 +29,17 @@ pub use bookkeeper::{Pulse, Sightings, log_header};
 pub use dialer::{Dialer, Network};
 #[cfg(feature = "internals")]
 pub use http1::ReplyParser;
-pub use request::{Fault, Reply, Request, Wanted};
+pub use proxy::note_on_environment;
+pub use reply::{Fault, Reply, Wanted};
+pub use request::Request;
 pub use single::Client;
 pub use sizing::Sizing;
-pub use workload::{Seat, Traffic, Verdict};
+pub use workload::{Makings, Seat, Traffic, Verdict};
+#[cfg(feature = "internals")]
+pub use {
+    request::Origin,
+    workload::{Age, Call, Source, TokenCopy, Workload},
+};
 
 use crate::base::error::{Error, Result};
 use crate::base::random::Stream;
@@ -136,6 +147,13 @@ impl Driver {
         }
     }
 
+    /// Ends the arrivals, and gives open requests a little time.
+    pub fn wind_down(&self) {
+        if !self.abort.is_requested() {
+            self.abort.request();
+        }
+    }
+
     /// Ends the load at once, with no drain.
     pub fn abort(&self) {
         // The first request ends the sending, and the second the wait for replies.
@@ -164,6 +182,7 @@ impl Driver {
             }
             if self.running == 0 {
                 self.ending.warnings.extend(self.load.dialer.resolver.warnings());
+                self.ending.warnings.extend(self.load.traffic.take_warning());
                 return Ok(Update::Ended(std::mem::take(&mut self.ending)));
             }
             match self.reports.recv_timeout(deadline.saturating_duration_since(Instant::now())) {

@@ -1,42 +1,20 @@
-//! A request that is ready to send, and what is kept of its reply.
+//! A request that is ready to send.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use http::header::{self, HeaderMap, HeaderName, HeaderValue};
 use http::{Method, Uri};
-use memchr::memmem::Finder;
 use url::{Host, Position, Url};
 
-use super::packing;
+use super::reply::Wanted;
 use crate::base::input::redact_url;
-use crate::record::Outcome;
 
-/// The most of a body that is kept for a script or a check, also after unpacking.
-const MAX_KEPT_BODY: usize = 16 << 20;
-/// gRPC answers 200 to a call that fails, and says so in this header or trailer.
-pub const GRPC_STATUS: &str = "grpc-status";
-/// gRPC's own code for a status that cannot be read.
-const GRPC_UNKNOWN: u8 = 2;
 /// They belong to HTTP/1.1's connections, and HTTP/2 forbids them.
 const HOP_HEADERS: [&str; 4] = ["connection", "keep-alive", "proxy-connection", "upgrade"];
 
 /// Header names as the user wrote them. Their case should not matter, but to some servers it does.
 pub type Spellings = Arc<[String]>;
-
-/// Why a request failed.
-#[derive(Clone, Debug)]
-pub struct Fault {
-    pub outcome: Outcome,
-    pub detail: Cow<'static, str>,
-}
-
-impl Fault {
-    pub fn new(outcome: Outcome, detail: impl Into<Cow<'static, str>>) -> Self {
-        Self { outcome, detail: detail.into() }
-    }
-}
 
 /// Where a connection goes.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -50,6 +28,12 @@ pub struct Origin {
 }
 
 impl Origin {
+    /// The host with its port.
+    pub fn authority(&self) -> String {
+        let (open, close) = if self.host.contains(':') { ("[", "]") } else { ("", "") };
+        format!("{open}{}{close}:{}", self.host, self.port)
+    }
+
     pub fn serves(&self, url: &Url) -> bool {
         let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']);
         (url.scheme() == "https") == self.tls
@@ -60,17 +44,8 @@ impl Origin {
 
 impl std::fmt::Display for Origin {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let (open, close) = if self.host.contains(':') { ("[", "]") } else { ("", "") };
-        write!(f, "{}://{open}{}{close}:{}", if self.tls { "https" } else { "http" }, self.host, self.port)
+        write!(f, "{}://{}", if self.tls { "https" } else { "http" }, self.authority())
     }
-}
-
-/// What must be kept of a reply. By default only its status is, and its body is dropped as it streams.
-#[derive(Clone, Debug, Default)]
-pub struct Wanted {
-    pub headers: bool,
-    pub body: bool,
-    pub text: Option<Arc<Finder<'static>>>,
 }
 
 #[derive(Clone, Debug)]
@@ -126,8 +101,15 @@ fn encode(
     spellings: &[String],
     body: &[u8],
 ) -> Vec<u8> {
-    let mut encoded =
-        [method.as_str().as_bytes(), b" ", target.as_bytes(), b" HTTP/1.1\r\nHost: ", host, b"\r\n"].concat();
+    let start = [method.as_str().as_bytes(), b" ", target.as_bytes(), b" HTTP/1.1\r\nHost: ", host, b"\r\n"];
+    // The exact length spares the allocations of growing, and that of `Bytes` for a vector with room left.
+    let of_start: usize = start.iter().map(|part| part.len()).sum();
+    let of_headers: usize =
+        headers.iter().map(|(name, value)| name.as_str().len() + value.len() + ": \r\n".len()).sum();
+    let mut encoded = Vec::with_capacity(of_start + of_headers + "\r\n".len() + body.len());
+    for part in start {
+        encoded.extend(part);
+    }
     for (name, value) in headers {
         if let Some(spelled) = spellings.iter().find(|spelled| spelled.eq_ignore_ascii_case(name.as_str())) {
             encoded.extend(spelled.as_bytes());
@@ -257,83 +239,6 @@ impl Request {
     }
 }
 
-#[derive(Clone, Debug, Default)]
-pub struct Reply {
-    pub status: u16,
-    pub http2: bool,
-    /// 0 is success, or no gRPC.
-    pub grpc_status: u8,
-    /// Those that were wanted, and then the trailers. Names are in lower case.
-    pub headers: Vec<(String, Vec<u8>)>,
-    pub body: Vec<u8>,
-    pub body_length: u64,
-    pub has_text: bool,
-}
-
-impl Wanted {
-    pub const EVERYTHING: Self = Self { headers: true, body: true, text: None };
-}
-
-impl Reply {
-    pub fn keep_header(&mut self, name: &str, value: &[u8]) {
-        self.headers.push((name.to_ascii_lowercase(), value.to_vec()));
-    }
-
-    pub fn note_grpc_status(&mut self, value: &[u8]) {
-        self.grpc_status = String::from_utf8_lossy(value).trim().parse().unwrap_or(GRPC_UNKNOWN);
-    }
-
-    pub fn take_trailer(&mut self, name: &str, value: &[u8], keeps: bool) {
-        if name.eq_ignore_ascii_case(GRPC_STATUS) {
-            self.note_grpc_status(value);
-        }
-        if keeps {
-            self.keep_header(name, value);
-        }
-    }
-
-    pub fn header_values<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
-        self.headers
-            .iter()
-            .filter(move |(found, _)| found == name)
-            .filter_map(|(_, value)| std::str::from_utf8(value).ok())
-    }
-
-    /// Takes the next piece of the body. A search keeps only the bytes in which a match could still start.
-    #[inline]
-    pub fn take_in(&mut self, piece: &[u8], wanted: &Wanted) {
-        self.body_length += piece.len() as u64;
-        if wanted.body {
-            self.body.extend(&piece[..piece.len().min(MAX_KEPT_BODY - self.body.len())]);
-        } else if let Some(finder) = wanted.text.as_ref().filter(|_| !self.has_text) {
-            self.body.extend(piece);
-            self.has_text = finder.find(&self.body).is_some();
-            self.body.drain(..self.body.len().saturating_sub(finder.needle().len()));
-        }
-    }
-
-    /// The kept body, unpacked.
-    pub fn content(&mut self) -> Result<Vec<u8>, Fault> {
-        let mut body = std::mem::take(&mut self.body);
-        let codings: Vec<&str> =
-            self.header_values("content-encoding").flat_map(|list| list.split(',')).collect();
-        // They are listed in the order in which they were applied.
-        for coding in codings.into_iter().rev() {
-            if (1..MAX_KEPT_BODY).contains(&body.len()) {
-                body = packing::unpack(body, coding, MAX_KEPT_BODY)
-                    .map_err(|why| Fault::new(Outcome::BadBody, why))?;
-            }
-        }
-        if body.len() >= MAX_KEPT_BODY {
-            return Err(Fault::new(
-                Outcome::BadBody,
-                "the body is past the 16 MiB that a script or a check may keep",
-            ));
-        }
-        Ok(body)
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -361,15 +266,5 @@ mod tests {
         assert!(
             parse_url("http://h/a\r\nX: 1").is_err() && header_value(&header::ACCEPT, "a\r\nX: 1").is_err()
         );
-    }
-
-    #[test]
-    fn text_is_found_across_pieces_without_keeping_the_body() {
-        let wanted = Wanted { text: Some(Arc::new(Finder::new("needle"))), ..Wanted::default() };
-        let mut reply = Reply::default();
-        for piece in ["hay hay hay ne", "e", "dle hay"] {
-            reply.take_in(piece.as_bytes(), &wanted);
-        }
-        assert!(reply.has_text && reply.body.len() <= 6);
     }
 }

@@ -8,7 +8,8 @@ use mio::Events;
 use super::connection::{End, Readiness, Ticket};
 use super::dialer::Dialer;
 use super::pool::{Limits, Pool, Whereabouts};
-use super::request::{Fault, Origin, Reply, Request};
+use super::reply::{Fault, Reply};
+use super::request::{Origin, Request};
 use super::timer::{Clock, TIMER, Timer};
 use crate::base::error::{Error, Result};
 use crate::base::random::Stream;
@@ -20,6 +21,8 @@ const TICKET: Ticket = Ticket { slot: 0, serial: 0 };
 const MAX_CONNECTIONS: usize = 8;
 /// How often a request that the server turned away unprocessed is offered in all.
 const MAX_OFFERS: usize = 3;
+/// The times of further pieces are not kept.
+const MAX_PIECES: usize = 100_000;
 /// The longest wait between two looks at the pool's timeouts.
 const TEND_EVERY: Nanos = 50 * MILLISECOND;
 
@@ -29,6 +32,10 @@ pub struct Client {
     clock: Clock,
     pool: Pool,
     timeout: Nanos,
+    /// How connections get to their origin, for messages.
+    way: String,
+    /// When each piece of the last reply came, counted from the start of `fetch`, if its request wanted pieces.
+    pub piece_times: Vec<Nanos>,
 }
 
 impl Client {
@@ -45,7 +52,14 @@ impl Client {
         };
         let registry = timer.poll.registry().try_clone().map_err(super::no_poller)?;
         let pool = Pool::new(dialer.clone(), registry, limits, Stream::new(0, "single").at(0));
-        Ok(Self { timer, clock: Clock(Instant::now()), pool, timeout })
+        Ok(Self {
+            timer,
+            clock: Clock(Instant::now()),
+            pool,
+            timeout,
+            way: dialer.route.description(),
+            piece_times: Vec::new(),
+        })
     }
 
     fn wait<T>(
@@ -77,7 +91,7 @@ impl Client {
             if now >= deadline {
                 return Err(Fault::new(
                     Outcome::TimedOut,
-                    format!("no answer within {:?}", Duration::from_nanos(within)),
+                    format!("no answer within {:?}", Duration::from_nanos(self.timeout)),
                 ));
             }
         }
@@ -86,25 +100,45 @@ impl Client {
     pub fn fetch(&mut self, request: &Rc<Request>) -> Result<Reply, Fault> {
         // An idle connection may have been closed since it was last looked at.
         let _ = self.wait(0, |_, _| None::<()>);
+        let began = self.clock.now();
+        self.piece_times.clear();
         for _ in 0..MAX_OFFERS {
             let mut whereabouts = self.pool.submit(TICKET, request, self.clock.now());
             let was_open = matches!(whereabouts, Whereabouts::On { .. });
-            let ended = self.wait(self.timeout, |pool, _| {
-                pool.delays.clear();
-                for start in pool.started.drain(..) {
-                    whereabouts = Whereabouts::On { link: start.link }
-                }
-                pool.exchange.ended.pop()
-            });
-            match ended {
-                Ok((_, End::Reply(reply))) => return Ok(reply),
-                Ok((_, End::Unprocessed)) => {}
-                Ok((_, End::Unanswered(_))) if was_open => {}
-                Ok((_, End::Failed(fault) | End::Unanswered(fault))) => return Err(fault),
-                Err(fault) => {
-                    self.pool.cancel(TICKET, whereabouts);
-                    self.pool.exchange.ended.clear();
-                    return Err(fault);
+            let mut deadline = self.clock.now() + self.timeout;
+            let mut is_streaming = false;
+            loop {
+                let ended = self.wait(deadline.saturating_sub(self.clock.now()), |pool, now| {
+                    pool.delays.clear();
+                    for start in pool.started.drain(..) {
+                        whereabouts = Whereabouts::On { link: start.link }
+                    }
+                    // Pieces that keep coming must not put off the deadline.
+                    let ended = &mut pool.exchange.ended;
+                    ended.retain(|(_, end)| now < deadline || !matches!(end, End::Piece(_)));
+                    (!ended.is_empty()).then(|| ended.remove(0))
+                });
+                match ended {
+                    Ok((_, End::Begun)) => {
+                        if let Some(time) = request.wanted.enough.time {
+                            deadline = self.clock.now() + time;
+                            is_streaming = true;
+                        }
+                    }
+                    Ok((_, End::Piece(_))) => {
+                        if self.piece_times.len() < MAX_PIECES {
+                            self.piece_times.push(self.clock.now() - began);
+                        }
+                    }
+                    Ok((_, End::Reply(reply))) => return Ok(reply),
+                    Ok((_, End::Unprocessed)) => break,
+                    Ok((_, End::Unanswered(_))) if was_open => break,
+                    Ok((_, End::Failed(fault) | End::Unanswered(fault))) => return Err(fault),
+                    Err(fault) => {
+                        let reply = self.pool.cut_short(TICKET, whereabouts);
+                        self.pool.exchange.ended.clear();
+                        return reply.filter(|_| is_streaming).ok_or(fault);
+                    }
                 }
             }
         }
@@ -127,7 +161,7 @@ impl Client {
                 Outcome::NoResources => "raise `ulimit -n`",
                 _ => "check the URL, and that the server is running",
             };
-            Error::environment(format!("cannot reach {origin}: {}", fault.detail)).help(help)
+            Error::environment(format!("cannot reach {origin}{}: {}", self.way, fault.detail)).help(help)
         })
     }
 }

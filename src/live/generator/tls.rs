@@ -32,6 +32,9 @@ pub fn config(options: &ClientOptions) -> Result<Arc<ClientConfig>> {
             })?
         }
     };
+    if options.no_tls_resumption {
+        config.resumption = rustls::client::Resumption::disabled();
+    }
     if !options.http1 {
         config.alpn_protocols.push(b"h2".to_vec());
     }

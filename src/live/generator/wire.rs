@@ -2,10 +2,11 @@
 
 use std::io::{self, BufReader, ErrorKind, Read, Write};
 
-use mio::net::TcpStream;
 use rustls::ClientConnection;
 
-use super::request::Fault;
+use super::proxy::Tunnel;
+use super::reply::Fault;
+use super::socket::Stream;
 use crate::record::Outcome;
 
 /// One connection may take this much before the others, and the schedule, get their turn.
@@ -15,12 +16,14 @@ const READ_AHEAD: usize = 32 << 10;
 pub struct Wire {
     /// Its buffer has no room unless [`Wire::reading_ahead`] gave it some.
     socket: BufReader<Socket>,
+    /// Until the proxy has opened it.
+    tunnel: Option<Box<Tunnel>>,
     tls: Option<Box<ClientConnection>>,
 }
 
 /// Remembers what the poller said, which saves the system call that would only find nothing to read.
 struct Socket {
-    stream: TcpStream,
+    stream: Stream,
     readable: bool,
     hung_up: bool,
     budget: usize,
@@ -45,10 +48,24 @@ impl Read for Socket {
     }
 }
 
+impl Write for Socket {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.stream.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
 impl Wire {
-    pub fn new(stream: TcpStream, tls: Option<ClientConnection>) -> Self {
+    pub fn new(stream: Stream, tunnel: Option<Tunnel>, tls: Option<ClientConnection>) -> Self {
         let socket = Socket { stream, readable: false, hung_up: false, budget: READ_BUDGET };
-        Self { socket: BufReader::with_capacity(0, socket), tls: tls.map(Box::new) }
+        Self {
+            socket: BufReader::with_capacity(0, socket),
+            tunnel: tunnel.map(Box::new),
+            tls: tls.map(Box::new),
+        }
     }
 
     /// For a reader that asks for little at a time, and would so make a system call every few replies.
@@ -78,7 +95,7 @@ impl Wire {
 
     /// Whether TCP's handshake is done.
     pub fn is_connected(&self) -> bool {
-        self.socket.get_ref().stream.peer_addr().is_ok()
+        self.socket.get_ref().stream.check_connected().is_ok()
     }
 
     /// Carries on connecting, and says whether that is done.
@@ -88,12 +105,18 @@ impl Wire {
         if let Some(cause) = socket.stream.take_error().map_err(failed)? {
             return Err(failed(cause));
         }
-        match socket.stream.peer_addr() {
+        match socket.stream.check_connected() {
             Err(cause) if cause.kind() == ErrorKind::NotConnected && !socket.hung_up => {
                 return Ok(false);
             }
             connected => connected.map_err(failed)?,
         };
+        if let Some(tunnel) = &mut self.tunnel {
+            if let Err(cause) = tunnel.open(self.socket.get_mut()) {
+                return pending(cause).map(|()| false).map_err(failed);
+            }
+            self.tunnel = None;
+        }
         let failed = |cause: io::Error| Fault::new(Outcome::Tls, cause.to_string());
         while self.tls.as_ref().is_some_and(|tls| tls.is_handshaking()) {
             match self.flush().or_else(pending).and_then(|()| self.receive_tls()) {

@@ -10,6 +10,7 @@ use super::formats::{Row, Table};
 use super::known::Elapsed;
 use super::layout::{self, Layout, Wanted};
 use super::lines::Lines;
+use super::logged::{LoggedRequest, RequestFinder};
 use super::names::is_total;
 use super::number;
 use super::unpack::Part;
@@ -56,6 +57,9 @@ pub struct FileRecords<'a> {
     /// How many lines of a log could not be read, and the number of the first.
     unread: u64,
     first_unread: usize,
+    finder: Option<RequestFinder>,
+    /// What the records that have not been taken asked for, if that is looked for.
+    requests: VecDeque<Option<LoggedRequest>>,
 }
 
 impl<'a> FileRecords<'a> {
@@ -79,7 +83,19 @@ impl<'a> FileRecords<'a> {
             footer: None,
             unread: 0,
             first_unread: 0,
+            finder: None,
+            requests: VecDeque::new(),
         })
+    }
+
+    pub fn look_for_requests(&mut self) {
+        self.finder = Some(RequestFinder::new(&self.table.head));
+        self.table.keep_columns((0..self.table.head.width()).collect());
+    }
+
+    /// That of the record which has just been given. It is to be asked once for each.
+    pub fn take_request(&mut self) -> Option<LoggedRequest> {
+        self.requests.pop_front().flatten()
     }
 
     pub fn name(&self) -> String {
@@ -108,6 +124,9 @@ impl<'a> FileRecords<'a> {
                 return self.finish(notes).map(|()| None);
             };
             let parsed = self.parse(&row, notes).map_err(|error| error.at(self.lines.place(&row.line)))?;
+            if let Some(finder) = self.finder.as_ref().filter(|_| parsed.is_some()) {
+                self.requests.push_back(finder.find(&row.cells, &row.line.text));
+            }
             self.table.recycle(row, &mut self.lines);
             let Some((record, reading)) = parsed else { continue };
             // Beside other files, only the date itself tells where a row belongs.

@@ -18,6 +18,7 @@ mod head;
 mod known;
 mod layout;
 mod lines;
+mod logged;
 mod metrics;
 mod names;
 mod number;
@@ -43,9 +44,10 @@ use jiff::ZonedDateTime;
 use serde::{Deserialize, Serialize};
 
 pub use doubt::with_command;
+pub use logged::LoggedRequest;
 pub use options::{DateOrder, DecimalMark, Duplicates, Gaps, ReadOptions, Shape};
 pub use read::{read_parts, read_shaped};
-pub use requests::read_request_times;
+pub use requests::{read_logged_requests, read_request_times};
 pub use stream::Samples;
 pub use unpack::Parts;
 

@@ -5,6 +5,7 @@ use jiff::ZonedDateTime;
 use super::clock;
 use super::file::{FileRecords, Record};
 use super::layout::{Layout, Wanted, is_own_header};
+use super::logged::LoggedRequest;
 use super::unpack::Parts;
 use super::{ReadOptions, Values, doubt};
 use crate::base::error::{Error, Place, Result};
@@ -29,6 +30,7 @@ pub struct Records<'a> {
     given: ReadOptions,
     time_unit: Option<f64>,
     live: bool,
+    looks_for_requests: bool,
     /// `None` if the rows are single requests.
     pub kind: Option<Values>,
     /// The values are a running total.
@@ -48,10 +50,22 @@ impl<'a> Records<'a> {
             given: wanted.options.clone(),
             time_unit: wanted.time_unit,
             live: wanted.live,
+            looks_for_requests: false,
             kind: current.layout.kind,
             counter: current.layout.options.counter,
             current,
         })
+    }
+
+    /// Before the first record.
+    pub fn look_for_requests(&mut self) {
+        self.looks_for_requests = true;
+        self.current.look_for_requests();
+    }
+
+    /// That of the record which has just been given.
+    pub fn take_request(&mut self) -> Option<LoggedRequest> {
+        self.current.take_request()
     }
 
     pub fn name(&self) -> String {
@@ -147,6 +161,9 @@ impl<'a> Records<'a> {
         }
         self.seen.push(Seen { name: next.name(), lines_before: self.last_line, span: None, records: 0 });
         self.current = next;
+        if self.looks_for_requests {
+            self.current.look_for_requests();
+        }
         Ok(())
     }
 

@@ -6,6 +6,7 @@ use std::path::Path;
 use super::clock::{SECOND, to_seconds};
 use super::file::Record;
 use super::layout::Wanted;
+use super::logged::LoggedRequest;
 use super::records::Records;
 use super::unpack::Parts;
 use super::{MAX_INTERVALS, ReadOptions, Trace, Values, grid};
@@ -14,6 +15,8 @@ use crate::base::units::{Nanos, grouped, readable_duration, to_nanos};
 
 /// The most requests that are kept one by one, at 8 bytes each.
 const MAX_REQUESTS: usize = 100_000_000;
+/// The same with their paths, at about 100 bytes each.
+const MAX_LOGGED_REQUESTS: usize = 10_000_000;
 /// A time at a log's edge in which this many requests were due and none came lies outside the log.
 const UNLIKELY_SILENCE: f64 = 7.0;
 /// Such a time is reported if it is more than this share of its interval.
@@ -122,6 +125,28 @@ pub fn count(
 /// The time of each request in a log, a time-stamp file or a table with a row per request, in rising order.
 /// They count from the first request, except that plain numbers from 0 are kept as given.
 pub fn read_request_times(path: &Path, options: &ReadOptions, notes: &mut Vec<String>) -> Result<Vec<Nanos>> {
+    read_times(path, options, None, notes)
+}
+
+/// The same times, each with its request where the row shows one. Those of one time keep the file's order.
+pub fn read_logged_requests(
+    path: &Path,
+    options: &ReadOptions,
+    notes: &mut Vec<String>,
+) -> Result<Vec<(Nanos, Option<LoggedRequest>)>> {
+    let mut rows = Vec::new();
+    let times = read_times(path, options, Some(&mut rows), notes)?;
+    rows.sort_by_key(|(time, _)| *time);
+    Ok(times.into_iter().zip(rows).map(|(time, (_, request))| (time, request)).collect())
+}
+
+/// `rows` gets the requests in the file's order, each with its time on the file's axis.
+fn read_times(
+    path: &Path,
+    options: &ReadOptions,
+    mut rows: Option<&mut Vec<(i64, Option<LoggedRequest>)>>,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Nanos>> {
     let mut source = Records::open(
         Parts::of_paths(&[path.into()])?,
         Wanted { options, time_unit: None, live: false },
@@ -132,15 +157,20 @@ pub fn read_request_times(path: &Path, options: &ReadOptions, notes: &mut Vec<St
             .at(Place::file(source.name()))
             .help("use it as a profile, or give --per-request if each row is one request"));
     }
+    let mut limit = MAX_REQUESTS;
+    if rows.is_some() {
+        source.look_for_requests();
+        limit = MAX_LOGGED_REQUESTS;
+    }
     let mut times = Vec::new();
     // A stray time is the earliest or the latest, so only their lines are kept.
     let mut earliest = Stamp { time: i64::MAX, line: 0 };
     let mut latest = Stamp { time: i64::MIN, line: 0 };
     while let Some(Record { time, line, value, .. }) = source.next(notes)? {
-        if times.len() as f64 + value > MAX_REQUESTS as f64 {
+        if times.len() as f64 + value > limit as f64 {
             return Err(Error::input(format!(
                 "the file has more than the limit of {} requests",
-                grouped(MAX_REQUESTS as u64)
+                grouped(limit as u64)
             ))
             .at(source.place(line))
             .help("cut it into parts, or use it as a profile"));
@@ -148,6 +178,9 @@ pub fn read_request_times(path: &Path, options: &ReadOptions, notes: &mut Vec<St
         earliest = earliest.min(Stamp { time, line });
         latest = latest.max(Stamp { time, line });
         times.extend(std::iter::repeat_n(time, value as usize));
+        if let Some(rows) = &mut rows {
+            rows.extend(std::iter::repeat_n((time, source.take_request()), value as usize));
+        }
     }
     if times.is_empty() {
         return Err(no_requests(&source));

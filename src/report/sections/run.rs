@@ -154,6 +154,7 @@ fn latencies(summary: &Summary) -> Section {
         row("from the planned time", &summary.latency_ms),
         row("  successes only", &summary.success_latency_ms)
             .filter(|_| summary.requests.succeeded < summary.requests.sent),
+        row("  to the first byte", &summary.first_byte_ms),
         row("from the send", &summary.latency_from_send_ms),
         row("our own lateness", &summary.lateness_ms),
     ];
@@ -171,8 +172,11 @@ fn errors(summary: &Summary) -> Section {
             summary.error_examples.get(outcome.name()).cloned().unwrap_or_default(),
         ]
     });
-    let statuses: Vec<String> =
+    let mut statuses: Vec<String> =
         summary.statuses.iter().map(|(status, count)| format!("{status} × {}", grouped(*count))).collect();
+    for (name, count) in &summary.grpc_statuses {
+        statuses.push(format!("gRPC {name} × {}", grouped(*count)));
+    }
     Section::new("Errors", ["error", "count", "first seen as"])
         .with(rows)
         .remarking((!statuses.is_empty()).then(|| format!("Statuses: {}.", statuses.join(", "))))

@@ -17,7 +17,7 @@ pub fn describe_change(change: &Change) -> String {
 pub fn headline(summary: &Summary) -> (Tone, String) {
     match summary {
         Summary { valid: false, .. } => (Tone::Bad, "Not valid".into()),
-        Summary { partial: true, .. } => (Tone::Doubtful, "Partial".into()),
+        Summary { partial: true, stopped_because: None, .. } => (Tone::Doubtful, "Partial".into()),
         Summary { baseline: Some(verdict), .. } if verdict.regressed => (Tone::Bad, regression(verdict)),
         Summary { passed: false, .. } => (Tone::Bad, "Failed".into()),
         _ => pass(summary),

@@ -3,11 +3,12 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::base::error::{Error, Result};
+use super::replay::Replay;
+use crate::base::error::Result;
 use crate::base::units::{Nanos, SECOND, Seconds};
 use crate::experiment::{Experiment, Load, Mix};
 use crate::load::profile::{Profile, ProfileOptions, Survey};
-use crate::load::trace::{self, ReadOptions, Trace, Values};
+use crate::load::trace::{LoggedRequest, ReadOptions, Trace, Values};
 
 /// Of a constant rate.
 const USUAL_DURATION: Seconds = Seconds(10.0);
@@ -21,6 +22,8 @@ pub struct OpenLoad {
     pub(super) original: Profile,
     /// The times of a replay.
     pub recorded: Option<Arc<[Nanos]>>,
+    /// The request at each of those times, if the log's own are sent.
+    pub requests: Option<Arc<[LoggedRequest]>>,
 }
 
 impl OpenLoad {
@@ -31,11 +34,11 @@ impl OpenLoad {
     ) -> Result<Self> {
         let load = &experiment.load;
         if let Some(path) = &load.options.replay {
-            let times =
-                read_replay(load, path, notes).map_err(|error| experiment.key("load.replay").at(error))?;
+            let Replay { times, requests } = Replay::read(load, path, notes, warnings)
+                .map_err(|error| experiment.key("load.replay").at(error))?;
             let profile = counts_of(&times);
             let survey = profile.survey_for_load(warnings)?;
-            return Ok(Self { original: profile.clone(), profile, survey, recorded: Some(times) });
+            return Ok(Self { original: profile.clone(), profile, survey, recorded: Some(times), requests });
         }
         let place = |error| experiment.key("load.profile").at(error);
         let original = read_profile(load, notes).map_err(place)?;
@@ -43,7 +46,13 @@ impl OpenLoad {
         if load.options.profile.is_some() {
             notes.push(profile.time_unit_note());
         }
-        Ok(Self { survey: profile.survey_for_load(warnings)?, profile, original, recorded: None })
+        Ok(Self {
+            survey: profile.survey_for_load(warnings)?,
+            profile,
+            original,
+            recorded: None,
+            requests: None,
+        })
     }
 
     /// A weight follows the load's time: it is cut in the same way, and stretched to the same length.
@@ -73,21 +82,6 @@ fn read_profile(load: &Load, notes: &mut Vec<String>) -> Result<Profile> {
     };
     let (name, reader) = load.query.open(path)?;
     Profile::read(&name, reader, &load.reading, load.shaping.time_unit, notes)
-}
-
-fn read_replay(load: &Load, path: &Path, notes: &mut Vec<String>) -> Result<Arc<[Nanos]>> {
-    let from = load.shaping.from.unwrap_or_default().nanos();
-    let to = load.shaping.to.map_or(Nanos::MAX, Seconds::nanos);
-    let all = trace::read_request_times(path, &load.reading, notes)?;
-    let times: Arc<[Nanos]> =
-        all.into_iter().filter(|time| (from..to).contains(time)).map(|time| time - from).collect();
-    match times.last() {
-        Some(last) if last / SECOND < trace::MAX_INTERVALS as u64 => Ok(times),
-        _ => {
-            Err(Error::input("the replay has no requests, or lasts over a year")
-                .help("check `from` and `to`"))
-        }
-    }
 }
 
 /// The requests in each second.

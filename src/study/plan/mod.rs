@@ -6,6 +6,7 @@ mod doubts;
 mod fleet;
 mod flow;
 mod load;
+mod replay;
 mod services;
 mod sizes;
 pub mod workload;
@@ -186,6 +187,7 @@ impl Plan {
     pub fn target(&self) -> String {
         match self.experiment.url() {
             Some(url) => redact_url(url),
+            None if self.experiment.request.targets.is_some() => "the URLs of the targets".into(),
             None if self.is_real() => "the URLs of the script or the mix".into(),
             None if self.parts.len() > 1 => format!("{} built-in services", self.parts.len()),
             None => format!("the built-in service, {}/s a unit", readable(self.model.unit_capacity)),

@@ -9,12 +9,16 @@ use std::rc::Rc;
 pub use parser::{Parsed, ReplyParser};
 
 use super::connection::{Connection, End, Exchange, Readiness, Status, Ticket};
-use super::request::{Fault, Request};
+use super::proxy::Forwarding;
+use super::reply::{Fault, Reply};
+use super::request::Request;
 use super::wire::{Wire, broken, pending};
 use crate::record::Outcome;
 
 pub struct Http1 {
     wire: Wire,
+    /// Where the other end is a proxy.
+    forwarding: Option<Box<Forwarding>>,
     current: Option<Current>,
     reusable: bool,
     /// An error that came between requests. TLS 1.3 turns a client away only after the handshake, and says why.
@@ -25,14 +29,15 @@ struct Current {
     ticket: Ticket,
     request: Rc<Request>,
     written: usize,
+    is_written: bool,
     /// Some of the reply has come.
     is_answered: bool,
     parser: ReplyParser,
 }
 
 impl Http1 {
-    pub fn new(wire: Wire) -> Self {
-        Self { wire, current: None, reusable: true, idle_fault: None }
+    pub fn new(wire: Wire, forwarding: Option<Forwarding>) -> Self {
+        Self { wire, forwarding: forwarding.map(Box::new), current: None, reusable: true, idle_fault: None }
     }
 
     fn end(&mut self, end: End, reusable: bool, exchange: &mut Exchange) {
@@ -45,12 +50,11 @@ impl Http1 {
     fn write(&mut self, exchange: &mut Exchange) {
         let Some(current) = &mut self.current else { return };
         let mut result = Ok(());
-        while result.is_ok() && current.written < current.request.encoded.len() {
-            result = self
-                .wire
-                .write(&current.request.encoded[current.written..])
-                .map(|length| current.written += length);
+        let encoded = self.forwarding.as_ref().map_or(&current.request.encoded[..], |proxy| &proxy.request);
+        while result.is_ok() && current.written < encoded.len() {
+            result = self.wire.write(&encoded[current.written..]).map(|length| current.written += length);
         }
+        current.is_written = current.written == encoded.len();
         if let Err(cause) = result.and_then(|()| self.wire.flush()).or_else(pending) {
             // Once a byte has left, the server may act on the request, and sending it again could do so twice.
             if current.written == 0 {
@@ -83,7 +87,8 @@ impl Http1 {
                     return self.break_off(broken(&cause), exchange);
                 }
             };
-            let Some(Current { parser, request, written, is_answered, .. }) = &mut self.current else {
+            let Some(Current { ticket, parser, request, is_written, is_answered, .. }) = &mut self.current
+            else {
                 // Closed while idle, or talking out of turn.
                 self.reusable = false;
                 return;
@@ -97,13 +102,19 @@ impl Http1 {
                 };
                 (End::Reply(reply), false)
             } else {
-                *is_answered = true;
+                let is_first = !std::mem::replace(is_answered, true);
                 match parser.feed(&exchange.scratch[..length], &request.wanted) {
-                    Ok(None) => continue,
-                    Ok(Some(Parsed { reply, keep_alive })) => (
-                        End::Reply(reply),
-                        keep_alive && !request.closes && *written == request.encoded.len(),
-                    ),
+                    Ok(None) => {
+                        if is_first {
+                            exchange.ended.push((*ticket, End::Begun));
+                        }
+                        exchange.pass_on_piece(*ticket, parser.reply_so_far());
+                        continue;
+                    }
+                    Ok(Some(Parsed { mut reply, keep_alive })) => {
+                        exchange.pass_on_piece(*ticket, &mut reply);
+                        (End::Reply(reply), keep_alive && !request.closes && *is_written)
+                    }
                     Err(why) => (End::Failed(Fault::new(Outcome::Protocol, why)), false),
                 }
             };
@@ -124,8 +135,17 @@ impl Connection for Http1 {
     fn send(&mut self, ticket: Ticket, request: &Rc<Request>, exchange: &mut Exchange) -> bool {
         let keep_headers = exchange.keeps_headers_of(request);
         let parser = ReplyParser::new(request.method == http::Method::HEAD, keep_headers);
-        self.current =
-            Some(Current { ticket, request: request.clone(), written: 0, is_answered: false, parser });
+        if let Some(forwarding) = &mut self.forwarding {
+            forwarding.rewrite(&request.encoded);
+        }
+        self.current = Some(Current {
+            ticket,
+            request: request.clone(),
+            written: 0,
+            is_written: false,
+            is_answered: false,
+            parser,
+        });
         self.write(exchange);
         false
     }
@@ -136,6 +156,10 @@ impl Connection for Http1 {
         self.read(exchange);
         self.write(exchange);
         self.reusable && self.wire.has_more()
+    }
+
+    fn cut_short(&mut self, _: Ticket) -> Option<Reply> {
+        self.current.as_mut()?.parser.cut_short()
     }
 
     fn cancel(&mut self, _: Ticket) {

@@ -1,7 +1,7 @@
 //! An HTTP/1.1 reply, parsed in place from pieces of any size, in bounded memory (RFC 9112).
 
 use super::head::{self, Head, Malformed};
-use crate::live::generator::request::{GRPC_STATUS, Reply, Wanted};
+use crate::live::generator::reply::{GRPC_STATUS, Reply, Wanted};
 
 /// For all heads of a reply together, interim ones included; and again for a chunk's size line or the trailers.
 const MAX_HEAD_BYTES: usize = 128 << 10;
@@ -77,6 +77,9 @@ impl ReplyParser {
                 _ => self.line(bytes)?,
             };
             bytes = &bytes[used..];
+            if self.reply.is_cut && self.state != State::Done {
+                return Ok(self.cut_short().map(|reply| Parsed { reply, keep_alive: false }));
+            }
         }
         // Bytes after the reply belong to no request, so the connection cannot be trusted with another.
         let keep_alive = self.keep_alive && bytes.is_empty();
@@ -86,6 +89,15 @@ impl ReplyParser {
     /// The reply, if the end of the connection is its proper end.
     pub fn finish(&mut self) -> Option<Reply> {
         (self.state == State::UntilClose).then(|| std::mem::take(&mut self.reply))
+    }
+
+    pub fn reply_so_far(&mut self) -> &mut Reply {
+        &mut self.reply
+    }
+
+    /// The reply so far, if its head has come.
+    pub fn cut_short(&mut self) -> Option<Reply> {
+        (self.state != State::Head).then(|| Reply { is_cut: true, ..std::mem::take(&mut self.reply) })
     }
 
     fn spend(&mut self, bytes: usize) -> Result<(), Malformed> {

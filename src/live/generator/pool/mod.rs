@@ -14,7 +14,8 @@ use slab::Slab;
 
 use super::connection::{End, Exchange, Readiness, Status, Ticket};
 use super::dialer::{Dialer, Rotation};
-use super::request::{Fault, Origin, Request};
+use super::reply::{Fault, Reply};
+use super::request::{Origin, Request};
 use crate::base::random::Generator;
 use crate::base::units::Nanos;
 use crate::record::Outcome;
@@ -211,7 +212,11 @@ impl Pool {
             let Some(mut wire) = slot.take() else { return };
             wire.note_event(readiness.readable, readiness.hung_up);
             let next = wire.establish().and_then(|done| {
-                if done { self.dialer.speak(*wire).map(Stage::Open) } else { Ok(Stage::Dialing(Some(wire))) }
+                if done {
+                    self.dialer.speak(*wire, &self.sites[site].origin).map(Stage::Open)
+                } else {
+                    Ok(Stage::Dialing(Some(wire)))
+                }
             });
             match next {
                 Ok(stage) => link.stage = stage,
@@ -336,6 +341,18 @@ impl Pool {
                 }
             }
         }
+    }
+
+    /// Gives up on a request, and returns as much of its reply as has come if that includes the head.
+    pub fn cut_short(&mut self, ticket: Ticket, whereabouts: Whereabouts) -> Option<Reply> {
+        let mut reply = None;
+        if let Whereabouts::On { link } = whereabouts
+            && let Some(Link { stage: Stage::Open(connection), .. }) = self.links.get_mut(link)
+        {
+            reply = connection.cut_short(ticket);
+        }
+        self.cancel(ticket, whereabouts);
+        reply
     }
 
     pub fn capped_at(&self, site: usize) -> Option<Nanos> {

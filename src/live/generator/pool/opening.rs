@@ -9,7 +9,8 @@ use super::{Delay, Pool, between_half_and_all};
 use crate::base::units::{MILLISECOND, Nanos};
 use crate::live::generator::connection::{End, Status};
 use crate::live::generator::dialer::Dialed;
-use crate::live::generator::request::{Fault, Origin};
+use crate::live::generator::reply::Fault;
+use crate::live::generator::request::Origin;
 use crate::record::Outcome;
 
 /// An address that has not answered in this time gives way to another of its name, as RFC 8305 advises.

@@ -7,7 +7,8 @@ use std::rc::Rc;
 use crate::base::units::Nanos;
 use crate::live::generator::connection::{Connection, Ticket};
 use crate::live::generator::dialer::Rotation;
-use crate::live::generator::request::{Fault, Origin, Request};
+use crate::live::generator::reply::Fault;
+use crate::live::generator::request::{Origin, Request};
 use crate::live::generator::wire::Wire;
 
 pub struct Link {

@@ -4,12 +4,15 @@ use super::{Flight, Worker};
 use crate::base::units::{MILLISECOND, Nanos, SECOND};
 use crate::live::generator::connection::{End, Ticket};
 use crate::live::generator::pool::{Delay, Whereabouts};
-use crate::live::generator::request::Fault;
-use crate::live::generator::workload::Verdict;
+use crate::live::generator::reply::Fault;
+use crate::live::generator::workload::{Age, Verdict};
 use crate::record::{Finished, Outcome};
 
 /// After the profile's end, requests that still wait on our side have this long to leave.
 const GRACE: Nanos = SECOND;
+/// Looking for expired requests visits every one in flight, so the pause between two looks grows by this for each.
+/// Otherwise many streams that end by their time would leave none for sending. Of 50,000, one then ends 10 ms late at most.
+const PAUSE_A_FLIGHT: Nanos = 200;
 /// How often a request that a server turned away unprocessed is offered again.
 const MAX_MOVES: u8 = 16;
 const BROKEN_PROMISE: &str = "some requests waited for a connection that then took fewer than earlier ones had. That \
@@ -74,6 +77,12 @@ impl Worker {
         let flight = &mut self.state.flights[slot];
         let ticket = Ticket { slot: slot as u32, serial: flight.serial };
         flight.is_on_used_connection = true;
+        flight.grpc_status = None;
+        if flight.first_byte.take().is_some() && flight.call.request.wanted.enough.time.is_some() {
+            // What streamed was a redirect, or an earlier attempt.
+            flight.expires = now + self.rules.timeout;
+            self.state.next_expiry = self.state.next_expiry.min(flight.expires);
+        }
         flight.whereabouts = self.pool.submit(ticket, &flight.call.request, now);
     }
 
@@ -85,6 +94,19 @@ impl Worker {
             return;
         };
         let (fault, status) = match end {
+            End::Begun => {
+                flight.first_byte = Some(now);
+                if let Some(time) = flight.call.request.wanted.enough.time {
+                    flight.expires = now + time;
+                    self.state.next_expiry = self.state.next_expiry.min(flight.expires);
+                }
+                return;
+            }
+            End::Piece(piece) => {
+                let age =
+                    Age { since_planned: now - flight.planned, since_sent: now.saturating_sub(flight.sent) };
+                return self.workload.hear(&mut flight.call, &piece, age);
+            }
             End::Unprocessed if flight.moves < MAX_MOVES => {
                 flight.moves += 1;
                 self.bookkeeper.ledger.note_resend(flight.planned, flight.name);
@@ -100,6 +122,8 @@ impl Worker {
             }
             End::Failed(fault) | End::Unanswered(fault) => (fault, None),
             End::Reply(mut reply) => {
+                flight.first_byte.get_or_insert(now);
+                flight.grpc_status = reply.grpc_status;
                 if self.rules.watches_clock && !reply.headers.is_empty() {
                     self.bookkeeper.note_date(&reply, flight.sent, now);
                 }
@@ -143,8 +167,19 @@ impl Worker {
 
     #[inline]
     fn finish(&mut self, slot: usize, outcome: Outcome, status: Option<u16>, now: Nanos) {
-        let Flight { planned, name, sent, held_back, left, retries, call, whereabouts, .. } =
-            self.state.flights.remove(slot);
+        let Flight {
+            planned,
+            name,
+            sent,
+            first_byte,
+            grpc_status,
+            held_back,
+            left,
+            retries,
+            call,
+            whereabouts,
+            ..
+        } = self.state.flights.remove(slot);
         self.workload.end(&call, outcome == Outcome::Succeeded);
         let sent = (!outcome.is_drop()).then_some(sent);
         if let Some(account) = &self.retries {
@@ -152,8 +187,20 @@ impl Worker {
         }
         let is_last_unsent = !left || whereabouts == Whereabouts::Nowhere;
         let attempts = retries + 1 - u32::from(is_last_unsent);
-        self.bookkeeper
-            .finish(&Finished { planned, sent, ended: now, outcome, status, name, held_back }, attempts);
+        self.bookkeeper.finish(
+            &Finished {
+                planned,
+                sent,
+                first_byte,
+                ended: now,
+                outcome,
+                status,
+                grpc_status,
+                name,
+                held_back,
+            },
+            attempts,
+        );
     }
 
     /// Gives up on the flights that `gives_up` picks. One that only ever waited at our cap was never sent.
@@ -182,16 +229,43 @@ impl Worker {
         }
     }
 
+    /// Ends the replies that have streamed for their time, and judges them by what has come.
+    fn end_streams(&mut self, now: Nanos) {
+        let has_streamed = |flight: &Flight| {
+            flight.expires <= now
+                && flight.first_byte.is_some()
+                && flight.call.request.wanted.enough.time.is_some()
+        };
+        let slots: Vec<usize> = self
+            .state
+            .flights
+            .iter()
+            .filter(|(_, flight)| has_streamed(flight))
+            .map(|(slot, _)| slot)
+            .collect();
+        for slot in slots {
+            let flight = &self.state.flights[slot];
+            let ticket = Ticket { slot: slot as u32, serial: flight.serial };
+            let headless =
+                || End::Failed(Fault::new(Outcome::TimedOut, "the reply's head was still not whole"));
+            let end = self.pool.cut_short(ticket, flight.whereabouts).map_or_else(headless, End::Reply);
+            self.take_end(ticket, end, now);
+        }
+        self.settle(now);
+    }
+
     #[cold]
     pub(super) fn expire(&mut self, now: Nanos) {
         let timeout = self.rules.timeout;
+        self.end_streams(now);
         self.give_up(Outcome::TimedOut, now, |flight, _| flight.expires <= now);
         while let Some(arrival) = self.state.backlog.pop_front_if(|arrival| arrival.time + timeout <= now) {
             self.never_sent(arrival, Outcome::OverCap, now);
         }
         let of_flights = self.state.flights.iter().map(|(_, flight)| flight.expires);
         let expiries = of_flights.chain(self.state.backlog.front().map(|arrival| arrival.time + timeout));
-        self.state.next_expiry = expiries.min().map_or(Nanos::MAX, |first| first.max(now + MILLISECOND));
+        let pause = (self.state.flights.len() as Nanos * PAUSE_A_FLIGHT).max(MILLISECOND);
+        self.state.next_expiry = expiries.min().map_or(Nanos::MAX, |first| first.max(now + pause));
     }
 
     /// After the last arrival. Returns whether everything has ended.

@@ -71,6 +71,9 @@ struct Flight {
     /// When it was written, or began to wait for a connection that was opening. Later waits of our own move it on.
     sent: Nanos,
     held_back: bool,
+    /// When the reply to its latest send began.
+    first_byte: Option<Nanos>,
+    grpc_status: Option<u8>,
     /// When the present attempt times out.
     expires: Nanos,
     /// Those that have been allowed, whether or not the last has left.
@@ -268,9 +271,11 @@ impl Worker {
             &Finished {
                 planned: arrival.time,
                 sent: None,
+                first_byte: None,
                 ended: now,
                 outcome,
                 status: None,
+                grpc_status: None,
                 name,
                 held_back: false,
             },
@@ -310,6 +315,8 @@ impl Worker {
             retries: 0,
             held_back,
             left,
+            first_byte: None,
+            grpc_status: None,
             moves: 0,
             is_on_used_connection: true,
             has_had_second_try: false,

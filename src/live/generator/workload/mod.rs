@@ -1,158 +1,105 @@
 //! What to send for each arrival, and what to make of the reply.
 
+mod body;
+mod call;
 mod cookies;
 mod escaping;
 mod expectation;
+mod grpc;
+mod listed;
 mod redirect;
 mod rows;
 mod script;
+mod shelf;
+mod targets;
 mod template;
 mod templates;
+mod text;
+mod token;
 
-use std::rc::Rc;
+use std::path::Path;
 use std::sync::Arc;
 
-pub use expectation::Expectation;
+pub use call::{Age, Call, Seat, Source, Verdict, Workload};
+pub use token::TokenCopy;
 
-use super::request::{Fault, Origin, Reply, Request};
+use super::dialer::Dialer;
+use super::request::Origin;
 use crate::base::error::Result;
 use crate::experiment::{Mix, RequestClass, RequestOptions};
-use crate::load::arrivals::Share;
-use cookies::Jar;
+use crate::load::trace::LoggedRequest;
+use listed::Listed;
 use script::Script;
 use templates::Templates;
+use token::Token;
 
-/// One request of an arrival. Redirects replace `request`.
-#[derive(Clone, Debug)]
-pub struct Call {
-    pub request: Rc<Request>,
-    /// The entry of the mix, or the script's user.
-    pub owner: u32,
-    /// Nothing until it is redirected.
-    detour: Option<Box<Detour>>,
-}
-
-#[derive(Clone, Debug)]
-struct Detour {
-    first: Rc<Request>,
-    redirects: u8,
-    /// Those set on the way. A script's user has its own.
-    cookies: Jar,
-}
-
-impl Call {
-    fn new(request: Rc<Request>, owner: u32) -> Self {
-        Self { request, owner, detour: None }
-    }
-
-    /// A retry is the same request as the first attempt was, before any redirect.
-    pub fn start_over(&mut self) {
-        if let Some(detour) = self.detour.take() {
-            self.request = detour.first;
-        }
-    }
-
-    fn detour(&mut self) -> &mut Detour {
-        let first = self.request.clone();
-        self.detour.get_or_insert_with(|| Box::new(Detour { first, redirects: 0, cookies: Jar::default() }))
-    }
-
-    /// Takes the next request of a redirect as its own.
-    fn follow(&mut self, next: Result<Request, Fault>) -> Verdict {
-        match next {
-            Ok(next) => {
-                self.detour().redirects += 1;
-                self.request = Rc::new(next);
-                Verdict::Follow
-            }
-            Err(fault) => Verdict::Failure(fault),
-        }
-    }
-}
-
-pub enum Verdict {
-    Success,
-    Failure(Fault),
-    /// The call has another request to send.
-    Follow,
-}
-
-/// One thread's source of requests.
-pub trait Workload {
-    /// `time` is in seconds of the profile, and `key` fixes the random choices.
-    fn begin(&mut self, time: f64, key: u64) -> Result<Call, Fault>;
-
-    /// The index of the name that an arrival would have had, had it been sent.
-    fn name_of(&mut self, _time: f64, _key: u64) -> Option<u32> {
-        None
-    }
-
-    fn judge(&mut self, call: &mut Call, reply: &mut Reply) -> Verdict;
-
-    /// Called once for every call that was begun.
-    fn end(&mut self, _call: &Call, _succeeded: bool) {}
+/// What the requests of a run are made from.
+pub struct Makings<'a> {
+    pub url: Option<&'a str>,
+    pub options: &'a RequestOptions,
+    pub classes: &'a [RequestClass],
+    /// The requests of a replayed log.
+    pub logged: Option<Arc<[LoggedRequest]>>,
+    pub dialer: &'a Dialer,
+    /// Where a token's command runs.
+    pub folder: &'a Path,
 }
 
 /// The requests of a run, checked and ready to be shared out among threads.
 #[derive(Clone)]
-pub enum Traffic {
-    /// A template for each class, and how often each is chosen.
-    Mixed(Arc<Templates>, Mix),
-    Script(Arc<Script>),
-}
-
-/// A thread's place in its run.
-#[derive(Clone, Copy)]
-pub struct Seat {
-    pub seed: u64,
-    pub share: Share,
-    /// The most calls that it may have open.
-    pub in_flight: usize,
+pub struct Traffic {
+    source: Arc<dyn Source>,
+    mix: Mix,
+    token: Option<Arc<Token>>,
 }
 
 impl Traffic {
-    pub fn new(
-        url: Option<&str>,
-        options: &RequestOptions,
-        classes: &[RequestClass],
-        mix: &Mix,
-    ) -> Result<Self> {
-        match &options.script {
-            Some(path) => Ok(Self::Script(Arc::new(Script::open(path, url, options)?))),
-            None => Ok(Self::Mixed(Arc::new(Templates::new(url, options, classes)?), mix.clone())),
-        }
+    pub fn of(source: Arc<dyn Source>, mix: &Mix) -> Self {
+        Self { source, mix: mix.clone(), token: None }
+    }
+
+    pub fn open(makings: Makings, mix: &Mix) -> Result<Self> {
+        let Makings { url, options, classes, logged, dialer, folder } = makings;
+        let token = Token::start(options, url, dialer, folder)?;
+        let first = TokenCopy::of(token.clone());
+        let source: Arc<dyn Source> = match (&options.script, &options.targets, logged) {
+            (Some(path), ..) => Arc::new(Script::open(path, url, options, first)?),
+            (_, Some(path), _) => Arc::new(Listed::of_file(path, url, options, first.value())?),
+            (.., Some(logged)) => Arc::new(Listed::of_log(logged, url, options, first.value())?),
+            _ => Arc::new(Templates::new(url, options, classes, first.value(), dialer)?),
+        };
+        dialer.route.check_resolve_applies(source.origins())?;
+        Ok(Self { token, ..Self::of(source, mix) })
     }
 
     /// The same requests, chosen by other weights.
     pub fn weighted(&self, mix: &Mix) -> Self {
-        match self {
-            Self::Mixed(templates, _) => Self::Mixed(templates.clone(), mix.clone()),
-            Self::Script(_) => self.clone(),
-        }
+        Self { mix: mix.clone(), ..self.clone() }
     }
 
     pub fn workload(&self, seat: Seat) -> Result<Box<dyn Workload>> {
-        match self {
-            Self::Mixed(templates, mix) => Ok(templates.workload(mix, seat)),
-            Self::Script(script) => script.workload(seat),
-        }
+        self.source.clone().workload(&self.mix, seat, TokenCopy::of(self.token.clone()))
     }
 
-    /// A script's users each have one request open at most.
     pub fn most_in_flight(&self) -> usize {
-        if let Self::Script(script) = self { script.users } else { usize::MAX }
+        self.source.most_in_flight()
     }
 
     /// The names that get figures of their own.
     pub fn names(&self) -> Vec<String> {
-        if let Self::Mixed(_, mix) = self { mix.names() } else { Vec::new() }
+        self.mix.names()
     }
 
-    /// Where the first requests go.
     pub fn origins(&self) -> &[Origin] {
-        match self {
-            Self::Mixed(templates, _) => &templates.origins,
-            Self::Script(script) => std::slice::from_ref(&script.first_origin),
-        }
+        self.source.origins()
+    }
+
+    pub fn left_out(&self) -> Option<String> {
+        self.source.left_out()
+    }
+
+    /// What has gone wrong beside the load since this was last asked.
+    pub fn take_warning(&self) -> Option<String> {
+        self.token.as_ref()?.take_warning()
     }
 }

@@ -3,9 +3,10 @@
 use bytes::Bytes;
 use http::{HeaderMap, Method, header};
 
-use super::Call;
+use super::call::Call;
 use crate::base::input::is_harmless_header;
-use crate::live::generator::request::{Fault, Reply, Request};
+use crate::live::generator::reply::{Fault, Reply};
+use crate::live::generator::request::Request;
 use crate::record::Outcome;
 
 const MAX_REDIRECTS: u8 = 10;

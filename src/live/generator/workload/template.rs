@@ -1,213 +1,193 @@
-//! A request with placeholders: `${NAME}` is filled once from the environment, and `{{column}}` from each row.
+//! A request with placeholders, and what its reply must be like.
+
+use std::sync::Arc;
 
 use bytes::Bytes;
-use csv::StringRecord;
 use http::{HeaderMap, HeaderName, Method, header};
 
-use super::Expectation;
-use super::escaping::{Escape, Syntax};
-use super::rows::Rows;
+use super::body::Body;
+use super::call::{Call, Verdict};
+use super::cookies::Jar;
+use super::escaping::Syntax;
+use super::expectation::Expectation;
+use super::grpc::GrpcMethod;
+use super::redirect;
+use super::text::{Known, Text, Values};
 use crate::base::error::{Error, Result};
-use crate::base::input::{self, expand_environment, suggestion};
-use crate::base::settings::Secret;
-use crate::experiment::{RequestOptions, TextOrFile};
-use crate::live::generator::request::{
-    Request, Spellings, Wanted, basic_credentials, header_value, parse_url,
-};
-
-#[derive(Debug)]
-struct Text {
-    placeholders: Vec<Placeholder>,
-    tail: String,
-}
-
-#[derive(Debug)]
-struct Placeholder {
-    /// The text before it.
-    literal: String,
-    column: usize,
-    /// Nothing until the place is known, unless it says `|raw`.
-    escape: Option<Escape>,
-}
-
-impl Text {
-    fn new(text: &str, rows: Option<&Rows>) -> Result<Self> {
-        let text = expand_environment(text)?;
-        let mut placeholders = Vec::new();
-        let mut literal = String::new();
-        let mut rest = text.as_str();
-        while let Some((before, after)) = rest.split_once("{{") {
-            let is_name = |name: &str| !name.trim().is_empty() && !name.contains(['{', '}', '"', ':', '\n']);
-            literal += before;
-            let Some((name, tail)) = after.split_once("}}").filter(|(name, _)| is_name(name)) else {
-                literal.push('{');
-                rest = &rest[before.len() + 1..];
-                continue;
-            };
-            let raw = name.rsplit_once('|').filter(|(_, filter)| filter.trim() == "raw");
-            let column = column_named(raw.map_or(name, |(column, _)| column), rows)?;
-            let escape = raw.map(|_| Escape::Raw);
-            placeholders.push(Placeholder { literal: std::mem::take(&mut literal), column, escape });
-            rest = tail;
-        }
-        Ok(Self { placeholders, tail: literal + rest })
-    }
-
-    /// Without the placeholders.
-    fn literal(&self) -> String {
-        let pieces = self.placeholders.iter().map(|placeholder| placeholder.literal.as_str());
-        pieces.chain([self.tail.as_str()]).collect()
-    }
-
-    /// Has each value escaped for its place in a text of this kind.
-    fn written_in(mut self, syntax: Syntax) -> Self {
-        let mut before = String::new();
-        for placeholder in &mut self.placeholders {
-            before += &placeholder.literal;
-            placeholder.escape.get_or_insert_with(|| syntax.escape_after(&before));
-        }
-        self
-    }
-
-    fn fill(&self, row: &StringRecord) -> String {
-        let mut text = String::new();
-        for Placeholder { literal, column, escape } in &self.placeholders {
-            text += literal;
-            escape.unwrap_or(Escape::Raw).write(&row[*column], &mut text);
-        }
-        text + &self.tail
-    }
-}
-
-fn column_named(name: &str, rows: Option<&Rows>) -> Result<usize> {
-    let missing = || Error::input(format!("there is no column for {{{{{name}}}}}"));
-    let Some(rows) = rows else { return Err(missing().help("give a CSV file with --rows")) };
-    let columns: Vec<&str> = rows.columns.iter().map(String::as_str).collect();
-    let found = columns.iter().position(|column| column.eq_ignore_ascii_case(name.trim()));
-    found.ok_or_else(|| {
-        missing().help(format!(
-            "the first row of {} must name the columns; {}",
-            rows.file,
-            suggestion(name, &columns)
-        ))
-    })
-}
-
-#[derive(Debug)]
-enum Body {
-    Text(Text),
-    Bytes(Bytes),
-}
+use crate::experiment::RequestOptions;
+use crate::live::generator::reply::{Enough, Reply, Wanted};
+use crate::live::generator::request::{Request, Spellings, basic_credentials, header_value, parse_url};
 
 #[derive(Debug)]
 pub struct Template {
-    method: Method,
+    pub method: Method,
     url: Text,
     headers: Vec<(HeaderName, Text)>,
     pub spellings: Spellings,
     user: Option<Text>,
+    /// From files. Each goes only to the URLs that it is for.
+    pub cookies: Option<Jar>,
     body: Body,
+    pub grpc: Option<Arc<GrpcMethod>>,
     pub expectation: Expectation,
-    pub follows: bool,
-    wanted: Wanted,
+    follows: bool,
+    pub wanted: Wanted,
+}
+
+pub fn parse_method(name: &str) -> Result<Method, String> {
+    let method = Method::from_bytes(name.to_ascii_uppercase().as_bytes()).ok();
+    method
+        .filter(|method| method != Method::CONNECT)
+        .ok_or_else(|| format!("{name:?} is no method that can be sent"))
 }
 
 impl Template {
-    pub fn new(url: &str, options: &RequestOptions, rows: Option<&Rows>) -> Result<Self> {
-        let body = match (&options.body, &options.body_file) {
-            (Some(_), Some(_)) => {
-                return Err(Error::input("both `body` and `body_file` are given").help("keep one of them"));
-            }
-            (_, Some(path)) => Body::Bytes(input::read_bytes(path)?.into()),
-            (Some(text), _) => Body::Text(Text::new(&body_text(text)?, rows)?),
-            (None, None) => Body::Bytes(Bytes::new()),
-        };
-        let has_body = options.body.is_some() || options.body_file.is_some();
-        let method = options.method.as_deref().unwrap_or(if has_body { "POST" } else { "GET" });
-        let method = Method::from_bytes(method.to_ascii_uppercase().as_bytes())
-            .ok()
-            .filter(|method| method != Method::CONNECT)
-            .ok_or_else(|| {
-                Error::input(format!("{method:?} is no method that can be sent"))
-                    .help("write one like GET or POST")
-            })?;
+    pub fn new(url: &str, options: &RequestOptions, known: Known) -> Result<Self> {
+        let is_grpc = options.grpc.is_some();
+        let method =
+            options.method.as_deref().unwrap_or(if options.has_body() || is_grpc { "POST" } else { "GET" });
         let lines = options.header_lines()?;
-        let mut headers = lines.iter().map(|line| parse_header(line, rows)).collect::<Result<Vec<_>>>()?;
-        let spellings =
-            lines.iter().filter_map(|line| Some(line.split_once(':')?.0.trim().to_owned())).collect();
-        let has = |name: HeaderName, headers: &[(HeaderName, Text)]| {
-            headers.iter().any(|(given, _)| *given == name)
-        };
-        if options.body.is_some() && !has(header::CONTENT_TYPE, &headers) {
-            // As curl does.
-            headers.push((header::CONTENT_TYPE, Text::new("application/x-www-form-urlencoded", None)?));
-        }
-        let content_type = headers.iter().find(|(name, _)| name == header::CONTENT_TYPE);
-        let body = match (body, content_type) {
-            (Body::Text(text), Some((_, content_type))) => {
-                let syntax = Syntax::of_body(&content_type.literal(), &text.literal());
-                Body::Text(text.written_in(syntax))
-            }
-            (body, _) => body,
-        };
-        let expectation = Expectation::new(options.expect_status.as_ref(), options.expect_body.as_deref())?;
-        let mut wanted = expectation.wanted(has(header::ACCEPT_ENCODING, &headers));
-        wanted.headers |= options.location;
-        let user = options.user.as_deref().map(|user| Text::new(user, rows)).transpose()?;
-        Ok(Self {
-            method,
-            url: Text::new(url, rows)?.written_in(Syntax::Url),
+        let headers = lines.iter().map(|line| parse_header(line, known)).collect::<Result<_>>()?;
+        let mut template = Self {
+            method: parse_method(method)
+                .map_err(|why| Error::input(why).help("write one like GET or POST"))?,
+            url: Text::new(url, known)?.written_in(Syntax::Url),
             headers,
-            spellings,
-            user,
-            body,
-            expectation,
+            spellings: lines
+                .iter()
+                .filter_map(|line| Some(line.split_once(':')?.0.trim().to_owned()))
+                .collect(),
+            user: options.user.as_deref().map(|user| Text::new(user, known)).transpose()?,
+            cookies: Jar::from_files(&options.cookies)?,
+            body: Body::new(options, known)?,
+            grpc: None,
+            expectation: Expectation::new(options)?,
             follows: options.location,
-            wanted,
-        })
+            wanted: Wanted::default(),
+        };
+        let content_type = if is_grpc { template.add_grpc_headers() } else { template.settle_content_type() };
+        template.body = template.body.typed_as(&content_type);
+        let has_credentials = template.user.is_some() || template.header(&header::AUTHORIZATION).is_some();
+        if known.has_token && !has_credentials && !template.uses_token() {
+            template.headers.push((header::AUTHORIZATION, Text::new("Bearer {{token}}", known)?));
+        }
+        template.wanted =
+            template.expectation.wanted(is_grpc || template.header(&header::ACCEPT_ENCODING).is_some());
+        template.wanted.headers |= options.location;
+        template.wanted.enough = Enough::of(options);
+        Ok(template)
+    }
+
+    /// For requests whose URLs come from elsewhere.
+    pub fn common(options: &RequestOptions) -> Result<Self> {
+        let template = Self::new("", options, Known { rows: None, has_token: options.has_token() })?;
+        if options.has_token() && !template.uses_token() {
+            return Err(unused_token());
+        }
+        Ok(template)
+    }
+
+    /// Without its placeholders.
+    fn header(&self, name: &HeaderName) -> Option<String> {
+        self.headers.iter().find(|(given, _)| given == name).map(|(_, value)| value.literal())
+    }
+
+    fn settle_content_type(&mut self) -> String {
+        let given = self.header(&header::CONTENT_TYPE);
+        let Some(chosen) = self.body.content_type(given.as_deref()) else { return given.unwrap_or_default() };
+        self.headers.retain(|(name, _)| name != header::CONTENT_TYPE);
+        self.headers.push((header::CONTENT_TYPE, Text::plain(&chosen)));
+        chosen
+    }
+
+    /// Returns the type in which the message is written.
+    fn add_grpc_headers(&mut self) -> String {
+        for (name, value) in [(header::CONTENT_TYPE, "application/grpc"), (header::TE, "trailers")] {
+            if self.header(&name).is_none() {
+                self.headers.push((name, Text::plain(value)));
+            }
+        }
+        "application/json".into()
+    }
+
+    fn has_text(&self, such_that: fn(&Text) -> bool) -> bool {
+        such_that(&self.url)
+            || self.headers.iter().any(|(_, value)| such_that(value))
+            || self.user.as_ref().is_some_and(such_that)
+            || self.body.has_text(such_that)
     }
 
     pub fn uses_rows(&self) -> bool {
-        let has_placeholder = |text: &Text| !text.placeholders.is_empty();
-        has_placeholder(&self.url)
-            || self.headers.iter().any(|(_, value)| has_placeholder(value))
-            || self.user.as_ref().is_some_and(has_placeholder)
-            || matches!(&self.body, Body::Text(text) if has_placeholder(text))
+        self.has_text(Text::uses_rows)
     }
 
-    pub fn headers(&self, row: &StringRecord) -> Result<HeaderMap, String> {
+    pub fn uses_token(&self) -> bool {
+        self.has_text(Text::uses_token)
+    }
+
+    pub fn headers(&self, values: Values) -> Result<HeaderMap, String> {
         let mut headers = HeaderMap::new();
         for (name, text) in &self.headers {
             headers
-                .try_append(name, header_value(name, &text.fill(row))?)
+                .try_append(name, header_value(name, &text.fill(values))?)
                 .map_err(|_| "there are too many headers")?;
         }
         if let Some(user) = &self.user {
-            headers.insert(header::AUTHORIZATION, basic_credentials(user.fill(row).as_bytes()));
+            headers.insert(header::AUTHORIZATION, basic_credentials(user.fill(values).as_bytes()));
         }
         Ok(headers)
     }
 
-    pub fn fill(&self, row: &StringRecord) -> Result<Request, String> {
-        let body = match &self.body {
-            Body::Text(text) => text.fill(row).into(),
-            Body::Bytes(bytes) => bytes.clone(),
+    pub fn body(&self, values: Values) -> Result<Bytes, String> {
+        self.body.fill(values)
+    }
+
+    pub fn fill(&self, values: Values) -> Result<Request, String> {
+        let mut url = parse_url(&self.url.fill(values))?;
+        let mut body = self.body(values)?;
+        if let Some(method) = &self.grpc {
+            url = method.url_below(url);
+            body = method.encode(&body)?;
+        }
+        let mut headers = self.headers(values)?;
+        if let Some(cookies) = &self.cookies {
+            cookies.add_to(&url, &mut headers);
+        }
+        Request::new(self.method.clone(), url, headers, self.spellings.clone(), body, self.wanted.clone())
+    }
+
+    #[inline]
+    pub fn judge(&self, call: &mut Call, reply: &mut Reply) -> Verdict {
+        if self.follows
+            && let Some(location) = redirect::location(reply)
+        {
+            let request = call.request.clone();
+            call.detour().cookies.take_from(reply, &request);
+            let next = redirect::follow(call, reply, location, |url, headers| {
+                if let Some(detour) = &call.detour {
+                    let given = detour.first.origin.serves(url).then_some(&detour.first.headers);
+                    detour.cookies.set_header(url, given, headers);
+                }
+            });
+            return call.follow(next);
+        }
+        let content = match &self.grpc {
+            _ if !call.request.wanted.body => Ok(None),
+            // What cannot be read has no text, and the status says why.
+            Some(method) => Ok(Some(method.decode(&reply.body).unwrap_or_default().into_bytes())),
+            None => reply.content().map(Some),
         };
-        Request::new(
-            self.method.clone(),
-            parse_url(&self.url.fill(row))?,
-            self.headers(row)?,
-            self.spellings.clone(),
-            body,
-            self.wanted.clone(),
-        )
+        content
+            .and_then(|content| self.expectation.check(reply, content.as_deref()))
+            .map_or_else(Verdict::Failure, |()| Verdict::Success)
     }
 }
 
 impl Request {
     /// A request without placeholders whose whole reply is kept.
     pub fn single(url: &str, options: &RequestOptions) -> Result<Self> {
-        let request = Template::new(url, options, None)?.fill(&StringRecord::new()).map_err(refusal)?;
+        let request =
+            Template::new(url, options, Known::default())?.fill(Values::default()).map_err(refusal)?;
         Ok(Self { wanted: Wanted::EVERYTHING, ..request })
     }
 }
@@ -217,22 +197,13 @@ pub fn refusal(why: String) -> Error {
     Error::input(why).help("a URL looks like http://host:port/path, and a header stays on one line")
 }
 
-fn body_text(body: &TextOrFile) -> Result<String> {
-    let path = match body {
-        TextOrFile::Text(text) => return Ok(text.clone()),
-        TextOrFile::File(path) => path,
-    };
-    let text = String::from_utf8(input::read_bytes(path)?).map_err(|_| {
-        Error::input(format!("{} is not UTF-8 text", path.display()))
-            .help("send its bytes as they are with --body-file")
-    })?;
-    let text = text.trim_start_matches('\u{feff}').to_owned();
-    Secret::Body.remember_in(std::slice::from_ref(&text));
-    Ok(text)
+pub fn unused_token() -> Error {
+    Error::input("a token is fetched, but the requests have other credentials and no {{token}}")
+        .help("write {{token}} where it belongs, or leave the other credentials out")
 }
 
 /// No message quotes the value, which may be a credential.
-fn parse_header(line: &str, rows: Option<&Rows>) -> Result<(HeaderName, Text)> {
+fn parse_header(line: &str, known: Known) -> Result<(HeaderName, Text)> {
     let parsed =
         line.split_once(':').and_then(|(name, value)| Some((HeaderName::try_from(name.trim()).ok()?, value)));
     let (name, value) = parsed.ok_or_else(|| {
@@ -245,5 +216,5 @@ fn parse_header(line: &str, rows: Option<&Rows>) -> Result<(HeaderName, Text)> {
         return Err(Error::input(format!("the header `{name}` cannot be set"))
             .help("leave it out: the body's length is always sent"));
     }
-    Ok((name, Text::new(value, rows)?))
+    Ok((name, Text::new(value, known)?))
 }

@@ -1,6 +1,6 @@
 //! The kinds of file that hold traces. Each is presented as a table of text cells.
 
-mod access_log;
+pub mod access_log;
 mod delimited;
 mod documents;
 mod gatling;

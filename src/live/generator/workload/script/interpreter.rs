@@ -7,7 +7,9 @@ use std::time::{Duration, Instant};
 use mlua::chunk::ChunkMode;
 use mlua::{Function, HookTriggers, Lua, LuaOptions, MultiValue, StdLib, Table, Value, VmState};
 
+use super::exchange::{Asked, LastReply, Seen};
 use super::html::Patterns;
+use super::json;
 use super::random::JavaRandom;
 
 /// A script runs on the sending thread, so one that does not return must be stopped.
@@ -19,8 +21,7 @@ const INSTRUCTIONS_A_CHECK: u32 = 10_000;
 
 pub struct Interpreter {
     lua: Lua,
-    /// The body of the last successful reply.
-    pub page: Rc<RefCell<String>>,
+    pub seen: Rc<RefCell<Seen>>,
     deadline: Rc<Cell<Instant>>,
 }
 
@@ -37,10 +38,12 @@ impl Interpreter {
     pub fn new(setup: &Setup) -> mlua::Result<Self> {
         let lua = Lua::new_with(StdLib::ALL_SAFE, LuaOptions::default())?;
         let interpreter =
-            Self { lua, page: Rc::default(), deadline: Rc::new(Cell::new(Instant::now() + TIME_LIMIT)) };
+            Self { lua, seen: Rc::default(), deadline: Rc::new(Cell::new(Instant::now() + TIME_LIMIT)) };
         interpreter.set_limits()?;
         interpreter.offer_html(setup.patterns)?;
         interpreter.offer_random(setup.seed)?;
+        json::offer(&interpreter.lua)?;
+        interpreter.lua.globals().set("reply", LastReply(interpreter.seen.clone()))?;
         interpreter.divert_print()?;
         if !setup.allow_io {
             interpreter.confine()?;
@@ -61,7 +64,7 @@ impl Interpreter {
         self.lua.globals().get::<Option<Function>>("onCycle")?.map_or(Ok(()), |on_cycle| on_cycle.call(()))
     }
 
-    pub fn on_call(&self, number: u32) -> mlua::Result<Option<String>> {
+    pub fn on_call(&self, number: u32) -> mlua::Result<Option<Asked>> {
         self.deadline.set(Instant::now() + TIME_LIMIT);
         self.lua.globals().get::<Function>("onCall")?.call(number)
     }
@@ -144,18 +147,24 @@ impl Interpreter {
 
     fn offer_html(&self, patterns: &Rc<RefCell<Patterns>>) -> mlua::Result<()> {
         let html = self.lua.create_table()?;
-        let page = self.page.clone();
+        let seen = self.seen.clone();
         let cache = patterns.clone();
         let matches = move |_: &Lua, pattern: String| {
-            cache.borrow_mut().matches(&page.borrow(), &pattern).map_err(mlua::Error::runtime)
+            cache
+                .borrow_mut()
+                .matches(&String::from_utf8_lossy(&seen.borrow().page), &pattern)
+                .map_err(mlua::Error::runtime)
         };
         html.set("getMatches", self.lua.create_function(matches)?)?;
-        let page = self.page.clone();
+        let seen = self.seen.clone();
         let cache = patterns.clone();
         let extract = move |_: &Lua, (before, second, third): (String, String, Option<String>)| {
             let (middle, after) =
                 third.as_deref().map_or((".*", second.as_str()), |after| (second.as_str(), after));
-            cache.borrow_mut().extract(&page.borrow(), &before, middle, after).map_err(mlua::Error::runtime)
+            cache
+                .borrow_mut()
+                .extract(&String::from_utf8_lossy(&seen.borrow().page), &before, middle, after)
+                .map_err(mlua::Error::runtime)
         };
         html.set("extractMatches", self.lua.create_function(extract)?)?;
         self.lua.globals().set("html", html)

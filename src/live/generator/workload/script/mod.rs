@@ -1,7 +1,9 @@
-//! User journeys: Lua scripts written for HTTP-Load-Generator. An arrival is one request by one idle user.
+//! User journeys: Lua scripts, such as those written for HTTP-Load-Generator. An arrival is one request by one idle user.
 
+mod exchange;
 mod html;
 mod interpreter;
+mod json;
 mod random;
 
 use std::cell::RefCell;
@@ -10,18 +12,23 @@ use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use http::{HeaderMap, HeaderValue, Method, header};
+use http::{HeaderMap, HeaderName, HeaderValue, header};
 
+use super::call::{self, Call, Seat, Verdict, Workload};
 use super::cookies::Jar;
+use super::redirect;
 use super::template::Template;
-use super::{Call, Expectation, Seat, Verdict, Workload, redirect};
+use super::text::Values;
+use super::token::TokenCopy;
 use crate::base::error::{Error, Place, Result};
 use crate::base::input::{Source, lookalike_help};
 use crate::base::random::{Generator, Stream};
-use crate::experiment::RequestOptions;
-use crate::live::generator::request::{Fault, Origin, Reply, Request, Spellings, Wanted, parse_url};
+use crate::experiment::{Mix, RequestOptions};
+use crate::live::generator::reply::{Enough, Fault, Reply, Wanted};
+use crate::live::generator::request::{Origin, Request, header_value, parse_url};
 use crate::load::arrivals::Share;
 use crate::record::Outcome;
+use exchange::Asked;
 use interpreter::{Interpreter, Setup};
 
 const DEFAULT_USERS: usize = 128;
@@ -33,45 +40,32 @@ const SHARED_SEED: u64 = 5;
 
 pub struct Script {
     recipe: Arc<Recipe>,
-    pub users: usize,
-    pub first_origin: Origin,
+    users: usize,
+    first_origin: Origin,
 }
 
 struct Recipe {
     source: Source,
     options: RequestOptions,
-    headers: HeaderMap,
-    spellings: Spellings,
-    expectation: Expectation,
+    /// What the flags say of every request.
+    common: Template,
 }
 
 impl Script {
     /// Runs the script as far as its first URL, so that its faults show before any load is sent.
-    pub fn open(path: &Path, url: Option<&str>, options: &RequestOptions) -> Result<Self> {
-        if options.method.is_some()
-            || options.body.is_some()
-            || options.body_file.is_some()
-            || options.rows.is_some()
-        {
-            return Err(Error::input("a script chooses its own methods, and sends no bodies or rows")
+    pub fn open(path: &Path, url: Option<&str>, options: &RequestOptions, token: TokenCopy) -> Result<Self> {
+        if options.method.is_some() || options.has_body() || options.rows.is_some() {
+            return Err(Error::input("a script chooses its own methods and bodies, and uses no rows")
                 .help("leave those options out"));
         }
         let users = options.users.unwrap_or(DEFAULT_USERS);
         if !(1..=MAX_USERS).contains(&users) {
             return Err(Error::input(format!("there are {users} users")).help("give between 1 and 100,000"));
         }
-        let template = Template::new("", options, None)?;
-        let headers = template
-            .headers(&csv::StringRecord::new())
-            .map_err(|why| Error::input(why).help("keep a header on one line"))?;
-        let recipe = Arc::new(Recipe {
-            source: Source::read(path)?,
-            options: options.clone(),
-            headers,
-            spellings: template.spellings,
-            expectation: template.expectation,
-        });
-        let mut trial = Crowd::new(&recipe, Seat { seed: 0, share: Share::WHOLE, in_flight: 1 }, None)?;
+        let common = Template::common(options)?;
+        let recipe = Arc::new(Recipe { source: Source::read(path)?, options: options.clone(), common });
+        let mut trial =
+            Crowd::new(&recipe, Seat { seed: 0, share: Share::WHOLE, in_flight: 1 }, None, token)?;
         let first_origin =
             trial.begin(0.0, 0).map_err(|fault| recipe.fault(&fault.detail))?.request.origin.clone();
         let given =
@@ -83,9 +77,20 @@ impl Script {
         }
         Ok(Self { recipe, users, first_origin })
     }
+}
 
-    pub fn workload(&self, seat: Seat) -> Result<Box<dyn Workload>> {
-        Ok(Box::new(Crowd::new(&self.recipe, seat, Some(self.first_origin.clone()))?))
+impl call::Source for Script {
+    fn workload(self: Arc<Self>, _: &Mix, seat: Seat, token: TokenCopy) -> Result<Box<dyn Workload>> {
+        Ok(Box::new(Crowd::new(&self.recipe, seat, Some(self.first_origin.clone()), token)?))
+    }
+
+    fn origins(&self) -> &[Origin] {
+        std::slice::from_ref(&self.first_origin)
+    }
+
+    /// Each user has one request open at most.
+    fn most_in_flight(&self) -> usize {
+        self.users
     }
 }
 
@@ -93,7 +98,7 @@ impl Recipe {
     fn fault(&self, what: &str) -> Error {
         Error::input(format!("the script fails: {what}"))
             .at(Place::file(self.source.name()))
-            .help("it needs a function onCall(n) that returns an absolute URL, or nil at the end of a cycle")
+            .help("it needs a function onCall(n) that returns an absolute URL or a table with `url`, or nil at the end of a cycle")
     }
 
     /// Lua's message has the line as `NAME:LINE:`, and shows a character beyond ASCII only as a byte's number.
@@ -114,25 +119,11 @@ fn brief(error: &mlua::Error) -> String {
     crate::base::secrets::excerpt(message, MAX_MESSAGE)
 }
 
-/// The method that a tag such as `[PUT]` before a URL names.
-fn method_of_tag(tag: &str) -> Method {
-    const METHODS: [Method; 7] = [
-        Method::GET,
-        Method::POST,
-        Method::PUT,
-        Method::PATCH,
-        Method::DELETE,
-        Method::HEAD,
-        Method::OPTIONS,
-    ];
-    let named = METHODS.into_iter().find(|method| method.as_str().eq_ignore_ascii_case(tag.trim()));
-    // HTTP-Load-Generator takes any other tag for a label.
-    named.unwrap_or(Method::GET)
-}
-
 struct User {
     lua: Interpreter,
     cookies: Jar,
+    /// The headers of its present request, if the script has put a Cookie among them.
+    own_cookies: Option<HeaderMap>,
     /// The call to make next; 0 before a cycle.
     call: u32,
 }
@@ -141,13 +132,15 @@ struct Crowd {
     recipe: Arc<Recipe>,
     /// The one origin that is sent the headers of the command line, which may be credentials.
     home: Option<Origin>,
+    headers: HeaderMap,
+    token: TokenCopy,
     users: Vec<User>,
     idle: VecDeque<u32>,
     shuffle: Option<Generator>,
 }
 
 impl Crowd {
-    fn new(recipe: &Arc<Recipe>, seat: Seat, home: Option<Origin>) -> Result<Self> {
+    fn new(recipe: &Arc<Recipe>, seat: Seat, home: Option<Origin>, token: TokenCopy) -> Result<Self> {
         let patterns = Rc::<RefCell<_>>::default();
         let name = recipe.source.name();
         let options = &recipe.options;
@@ -162,7 +155,9 @@ impl Crowd {
                 patterns: &patterns,
             };
             match Interpreter::new(&setup) {
-                Ok(lua) if lua.has("onCall") => Ok(User { lua, cookies: Jar::default(), call: 0 }),
+                Ok(lua) if lua.has("onCall") => {
+                    Ok(User { lua, cookies: Jar::default(), own_cookies: None, call: 0 })
+                }
                 Ok(_) => Err(recipe.fault("it has no onCall")),
                 Err(error @ mlua::Error::SyntaxError { .. }) => Err(recipe.syntax_fault(&brief(&error))),
                 Err(error) => Err(recipe.fault(&brief(&error))),
@@ -170,44 +165,72 @@ impl Crowd {
         };
         let users = (0..seat.in_flight as u64).map(user).collect::<Result<_>>()?;
         let shuffle = options.randomize_users.then(|| stream.at(u64::MAX));
-        Ok(Self { recipe: recipe.clone(), home, users, idle: (0..seat.in_flight as u32).collect(), shuffle })
+        let headers = recipe.common.headers(Values { row: None, token: token.value() });
+        let headers = headers.map_err(|why| Error::input(why).help("keep a header on one line"))?;
+        Ok(Self {
+            recipe: recipe.clone(),
+            home,
+            headers,
+            token,
+            users,
+            idle: (0..seat.in_flight as u32).collect(),
+            shuffle,
+        })
     }
 
     fn request(&mut self, user: usize) -> Result<Request, String> {
-        let text =
-            self.users[user].next_url().map_err(|error| brief(&error))?.ok_or("onCall(1) returns nil")?;
-        let tagged = text.trim().strip_prefix('[').and_then(|rest| rest.split_once(']'));
-        let (tag, address) = tagged.unwrap_or(("", &text));
-        let method = method_of_tag(tag);
-        let url = parse_url(address.trim())?;
+        let common = &self.recipe.common;
+        if self.token.renew() {
+            self.headers = common.headers(Values { row: None, token: self.token.value() })?;
+        }
+        let user = &mut self.users[user];
+        let asked = user
+            .next_call(common.cookies.as_ref())
+            .map_err(|error| brief(&error))?
+            .ok_or("onCall(1) returns nil")?;
+        user.lua.seen.borrow_mut().forget_reply();
+        let url = parse_url(&asked.url)?;
         let at_home = self.home.as_ref().is_none_or(|home| home.serves(&url));
-        let mut headers = if at_home {
-            self.recipe.headers.clone()
-        } else {
-            redirect::for_other_host(&self.recipe.headers)
-        };
+        let mut headers =
+            if at_home { self.headers.clone() } else { redirect::for_other_host(&self.headers) };
         headers.entry(header::ACCEPT_ENCODING).or_insert(HeaderValue::from_static("gzip"));
-        self.users[user].cookies.set_header(&url, at_home.then_some(&self.recipe.headers), &mut headers);
-        Request::new(
-            method,
-            url,
-            headers,
-            self.recipe.spellings.clone(),
-            Default::default(),
-            Wanted::EVERYTHING,
-        )
+        if let Some(content_type) = asked.content_type {
+            headers.entry(header::CONTENT_TYPE).or_insert(HeaderValue::from_static(content_type));
+        }
+        let mut spellings = common.spellings.clone();
+        if !asked.headers.is_empty() {
+            set_own_headers(&asked.headers, &mut headers)?;
+            spellings = asked.headers.iter().map(|(name, _)| name).chain(spellings.iter()).cloned().collect();
+        }
+        let has_own_cookies = asked.headers.iter().any(|(name, _)| name.eq_ignore_ascii_case("cookie"));
+        user.own_cookies = has_own_cookies.then(|| headers.clone());
+        user.cookies.add_to(&url, &mut headers);
+        let wanted = Wanted { enough: Enough::of(&self.recipe.options), ..Wanted::EVERYTHING };
+        Request::new(asked.method, url, headers, spellings, asked.body.into(), wanted)
     }
 }
 
-impl User {
-    /// The end of a cycle uses up no arrival: the next one starts at once.
-    fn next_url(&mut self) -> mlua::Result<Option<String>> {
-        if self.call > 0
-            && let Some(url) = self.lua.on_call(self.call)?
-        {
-            return Ok(Some(url));
+/// They replace those of the flags.
+fn set_own_headers(own: &[(String, String)], headers: &mut HeaderMap) -> Result<(), String> {
+    for (name, value) in own {
+        let name = HeaderName::try_from(name).map_err(|_| "a header's name is malformed")?;
+        if name == header::CONTENT_LENGTH || name == header::TRANSFER_ENCODING {
+            return Err(format!("the header `{name}` cannot be set: the body's length is always sent"));
         }
-        self.cookies.clear();
+        headers.try_insert(&name, header_value(&name, value)?).map_err(|_| "there are too many headers")?;
+    }
+    Ok(())
+}
+
+impl User {
+    /// The end of a cycle uses up no arrival: the next one starts at once, with the cookies of the flags' files.
+    fn next_call(&mut self, first_cookies: Option<&Jar>) -> mlua::Result<Option<Asked>> {
+        if self.call > 0
+            && let Some(asked) = self.lua.on_call(self.call)?
+        {
+            return Ok(Some(asked));
+        }
+        self.cookies = first_cookies.cloned().unwrap_or_default();
         self.lua.on_cycle()?;
         self.call = 1;
         self.lua.on_call(1)
@@ -239,7 +262,9 @@ impl Workload for Crowd {
         if let Some(location) = redirect::location(reply) {
             let next = redirect::follow(call, reply, location, |url, headers| {
                 let at_home = self.home.as_ref().is_some_and(|home| home.serves(url));
-                user.cookies.set_header(url, at_home.then_some(&self.recipe.headers), headers);
+                let first = call.detour.as_ref().map_or(&call.request, |detour| &detour.first);
+                let own = user.own_cookies.as_ref().filter(|_| first.origin.serves(url));
+                user.cookies.set_header(url, own.or(at_home.then_some(&self.headers)), headers);
             });
             return call.follow(next);
         }
@@ -247,11 +272,9 @@ impl Workload for Crowd {
             Ok(content) => content,
             Err(fault) => return Verdict::Failure(fault),
         };
-        if let Err(fault) = self.recipe.expectation.check(reply, Some(&content)) {
-            return Verdict::Failure(fault);
-        }
-        user.lua.page.replace(String::from_utf8_lossy(&content).into_owned());
-        Verdict::Success
+        let checked = self.recipe.common.expectation.check(reply, Some(&content));
+        user.lua.seen.borrow_mut().take_in(reply, content, checked.is_ok());
+        checked.map_or_else(Verdict::Failure, |()| Verdict::Success)
     }
 
     /// After a failure the user makes the same call again.
