@@ -10,6 +10,7 @@ mod exchange;
 mod forecast;
 mod init;
 mod kubernetes;
+mod learn;
 mod load;
 mod log;
 mod manual;
@@ -59,6 +60,8 @@ struct Cli {
 enum Command {
     /// Write a scenario to start from
     Init(init::Args),
+    /// Write a scenario from a service's history, and test it against that history
+    Learn(Box<learn::Args>),
     /// Measure how well a system follows a load: analysis, calibration, measurement and evaluation
     Run(Box<run::Args>),
     /// Send HTTP load at a rate or along a profile
@@ -126,6 +129,7 @@ pub fn main() -> ExitCode {
 fn dispatch(command: Command) -> Result<Exit> {
     match command {
         Command::Init(args) => args.run(),
+        Command::Learn(args) => args.run(),
         Command::Run(args) => args.run(),
         Command::Load(args) => args.run(),
         Command::Compare(args) => args.run(),

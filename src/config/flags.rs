@@ -26,6 +26,11 @@ impl<S> Deref for Flags<S> {
 }
 
 impl<S> Flags<S> {
+    /// The first of these flags that was typed.
+    pub fn first_given(&self) -> Option<String> {
+        self.given.first().map(|(name, _)| format!("--{}", name.replace('_', "-")))
+    }
+
     /// What was typed for the setting of this name, if anything.
     pub(super) fn given(&self, name: &str) -> Option<&Given> {
         self.given.iter().find(|(key, _)| key == name).map(|(_, value)| value)

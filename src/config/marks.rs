@@ -1,4 +1,5 @@
-//! The tables that say where a scenario's values came from: `[guesses]`, and in a stored scenario `[defaults]`.
+//! The tables that say where a scenario's values came from: `[guesses]`, `[measured]`, and in a stored scenario
+//! `[defaults]`.
 //!
 //! Such a table repeats keys with their values, and marks each for as long as both places agree. So whoever enters a real
 //! value has nothing else to change.
@@ -10,26 +11,34 @@ use crate::study::workload::is_assumption;
 
 /// Nobody has measured these values.
 pub const GUESSES: &str = "guesses";
+/// `learn` has found these values in a history.
+pub const MEASURED: &str = "measured";
 /// The user did not give these keys. They are written out so that the run repeats whatever the defaults become.
 pub const DEFAULTS: &str = "defaults";
 
 /// The origins of a scenario's keys, with its marks.
 pub fn applied(scenario: &Given, origins: &Origins) -> Origins {
-    let mut origins = Origins { guessed: still_marked(scenario, GUESSES), ..origins.clone() };
+    let mut origins = Origins {
+        guessed: still_marked(scenario, GUESSES),
+        measured: still_marked(scenario, MEASURED),
+        ..origins.clone()
+    };
     for dotted in still_marked(scenario, DEFAULTS).iter().filter(|dotted| is_assumption(dotted)) {
         origins.given.remove(dotted);
     }
     origins
 }
 
-/// Adds both tables to a scenario that is written out. `top` is that of the scenario that it was made from.
+/// Adds these tables to a scenario that is written out. `top` is that of the scenario that it was made from.
 pub fn add_to(scenario: &mut Entries, top: &Key) {
     let guesses = listed(scenario, top, &|key, value| {
         // A table may have gained keys that were not guessed.
         key.is_guess() && (!matches!(value, Given::Table(_)) || key.name().contains("signals."))
     });
     let defaults = listed(scenario, top, &|key, _| !key.is_given() && is_assumption(&key.name()));
-    for (name, entries) in [(GUESSES, guesses), (DEFAULTS, defaults)] {
+    let measured =
+        listed(scenario, top, &|key, value| key.is_measured() && !matches!(value, Given::Table(_)));
+    for (name, entries) in [(GUESSES, guesses), (MEASURED, measured), (DEFAULTS, defaults)] {
         if !entries.is_empty() {
             scenario.push((name.into(), Given::Table(entries)));
         }

@@ -52,6 +52,7 @@ impl Reading<'_> {
         };
         self.check_other_policies(&top.table("autoscalers")?)?;
         top.table(marks::GUESSES)?;
+        top.table(marks::MEASURED)?;
         top.table(marks::DEFAULTS)?;
         top.finish()?;
         check(&experiment)?;

@@ -225,7 +225,7 @@ pub fn to_toml(scenario: &Given) -> String {
     }
 }
 
-fn toml_value(value: &Given) -> toml::Value {
+pub fn toml_value(value: &Given) -> toml::Value {
     match value {
         Given::Switch(switch) => (*switch).into(),
         Given::Whole(whole) => (*whole).into(),

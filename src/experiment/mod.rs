@@ -28,7 +28,7 @@ pub use client::{ClientOptions, LaunchOptions};
 pub use content::{Cookies, FileField, FormField, TextOrFile};
 pub use incident::{Incident, IncidentKind};
 pub use judgement::{RegressionOptions, Slo, Threshold};
-pub use load::{Load, LoadOptions, RangeQuery};
+pub use load::{Load, LoadOptions, RangeQuery, Texts};
 pub use mechanics::Mechanics;
 pub use method::{
     AnalysisOptions, CalibrationOptions, Method, OutputOptions, SimulationEngine, SimulationOptions,

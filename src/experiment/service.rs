@@ -120,6 +120,12 @@ settings! {
         /// The CPU that a unit uses at `unit_capacity`, in cores. A lower limit in the manifest makes it slower
         #[setting(heading("Service"), within(0.001, 10_000), unset("the manifest's CPU limit"))]
         cores: Option<f64>,
+        /// The CPU that its sidecars then use beside that, in cores
+        #[setting(heading("Service"), within(0, 10_000), unset("none"))]
+        sidecar_cores: Option<f64>,
+        /// The part of all that CPU which a unit uses without any request, in cores
+        #[setting(heading("Service"), within(0, 10_000), unset("none"))]
+        idle_cores: Option<f64>,
         /// The memory that a unit uses without any request
         #[setting(heading("Service"), unset("a guess from the autoscaler's target"))]
         memory_base: Option<Bytes>,
@@ -214,6 +220,9 @@ impl ServiceModel {
         }
         let has_two_lines = self.is_broker() && self.shared_queue.is_some();
         table.require("shared_queue", !has_two_lines, "not be set with `broker`, which holds any number")?;
+        let usage = self.usage();
+        let has_cpu_left = self.cores.is_none() || usage.idle_cores < usage.cores + usage.sidecar_cores;
+        table.require("idle_cores", has_cpu_left, "be less than the CPU of a saturated unit")?;
         let most = self.max_units.unwrap_or(MAX_UNITS);
         let least = self.min_units.unwrap_or(0);
         table.require("min_units", least <= most, "be at most `max_units`")?;
@@ -249,6 +258,8 @@ impl ServiceModel {
     pub fn usage(&self) -> Usage {
         Usage {
             cores: self.cores.unwrap_or(Usage::default().cores),
+            sidecar_cores: self.sidecar_cores.unwrap_or(0.0),
+            idle_cores: self.idle_cores.unwrap_or(0.0),
             memory_base: self.memory_base.map_or(0.0, |bytes| bytes.0),
             memory_per_request: self.memory_per_request.map_or(0.0, |bytes| bytes.0),
         }

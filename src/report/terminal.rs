@@ -8,6 +8,7 @@ use crate::record::folder::TUNED_DIFF;
 use crate::record::{Folder, Summary};
 use crate::scaling::elasticity::{Series, Stretch, stretches};
 use crate::study::compare::Comparison;
+use crate::study::learn::Learned;
 use crate::study::stress::Stress;
 use crate::study::tune::Tuning;
 
@@ -150,6 +151,10 @@ pub fn of_tuning(tuning: &Tuning, folder: &Folder) -> String {
     }
     let gap = if text.is_empty() { "" } else { "\n" };
     text + gap + &render(&sections::of_tuning(tuning), None)
+}
+
+pub fn of_learned(learned: &Learned) -> String {
+    render(&sections::of_learned(learned), None)
 }
 
 #[cfg(test)]

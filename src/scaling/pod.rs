@@ -66,11 +66,14 @@ impl PodTemplate {
     }
 }
 
-/// What the working container uses. Sidecars are taken to use nothing.
+/// What a pod uses. Sidecars are taken to use no memory.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Usage {
-    /// While all its workers are busy.
+    /// Of the working container and of the sidecars, while all workers are busy.
     pub cores: f64,
+    pub sidecar_cores: f64,
+    /// The part of these that is used without any request.
+    pub idle_cores: f64,
     /// In bytes, without any request and for each one that it holds.
     pub memory_base: f64,
     pub memory_per_request: f64,
@@ -78,6 +81,6 @@ pub struct Usage {
 
 impl Default for Usage {
     fn default() -> Self {
-        Self { cores: 1.0, memory_base: 0.0, memory_per_request: 0.0 }
+        Self { cores: 1.0, sidecar_cores: 0.0, idle_cores: 0.0, memory_base: 0.0, memory_per_request: 0.0 }
     }
 }

@@ -7,6 +7,7 @@ pub mod compare;
 mod disk;
 pub mod dry_run;
 mod engine;
+pub mod learn;
 pub mod merge;
 mod metrics_page;
 mod outputs;

@@ -31,6 +31,8 @@ pub struct Origins {
     pub given: BTreeMap<String, Origin>,
     /// The keys that still have the value with which `[guesses]` lists them.
     pub guessed: BTreeSet<String>,
+    /// Likewise for `[measured]`.
+    pub measured: BTreeSet<String>,
     /// Tables at the top that stand for others, such as `system` for `services.db`.
     pub aliases: Vec<(&'static str, String)>,
     /// The flags with which the command could have set a key.
@@ -103,6 +105,11 @@ impl Key {
     /// Whether it is given, but only as a guess, which whatever is known overrules.
     pub fn is_guess(&self) -> bool {
         self.origins.guessed.contains(&self.dotted)
+    }
+
+    /// Whether it has the value that `learn` has found for it.
+    pub fn is_measured(&self) -> bool {
+        self.origins.measured.contains(&self.dotted)
     }
 
     /// Whether it is given, and is no guess.

@@ -1,5 +1,7 @@
-//! The scenario that `init` writes for a manifest: a pod and a traffic with which its autoscaler has to act.
+//! The scenario that `init` writes for a manifest: a pod and a traffic with which its autoscaler has to act. And the
+//! one that `learn` writes, in which history takes the place of those guesses.
 
+pub mod learned;
 mod pod;
 mod text;
 mod traffic;

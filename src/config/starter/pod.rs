@@ -108,7 +108,7 @@ impl Pod {
 
     fn goal(&self, input: &Input, scaling: &Scaling) -> Option<Goal> {
         // With a byte for each request, the value for memory is in bytes.
-        let usage = Usage { cores: self.cores.unwrap_or(1.0), memory_base: 0.0, memory_per_request: 1.0 };
+        let usage = Usage { cores: self.cores.unwrap_or(1.0), memory_per_request: 1.0, ..Usage::default() };
         let sensor = self.wiring.sensor_for(input, scaling.pod.as_ref(), &usage);
         let aim = input.aim?;
         let is_sum = matches!(aim, Aim::Whole(_)) && !sensor.is_mean && sensor.signal != Signal::Latency;
@@ -149,7 +149,7 @@ impl Pod {
 
     /// The SLO and the queue.
     fn allow_for_waiting(&mut self, goals: &[Goal], scaling: &Scaling) {
-        let mut slo_s = (SLO_IN_SERVICE_TIMES * self.service_s()).max(USUAL_SLO_S);
+        let mut slo_s = usual_slo_s(self.service_s());
         let mut queue = QUEUE_IN_WORKERS * f64::from(self.workers);
         if let Some(waiting) = least_of(goals, &[Signal::Queue, Signal::Backlog]) {
             slo_s = slo_s.max(WAITING_SLO_S).max(3.0 * waiting / self.capacity);
@@ -178,6 +178,10 @@ impl Pod {
         };
         busy_share * self.capacity
     }
+}
+
+pub fn usual_slo_s(service_s: f64) -> f64 {
+    (SLO_IN_SERVICE_TIMES * service_s).max(USUAL_SLO_S)
 }
 
 fn least_of(goals: &[Goal], signals: &[Signal]) -> Option<f64> {

@@ -4,7 +4,7 @@ use jiff::SignedDuration;
 use toml::Value;
 
 use super::writer::{Writer, bare_or_quoted, number, text};
-use super::{Guessed, Sources, TRAFFIC_FILE, rounded, traffic};
+use super::{Guessed, Sources, Subject, TRAFFIC_FILE, rounded, traffic};
 use crate::base::settings::Choice;
 use crate::base::units::{Seconds, readable};
 use crate::experiment::ClientOptions;
@@ -13,14 +13,14 @@ use crate::scaling::policy::kubernetes::Scaling;
 use crate::scaling::policy::wiring::Feed;
 
 /// A usual time from a pod's creation to its container's start on a node that has room, and for a program to boot.
-const PENDING: Seconds = Seconds(10.0);
-const BOOT: Seconds = Seconds(15.0);
+pub const PENDING: Seconds = Seconds(10.0);
+pub const BOOT: Seconds = Seconds(15.0);
 /// That of metrics-server's own manifests, and of most installations of Prometheus.
-const SCRAPE_INTERVAL: Seconds = Seconds(15.0);
+pub const SCRAPE_INTERVAL: Seconds = Seconds(15.0);
 /// A kubelet pauses for X, even between 10 and 20 s, so its sample has a mean age of E[X²] / 2 E[X] = 7.8 s.
-const KUBELET_LAG: Seconds = Seconds(8.0);
+pub const KUBELET_LAG: Seconds = Seconds(8.0);
 /// A client waits this many times as long as the SLO allows.
-const TIMEOUT_IN_SLOS: f64 = 4.0;
+pub const TIMEOUT_IN_SLOS: f64 = 4.0;
 /// A verdict repeats both runs on five seeds, or on three if a run has more requests than this.
 const MANY_REQUESTS: f64 = 3e6;
 /// `stress` puts its spike this many minutes before that of the traffic.
@@ -148,9 +148,7 @@ fn could_time_out(scaling: &Scaling, wait_s: f64) -> bool {
     probes.any(|probe| probe.timeout.0 < wait_s)
 }
 
-fn autoscaler(writer: &mut Writer, service: &Guessed, sources: &Sources) {
-    let Guessed { subject, pod, .. } = service;
-    writer.table("autoscaler");
+pub fn manifest_keys(writer: &mut Writer, subject: &Subject, sources: &Sources) {
     writer.key("kind", text(subject.found.kind));
     match sources.paths {
         [path] => writer.key("manifest", text(path)),
@@ -159,6 +157,12 @@ fn autoscaler(writer: &mut Writer, service: &Guessed, sources: &Sources) {
     if sources.needs_name {
         writer.key("name", text(&subject.found.name));
     }
+}
+
+fn autoscaler(writer: &mut Writer, service: &Guessed, sources: &Sources) {
+    let Guessed { subject, pod, .. } = service;
+    writer.table("autoscaler");
+    manifest_keys(writer, subject, sources);
     // Knative's own autoscaler reads its pods every second.
     if subject.scaling.hpa().is_some() {
         writer.guess("scrape_interval", text(SCRAPE_INTERVAL), "How often the metrics are scraped.");

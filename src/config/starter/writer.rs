@@ -11,6 +11,11 @@ const GUESSES: &str = "
 [guesses]
 ";
 
+const MEASURED: &str = "
+# The measured values once more. A key above counts as measured for as long as it has the value that is given here.
+[measured]
+";
+
 #[derive(Default)]
 pub struct Writer {
     pub text: String,
@@ -21,6 +26,7 @@ pub struct Writer {
     /// Whether guesses go without their explanations, which an earlier service has had.
     pub is_terse: bool,
     guesses: String,
+    measured: String,
 }
 
 pub fn number(value: f64) -> Value {
@@ -73,7 +79,19 @@ impl Writer {
         self.guesses += &format!("{dotted} = {value}\n");
     }
 
+    pub fn measured(&mut self, name: &str, value: Value, meaning: &str) {
+        self.comment(meaning);
+        self.text += &format!("{name} = {value}  # measured\n");
+        self.measured += &format!("{} = {value}\n", Key::join(&self.table, name));
+    }
+
     pub fn finish(self) -> String {
-        self.text + GUESSES + &self.guesses
+        let mut text = self.text;
+        for (head, entries) in [(GUESSES, self.guesses), (MEASURED, self.measured)] {
+            if !entries.is_empty() {
+                text += &(head.to_owned() + &entries);
+            }
+        }
+        text
     }
 }

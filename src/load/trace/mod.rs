@@ -30,6 +30,7 @@ mod requests;
 mod resample;
 mod selection;
 mod series;
+mod sheet;
 mod stream;
 mod time_column;
 mod time_unit;
@@ -48,6 +49,7 @@ pub use logged::LoggedRequest;
 pub use options::{DateOrder, DecimalMark, Duplicates, Gaps, ReadOptions, Shape};
 pub use read::{read_parts, read_shaped};
 pub use requests::{read_logged_requests, read_request_times};
+pub use sheet::{Cells, Sheet};
 pub use stream::Samples;
 pub use unpack::Parts;
 

@@ -2,6 +2,7 @@
 
 mod chart;
 mod comparison;
+mod learned;
 pub mod plots;
 mod run;
 mod services;
@@ -17,6 +18,7 @@ use std::path::Path;
 
 use chart::{Chart, TimeAxis, colour};
 pub use comparison::of_comparison;
+pub use learned::of_learned;
 pub use run::of_run;
 pub use stress::of_stress;
 use thinning::thinned;

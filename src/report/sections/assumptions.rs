@@ -21,7 +21,7 @@ pub(super) fn assumptions(all: &[Assumption]) -> Section {
     Section {
         is_explained: true,
         // Whoever has written every value into the scenario knows them.
-        is_detail: remark.is_none() && count(Provenance::Manifest) == 0,
+        is_detail: remark.is_none() && count(Provenance::Manifest) + count(Provenance::Measured) == 0,
         ..Section::new("Assumptions", ["assumed", "value", "source", "why, and how to measure it"])
             .with(rows)
             .remarking(remark)

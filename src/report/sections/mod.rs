@@ -2,6 +2,7 @@
 
 mod assumptions;
 mod comparison;
+mod learned;
 mod run;
 mod services;
 mod stress;
@@ -9,6 +10,7 @@ mod tuning;
 mod verdict;
 
 pub use comparison::{of_comparison, services as services_compared};
+pub use learned::of_learned;
 pub use run::of_run;
 pub use stress::of_stress;
 pub use tuning::of_tuning;

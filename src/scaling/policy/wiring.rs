@@ -152,7 +152,12 @@ impl Wiring {
         let (signal, hint) = self.hint_for(input);
         let (base, for_each_unit) = match signal {
             Signal::Memory => (usage.memory_base, usage.memory_per_request),
-            Signal::Cpu => (0.0, usage.cores),
+            Signal::Cpu => {
+                let of_sidecars = if input.container.is_none() { usage.sidecar_cores } else { 0.0 };
+                let saturated = usage.cores + of_sidecars;
+                let idle = usage.idle_cores.min(saturated);
+                (idle, saturated - idle)
+            }
             _ => (0.0, 1.0),
         };
         let limit = pod.and_then(|pod| pod.main().memory.limit).filter(|_| signal == Signal::Memory);

@@ -14,6 +14,8 @@ const LISTED: &[(&str, &str)] = &[
     ),
     ("system.workers", "multiply the capacity by the latency of a pod that has little to do"),
     ("system.cores", "read `kubectl top pod` while one pod is saturated"),
+    ("system.sidecar_cores", "read `kubectl top pod --containers` while one pod is saturated"),
+    ("system.idle_cores", "read `kubectl top pod` while the pod is idle"),
     ("system.memory_base", "read `kubectl top pod` while the pod is idle"),
     ("system.memory_per_request", "divide the growth of a pod's memory under load by its open requests"),
     (
@@ -60,6 +62,7 @@ pub fn how_to_measure(dotted: &str) -> Option<&'static str> {
 fn provenance_of(key: &Key) -> Provenance {
     match (key.is_guess(), key.is_given()) {
         (true, _) => Provenance::Guess,
+        (false, true) if key.is_measured() => Provenance::Measured,
         (false, true) => Provenance::Scenario,
         (false, false) => Provenance::Default,
     }

@@ -55,6 +55,11 @@ impl OpenLoad {
         })
     }
 
+    pub(super) fn of_profile(profile: Profile) -> Result<Self> {
+        let survey = profile.survey_for_load(&mut Vec::new())?;
+        Ok(Self { original: profile.clone(), profile, survey, recorded: None, requests: None })
+    }
+
     /// A weight follows the load's time: it is cut in the same way, and stretched to the same length.
     pub(super) fn mix(&self, experiment: &Experiment) -> Result<Mix> {
         let of_load = &experiment.load.shaping;

@@ -115,6 +115,15 @@ impl Plan {
         if self.parts.is_empty() { std::slice::from_ref(self) } else { &self.parts }
     }
 
+    /// The plan of one service under another load, to be simulated for its sizes alone: without probes or watchers.
+    pub fn for_sizes_under(mut self, profile: Profile) -> Result<Self> {
+        self.load = OpenLoad::of_profile(profile)?;
+        self.given_mapping = Some(self.guessed_mapping());
+        self.experiment.watch.detectors.clear();
+        self.experiment.watch.forecasters.clear();
+        Ok(self)
+    }
+
     pub fn is_real(&self) -> bool {
         self.experiment.real().is_some()
     }

@@ -13,6 +13,10 @@ use crate::scaling::policy::wiring::Wiring;
 
 /// No unit serves fewer requests a second than this.
 const LEAST_CAPACITY: f64 = 0.001;
+/// Under a limit that is below its idle CPU, a pod is taken to have a hundredth of that limit for its requests.
+const MOST_IDLE_SHARE: f64 = 0.99;
+/// The probes' delay is a mean, and a measured start-up has an error. It may be this much shorter without a remark.
+const MEASURED_SLACK: f64 = 0.25;
 
 impl Fitting<'_> {
     /// Returns whether the start-up time has been worked out from its parts.
@@ -36,6 +40,9 @@ impl Fitting<'_> {
         let Some((owner, delay)) = probes.filter(|(_, delay)| *delay > startup) else { return false };
         if !self.is_stated("system.startup") {
             return self.derive_startup(probes);
+        }
+        if self.keys.child("system.startup").is_measured() && startup.0 >= (1.0 - MEASURED_SLACK) * delay.0 {
+            return false;
         }
         self.warn(format!(
             "`system.startup` is {startup}, but the probes of {owner} let a pod become ready only after about {delay}. \
@@ -107,7 +114,12 @@ impl Fitting<'_> {
                 readable(limit),
                 readable(cores)
             );
-            self.scale_capacity(limit / cores, &cause);
+            // Only the CPU beyond the idle part serves requests. A stored scenario must still be valid.
+            let idle = self.model.usage().idle_cores.min(MOST_IDLE_SHARE * cores.min(limit));
+            let factor = (limit - idle) / (cores - idle);
+            self.model.idle_cores = self.model.idle_cores.map(|given| given.min(MOST_IDLE_SHARE * limit));
+            self.model.sidecar_cores = self.model.sidecar_cores.map(|given| tidy(given * factor));
+            self.scale_capacity(factor, &cause);
         }
     }
 
@@ -143,8 +155,13 @@ impl Fitting<'_> {
         let given = self.model.unit_capacity;
         let capacity = tidy(given * factor).max(LEAST_CAPACITY);
         self.model.unit_capacity = capacity;
-        let source =
-            if self.is_stated("system.unit_capacity") { Provenance::Scenario } else { Provenance::Guess };
+        let source = if self.keys.child("system.unit_capacity").is_measured() {
+            Provenance::Measured
+        } else if self.is_stated("system.unit_capacity") {
+            Provenance::Scenario
+        } else {
+            Provenance::Guess
+        };
         self.note(
             "system.unit_capacity",
             &capacity,

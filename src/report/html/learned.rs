@@ -1,0 +1,43 @@
+//! The report of `learn`: the simulated pods over the recorded ones, and the line of a pod's CPU.
+
+use super::{Chart, Page, TimeAxis, colour, thinned};
+use crate::load::profile::Curve;
+use crate::report::sections;
+use crate::study::learn::{History, Learned};
+
+/// More points than this only hide each other.
+const MOST_MARKS: usize = 1_500;
+
+pub fn of_learned(learned: &Learned, history: &History) -> Page {
+    let document = sections::of_learned(learned);
+    let mut page = Page::of_document(&document);
+    let time = TimeAxis { start: 0.0, end: history.duration() };
+    let recorded = history.ready.iter().enumerate().map(|(row, &ready)| (history.time(row), ready));
+    let simulated = &learned.backtest.simulated;
+    let title = format!("Ready pods, {:.2} apart on average", learned.backtest.mean_abs_error_units);
+    let pods = Chart::over_time(&title, time)
+        .set("height", 320)
+        .steps("recorded", colour::INK, &thinned(recorded, time.span()))
+        .steps("simulated", colour::BLUE, &thinned(simulated.iter().copied(), time.span()));
+    let mut traffic = Chart::over_time("Requests a second", time);
+    if let Curve::Lines(points) = &learned.traffic {
+        traffic = traffic.line("traffic", colour::GREEN, &thinned(points.iter().copied(), time.span()));
+    }
+    page.charts(
+        [pods, traffic],
+        "The history's traffic was replayed under the present manifests. The line is the median of the seeds.",
+    );
+    if !learned.cpu_points.is_empty() {
+        let few = learned.cpu_points.iter().step_by(learned.cpu_points.len().div_ceil(MOST_MARKS));
+        let marks: Vec<_> =
+            few.map(|&point| (point, format!("{:.1}/s, {:.3} cores", point.0, point.1))).collect();
+        let chart = Chart::new("The cores of one pod", "its requests a second")
+            .set("height", 320)
+            .set("hovermode", "closest")
+            .marks("calm readings", colour::GREY, "circle", &marks)
+            .line("the model", colour::BLUE, &learned.cpu_line);
+        page.charts([chart], "The line begins at the idle CPU and ends at the capacity.");
+    }
+    page.tables(&document.sections);
+    page
+}
