@@ -1,22 +1,26 @@
-//! The highest rate at which a run is valid, against what wrk, h2load and oha reach unpaced. Needs those, nginx, a C
+//! The highest rate at which a run is valid, against what wrk and h2load reach unpaced. Needs those, nginx, a C
 //! compiler and a quiet machine with two processors: the generator gets the first and the server the second.
 //!
-//! Parts: `plain`, `tls`, `large`, `rows`, `lua`, `http2`, `grpc`, `threads`, `in-flight`. Contestants alternate, and each
-//! figure is a median of rounds.
+//! Parts: `plain`, `tls`, `large`, `rows`, `lua`, `http2`, `grpc`, `threads`, `in-flight`. A machine's speed drifts, so each
+//! trial measures the peer and then tries a multiple of that rate. The figure is the multiple at which half the runs are valid.
 
 mod common;
 
 use std::net::TcpStream;
 
 use common::support::{BINARY, ROOT, Running, Sandbox, figure, free_port, pause, tls, wait_until};
-use common::{is_picked, median, megabytes};
+use common::{is_picked, keep_processors_awake, median, megabytes};
 use serde_json::Value;
 
-const ROUNDS: usize = 3;
 const SECONDS: u32 = 3;
-/// The search starts with these multiples of the peer's rate, and each step takes the root of their ratio: six leave 4 %.
-const SEARCHED: (f64, f64) = (0.25, 3.0);
-const STEPS: usize = 6;
+const PEER_SECONDS: u32 = 2;
+/// The multiple of the peer's rate rises by this factor after a valid run, and falls by it after any other.
+const STEP: f64 = 1.05;
+/// Before the first turn from rising to falling, or the other way.
+const FIRST_STEP: f64 = 1.15;
+/// The trials that count, from that turn on.
+const TRIALS: usize = 12;
+const MOST_TRIALS: usize = 24;
 /// Requests that pile up in the server leave on time too, but such a rate is not kept.
 const LONGEST_MEDIAN_MS: f64 = 20.0;
 /// More than a thread keeps ready-made, so that nearly every request is built afresh.
@@ -77,75 +81,82 @@ fn has_held(summary: &Value) -> bool {
     summary["valid"] == true && summary["requests"]["succeeded"] == summary["requests"]["planned"]
 }
 
-/// `flags` say what is sent, by a thread on each of the first processors. It is 0 if no rate that was tried is valid.
-fn highest_valid(sandbox: &Sandbox, flags: &str, threads: usize, peer: f64) -> f64 {
-    let holds = |rate: f64| {
-        let load = format!(
-            "--rate {rate:.0} --duration {SECONDS}s --spacing even --threads {threads} --json --quiet"
-        );
-        let words = format!("-c 0-{} {BINARY} load {flags} {load} --out out --force", threads - 1);
-        let ran = Running::of(&mut sandbox.program("taskset", &words)).finish();
-        let summary: Value =
-            serde_json::from_str(&ran.out).unwrap_or_else(|_| panic!("{flags}: {}", ran.notes));
-        has_held(&summary) && figure(&summary, "latency_ms.p50") < LONGEST_MEDIAN_MS
-    };
-    let mut low = SEARCHED.0 * peer;
-    let mut high = SEARCHED.1 * peer;
-    let mut best = 0.0;
-    for _ in 0..STEPS {
-        let rate = (low * high).sqrt();
-        // A stall of the machine spoils a run at any rate, and would halve the result.
-        if holds(rate) || holds(rate) {
-            low = rate;
-            best = rate;
-        } else {
-            high = rate;
-        }
-    }
-    best
+/// `flags` say what is sent, by a thread on each of the first processors.
+fn holds(sandbox: &Sandbox, flags: &str, threads: usize, rate: f64) -> bool {
+    let load =
+        format!("--rate {rate:.0} --duration {SECONDS}s --spacing even --threads {threads} --json --quiet");
+    let words = format!("-c 0-{} {BINARY} load {flags} {load} --out out --force", threads - 1);
+    let ran = Running::of(&mut sandbox.program("taskset", &words)).finish();
+    let summary: Value = serde_json::from_str(&ran.out).unwrap_or_else(|_| panic!("{flags}: {}", ran.notes));
+    has_held(&summary) && figure(&summary, "latency_ms.p50") < LONGEST_MEDIAN_MS
 }
 
-/// The search is placed by the first peer.
-fn contest(sandbox: &Sandbox, title: &str, peers: &[String], flags: &str) {
-    let mut rounds = Vec::new();
-    for _ in 0..ROUNDS {
-        let theirs: Vec<f64> = peers.iter().map(|command| peer_rate(sandbox, command)).collect();
-        rounds.push((highest_valid(sandbox, flags, 1, theirs[0]), theirs));
+struct Trial {
+    peer_rate: f64,
+    multiple: f64,
+    has_held: bool,
+}
+
+/// The trials from the first turn on, which lie around the multiple at which half the runs hold.
+fn staircase(sandbox: &Sandbox, peer: &str, flags: &str, threads: usize) -> Vec<Trial> {
+    let mut multiple = 0.9 * threads as f64;
+    let mut first_outcome = None;
+    let mut trials = Vec::new();
+    for _ in 0..MOST_TRIALS {
+        let peer_rate = peer_rate(sandbox, peer);
+        let has_held = holds(sandbox, flags, threads, multiple * peer_rate);
+        if !trials.is_empty() || *first_outcome.get_or_insert(has_held) != has_held {
+            trials.push(Trial { peer_rate, multiple, has_held });
+        }
+        if trials.len() == TRIALS {
+            return trials;
+        }
+        let step = if trials.is_empty() { FIRST_STEP } else { STEP };
+        multiple *= if has_held { step } else { 1.0 / step };
     }
-    println!("{title}: loadtide is valid at {:.0}/s", median(rounds.iter().map(|(ours, _)| *ours)));
-    for (index, command) in peers.iter().enumerate() {
-        let name = command.split(' ').next().unwrap();
-        let rate = median(rounds.iter().map(|(_, theirs)| theirs[index]));
-        let ratios: Vec<f64> = rounds.iter().map(|(ours, theirs)| ours / theirs[index]).collect();
-        println!("  {:.2} of {name}'s {rate:.0}/s; the rounds: {ratios:.2?}", median(ratios.clone()));
-    }
+    panic!("{flags}: the search did not settle, and had come to {multiple:.2} of the peer's rate");
+}
+
+fn typical_multiple(trials: &[Trial]) -> f64 {
+    trials.iter().map(|trial| trial.multiple).sum::<f64>() / trials.len() as f64
+}
+
+fn contest(sandbox: &Sandbox, title: &str, peer: &str, flags: &str) {
+    let trials = staircase(sandbox, peer, flags, 1);
+    let name = peer.split(' ').next().unwrap();
+    let rate = median(trials.iter().map(|trial| trial.peer_rate));
+    let held = trials.iter().filter(|trial| trial.has_held);
+    let highest = held.map(|trial| trial.multiple).fold(0.0, f64::max);
+    println!(
+        "{title}: valid at {:.2} of {name}'s {rate:.0}/s, and once at {highest:.2}",
+        typical_multiple(&trials)
+    );
+    let shown =
+        |trial: &Trial| format!("{:.2}{}", trial.multiple, if trial.has_held { "" } else { " (not valid)" });
+    println!("  the trials: {}", trials.iter().map(shown).collect::<Vec<_>>().join(", "));
 }
 
 fn wrk(rest: &str) -> String {
-    format!("wrk -t1 -c64 -d{SECONDS}s {rest}")
-}
-
-fn oha(rest: &str) -> String {
-    format!("oha --no-tui -z {SECONDS}s {rest}")
+    format!("wrk -t1 -c64 -d{PEER_SECONDS}s {rest}")
 }
 
 fn h2load(rest: &str) -> String {
-    format!("h2load -c 8 -m 64 -D {SECONDS} {rest}")
+    format!("h2load -c 8 -m 64 -D {PEER_SECONDS} {rest}")
 }
 
 fn plain(sandbox: &Sandbox) {
     let Server { url, .. } = &sink(sandbox, 1, 2);
-    contest(sandbox, "HTTP/1.1", &[wrk(url), oha(&format!("-c 64 {url}"))], url);
+    contest(sandbox, "HTTP/1.1", &wrk(url), url);
 }
 
 fn over_tls(sandbox: &Sandbox) {
     let Server { url, .. } = &nginx(sandbox, "ssl", "return 200 ok;");
-    contest(sandbox, "HTTP/1.1 over TLS", &[wrk(url)], &format!("{url} --insecure"));
+    contest(sandbox, "HTTP/1.1 over TLS", &wrk(url), &format!("{url} --insecure"));
 }
 
 fn large(sandbox: &Sandbox) {
     let Server { url, .. } = &sink(sandbox, 1, 10_000);
-    contest(sandbox, "Replies of 10 kB", &[wrk(url)], url);
+    contest(sandbox, "Replies of 10 kB", &wrk(url), url);
 }
 
 fn rows(sandbox: &Sandbox) {
@@ -153,19 +164,18 @@ fn rows(sandbox: &Sandbox) {
     let ids: String = (0..ROWS).map(|id| format!("{id}\n")).collect();
     sandbox.write("rows.csv", format!("id\n{ids}")).write("wrk.lua", WRK_ROWS);
     let flags = format!("{url}items/{{{{id}}}} --rows rows.csv");
-    contest(sandbox, "A row's value in each request", &[wrk(&format!("-s wrk.lua {url}"))], &flags);
+    contest(sandbox, "A row's value in each request", &wrk(&format!("-s wrk.lua {url}")), &flags);
 }
 
 fn lua(sandbox: &Sandbox) {
     let Server { url, .. } = &sink(sandbox, 1, 2);
     sandbox.write("journey.lua", format!("base = '{url}'{JOURNEY}")).write("wrk.lua", WRK_JOURNEY);
-    contest(sandbox, "A Lua journey", &[wrk(&format!("-s wrk.lua {url}"))], "--script journey.lua");
+    contest(sandbox, "A Lua journey", &wrk(&format!("-s wrk.lua {url}")), "--script journey.lua");
 }
 
 fn http2(sandbox: &Sandbox) {
     let Server { url, .. } = &nginx(sandbox, "http2", "return 200 ok;");
-    let peers = [h2load(url), oha(&format!("--http2 -c 8 -p 64 {url}"))];
-    contest(sandbox, "HTTP/2", &peers, &format!("{url} --http2"));
+    contest(sandbox, "HTTP/2", &h2load(url), &format!("{url} --http2"));
 }
 
 /// No gRPC server is fast enough, so nginx answers as one would: with an empty message and the status in a trailer.
@@ -180,7 +190,7 @@ fn grpc(sandbox: &Sandbox) {
     contest(
         sandbox,
         "gRPC",
-        &[peer],
+        &peer,
         &format!(r#"{url} --grpc shop.v1.Cart/Add --proto {proto} -d '{{"name": "tea"}}'"#),
     );
 }
@@ -193,15 +203,10 @@ fn threads(sandbox: &Sandbox) {
     let servers = [2, 3].map(|processor| sink(sandbox, processor, 2));
     // Each thread takes every second target, and so has a server of its own.
     sandbox.write("targets", format!("{}\n{}\n", servers[0].url, servers[1].url));
-    let mut ratios = Vec::new();
-    for _ in 0..ROUNDS {
-        let one = highest_valid(sandbox, &servers[0].url, 1, peer_rate(sandbox, &wrk(&servers[0].url)));
-        ratios.push(highest_valid(sandbox, "--targets targets", 2, 2.0 * one) / one);
-    }
-    println!(
-        "Two threads: {:.2} times the valid rate of one; the rounds: {ratios:.2?}",
-        median(ratios.clone())
-    );
+    let peer = wrk(&servers[0].url);
+    let one = typical_multiple(&staircase(sandbox, &peer, &servers[0].url, 1));
+    let two = typical_multiple(&staircase(sandbox, &peer, "--targets targets", 2));
+    println!("Two threads: {:.2} times the valid rate of one", two / one);
 }
 
 /// The summary and the peak of resident megabytes, with this many requests held for five seconds each.
@@ -249,6 +254,7 @@ fn main() {
     Running::of(&mut sandbox.program("cc", &format!("-O2 -o sink {ROOT}/benches/tools/arrival-sink.c")))
         .finish()
         .exits(0);
+    let _awake = keep_processors_awake(&sandbox);
     type Part = fn(&Sandbox);
     let parts: [(&str, Part); 9] = [
         ("plain", plain),

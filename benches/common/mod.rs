@@ -6,6 +6,19 @@
 #[path = "../../tests/support/mod.rs"]
 pub mod support;
 
+use support::{Running, Sandbox};
+
+/// A virtual processor with nothing to do goes back to its host, which when busy takes milliseconds to return it. So
+/// each runs a loop that gives way to any other work, for as long as the values last and for an hour at most.
+pub fn keep_processors_awake(sandbox: &Sandbox) -> Vec<Running> {
+    let count = std::thread::available_parallelism().map_or(1, usize::from);
+    let idle_loop = |processor| {
+        let words = format!("-c {processor} chrt --idle 0 bash -c 'while ((SECONDS < 3600)); do :; done'");
+        Running::of(&mut sandbox.program("taskset", &words))
+    };
+    (0..count).map(idle_loop).collect()
+}
+
 pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
     let mut values: Vec<f64> = values.into_iter().collect();
     values.sort_by(f64::total_cmp);

@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use common::support::llm::paced_bytewise;
 use common::support::{Running, Sandbox, figure, pause};
-use common::{children_cpu_s, is_picked, median, megabytes};
+use common::{children_cpu_s, is_picked, keep_processors_awake, median, megabytes};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use server::Server;
 
@@ -118,6 +118,8 @@ fn cost() {
 }
 
 fn main() {
+    let sandbox = Sandbox::new();
+    let _awake = keep_processors_awake(&sandbox);
     for (name, part) in [("timing", timing as fn()), ("streams", streams), ("cost", cost)] {
         if is_picked(name) {
             part();

@@ -274,7 +274,11 @@ pub fn time_into_run(seconds: u64) -> String {
 
 /// A figure within a sentence: three significant digits.
 pub fn roughly(value: f64) -> String {
-    readable(format!("{value:.2e}").parse().unwrap_or(value))
+    readable(three_digits(value))
+}
+
+pub fn three_digits(value: f64) -> f64 {
+    format!("{value:.2e}").parse().unwrap_or(value)
 }
 
 /// Fifteen digits, which drop what rounding has left: 3 × 0.1 is 0.3, and 306 / 900 × 900 is 306.

@@ -6,7 +6,7 @@ use super::display::Display;
 use super::results::FormArgs;
 use super::{Exit, output, signals};
 use crate::base::error::{Error, Result};
-use crate::base::input::{Source, absolute, check_writable, is_same_file, is_standard_input};
+use crate::base::input::{Source, absolute, check_writable, folder_of, is_same_file, is_standard_input};
 use crate::base::settings::Secret;
 use crate::config::manifest::Manifests;
 use crate::config::starter::learned::{Draft, Traffic};
@@ -262,10 +262,6 @@ impl Args {
             sources::read_folder(&self.source)
         }
     }
-}
-
-fn folder_of(file: &Path) -> &Path {
-    file.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 /// The way from a folder to a path, both of which exist.

@@ -37,6 +37,13 @@ impl Provenance {
 }
 
 impl Assumption {
+    /// The note of a value that the autoscaler's workload would have given.
+    pub const NO_WORKLOAD: &str = "the workload is not among the manifests";
+
+    pub fn is_for_want_of_workload(&self) -> bool {
+        self.note.as_deref() == Some(Self::NO_WORKLOAD)
+    }
+
     /// The value without the quotes of a text.
     pub fn shown_value(&self) -> String {
         match &self.value {

@@ -183,6 +183,10 @@ impl EventInfo {
 }
 
 impl RunInfo {
+    pub fn seconds_a_row(&self) -> u64 {
+        self.row_s.map_or(1, u64::from)
+    }
+
     /// The entries of `[[services]]`, or else the one of `[system]`, which goes by the scenario's name.
     pub fn each_service(&self) -> Vec<ServiceInfo> {
         if !self.services.is_empty() {

@@ -12,6 +12,7 @@ use super::directory::stays_inside;
 use super::folder::{DEMAND, ENDING, Folder, INPUTS, MAPPING, RUN, SCENARIO, SUMMARY, SUPPLY};
 use super::stored::{self, damaged};
 use crate::base::error::{Error, Place, Result};
+use crate::base::input::{check_writable, folder_of};
 
 /// The archive's comment, which tells it from any other.
 const MARK: &str = "loadtide baseline";
@@ -38,11 +39,7 @@ pub fn check_free(path: &Path) -> Result<()> {
         return Err(Error::input(format!("{} already exists, and is not a baseline file", path.display()))
             .help("give --save-baseline another name, or move it away"));
     }
-    tempfile::tempfile_in(parent_of(path)).map(drop).map_err(|cause| Error::unwritable(path, &cause))
-}
-
-fn parent_of(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+    check_writable(folder_of(path)).map_err(|cause| Error::unwritable(path, &cause))
 }
 
 /// Links are left out, so that nothing from outside the folder is packed.
@@ -73,7 +70,7 @@ pub fn save(folder: &Folder, path: &Path) -> Result<()> {
     names.dedup();
     let write = || -> io::Result<()> {
         let usual_mode = std::os::unix::fs::PermissionsExt::from_mode(0o666);
-        let draft = tempfile::Builder::new().permissions(usual_mode).tempfile_in(parent_of(path))?;
+        let draft = tempfile::Builder::new().permissions(usual_mode).tempfile_in(folder_of(path))?;
         let mut archive = ZipWriter::new(draft.as_file());
         archive.set_comment(MARK)?;
         for name in &names {
@@ -112,7 +109,7 @@ fn extract(archive: &mut ZipArchive<File>, folder: &Path) -> io::Result<()> {
             return Err(io::Error::other(format!("the name {name:?} leads out of it")));
         }
         let target = folder.join(name);
-        fs::create_dir_all(parent_of(&target))?;
+        fs::create_dir_all(folder_of(&target))?;
         room -= io::copy(&mut entry.take(room), &mut File::create_new(target)?)?;
         if room == 0 {
             return Err(io::Error::other("it unpacks to more than 2 GiB"));

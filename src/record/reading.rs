@@ -29,7 +29,7 @@ impl Folder {
         for (index, service) in facts.services.iter_mut().enumerate() {
             self.read_service(&facts.info, index, facts.total.to, service)?;
         }
-        let row_s = facts.info.row_s.map_or(1, u64::from).min(HOUR as u64);
+        let row_s = facts.info.seconds_a_row().min(HOUR as u64);
         let [time, within_slo, planned] = ["time", "within_slo", "planned"].map(Row::column);
         intervals::read(&self.file(INTERVALS), |row| {
             let first = row.get(time) as u64;

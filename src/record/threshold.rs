@@ -42,13 +42,14 @@ impl Threshold {
     /// A metric without data fails, and a lower bound passes only if any higher value would.
     pub fn judge(&self, summary: &Summary) -> Verdict {
         let rule = self.rule().ok();
-        let value = rule.as_ref().and_then(|(measure, ..)| measure.value(summary));
-        let Requests { sent, timed_out, cancelled, .. } = summary.requests;
+        let tail_percent = rule.as_ref().and_then(|(measure, ..)| measure.metric.tail_percent);
+        let Requests { sent, succeeded, failed, timed_out, cancelled, .. } = summary.requests;
+        // How soon a broken server refuses says nothing of how long it takes to serve.
+        let is_time_of_errors = tail_percent.is_some() && succeeded == 0 && failed > 0;
+        let value =
+            rule.as_ref().filter(|_| !is_time_of_errors).and_then(|(measure, ..)| measure.value(summary));
         let given_up = 100.0 * (timed_out + cancelled) as f64 / sent.max(1) as f64;
-        let is_lower_bound = rule
-            .as_ref()
-            .and_then(|(measure, ..)| measure.metric.tail_percent)
-            .is_some_and(|tail| given_up > tail);
+        let is_lower_bound = value.is_some() && tail_percent.is_some_and(|tail| given_up > tail);
         let passed = rule.zip(value).is_some_and(|((_, holds, bound), value)| {
             holds(&value, &bound) && (!is_lower_bound || holds(&f64::INFINITY, &bound))
         });
@@ -118,6 +119,20 @@ mod tests {
         {
             assert_eq!(text.parse::<Threshold>().unwrap().judge(&summary).passed, passed, "{text}");
         }
+    }
+
+    #[test]
+    fn latency_has_no_data_if_every_request_failed() {
+        let mut summary = Summary::default();
+        summary.requests.sent = 100;
+        summary.requests.failed = 100;
+        summary.latency_ms.p95 = Some(1.0);
+        let threshold: Threshold = "p95 < 250".parse().unwrap();
+        let verdict = threshold.judge(&summary);
+        assert_eq!((verdict.passed, verdict.value), (false, None));
+        summary.requests.failed = 99;
+        summary.requests.succeeded = 1;
+        assert!(threshold.judge(&summary).passed);
     }
 
     #[test]

@@ -46,7 +46,7 @@ pub fn write_row(out: &mut impl Write, tally: &Tally) -> io::Result<()> {
 
 /// Visits each row, and returns whose latencies they are: "the successes", or "all requests" in a folder of release 0.1.0.
 pub fn latencies(folder: &Folder, mut each: impl FnMut(Latencies)) -> Result<&'static str> {
-    let seconds = folder.info()?.row_s.map_or(1, u64::from) as f64;
+    let seconds = folder.info()?.seconds_a_row() as f64;
     let mut splits = folder.rows::<Split>(SPLIT_LATENCY)?.into_iter().peekable();
     let columns = ["time", "sent", "succeeded", "p50_ms", "p95_ms", "p99_ms"].map(Row::column);
     let mut is_mixed = false;

@@ -196,7 +196,7 @@ fn latency(folder: &Folder, duration_s: f64) -> Result<Option<String>> {
 
 fn misses(summary: &Summary, folder: &Folder) -> Result<Option<String>> {
     let mut columns = Columns::new(summary.duration_s);
-    let row_s = summary.row_s.map_or(1, u64::from) as f64;
+    let row_s = folder.info()?.seconds_a_row() as f64;
     let places = ["time", "planned", "within_slo"].map(Row::column);
     intervals::read(&folder.file(INTERVALS), |row| {
         let [time, planned, within_slo] = places.map(|place| row.get(place));

@@ -93,6 +93,11 @@ pub fn absolute(path: &Path) -> PathBuf {
     std::path::absolute(Path::new(".").join(path)).unwrap_or_else(|_| path.to_owned())
 }
 
+/// The folder that a file is in, which for a bare name is `.`.
+pub fn folder_of(file: &Path) -> &Path {
+    file.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
 /// Whether files can be made in a folder, found out without making one.
 pub fn check_writable(folder: &Path) -> std::io::Result<()> {
     // With the slash at its end, a path to a file is refused.

@@ -85,6 +85,9 @@ impl Tunnel {
             answer.strip_prefix("HTTP/").and_then(|rest| rest.split_whitespace().nth(1)?.parse().ok());
         match status {
             Some(200..=299_u16) => Ok(()),
+            Some(407) => Err(io::Error::other(
+                "the proxy answered CONNECT with 407, so it wants a password; write --proxy as http://USER:PASSWORD@HOST:PORT",
+            )),
             Some(status) => Err(io::Error::other(format!("the proxy answered CONNECT with {status}"))),
             None => Err(io::Error::other("the proxy's answer to CONNECT is not HTTP")),
         }

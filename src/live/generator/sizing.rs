@@ -20,6 +20,8 @@ const RESERVED_A_THREAD: usize = 3;
 const RATE_A_CONNECTION: f64 = 10.0;
 const FEWEST_KEPT_OPEN: usize = 2;
 const MOST_KEPT_OPEN: usize = 16;
+/// The kernel takes 8 bytes for each descriptor that it has room for.
+const MOST_PREPARED: usize = 1 << 20;
 /// macOS refuses a soft limit on open files past this, even when the hard one is infinite.
 const MACOS_OPEN_FILES: u64 = 10_240;
 
@@ -79,6 +81,8 @@ impl Sizing {
                 grouped(max_connections as u64)
             ));
         }
+        let sockets = max_connections.min(descriptors) * if target_in_process { 2 } else { 1 };
+        make_room_for_descriptors(sockets + RESERVED + RESERVED_A_THREAD * threads);
         Ok(Self { threads, max_in_flight, min_connections, max_connections, descriptors })
     }
 
@@ -104,4 +108,12 @@ fn raise_descriptor_limit() -> usize {
         }
     }
     getrlimit(Resource::Nofile).current.map_or(usize::MAX / 4, |limit| limit as usize)
+}
+
+/// Linux doubles a process's table of descriptors whenever that is full, and a process with threads then stands still
+/// for 10 ms or more. Asking for a high descriptor now makes that happen before the load, and only once.
+fn make_room_for_descriptors(count: usize) {
+    let highest = i32::try_from(count.min(MOST_PREPARED) - 1).unwrap_or(0);
+    // If this fails, the table grows later, and the run's lateness shows it.
+    let _ = rustix::io::fcntl_dupfd_cloexec(std::io::stderr(), highest);
 }

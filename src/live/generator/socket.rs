@@ -6,8 +6,15 @@ use std::net::{IpAddr, SocketAddr};
 use mio::net::{TcpStream, UnixStream};
 use mio::{Interest, Registry, Token};
 use rustix::io::{Errno, FdFlags};
-use rustix::net::{AddressFamily, SocketType};
+use rustix::net::{AddressFamily, RecvFlags, SendFlags, SocketType};
 
+/// A write to a closed socket is to be an error and no signal. On other systems mio sets that for the whole socket.
+#[cfg(target_os = "linux")]
+const SEND_FLAGS: SendFlags = SendFlags::NOSIGNAL;
+#[cfg(not(target_os = "linux"))]
+const SEND_FLAGS: SendFlags = SendFlags::empty();
+
+/// TCP is read and written without the C library, whose calls cost more in a process with threads.
 pub enum Stream {
     Tcp(TcpStream),
     Unix(UnixStream),
@@ -58,7 +65,7 @@ impl Read for Stream {
     #[inline]
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         match self {
-            Self::Tcp(stream) => stream.read(buffer),
+            Self::Tcp(stream) => Ok(rustix::net::recv(stream, buffer, RecvFlags::empty())?.0),
             Self::Unix(stream) => stream.read(buffer),
         }
     }
@@ -68,7 +75,7 @@ impl Write for Stream {
     #[inline]
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         match self {
-            Self::Tcp(stream) => stream.write(bytes),
+            Self::Tcp(stream) => Ok(rustix::net::send(stream, bytes, SEND_FLAGS)?),
             Self::Unix(stream) => stream.write(bytes),
         }
     }

@@ -25,7 +25,7 @@ fn highs(points: &[(f64, f64)]) -> Vec<(f64, f64)> {
 }
 
 fn unsuccessful(run: &Folder, time: TimeAxis) -> Result<Vec<(f64, f64)>> {
-    let row_s = run.info()?.row_s.map_or(1, u64::from) as f64;
+    let row_s = run.info()?.seconds_a_row() as f64;
     let columns = ["time", "planned", "succeeded"].map(Row::column);
     let mut thinner = Thinner::new(time.span());
     intervals::read(&run.file(INTERVALS), |row| {

@@ -31,7 +31,7 @@ pub(super) fn columns<'a>(
     names: &[&'a str],
     time: TimeAxis,
 ) -> Result<BTreeMap<&'a str, Points>> {
-    let row_s = folder.info()?.row_s.map_or(1, u64::from) as f64;
+    let row_s = folder.info()?.seconds_a_row() as f64;
     let is_count = |name: &str| !name.ends_with("_per_s");
     let mut thinners: Vec<_> =
         names.iter().map(|name| (Row::column(name), is_count(name), Thinner::new(time.span()))).collect();

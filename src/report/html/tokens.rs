@@ -13,7 +13,7 @@ pub fn charts(folder: &Folder, summary: &Summary, time: TimeAxis) -> Result<Vec<
         return Ok(Vec::new());
     }
     let rows = folder.rows::<TokenInterval>(TOKENS)?;
-    let row_s = summary.row_s.map_or(1, u64::from) as f64;
+    let row_s = folder.info()?.seconds_a_row() as f64;
     let seconds = |row: &TokenInterval| (time.end - row.time as f64).ceil().clamp(1.0, row_s);
     let series = |value: &dyn Fn(&TokenInterval) -> Option<f64>| {
         let mut thinner = Thinner::new(time.span());

@@ -3,7 +3,7 @@
 use super::assumptions::guesses;
 use super::tokens::{stream_faults, throughput};
 use super::{listed, with_noun};
-use crate::base::units::{HOUR, grouped, readable_duration, roughly};
+use crate::base::units::{HOUR, grouped, readable_duration, roughly, three_digits};
 use crate::experiment::Mode;
 use crate::record::summary::{NamedSummary, Percentiles};
 use crate::record::{Assumption, Outcome, Summary};
@@ -29,8 +29,7 @@ pub fn in_own_words(summary: &Summary, text: &str) -> String {
 
 /// With three digits, and a unit that suits it.
 pub fn rough_time(ms: f64) -> String {
-    let seconds = format!("{:.2e}", ms / 1e3).parse().unwrap_or(0.0);
-    readable_duration(seconds)
+    readable_duration(three_digits(ms / 1e3))
 }
 
 fn requests(summary: &Summary) -> String {
@@ -96,10 +95,7 @@ fn worst_names(summary: &Summary) -> Option<String> {
 }
 
 fn missing_workload(summary: &Summary) -> Option<String> {
-    let is_unknown = |each: &Assumption| {
-        each.key.ends_with(".cpu_request")
-            && each.note.as_ref().is_some_and(|note| note.contains("is not among the manifests"))
-    };
+    let is_unknown = |each: &Assumption| each.key.ends_with(".cpu_request") && each.is_for_want_of_workload();
     let sentence =
         "No Deployment is among the manifests, so a pod is taken to request all the CPU that it can use.";
     summary.assumptions.iter().any(is_unknown).then(|| sentence.into())

@@ -62,6 +62,10 @@ impl Task {
         Self { unmodelled: None, ..self }
     }
 
+    pub(super) fn has_fields(&self) -> bool {
+        self.unmodelled.is_some()
+    }
+
     fn has_same_traffic(&self, other: &Self) -> bool {
         let mut checksums = self.checksum.zip(other.checksum).into_iter();
         self.profile_id == other.profile_id

@@ -44,8 +44,25 @@ impl Version {
     }
 }
 
+/// Each with the release of Kubernetes that removed it.
+const REMOVED_VERSIONS: [(&str, &str); 2] =
+    [("autoscaling/v2beta1", "1.25"), ("autoscaling/v2beta2", "1.26")];
+
+fn note_removed_version(root: &Field) {
+    let written = root.get("apiVersion").text();
+    if let Some((name, release)) = REMOVED_VERSIONS.iter().find(|(name, _)| Some(*name) == written.as_deref())
+    {
+        root.reading.note(format!(
+            "{} is written for {name}, which Kubernetes {release} and later refuse. For such a cluster, write it for \
+             autoscaling/v2",
+            root.object().title()
+        ));
+    }
+}
+
 pub fn read(root: &Field) -> Result<Scaling> {
     let version = root.get("apiVersion").required(|field| field.choice(&VERSIONS))?;
+    note_removed_version(root);
     root.refuse_strays(&SPEC_KEYS, "spec")?;
     let spec = root.get("spec");
     spec.refuse_strays(&["scaleUp", "scaleDown"], "behavior")?;

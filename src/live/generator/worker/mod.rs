@@ -2,6 +2,7 @@
 //! It shares nothing with the other threads but a budget of retries.
 
 mod endings;
+mod gathering;
 mod read_lag;
 mod retries;
 mod sending;
@@ -28,6 +29,7 @@ use crate::base::stop::Stop;
 use crate::base::units::{MILLISECOND, Nanos, SECOND};
 use crate::load::arrivals::{Arrival, TimelineArrivals};
 use crate::record::{Ending, Outcome};
+use gathering::Gathering;
 use read_lag::ReadLag;
 
 const CHORES_EVERY: Nanos = 100 * MILLISECOND;
@@ -133,6 +135,7 @@ pub struct State {
     next_retry: Nanos,
     next_chores: Nanos,
     read_lag: ReadLag,
+    gathering: Gathering,
     /// Swapped with the pool's list, so that neither is allocated again.
     ended: Vec<(Ticket, End)>,
 }
@@ -164,11 +167,9 @@ impl Worker {
             }
             let (deadline, exact) = self.deadline(now);
             if self.rules.times_pieces {
-                self.state.read_lag.before_poll(self.clock.now());
-            }
-            self.timer.wait(&mut events, self.clock, deadline, exact)?;
-            if self.rules.times_pieces {
-                self.state.read_lag.after_poll(self.clock.now(), events.iter().count() == EVENTS_A_TURN);
+                self.wait_for_pieces(&mut events, deadline, exact)?;
+            } else {
+                self.timer.wait(&mut events, self.clock, deadline, exact)?;
             }
             for event in events.iter().filter(|event| event.token() != TIMER) {
                 // A due request goes first: its timing is what must be exact, and a reply's end only moves by a write.
@@ -183,6 +184,26 @@ impl Worker {
         }
         self.bookkeeper.ending.warnings.extend(self.pool.warnings);
         Ok(self.bookkeeper.close(self.rules.end))
+    }
+
+    /// As [`Timer::wait`], for replies whose pieces are timed.
+    fn wait_for_pieces(&mut self, events: &mut Events, deadline: Nanos, exact: bool) -> io::Result<()> {
+        let free = deadline.saturating_sub(self.clock.now());
+        if let Some(pause) = self.state.gathering.pause(self.state.flights.len(), free)
+            && !self.timer.spins()
+        {
+            std::thread::sleep(Duration::from_nanos(pause));
+        }
+        let before = self.clock.now();
+        self.state.read_lag.before_poll(before);
+        self.timer.wait(events, self.clock, deadline, exact)?;
+        let after = self.clock.now();
+        let has_pieces = events.iter().any(|event| event.token() != TIMER);
+        let is_full = events.iter().count() == EVENTS_A_TURN;
+        self.state.read_lag.after_poll(after, is_full);
+        // A full list has left some behind, which have gathered already.
+        self.state.gathering.note_poll(after - before, has_pieces && !is_full);
+        Ok(())
     }
 
     /// Reading each reply as it comes makes both sides pay for a packet each, which lowers what a saturated target

@@ -3,7 +3,7 @@
 use super::Fitting;
 use crate::base::settings::{Choice, Key};
 use crate::base::units::{Bytes, readable, tidy};
-use crate::record::Provenance;
+use crate::record::{Assumption, Provenance};
 use crate::scaling::pod::{PodTemplate, Resource};
 use crate::scaling::policy::Signal;
 use crate::scaling::policy::input::{Aim, Input};
@@ -161,7 +161,7 @@ impl Fitting<'_> {
     }
 
     fn do_without_workload(&mut self, resource: Resource, wiring: &mut Wiring) {
-        const ORIGIN: &str = "the workload is not among the manifests";
+        const ORIGIN: &str = Assumption::NO_WORKLOAD;
         match resource {
             Resource::Cpu if wiring.cpu_request.is_none() => {
                 self.note("autoscaler.cpu_request", &1.0, Provenance::Default, ORIGIN);

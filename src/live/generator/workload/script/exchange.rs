@@ -91,6 +91,7 @@ impl FromLua for Asked {
     fn from_lua(value: Value, lua: &Lua) -> Result<Self> {
         match value {
             Value::Table(table) => Self::of_table(&table),
+            Value::String(text) => Ok(Self::of_text(&text.to_str()?)),
             other => Ok(Self::of_text(&String::from_lua(other, lua)?)),
         }
     }

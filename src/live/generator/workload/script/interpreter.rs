@@ -5,7 +5,7 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use mlua::chunk::ChunkMode;
-use mlua::{Function, HookTriggers, Lua, LuaOptions, LuaString, MultiValue, StdLib, Table, Value, VmState};
+use mlua::{Function, HookTriggers, Lua, LuaOptions, MultiValue, StdLib, Table, Value, VmState};
 
 use super::exchange::{Asked, LastReply, Seen};
 use super::html::Patterns;
@@ -19,13 +19,21 @@ const MEMORY_LIMIT: usize = 64 << 20;
 /// The clock is read once in this many of Lua's instructions.
 const INSTRUCTIONS_A_CHECK: u32 = 10_000;
 
+/// Makes a user's next call, and starts a new cycle if the old one has ended. It also returns whether it did so. Going
+/// into Lua takes longer than most scripts do, so this goes in once. A script may define its functions anew at any time.
+const NEXT_CALL: &str = "
+    local number = ...
+    if number > 0 then
+        local asked = onCall(number)
+        if asked ~= nil then return asked, false end
+    end
+    if onCycle ~= nil then onCycle() end
+    return onCall(1), true";
+
 pub struct Interpreter {
     lua: Lua,
-    /// A script may define its functions anew at any time, so they are looked up for each call. Their names and the
-    /// table are kept, since finding those takes longer than the call.
-    globals: Table,
-    on_call: LuaString,
-    on_cycle: LuaString,
+    /// See [`NEXT_CALL`].
+    next_call: Function,
     pub seen: Rc<RefCell<Seen>>,
     deadline: Rc<Cell<Instant>>,
 }
@@ -43,9 +51,7 @@ impl Interpreter {
     pub fn new(setup: &Setup) -> mlua::Result<Self> {
         let lua = Lua::new_with(StdLib::ALL_SAFE, LuaOptions::default())?;
         let interpreter = Self {
-            globals: lua.globals(),
-            on_call: lua.create_string("onCall")?,
-            on_cycle: lua.create_string("onCycle")?,
+            next_call: lua.load(NEXT_CALL).set_name("=loadtide").into_function()?,
             lua,
             seen: Rc::default(),
             deadline: Rc::new(Cell::new(Instant::now() + TIME_LIMIT)),
@@ -70,14 +76,11 @@ impl Interpreter {
         self.lua.globals().get::<Function>(function).is_ok()
     }
 
-    pub fn on_cycle(&self) -> mlua::Result<()> {
+    /// What the call with this number asks for, or else the first call of a new cycle, and whether it is that. The
+    /// number 0 always starts a new cycle.
+    pub fn next_call(&self, number: u32) -> mlua::Result<(Option<Asked>, bool)> {
         self.deadline.set(Instant::now() + TIME_LIMIT);
-        self.globals.get::<Option<Function>>(&self.on_cycle)?.map_or(Ok(()), |on_cycle| on_cycle.call(()))
-    }
-
-    pub fn on_call(&self, number: u32) -> mlua::Result<Option<Asked>> {
-        self.deadline.set(Instant::now() + TIME_LIMIT);
-        self.globals.get::<Function>(&self.on_call)?.call(number)
+        self.next_call.call(number)
     }
 
     fn set_limits(&self) -> mlua::Result<()> {

@@ -225,15 +225,12 @@ fn set_own_headers(own: &[(String, String)], headers: &mut HeaderMap) -> Result<
 impl User {
     /// The end of a cycle uses up no arrival: the next one starts at once, with the cookies of the flags' files.
     fn next_call(&mut self, first_cookies: Option<&Jar>) -> mlua::Result<Option<Asked>> {
-        if self.call > 0
-            && let Some(asked) = self.lua.on_call(self.call)?
-        {
-            return Ok(Some(asked));
+        let (asked, is_new_cycle) = self.lua.next_call(self.call)?;
+        if is_new_cycle {
+            self.cookies = first_cookies.cloned().unwrap_or_default();
+            self.call = 1;
         }
-        self.cookies = first_cookies.cloned().unwrap_or_default();
-        self.lua.on_cycle()?;
-        self.call = 1;
-        self.lua.on_call(1)
+        Ok(asked)
     }
 }
 
