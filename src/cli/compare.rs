@@ -85,7 +85,7 @@ impl Args {
             if key == "seed" {
                 return Err(Error::input("all variants share their seeds").help("use --seed and --seeds"));
             }
-            let short = key.rsplit('.').next().unwrap_or(key);
+            let short = key.rsplit(['.', '/']).next().unwrap_or(key);
             let choice = |value: &str| {
                 Choice::of(
                     format!("{short}={value}"),

@@ -49,6 +49,10 @@ settings! {
         /// Replace each connection after 50 % to 100 % of this number of requests. 0 turns this off
         #[setting(heading("Connections"))]
         connection_requests: u64,
+        /// Count a request as failed if its HTTP/1.1 connection closes without a reply. By default, it is sent once
+        /// more if that is safe
+        #[setting(heading("Connections"))]
+        no_resend: bool,
         /// Use only HTTP/1.1. By default, http:// URLs use HTTP/1.1, and for https:// URLs the server chooses
         #[setting(heading("Connections"), alias("http1.1"))]
         http1: bool,

@@ -296,6 +296,19 @@ pub struct Ending {
     pub examples: BTreeMap<String, String>,
     /// Bounds on the target's clock less this machine's, in seconds, from `Date` headers.
     pub clock_offset_s: Option<(f64, f64)>,
+    /// Of the requests of a script or a list, by method and path: those that were sent and did not succeed.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub unsuccessful: BTreeMap<String, u64>,
+    /// Likewise, the successes that followed redirects, by where those ended.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub redirected_to: BTreeMap<String, u64>,
+}
+
+fn add_counts(ours: &mut BTreeMap<String, u64>, theirs: BTreeMap<String, u64>) {
+    for (name, count) in theirs {
+        let sum = ours.entry(name).or_default();
+        *sum = sum.saturating_add(count);
+    }
 }
 
 pub(super) fn add_new<T: PartialEq>(ours: &mut Vec<T>, theirs: impl IntoIterator<Item = T>) {
@@ -319,5 +332,7 @@ impl Ending {
             self.examples.entry(kind).or_insert(message);
         }
         self.clock_offset_s = self.clock_offset_s.or(other.clock_offset_s);
+        add_counts(&mut self.unsuccessful, other.unsuccessful);
+        add_counts(&mut self.redirected_to, other.redirected_to);
     }
 }

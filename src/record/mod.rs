@@ -27,6 +27,7 @@ pub mod part;
 mod pod_history;
 mod reading;
 mod recorder;
+mod remarks;
 mod service_evaluation;
 mod service_facts;
 mod service_recorder;

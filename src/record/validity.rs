@@ -1,5 +1,6 @@
 //! Reasons to distrust a run: problems, which make it invalid, and warnings.
 
+use super::remarks::remarks;
 use super::{Facts, Outcome, Summary, Tally};
 use crate::base::secrets::scrub;
 use crate::base::units::{grouped, readable};
@@ -34,6 +35,7 @@ pub fn doubts(facts: &Facts, summary: &Summary) -> Doubts {
     doubts.warnings.extend(facts.info.warnings.iter().chain(&facts.ending.warnings).cloned());
     doubt_pacing(facts, summary, &mut doubts);
     doubt_coverage(facts, summary, &mut doubts);
+    doubts.warnings.extend(remarks(facts, summary));
     for text in doubts.problems.iter_mut().chain(&mut doubts.warnings) {
         *text = scrub(text).into_owned();
     }
@@ -123,7 +125,11 @@ fn cause(facts: &Facts) -> String {
             } else {
                 (format!("{most} requests in flight"), "--max-in-flight, or a script's --users")
             };
-            format!("The wait was inside loadtide, at the cap of {cap}: raise {flags}, or lower the rate")
+            let reason = match count(Outcome::TimedOut) {
+                0 => String::new(),
+                late => format!("The server did not answer {} requests in time, and they held up the others. ", grouped(late)),
+            };
+            format!("{reason}The wait was inside loadtide, at the cap of {cap}: raise {flags}, or lower the rate")
         }
         _ => "The wait was inside loadtide, which had too little processor time: use more --threads, a quieter machine \
          or several machines, or lower the rate"

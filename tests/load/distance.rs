@@ -202,7 +202,8 @@ fn waiting_for_a_connection_that_takes_fewer_than_expected_is_our_lateness() {
 #[test]
 fn only_an_idempotent_request_is_sent_again_when_its_connection_has_just_been_closed() {
     let flags = "--replay times.txt --min-connections 0 --max-connections 1";
-    let cases = [("", 4), ("-X DELETE", 4), ("-d x -H 'Idempotency-Key: 1'", 4), ("-d x", 2)];
+    let cases =
+        [("", 4), ("-X DELETE", 4), ("-d x -H 'Idempotency-Key: 1'", 4), ("-d x", 2), ("--no-resend", 2)];
     std::thread::scope(|scope| {
         for (request, succeeded) in cases {
             scope.spawn(move || {
@@ -226,6 +227,7 @@ fn only_an_idempotent_request_is_sent_again_when_its_connection_has_just_been_cl
                 let resent = if succeeded == 4 { 3.0 } else { 0.0 };
                 assert_eq!(figure(&summary, "connections.resent"), resent);
                 assert_eq!(figure(&summary, "requests.attempts"), 4.0 + resent);
+                assert_eq!(summary["warnings"].to_string().contains("sent again (3 in all)"), resent > 0.0);
             });
         }
     });

@@ -92,3 +92,14 @@ fn pitfall_17_running_out_of_descriptors_or_ports_is_our_fault_and_has_a_remedy(
         assert_mentions(&summary["problems"], "ip_local_port_range");
     });
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn the_table_of_descriptors_has_its_full_size_before_the_first_request() {
+    let mock = Mock::ok(Protocol::Http1);
+    let mut load = mock.start_load("--rate 10 --duration 20s --max-connections 600");
+    wait_until("some load", || mock.count() > 0);
+    let status = std::fs::read_to_string(format!("/proc/{}/status", load.child().id())).unwrap();
+    let size = status.lines().find_map(|line| line.strip_prefix("FDSize:")).unwrap();
+    assert!(size.trim().parse::<u32>().unwrap() > 600, "{size}");
+}

@@ -85,7 +85,7 @@ fn a_proxys_refusal_is_named_and_one_in_the_environment_stays_unused() {
     mock.load(&format!("--rate 1 --proxy {}", refusing.address))
         .exits(3)
         .noting("through the proxy")
-        .noting("407");
+        .noting("407, so it wants a password");
     mock.load(&format!("--rate 1 --proxy socks5://{}", refusing.address)).refused(&["not socks5"]);
     let mut command = mock.sandbox.command(&mock.words("--rate 20 --duration 200ms"));
     Running::of(command.env("HTTP_PROXY", refusing.url()).env("https_proxy", refusing.url()))
@@ -93,6 +93,8 @@ fn a_proxys_refusal_is_named_and_one_in_the_environment_stays_unused() {
         .exits(0)
         .noting("HTTP_PROXY is set but not used");
     assert_eq!(mock.count(), 4);
+    let mut once = mock.sandbox.command(&mock.words("--once"));
+    Running::of(once.env("HTTP_PROXY", refusing.url())).finish().noting("HTTP_PROXY is set but not used");
 }
 
 #[test]

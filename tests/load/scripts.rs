@@ -167,3 +167,28 @@ fn a_pasted_space_in_a_script_and_a_title_above_rows_are_named() {
     let load = format!("load {}/{{{{id}}}} --rows rows.csv --once", mock.url());
     sandbox.run(&load).refused(&["the first row of rows.csv must name the columns"]);
 }
+
+#[test]
+fn a_run_that_never_reaches_the_end_of_its_script_says_so() {
+    let script = "function onCall(n) if n <= 3 then return base .. '/step' end end";
+    let mock = Mock::ok(Protocol::Http1);
+    assert_mentions(&play(&mock, script, 8, "--users 4").json()["warnings"], "any request after number 2");
+    let warnings = play(&mock, script, 8, "--users 2 --force").json()["warnings"].to_string();
+    assert!(!warnings.contains("end of the script"), "{warnings}");
+}
+
+#[test]
+fn the_requests_that_fail_and_the_page_that_most_end_at_are_named() {
+    let mock = Mock::new(Protocol::Http1, |seen| match seen.target.as_str() {
+        "/signin" => Answer::ok(),
+        target if target.starts_with("/buy") => Answer::status(500),
+        _ => Answer::status(302).with("location", "/signin"),
+    });
+    let script =
+        "function onCall(n) return n <= 2 and base .. '/list' or '[POST]' .. base .. '/buy/17?key=k' end";
+    let warnings = &play(&mock, script, 5, "--users 1").json()["warnings"];
+    assert_mentions(warnings, "did not succeed were POST /buy/* (3)");
+    assert_mentions(warnings, "2 of the 2 successes were redirected, and ended at GET /signin");
+    let unfollowed = mock.load("--rate 20 --duration 200ms --force").json();
+    assert_mentions(&unfollowed["warnings"], "4 of the 4 successes were redirects");
+}

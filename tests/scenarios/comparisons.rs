@@ -135,6 +135,8 @@ fn stress_finds_a_frontier_and_its_breaking_load_is_a_failing_test() {
         "stress scenarios/daily-cycle.toml --set system.max_units=16 --rise 30s,1s --every 40s --out out";
     sandbox.run(words).exits(0).printing("x over 1 s if it comes once, breaks at");
     let stress = sandbox.json("out/stress.json");
+    let rate = figure(&stress, "ground.rate");
+    assert!(rate > 0.0 && rate <= figure(&stress, "ground.busiest_rate"), "{stress:#}");
     assert!(
         figure(&stress, "frontier.0.holds") > figure(&stress, "frontier.1.breaks"),
         "a slow rise holds higher: {stress:#}"

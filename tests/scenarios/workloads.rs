@@ -98,3 +98,81 @@ fn a_scraped_metric_shows_a_rise_later() {
         |flags: &str| figure(&simulate(&sandbox, &format!("{QUICK} {flags}")), "elasticity.timeshare_under");
     assert!(shortage("--set autoscaler.scrape_interval=1m") > shortage(""));
 }
+
+#[test]
+fn manifests_that_have_broken_since_the_baseline_do_not_pass() {
+    let sandbox = with_workload();
+    let manifest = sandbox.read("cpu-request-ignored.yaml");
+    simulate(&sandbox, "");
+    let after = |old: &str, new: &str| {
+        sandbox.write("cpu-request-ignored.yaml", manifest.replace(old, new));
+        sandbox.run("run s.toml --simulate --json --baseline out")
+    };
+    after("Deployment, name: lark", "Deployment, name: lakr")
+        .refused(&["workload is missing", "Deployment lakr"]);
+    after("cpu: 250m", "cpu: 250MB").refused(&["cannot be read", "250MB"]);
+    after("cpu: 250m", "cpu: 2").refused(&["become invalid", "above its limit"]);
+    after("limits:", "limit:").refused(&["become invalid", "Write `limits`"]);
+    after("readinessProbe", "readynessProbe").refused(&["Write `readinessProbe`"]);
+    assert_mentions(
+        &after("cpu: 250m", "cpu: 260m").json()["warnings"],
+        "0.26 CPUs here and 0.25 in the baseline",
+    );
+    after("lark:1", "lark:2").exits(0);
+}
+
+#[test]
+fn a_fault_that_the_baseline_had_too_is_only_warned_of() {
+    let sandbox = with_workload();
+    sandbox.write(
+        "cpu-request-ignored.yaml",
+        sandbox.read("cpu-request-ignored.yaml").replace("limits:", "limit:"),
+    );
+    simulate(&sandbox, "");
+    assert_mentions(
+        &sandbox.run("run s.toml --simulate --json --baseline out").json()["warnings"],
+        "Write `limits`",
+    );
+}
+
+#[test]
+fn a_change_to_a_field_that_the_autoscaler_lacks_is_refused_with_the_right_path() {
+    let sandbox = case("knative-default-stalls");
+    let path = "manifest.spec.template.metadata.annotations.autoscaling.knative.dev/min-scale";
+    for wrong in ["manifest.spec.minReplicas", "manifest.min-scale"] {
+        sandbox.run(&format!("run s.toml --simulate --set {wrong}=3")).refused(&[path]);
+    }
+    simulate(&sandbox, &format!("{QUICK} --set {path}=3"));
+    assert!(size_at(&sandbox, 1.0) >= 3.0);
+}
+
+#[test]
+fn patches_in_a_kustomization_are_warned_of() {
+    let sandbox = with_workload();
+    sandbox.write("k8s/app.yaml", sandbox.read("cpu-request-ignored.yaml"));
+    let warnings = |kustomization: &str| {
+        sandbox.write("k8s/kustomization.yaml", kustomization);
+        simulate(&sandbox, "--set autoscaler.manifest=k8s")["warnings"].clone()
+    };
+    assert_eq!(warnings("resources: [app.yaml]\n"), serde_json::json!([]));
+    let patched = "resources: [app.yaml]\npatches:\n- target: {name: lark}\n  patch: '[]'\n";
+    assert_mentions(&warnings(patched), "has `patches`, which loadtide does not apply");
+}
+
+#[test]
+fn long_rows_and_retries_that_never_happen_are_warned_of() {
+    let sandbox = with_workload();
+    sandbox.write(
+        "s.toml",
+        sandbox.read("s.toml").replace("rate = 30\nduration = '4m'", "profile = 'load.csv'"),
+    );
+    for (step, is_long) in [(60, false), (300, true)] {
+        let rows: String = (0..3).map(|row| format!("{},{}\n", row * step, 10 * step)).collect();
+        sandbox.write("load.csv", format!("time,requests\n{rows}"));
+        assert_eq!(simulate(&sandbox, "")["warnings"].to_string().contains("covers 5 min"), is_long);
+    }
+    let slow = simulate(&sandbox, "--set client.retries=2 --set slo.percent=50 --set slo.latency=150ms");
+    assert_mentions(&slow["warnings"], "no request was retried");
+    sandbox.write("load.csv", "time,200,404\n0,5,1\n60,6,1\n120,7,2\n");
+    sandbox.run("run s.toml --simulate").refused(&["keys of [load]: --value-column is `value_column`"]);
+}

@@ -8,7 +8,7 @@ use serde_json::json;
 
 use crate::base::error::{Error, Result};
 use crate::base::input::{self, is_standard_input, named_twice};
-use crate::base::units::{DAY, Rate, Seconds, grouped, readable, readable_duration};
+use crate::base::units::{DAY, Rate, Seconds, grouped, readable, readable_duration, roughly};
 use crate::cli::bounds::within;
 use crate::cli::display::Display;
 use crate::cli::output;
@@ -356,14 +356,16 @@ impl Args {
                 &json!({"seed": self.seed, "rows": rows, "step_s": step, "requests": requests, "spikes": made.spikes}),
             );
         }
+        let most = (0..rows).map(|row| made.trace.count(row)).fold(0.0, f64::max);
         output::note(&format!(
-            "{} × {} with {} requests and {} spike{}, from seed {}",
+            "{} × {} with {} requests and {} spike{}, from seed {}. The highest rate is {} a second",
             grouped(rows as u64),
             readable_duration(made.trace.step),
             readable(requests),
             made.spikes.len(),
             if made.spikes.len() == 1 { "" } else { "s" },
-            self.seed
+            self.seed,
+            roughly(most / made.trace.step)
         ));
         Ok(())
     }

@@ -49,6 +49,7 @@ impl Contents {
     }
 
     pub fn add(&mut self, source: Source) {
+        self.notes.extend(note_on_kustomization(&source));
         for document in split(&Arc::new(source)) {
             let text = document.text();
             if let Some(kind) = stated_kind(text).filter(|kind| !can_matter(kind, text)) {
@@ -101,6 +102,28 @@ impl Contents {
             None => {}
         }
     }
+}
+
+/// What a kustomization changes in the objects is not seen here.
+fn note_on_kustomization(source: &Source) -> Option<String> {
+    const CHANGING_KEYS: [&str; 7] = [
+        "patches",
+        "patchesStrategicMerge",
+        "patchesJson6902",
+        "replicas",
+        "replacements",
+        "transformers",
+        "components",
+    ];
+    if !source.path.file_stem()?.eq_ignore_ascii_case("kustomization") {
+        return None;
+    }
+    let mut keys = source.text.lines().filter_map(|line| Some(line.split_once(':')?.0));
+    let key = keys.find(|key| CHANGING_KEYS.contains(key))?;
+    Some(format!(
+        "{} has `{key}`, which loadtide does not apply; to include them, give the output of `kubectl kustomize`",
+        source.name()
+    ))
 }
 
 /// In a list of one kind, as the API server sends it, the items do not repeat their kind and version.

@@ -73,6 +73,18 @@ fn as_json(given: &Given) -> Value {
     }
 }
 
+/// With the smallest size as its example.
+pub(super) fn advice_on_paths(autoscaler: &Value) -> String {
+    let path = match autoscaler["kind"].as_str() {
+        Some("HorizontalPodAutoscaler") => "spec.minReplicas",
+        Some("ScaledObject") => "spec.minReplicaCount",
+        Some("HTTPScaledObject") => "spec.replicas.min",
+        Some("Revision") => "metadata.annotations.autoscaling.knative.dev/min-scale",
+        _ => "spec.template.metadata.annotations.autoscaling.knative.dev/min-scale",
+    };
+    format!("give a field's whole path, as in manifest.{path}")
+}
+
 impl Edit {
     pub fn of(change: &FieldChange) -> Self {
         Self { path: change.path.clone(), value: Some(change.value.clone()), key: Key::default() }
@@ -87,7 +99,7 @@ impl Edit {
         let is_of_object = self.path.len() > 1 && ["spec", "metadata"].contains(&self.path[0].as_str());
         let Some((last, before)) = self.path.split_last().filter(|_| is_of_object) else {
             let error = self.key.fault("is not a field of an autoscaler");
-            return Err(error.help("give its whole path, as in manifest.spec.minReplicas"));
+            return Err(error.help(advice_on_paths(object)));
         };
         let mut parent = object;
         for name in before {

@@ -47,6 +47,8 @@ pub struct Reading<'a> {
     warnings: RefCell<Vec<String>>,
     /// Warnings that rest on files or objects which the essentials do not hold.
     pub notes: RefCell<Vec<String>>,
+    /// Those of the warnings for which a cluster would refuse the manifests.
+    pub refusals: RefCell<Vec<String>>,
     pub assumed: RefCell<Vec<(String, String, &'static str)>>,
     /// Each with the index of its object.
     pub adjustable: RefCell<Vec<(usize, Adjustable)>>,
@@ -66,6 +68,7 @@ impl<'a> Reading<'a> {
             uses: RefCell::default(),
             warnings: RefCell::default(),
             notes: RefCell::default(),
+            refusals: RefCell::default(),
             assumed: RefCell::default(),
             adjustable: RefCell::default(),
         }
@@ -314,6 +317,25 @@ impl<'a> Field<'a> {
         self.fault("is missing").help("add it, or check its indentation")
     }
 
+    /// The known key that this one is a slip for.
+    fn meant_by<'k>(&self, key: &str, known: &[&'k str]) -> Option<&'k str> {
+        known.iter().copied().find(|name| {
+            strsim::damerau_levenshtein(&key.to_lowercase(), &name.to_lowercase()) <= TYPO_DISTANCE
+                && self.value[name].is_null()
+        })
+    }
+
+    /// For a map of which only these keys are known here.
+    pub fn warn_of_typos(&self, known: &[&str]) {
+        for (key, field) in self.entries() {
+            if let Some(meant) = self.meant_by(key, known).filter(|_| !known.contains(&key)) {
+                field.warn_of_refusal(format_args!(
+                    "is ignored, and `kubectl apply` refuses it. Write `{meant}`"
+                ));
+            }
+        }
+    }
+
     /// `kubectl apply` refuses any other key, while the API server drops it for other clients. So a key that is surely
     /// mistyped is an error, and one that may belong to another version is a warning.
     pub fn only(&self, known: &[&str]) -> Result<()> {
@@ -323,15 +345,11 @@ impl<'a> Field<'a> {
                 .help("check the indentation of what follows it"));
         }
         for (key, field) in self.entries().into_iter().filter(|(key, _)| !known.contains(key)) {
-            let is_meant = |name: &&&str| {
-                strsim::damerau_levenshtein(&key.to_lowercase(), &name.to_lowercase()) <= TYPO_DISTANCE
-                    && self.value[name].is_null()
-            };
-            if let Some(meant) = known.iter().find(is_meant) {
+            if let Some(meant) = self.meant_by(key, known) {
                 return Err(field.fault("is an unknown key").help(suggestion(key, &[meant])));
             }
             let version = self.object().value["apiVersion"].as_str().unwrap_or("its version");
-            field.warn(format_args!(
+            field.warn_of_refusal(format_args!(
                 "is not a valid field at this place in {version}, and is ignored. `kubectl apply` refuses it, and \
                  other clients drop it"
             ));
@@ -375,5 +393,12 @@ impl<'a> Field<'a> {
 
     pub fn warn(&self, complaint: impl Display) {
         self.reading.warn(self.sentence(complaint));
+    }
+
+    /// For what a cluster would not accept.
+    pub fn warn_of_refusal(&self, complaint: impl Display) {
+        let sentence = self.sentence(complaint);
+        add_once(&self.reading.refusals, sentence.clone());
+        self.reading.warn(sentence);
     }
 }

@@ -28,9 +28,10 @@ use std::sync::Arc;
 
 pub use choice::Found;
 #[cfg(feature = "internals")]
+pub use keda::PAUSE_ANNOTATION;
 pub use keda::table::as_markdown as table_of_triggers;
 
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::input::Source;
 use crate::scaling::policy::adjustable::{Adjustable, FieldChange, Rewritten};
 use crate::scaling::policy::keda::KedaOptions;
@@ -91,6 +92,7 @@ impl Manifests {
         let scaling = scaling.map(|mut scaling| {
             scaling.title = root.object().title();
             scaling.warnings = reading.all_warnings();
+            scaling.refusals = reading.refusals.take();
             scaling.assumed = reading.assumed.take();
             scaling.unmodelled = summary.unmodelled;
             let own = reading.adjustable.take().into_iter().filter(|(index, _)| *index == found.index);
@@ -159,7 +161,22 @@ impl Chosen {
                 return (Err(error), self.manifests.essentials(&self.found));
             }
         }
-        edited.interpret(&self.found, &self.keda)
+        let (scaling, essentials) = edited.interpret(&self.found, &self.keda);
+        (scaling.and_then(|scaling| self.refuse_invalid_edits(scaling)), essentials)
+    }
+
+    /// An invalid field in a user's file is only warned of. One that an edit adds would be a trial that changes nothing.
+    fn refuse_invalid_edits(&self, edited: Scaling) -> Result<Scaling> {
+        if !self.edits.is_empty()
+            && !edited.refusals.is_empty()
+            && let (Ok(original), _) = self.manifests.interpret(&self.found, &self.keda)
+            && let Some(added) = edited.refusals.iter().find(|refusal| !original.refusals.contains(refusal))
+        {
+            let autoscaler = &self.manifests.0.objects[self.found.index].value;
+            let error = Error::input(format!("a change makes the manifest invalid: {added}"));
+            return Err(error.help(edit::advice_on_paths(autoscaler)));
+        }
+        Ok(edited)
     }
 }
 

@@ -185,7 +185,7 @@ impl Driver {
             }
             if self.running == 0 {
                 self.ending.warnings.extend(self.load.dialer.resolver.warnings());
-                self.ending.warnings.extend(self.load.traffic.take_warning());
+                self.ending.warnings.extend(self.load.traffic.take_warnings());
                 return Ok(Update::Ended(std::mem::take(&mut self.ending)));
             }
             match self.reports.recv_timeout(deadline.saturating_duration_since(Instant::now())) {
@@ -259,6 +259,8 @@ impl Load {
             max_in_flight: part(sizing.max_in_flight),
             max_queue: part(options.max_queue),
             has_names: !names.is_empty(),
+            needs_labels: self.traffic.is_varied(),
+            resends: !options.no_resend,
             times_pieces: self.traffic.is_streamed(),
             watches_clock: self.share.count > 1 && thread == 0,
             watched_header: self.watched_header.clone(),

@@ -112,8 +112,12 @@ impl Metric {
             let known: Vec<&str> = METRICS.iter().map(|metric| metric.name).collect();
             // As in `latency_p95`, or `latency_ms.p95` from the summary.
             let within = known.iter().find(|known| name.rsplit(['_', '.']).any(|word| word == **known));
-            let help =
-                within.map_or_else(|| suggestion(name, &known), |known| format!("did you mean `{known}`?"));
+            let help = match (name, within) {
+                ("http_req_failed", _) => "k6's `rate<0.01` is written `error_percent < 1`".into(),
+                ("http_req_duration", _) => "k6's `p(95)<300` is written `p95 < 300ms`".into(),
+                (_, Some(known)) => format!("did you mean `{known}`?"),
+                (_, None) => suggestion(name, &known),
+            };
             Error::input(format!("unknown metric `{name}`")).help(help)
         })
     }

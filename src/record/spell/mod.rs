@@ -38,6 +38,9 @@ pub struct Spell {
     /// One for each cause, in the order in which they first came, service by service. Their seconds add up to the spell's.
     pub parts: Vec<Part>,
     pub sentence: String,
+    /// Whether a pod was without a node in it, even if that was not its cause.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub lacked_nodes: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -248,7 +251,10 @@ fn explain(facts: &Facts, seconds: Range<u64>) -> Spell {
         sentence += &format!(". Meanwhile {}", circumstances.join(", and "));
     }
     let violations = facts.misses.missed_within(seconds.clone());
-    Spell { from_s: seconds.start, duration_s, violations, parts, sentence }
+    let has_pending =
+        |second| facts.services.iter().any(|service| service.pods.at(second as f64 + 0.5).0.pending > 0);
+    let lacked_nodes = facts.info.max_nodes.is_some() && seconds.clone().any(has_pending);
+    Spell { from_s: seconds.start, duration_s, violations, parts, sentence, lacked_nodes }
 }
 
 impl Part {

@@ -1,6 +1,7 @@
 //! What to try against the main cause of a missed SLO.
 
 use super::with_noun;
+use crate::config::manifest::PAUSE_ANNOTATION;
 use crate::experiment::Mode;
 use crate::record::Summary;
 use crate::record::spell::Spell;
@@ -74,7 +75,7 @@ fn minimum_key(autoscaler: Option<&str>) -> &'static str {
 /// Nothing for a cause that no change to the system removes, such as an outage.
 pub fn advice(summary: &Summary, spell: &Spell) -> Option<String> {
     let part = spell.main_part()?;
-    if summary.warnings.iter().any(|warning| warning.contains("autoscaling.keda.sh/paused")) {
+    if summary.warnings.iter().any(|warning| warning.contains(PAUSE_ANNOTATION)) {
         return Some("What to try: Remove the annotation that pauses the autoscaler.".into());
     }
     let find = |table: &[(&[&str], &'static str)]| {
@@ -96,5 +97,10 @@ pub fn advice(summary: &Summary, spell: &Spell) -> Option<String> {
     } else {
         ""
     };
-    Some(format!("What to try{place}: {remedy}{queue}{search}"))
+    let nodes = if spell.lacked_nodes && !["node", "node_limit"].contains(&part.cause.as_str()) {
+        " Pods also waited for nodes, so a spare node (`nodes.spare`) may help."
+    } else {
+        ""
+    };
+    Some(format!("What to try{place}: {remedy}{queue}{nodes}{search}"))
 }

@@ -140,17 +140,20 @@ fn tokens(summary: &Summary) -> Option<String> {
 fn size(summary: &Summary) -> Option<String> {
     let noun = summary.noun();
     let mut sentences = Vec::new();
-    if let Some(scores) = summary.elasticity.filter(|_| !summary.has_several_services()) {
-        sentences.push(format!(
+    let mut causes =
+        summary.worst_spell.iter().flat_map(|spell| &spell.parts).map(|part| part.cause.as_str());
+    let is_at_most = causes.any(|cause| ["maximum", "beyond_capacities"].contains(&cause));
+    match summary.elasticity.filter(|_| !summary.has_several_services()) {
+        // The demand ends at the largest size, so the share of the time with too few would be too low.
+        Some(_) if is_at_most => sentences.push(format!(
+            "The load needed more {noun}s than the maximum. The plot stops there, so it does not show those as missing."
+        )),
+        Some(scores) => sentences.push(format!(
             "There were too few {noun}s for {} % of the time, and too many for {} %.",
             roughly(scores.timeshare_under),
             roughly(scores.timeshare_over)
-        ));
-    }
-    let mut causes =
-        summary.worst_spell.iter().flat_map(|spell| &spell.parts).map(|part| part.cause.as_str());
-    if !sentences.is_empty() && causes.any(|cause| ["maximum", "beyond_capacities"].contains(&cause)) {
-        sentences.push("These figures and the plot leave out any need beyond the largest size.".into());
+        )),
+        None => {}
     }
     if let Some(cost) = summary.cost.filter(|_| summary.duration_s > 0.0) {
         let hours = roughly(cost.unit_seconds / HOUR);

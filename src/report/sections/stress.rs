@@ -1,15 +1,29 @@
 //! The table of a stress search.
 
+use super::assumptions::guesses;
 use super::{Document, Section, Tone, figure, limits_of};
 use crate::base::units::{exact_duration, readable, readable_duration, roughly};
 use crate::record::spell::Spell;
-use crate::study::stress::{Edge, Stress};
+use crate::study::stress::{Edge, Ground, Stress};
 
 /// Whether a shape differs from another only by a slower rise, or only by coming more rarely.
 fn is_milder(shape: &Edge, other: &Edge) -> bool {
     let [every, other_every] = [shape, other].map(|edge| edge.every_s.unwrap_or(f64::INFINITY));
     (every == other_every && shape.rise_s > other.rise_s)
         || (shape.rise_s == other.rise_s && every > other_every)
+}
+
+/// The same height means more requests there, which is also why a spike that comes again may break sooner.
+fn busier_time(ground: Ground) -> Option<String> {
+    const CLEARLY_BUSIER: f64 = 1.25;
+    (ground.busiest_rate > CLEARLY_BUSIER * ground.rate).then(|| {
+        format!(
+            "The load is higher at other times, up to {} requests a second, so a lower spike may break it there. To \
+             try that, give --at {:.0}s.",
+            roughly(ground.busiest_rate),
+            ground.busiest_at_s.ceil()
+        )
+    })
 }
 
 pub fn of_stress(stress: &Stress) -> Document {
@@ -21,15 +35,15 @@ pub fn of_stress(stress: &Stress) -> Document {
         let cause = longest.map(|part| part.place() + &part.text).unwrap_or_default();
         vec![edge.describe(edge.holds), breaks, figure(violations), cause]
     });
-    // The same height with a slower rise, or more rarely, shows what it is that breaks it.
+    // A slower rise or a rarer spike that holds at least that height shows what it is that breaks it.
     let contrast = stress.mildest.as_ref().and_then(|mildest| {
         let height = mildest.breaks?;
         let milder = stress.frontier.iter().filter(|edge| is_milder(edge, mildest) && edge.holds >= height);
         let holds = match milder.min_by(|a, b| a.rise_s.total_cmp(&b.rise_s)) {
             Some(edge) if edge.every_s.is_none() && mildest.every_s.is_some() => {
-                format!("{} if it comes once", edge.describe(height))
+                format!("{} if it comes once", edge.describe(edge.holds))
             }
-            Some(edge) => edge.describe(height),
+            Some(edge) => edge.describe(edge.holds),
             None => mildest.describe(mildest.holds),
         };
         Some(format!("Holds {holds}, breaks at {}", mildest.describe(height)))
@@ -52,8 +66,11 @@ pub fn of_stress(stress: &Stress) -> Document {
         Some(contrast) => (Tone::Doubtful, contrast),
         None => (Tone::Good, "Holds every spike tried".into()),
     };
+    let rate =
+        stress.ground.map(|ground| format!(", which is {} requests a second there", roughly(ground.rate)));
+    let rate = rate.unwrap_or_default();
     let shape = format!(
-        "A spike multiplies the calibrated load. It reaches its height at {}, stays for {} and falls in half that time. Without one, {base} % of the requests miss the SLO.",
+        "A spike multiplies the load{rate}. It reaches its height at {}, stays for {} and falls in half that time. Without one, {base} % of the requests miss the SLO.",
         readable_duration(stress.at_s),
         readable_duration(stress.plateau_s)
     );
@@ -80,7 +97,10 @@ pub fn of_stress(stress: &Stress) -> Document {
         tone,
         verdict,
         findings,
-        gist: vec![shape, rule],
+        gist: [Some(shape), stress.ground.and_then(busier_time), Some(rule), guesses(&stress.assumptions)]
+            .into_iter()
+            .flatten()
+            .collect(),
         warnings: stress.warnings.clone(),
         sections: [frontier].into_iter().filter(Section::has_rows).collect(),
         ..Document::default()
@@ -90,6 +110,13 @@ pub fn of_stress(stress: &Stress) -> Document {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_clearly_busier_time_is_named() {
+        let ground = Ground { rate: 10.0, busiest_rate: 30.0, busiest_at_s: 6_000.0 };
+        assert!(busier_time(ground).unwrap().contains("--at 6000s"));
+        assert_eq!(busier_time(Ground { busiest_rate: 11.0, ..ground }), None);
+    }
 
     #[test]
     fn a_faster_or_more_frequent_spike_that_holds_by_chance_is_no_contrast() {

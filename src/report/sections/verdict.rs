@@ -5,6 +5,7 @@ use super::gist::rough_time;
 use super::{Tone, capitalised};
 use crate::base::units::{grouped, readable, roughly};
 use crate::experiment::Slo;
+use crate::record::spell::Spell;
 use crate::record::summary::{BaselineVerdict, Change, Difference, SloResult, TradeOff};
 use crate::record::window::Window;
 use crate::record::{Measure, Summary};
@@ -202,9 +203,16 @@ pub fn findings(summary: &Summary, headline: &str) -> Vec<String> {
         findings.push(format!("It was never short of {noun}s, and no second missed the SLO."));
     }
     let is_news = |window: &Window| window.violations > 0 && (window.met || slo.met == Some(false));
-    if let Some(window) = slo.worst_window.filter(is_news) {
+    // The headline may name a window of few requests, far from the spell that most of them missed in.
+    let is_apart = |window: &Window| {
+        let is_outside =
+            |spell: &Spell| spell.from_s >= window.to_s || spell.from_s + spell.duration_s <= window.from_s;
+        !window.met && summary.worst_spell.as_ref().is_some_and(is_outside)
+    };
+    if let Some(window) = slo.worst_window.filter(|window| is_news(window) || is_apart(window)) {
+        let lead = if is_apart(&window) { "The worst window is at another time" } else { "Worst window" };
         findings.push(format!(
-            "Worst window: in {}, {} % of {} requests missed the SLO, which allows {} %.",
+            "{lead}: in {}, {} % of {} requests missed the SLO, which allows {} %.",
             window.describe(),
             roughly(window.violations_percent),
             grouped(window.requests),
@@ -221,8 +229,12 @@ pub fn findings(summary: &Summary, headline: &str) -> Vec<String> {
 pub fn exit_code_note(summary: &Summary) -> Option<String> {
     let slo = summary.slo.filter(|&slo| summary.passed && is_missed(slo))?;
     let metric = if slo.met == Some(false) { "slo_violations" } else { "worst_window_violations" };
-    Some(format!(
-        "The exit code is 0, since no threshold failed. To fail on a missed SLO, add the threshold `{metric} <= {}`.",
-        Slo::allowed_percent(slo.percent)
-    ))
+    let allowed = Slo::allowed_percent(slo.percent);
+    // Only a run with a supply is sure to have a scenario.
+    let threshold = if summary.has_supply() {
+        format!("`{metric} = \"<= {allowed}\"` to [thresholds]")
+    } else {
+        format!("the threshold `{metric} <= {allowed}`")
+    };
+    Some(format!("The exit code is 0, since no threshold failed. To fail on a missed SLO, add {threshold}."))
 }

@@ -50,6 +50,8 @@ pub struct Scaling {
     pub proxy: Option<Proxy>,
     /// What was read and is not modelled, or would not work in a cluster.
     pub warnings: Vec<String>,
+    /// Those of the warnings for which a cluster would refuse the manifests.
+    pub refusals: Vec<String>,
     /// See [`Recipe::unmodelled`].
     pub unmodelled: BTreeMap<String, String>,
     /// What the manifests leave open: each a key, the value that was taken, and `default` or `guess`.
@@ -76,6 +78,7 @@ impl Scaling {
             pod,
             proxy: None,
             warnings: Vec::new(),
+            refusals: Vec::new(),
             unmodelled: BTreeMap::new(),
             assumed: Vec::new(),
             adjustable: Vec::new(),

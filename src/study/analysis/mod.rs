@@ -12,8 +12,8 @@ use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::units::{Seconds, readable};
 use crate::experiment::{Method, Mode};
 use crate::live::Context;
-use crate::record::Folder;
 use crate::record::folder::MAPPING;
+use crate::record::{Assumption, Folder, Provenance};
 use crate::scaling::elasticity::{Capacity, Mapping, Search};
 use probe::Prober;
 
@@ -92,8 +92,16 @@ impl<'a, 'e> Analysis<'a, 'e> {
         }
         let service_time = Seconds((self.plan.mean_service_s() * 1e4).round() / 1e4);
         let formula = if self.plan.mean_work() == 1.0 { "" } else { ", times the mean work" };
-        let help =
+        let mut help =
             format!("a request takes about {service_time} (workers / unit_capacity{formula}); allow more");
+        let capacity =
+            self.plan.assumptions.iter().find(|assumption| assumption.key == "system.unit_capacity");
+        if let Some(Assumption { note: Some(origin), .. }) =
+            capacity.filter(|capacity| capacity.source != Provenance::Guess)
+        {
+            help +=
+                &format!(". The capacity is {} a second: {origin}", readable(self.plan.model.unit_capacity));
+        }
         self.plan.experiment.key("slo.latency").at(Error::input(message).help(help))
     }
 

@@ -1,12 +1,12 @@
 //! A stored run that others are set against: whether they can be compared with it, and repeating it.
 
 mod likeness;
+mod manifests;
 mod renewal;
 mod task;
 mod trade_off;
 mod verdict;
 
-use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -25,7 +25,6 @@ use crate::live::Context;
 use crate::record::folder::{DEMAND, RUN};
 use crate::record::summary::SloLimits;
 use crate::record::{Folder, Measure, Needs, RunInfo, Summary, packed};
-use crate::scaling::policy::kubernetes::Scaling;
 
 pub(super) const MIXED_COSTS: &str =
     "one run's cost counts nodes and the other run's cost counts pods; compare `unit_seconds` instead";
@@ -63,16 +62,6 @@ pub(super) fn check_same_slo(
     let limits_tokens = own.limits_tokens() || other.limits_tokens();
     let keys = if limits_tokens { "`slo.latency`, `slo.ttft` and `slo.tpot`" } else { "`slo.latency`" };
     Err(Error::input(message).help(format!("use the same {keys} for both")))
-}
-
-/// What the manifests say, by the name of each service that has some.
-fn scalings(experiment: &Experiment) -> BTreeMap<&str, &Scaling> {
-    let named = experiment.service_names().into_iter().zip(&experiment.services);
-    named
-        .filter_map(|(name, service)| {
-            Some((name, service.autoscaler.recipe.as_manifest()?.scaling.as_ref().ok()?))
-        })
-        .collect()
 }
 
 #[cfg(feature = "internals")]
@@ -120,10 +109,10 @@ impl Baseline {
         self.summary.slo?.window_s
     }
 
-    /// Refuses another SLO, a lost workload and a named metric without data, and returns a warning of another price.
+    /// Refuses another SLO, broken manifests and a named metric without data, and returns a warning of another price.
     pub fn check_terms(&self, plan: &Plan) -> Result<Option<String>> {
         check_same_slo(("this run", plan.slo_limits()), ("the baseline", self.slo_limits()))?;
-        self.check_workloads(plan)?;
+        let other_request = self.check_manifests(plan)?;
         for name in plan.experiment.regression.metrics.iter().flatten() {
             let measure = Measure::named(name)?;
             if measure.metric.needs == Needs::Window && plan.window_s() != self.window_s() {
@@ -139,27 +128,7 @@ impl Baseline {
                 return Err(plan.experiment.key("regression.metrics").at(error));
             }
         }
-        Ok(self.other_price(plan))
-    }
-
-    /// An autoscaler that has lost its workload, as by a misspelt name, scales nothing in a cluster. Here it would go on
-    /// with guessed pods, and might well pass.
-    fn check_workloads(&self, plan: &Plan) -> Result<()> {
-        // The folders of release 0.1.0 did not keep the workload, and one that does not open is still a baseline.
-        let is_known = plan.is_modelled() && self.task.has_fields();
-        let Some(Ok(before)) = is_known.then(|| self.experiment()) else { return Ok(()) };
-        let before = scalings(&before);
-        for (service, scaling) in scalings(&plan.experiment) {
-            let earlier = before.get(service).and_then(|earlier| earlier.pod.as_ref());
-            if let (None, Some(pod)) = (&scaling.pod, earlier) {
-                return Err(Error::input(format!(
-                    "{} scaled {} in the baseline, but now its workload is not among the manifests, or cannot be read",
-                    scaling.title, pod.owner
-                ))
-                .help("check its `scaleTargetRef`, and the workload's name and namespace. If this is meant, write the baseline again"));
-            }
-        }
-        Ok(())
+        Ok(self.other_price(plan).or(other_request))
     }
 
     fn other_price(&self, plan: &Plan) -> Option<String> {

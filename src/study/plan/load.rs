@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use super::lengths::{LengthTrace, takes_those_of_load};
 use super::replay::Replay;
-use crate::base::error::Result;
-use crate::base::units::{Nanos, SECOND, Seconds};
+use crate::base::error::{Error, Result};
+use crate::base::settings::Settings;
+use crate::base::units::{Nanos, SECOND, Seconds, readable_duration};
 use crate::experiment::{Experiment, Load, Mix};
-use crate::load::profile::{Profile, ProfileOptions, Survey};
+use crate::load::profile::{Curve, Profile, ProfileOptions, Survey};
 use crate::load::trace::{LoggedRequest, ReadOptions, Trace, Values};
 
 /// Of a constant rate.
@@ -55,7 +56,7 @@ impl OpenLoad {
                 lengths,
             });
         }
-        let place = |error| experiment.key("load.profile").at(error);
+        let place = |error| experiment.key("load.profile").at(with_keys_for_flags(error));
         let original = read_profile(load, notes).map_err(place)?;
         let profile = original.clone().shaped(&load.shaping, notes).map_err(place)?;
         if load.options.profile.is_some() && profile.start_date().is_none() {
@@ -83,6 +84,18 @@ impl OpenLoad {
         })
     }
 
+    /// Long rows are means, and an autoscaler fails at the peaks within them.
+    pub(super) fn doubt_of_long_rows(&self) -> Option<String> {
+        const LONGEST_TRUSTED_S: f64 = 120.0;
+        let is_trace = !matches!(self.profile.curve(), Curve::Model(_));
+        let length = self.profile.row_length().filter(|&length| is_trace && length > LONGEST_TRUSTED_S)?;
+        Some(format!(
+            "each row of the load covers {}, so shorter peaks are averaged away and the result is probably too good. \
+             Export the traffic by the minute or finer",
+            readable_duration(length)
+        ))
+    }
+
     /// A weight follows the load's time: it is cut in the same way, and stretched to the same length.
     pub(super) fn mix(&self, experiment: &Experiment) -> Result<Mix> {
         let of_load = &experiment.load.shaping;
@@ -101,6 +114,17 @@ impl OpenLoad {
         };
         Mix::new(&experiment.classes, &open).map_err(|error| experiment.key("requests").at(error))
     }
+}
+
+/// The remedies of a trace's reader name flags, which only some commands have.
+fn with_keys_for_flags(error: Error) -> Error {
+    let Some(remedy) = error.remedy() else { return error };
+    let mut keys = ReadOptions::declared().into_iter().map(|setting| setting.name);
+    let flag_of = |key: &str| format!("--{}", key.replace('_', "-"));
+    let Some(key) = keys.find(|key| remedy.contains(&flag_of(key))) else { return error };
+    let help =
+        format!("{remedy}. In a scenario, such options are keys of [load]: {} is `{key}`", flag_of(key));
+    error.help(help)
 }
 
 fn read_profile(load: &Load, notes: &mut Vec<String>) -> Result<Profile> {

@@ -89,6 +89,8 @@ impl Plan {
         plan.check()?;
         let doubts = plan.doubts();
         plan.warnings.extend(doubts);
+        let is_recorded = plan.is_modelled() && plan.experiment.key("load.profile").is_stated();
+        plan.warnings.extend(plan.load.doubt_of_long_rows().filter(|_| is_recorded));
         Ok(plan)
     }
 

@@ -7,8 +7,8 @@ mod spikes;
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
-pub use spikes::Edge;
 use spikes::Spikes;
+pub use spikes::{Edge, Ground};
 
 use super::Simulator;
 use super::archive::{Original, Times};
@@ -22,7 +22,7 @@ use crate::load::profile::{Profile, ProfileOptions};
 use crate::record::folder::{BREAKING_LOAD, BREAKING_SCENARIO};
 use crate::record::spell::{self, Spell};
 use crate::record::window::{self, Window};
-use crate::record::{FORMAT, Facts, Folder, Summary};
+use crate::record::{Assumption, FORMAT, Facts, Folder, Summary};
 use crate::scaling::elasticity::Search;
 
 /// Heights are searched in tenths, until they are known to this share of themselves.
@@ -45,6 +45,9 @@ pub struct Stress {
     pub base_cause: Option<Spell>,
     pub at_s: f64,
     pub plateau_s: f64,
+    /// The load that the spike multiplies, and the busiest stretch of the same length.
+    #[serde(default)]
+    pub ground: Option<Ground>,
     pub frontier: Vec<Edge>,
     /// The lowest height that breaks, with the slowest rise and the fewest spikes among equals.
     pub mildest: Option<Edge>,
@@ -52,6 +55,8 @@ pub struct Stress {
     pub model: Option<String>,
     pub scenario: Option<String>,
     pub warnings: Vec<String>,
+    #[serde(default)]
+    pub assumptions: Vec<Assumption>,
 }
 
 pub fn stress(base: &Simulator, folder: &Folder, context: &Context) -> Result<Stress> {
@@ -104,11 +109,13 @@ pub fn stress(base: &Simulator, folder: &Folder, context: &Context) -> Result<St
         base_cause: without_spikes.cause,
         at_s: trials.spikes.at,
         plateau_s: trials.spikes.plateau,
+        ground: Some(trials.spikes.ground(|time| base.prepared.sent.rate(time))),
         frontier,
         mildest,
         model: is_saved.then(|| BREAKING_LOAD.into()),
         scenario: is_saved.then(|| BREAKING_SCENARIO.into()),
         warnings,
+        assumptions: base.plan.assumptions.clone(),
     })
 }
 

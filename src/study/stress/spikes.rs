@@ -64,6 +64,14 @@ impl Edge {
     }
 }
 
+/// Mean rates of the load without any spike, in requests a second, each over the length of a spike's top.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Ground {
+    pub rate: f64,
+    pub busiest_rate: f64,
+    pub busiest_at_s: f64,
+}
+
 /// The spikes to try, in seconds.
 pub struct Spikes {
     /// Of the whole run.
@@ -111,6 +119,29 @@ impl Spikes {
         let spacings_fit = options.every.is_none() || spikes.spacings.iter().all(has_room);
         table.require("every", spacings_fit, "each leave room for a rise, the plateau and the fall")?;
         Ok(spikes)
+    }
+
+    pub fn ground(&self, rate_at: impl Fn(f64) -> f64) -> Ground {
+        const SAMPLES: u32 = 20;
+        let mean_from = |start: f64| {
+            let length = self.plateau.min(self.duration - start);
+            let times =
+                (0..SAMPLES).map(|index| start + length * (f64::from(index) + 0.5) / f64::from(SAMPLES));
+            times.map(&rate_at).sum::<f64>() / f64::from(SAMPLES)
+        };
+        let rate = mean_from(self.at);
+        let mut ground = Ground { rate, busiest_rate: rate, busiest_at_s: self.at };
+        let step = self.plateau.max(self.duration / MAX_SPIKES);
+        // The first stretch is left out, since a spike needs time to rise.
+        for index in 1..(self.duration / step) as u32 {
+            let start = f64::from(index) * step;
+            let mean = mean_from(start);
+            if mean > ground.busiest_rate {
+                ground.busiest_rate = mean;
+                ground.busiest_at_s = start;
+            }
+        }
+        ground
     }
 
     fn fall(&self) -> f64 {

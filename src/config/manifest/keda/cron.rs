@@ -16,7 +16,7 @@ const SECOND_SUNDAY: u64 = 1 << 7;
 pub fn read(metadata: &Field) -> Result<CronWindow> {
     let zone = metadata.get("timezone");
     if !zone.is_given() {
-        zone.warn("is missing, which KEDA refuses. The simulation uses UTC");
+        zone.warn_of_refusal("is missing, which KEDA refuses. The simulation uses UTC");
     }
     let zone = zone.parsed("a time zone such as Europe/Berlin", |name| match name {
         "UTC" | "Etc/UTC" => Some(TimeZone::UTC),
@@ -39,7 +39,7 @@ fn schedule(field: &Field, zone: &TimeZone) -> Result<Schedule> {
     let mut schedule =
         field.required(|field| field.parsed("a schedule of five fields, such as \"0 9 * * 1-5\"", parse))?;
     if schedule.weekdays & SECOND_SUNDAY != 0 {
-        field.warn(
+        field.warn_of_refusal(
             "has the weekday 7, which KEDA refuses. The simulation reads it as Sunday; write 0 for Sunday",
         );
         schedule.weekdays |= 1;

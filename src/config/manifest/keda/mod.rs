@@ -57,6 +57,8 @@ const DEFAULT_COOLDOWN_S: u32 = 300;
 const HTTP_POLLING_S: f64 = 15.0;
 
 const PAUSE_PREFIX: &str = "autoscaling.keda.sh/";
+/// What the name of each annotation that pauses KEDA starts with. A warning names any that is set.
+pub const PAUSE_ANNOTATION: &str = "autoscaling.keda.sh/paused";
 
 pub fn read(root: &Field, options: &KedaOptions) -> Result<Scaling> {
     root.refuse_strays(&SPEC_KEYS, "spec")?;

@@ -122,7 +122,7 @@ fn of_source(field: &Field, row: &Row, name: &str, around: &Around) -> Result<Op
     let target_kind = field.get("metricType").choice(&TARGET_KINDS[1..])?.unwrap_or(TargetKind::AverageValue);
     let (target_key, value) = target(&metadata, row, name, around)?;
     if value == Some(0.0) && !around.has_formula {
-        metadata.get(target_key).warn(
+        metadata.get(target_key).warn_of_refusal(
             "is 0. The API server refuses the HPA that KEDA makes from this, so nothing would scale. The \
              simulation leaves the trigger out",
         );

@@ -43,7 +43,10 @@ fn every_version_gives_the_same_autoscaler() {
         ),
     ];
     let read = |text: &str| {
-        let Scaling { scaler, inputs, warnings, .. } = scaling(text);
+        let Scaling { scaler, inputs, mut warnings, .. } = scaling(text);
+        let count = warnings.len();
+        warnings.retain(|warning| !warning.contains("and later refuse"));
+        assert_eq!(count - warnings.len(), usize::from(text.contains("v2beta")), "{text}");
         format!("{scaler:?} {inputs:?} {warnings:?}")
     };
     for text in older {

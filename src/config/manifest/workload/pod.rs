@@ -129,7 +129,9 @@ fn container(field: &Field, defaults: [Allowance; 2]) -> Result<Container> {
     for variable in field.get("env").items().unwrap_or_default() {
         variable.get("name").text();
     }
+    field.warn_of_typos(&["resources", "readinessProbe", "livenessProbe", "startupProbe"]);
     let resources = field.get("resources");
+    resources.warn_of_typos(&["requests", "limits"]);
     Ok(Container {
         name: field.get("name").text().unwrap_or_else(|| "user-container".into()),
         cpu: allowance(&resources, "cpu", defaults[0])?,
@@ -143,7 +145,7 @@ fn allowance(resources: &Field, resource: &str, defaults: Allowance) -> Result<A
     let request = request_field.quantity()?;
     let limit = resources.get("limits").get(resource).quantity()?.filter(|&limit| limit > 0.0);
     if request.zip(limit).is_some_and(|(request, limit)| request > limit) {
-        request_field.warn("is above its limit, which the API server refuses");
+        request_field.warn_of_refusal("is above its limit, which the API server refuses");
     }
     Ok(Allowance { request: request.or(limit).or(defaults.request), limit: limit.or(defaults.limit) })
 }

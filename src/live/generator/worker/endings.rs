@@ -2,13 +2,13 @@
 
 use std::rc::Rc;
 
-use super::{Flight, Worker};
+use super::{Flight, Worker, labels};
 use crate::base::units::{MILLISECOND, Nanos, SECOND};
 use crate::live::generator::connection::{End, Ticket};
 use crate::live::generator::pool::{Delay, Pool, Whereabouts};
 use crate::live::generator::reply::Fault;
 use crate::live::generator::request::Request;
-use crate::live::generator::workload::{Age, Verdict};
+use crate::live::generator::workload::{Age, Call, Verdict};
 use crate::record::{Finished, Outcome};
 
 /// After the profile's end, requests that still wait on our side have this long to leave.
@@ -129,7 +129,9 @@ impl Worker {
                 self.bookkeeper.ledger.note_resend(flight.planned, flight.name);
                 return self.submit(slot, now);
             }
-            End::Unanswered(_) if flight.is_on_used_connection && !flight.has_had_second_try => {
+            End::Unanswered(_)
+                if self.rules.resends && flight.is_on_used_connection && !flight.has_had_second_try =>
+            {
                 flight.has_had_second_try = true;
                 self.bookkeeper.ledger.note_resend(flight.planned, flight.name);
                 return self.submit_by(Pool::submit_on_new, slot, now);
@@ -199,6 +201,9 @@ impl Worker {
             ..
         } = self.state.flights.remove(slot);
         self.workload.end(&call, outcome == Outcome::Succeeded);
+        if self.rules.needs_labels && planned >= self.rules.origin {
+            self.count_by_label(&call, outcome);
+        }
         let sent = (!outcome.is_drop()).then_some(sent);
         if let Some(account) = &self.retries {
             account.end(now.saturating_sub(self.rules.start), retries, outcome == Outcome::Succeeded);
@@ -221,6 +226,18 @@ impl Worker {
         );
         if let (Some(listener), Some(sent)) = (&call.listener, sent) {
             self.bookkeeper.note_stream(listener, [planned, sent, now], outcome);
+        }
+    }
+
+    #[inline]
+    fn count_by_label(&mut self, call: &Call, outcome: Outcome) {
+        let ending = &mut self.bookkeeper.ending;
+        if outcome == Outcome::Succeeded {
+            if call.was_redirected() {
+                labels::count(&mut ending.redirected_to, &call.request);
+            }
+        } else if !outcome.is_drop() {
+            labels::count(&mut ending.unsuccessful, call.first_request());
         }
     }
 

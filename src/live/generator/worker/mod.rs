@@ -3,6 +3,7 @@
 
 mod endings;
 mod gathering;
+mod labels;
 mod read_lag;
 mod retries;
 mod sending;
@@ -57,6 +58,10 @@ pub struct Rules {
     pub max_in_flight: usize,
     pub max_queue: usize,
     pub has_names: bool,
+    /// The requests differ, though they have no names.
+    pub needs_labels: bool,
+    /// A request whose connection closed before any reply is sent again, if that is safe.
+    pub resends: bool,
     pub times_pieces: bool,
     pub watches_clock: bool,
     /// A reply header whose values are reported.

@@ -48,6 +48,15 @@ impl Call {
         }
     }
 
+    /// The request before any redirect.
+    pub fn first_request(&self) -> &Request {
+        self.detour.as_ref().map_or(&self.request, |detour| &detour.first)
+    }
+
+    pub fn was_redirected(&self) -> bool {
+        self.detour.as_ref().is_some_and(|detour| detour.redirects > 0)
+    }
+
     /// Once the rest of its reply can change nothing, how much longer that is waited for.
     #[inline]
     pub fn patience(&self) -> Option<Nanos> {
@@ -130,6 +139,16 @@ pub trait Source: Send + Sync {
 
     fn most_in_flight(&self) -> usize {
         usize::MAX
+    }
+
+    /// Whether its requests differ in what they ask for, though they have no names.
+    fn is_varied(&self) -> bool {
+        false
+    }
+
+    /// What a reader must know of the load that was sent since this was last asked.
+    fn take_warning(&self) -> Option<String> {
+        None
     }
 
     /// A warning about those that were given and are not sent.

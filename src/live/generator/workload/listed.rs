@@ -194,6 +194,10 @@ impl Source for Listed {
         &self.origins
     }
 
+    fn is_varied(&self) -> bool {
+        !matches!(&self.list, List::Targets(targets) if targets.len() == 1)
+    }
+
     fn left_out(&self) -> Option<String> {
         self.left_out.clone()
     }

@@ -104,6 +104,10 @@ impl Traffic {
         self.mix.lengths().is_some()
     }
 
+    pub fn is_varied(&self) -> bool {
+        self.source.is_varied()
+    }
+
     pub fn origins(&self) -> &[Origin] {
         self.source.origins()
     }
@@ -113,7 +117,8 @@ impl Traffic {
     }
 
     /// What has gone wrong beside the load since this was last asked.
-    pub fn take_warning(&self) -> Option<String> {
-        self.token.as_ref()?.take_warning()
+    pub fn take_warnings(&self) -> impl Iterator<Item = String> {
+        let of_token = self.token.as_ref().and_then(|token| token.take_warning());
+        of_token.into_iter().chain(self.source.take_warning())
     }
 }

@@ -4,6 +4,7 @@ mod exchange;
 mod html;
 mod interpreter;
 mod json;
+mod progress;
 mod random;
 
 use std::cell::RefCell;
@@ -30,6 +31,7 @@ use crate::load::arrivals::Share;
 use crate::record::Outcome;
 use exchange::Asked;
 use interpreter::{Interpreter, Setup};
+use progress::Progress;
 
 const DEFAULT_USERS: usize = 128;
 const MAX_USERS: usize = 100_000;
@@ -49,6 +51,7 @@ struct Recipe {
     options: RequestOptions,
     /// What the flags say of every request.
     common: Template,
+    progress: Progress,
 }
 
 impl Script {
@@ -63,7 +66,12 @@ impl Script {
             return Err(Error::input(format!("there are {users} users")).help("give between 1 and 100,000"));
         }
         let common = Template::common(options)?;
-        let recipe = Arc::new(Recipe { source: Source::read(path)?, options: options.clone(), common });
+        let recipe = Arc::new(Recipe {
+            source: Source::read(path)?,
+            options: options.clone(),
+            common,
+            progress: Progress::default(),
+        });
         let mut trial =
             Crowd::new(&recipe, Seat { seed: 0, share: Share::WHOLE, in_flight: 1 }, None, token)?;
         let first_origin =
@@ -86,6 +94,14 @@ impl call::Source for Script {
 
     fn origins(&self) -> &[Origin] {
         std::slice::from_ref(&self.first_origin)
+    }
+
+    fn is_varied(&self) -> bool {
+        true
+    }
+
+    fn take_warning(&self) -> Option<String> {
+        self.recipe.progress.take_warning(self.users)
     }
 
     /// Each user has one request open at most.
@@ -184,10 +200,12 @@ impl Crowd {
             self.headers = common.headers(Values { row: None, token: self.token.value() })?;
         }
         let user = &mut self.users[user];
+        let number = user.call;
         let asked = user
             .next_call(common.cookies.as_ref())
             .map_err(|error| brief(&error))?
             .ok_or("onCall(1) returns nil")?;
+        self.recipe.progress.note(number, user.call);
         user.lua.seen.borrow_mut().forget_reply();
         let url = parse_url(&asked.url)?;
         let at_home = self.home.as_ref().is_none_or(|home| home.serves(&url));
@@ -259,8 +277,7 @@ impl Workload for Crowd {
         if let Some(location) = redirect::location(reply) {
             let next = redirect::follow(call, reply, location, |url, headers| {
                 let at_home = self.home.as_ref().is_some_and(|home| home.serves(url));
-                let first = call.detour.as_ref().map_or(&call.request, |detour| &detour.first);
-                let own = user.own_cookies.as_ref().filter(|_| first.origin.serves(url));
+                let own = user.own_cookies.as_ref().filter(|_| call.first_request().origin.serves(url));
                 user.cookies.set_header(url, own.or(at_home.then_some(&self.headers)), headers);
             });
             return call.follow(next);
