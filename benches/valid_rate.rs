@@ -18,9 +18,11 @@ const PEER_SECONDS: u32 = 2;
 const STEP: f64 = 1.05;
 /// Before the first turn from rising to falling, or the other way.
 const FIRST_STEP: f64 = 1.15;
-/// The trials that count, from that turn on.
+/// The last trials, which count.
 const TRIALS: usize = 12;
-const MOST_TRIALS: usize = 24;
+/// So many of them must be valid, or the search goes on.
+const BALANCED: std::ops::RangeInclusive<usize> = 4..=8;
+const MOST_TRIALS: usize = 40;
 /// Requests that pile up in the server leave on time too, but such a rate is not kept.
 const LONGEST_MEDIAN_MS: f64 = 20.0;
 /// More than a thread keeps ready-made, so that nearly every request is built afresh.
@@ -91,13 +93,14 @@ fn holds(sandbox: &Sandbox, flags: &str, threads: usize, rate: f64) -> bool {
     has_held(&summary) && figure(&summary, "latency_ms.p50") < LONGEST_MEDIAN_MS
 }
 
+#[derive(Clone)]
 struct Trial {
     peer_rate: f64,
     multiple: f64,
     has_held: bool,
 }
 
-/// The trials from the first turn on, which lie around the multiple at which half the runs hold.
+/// The trials that lie around the multiple at which half the runs hold.
 fn staircase(sandbox: &Sandbox, peer: &str, flags: &str, threads: usize) -> Vec<Trial> {
     let mut multiple = 0.9 * threads as f64;
     let mut first_outcome = None;
@@ -108,8 +111,11 @@ fn staircase(sandbox: &Sandbox, peer: &str, flags: &str, threads: usize) -> Vec<
         if !trials.is_empty() || *first_outcome.get_or_insert(has_held) != has_held {
             trials.push(Trial { peer_rate, multiple, has_held });
         }
-        if trials.len() == TRIALS {
-            return trials;
+        // A stall of the machine may have made the turn, and the trials then still climb.
+        if let Some(last) = trials.last_chunk::<TRIALS>()
+            && BALANCED.contains(&last.iter().filter(|trial| trial.has_held).count())
+        {
+            return last.to_vec();
         }
         let step = if trials.is_empty() { FIRST_STEP } else { STEP };
         multiple *= if has_held { step } else { 1.0 / step };

@@ -299,7 +299,7 @@ pub struct Ending {
     /// Of the requests of a script or a list, by method and path: those that were sent and did not succeed.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub unsuccessful: BTreeMap<String, u64>,
-    /// Likewise, the successes that followed redirects, by where those ended.
+    /// Of any run, the successes that followed redirects, by where those ended.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub redirected_to: BTreeMap<String, u64>,
 }

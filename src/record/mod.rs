@@ -63,6 +63,7 @@ pub use merger::Merger;
 pub use metric::{METRICS, Measure, Metric, Needs};
 pub use outcome::{Outcome, Outcomes, Requests};
 pub use recorder::Recorder;
+pub use remarks::REDIRECTS;
 pub use service_facts::ServiceFacts;
 pub use summary::Summary;
 pub use tally::Tally;

@@ -7,7 +7,8 @@ use super::{Facts, Summary};
 use crate::base::units::grouped;
 use crate::experiment::Mode;
 
-const REDIRECTS: [u16; 5] = [301, 302, 303, 307, 308];
+/// The statuses that lead on to another URL.
+pub const REDIRECTS: [u16; 5] = [301, 302, 303, 307, 308];
 /// A few requests meet a connection that is just closing in any long run.
 const USUAL_RESENT_SHARE: f64 = 0.01;
 const MOST_NAMED: usize = 3;

@@ -126,7 +126,8 @@ fn cause(facts: &Facts) -> String {
                 (format!("{most} requests in flight"), "--max-in-flight, or a script's --users")
             };
             let reason = match count(Outcome::TimedOut) {
-                0 => String::new(),
+                // So few cannot have filled the cap.
+                late if late <= most.min(connections) as u64 / 2 => String::new(),
                 late => format!("The server did not answer {} requests in time, and they held up the others. ", grouped(late)),
             };
             format!("{reason}The wait was inside loadtide, at the cap of {cap}: raise {flags}, or lower the rate")

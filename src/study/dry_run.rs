@@ -158,7 +158,7 @@ pub fn once(plan: &Plan, context: &Context, mut show: impl FnMut(Exchange)) -> R
         return Err(Error::input("--once needs a real system")
             .help("start the built-in one with `loadtide serve`, and give its URL"));
     }
-    if let Some(note) = note_on_environment().filter(|_| experiment.client.proxy.is_none()) {
+    if let Some(note) = note_on_environment(&experiment.client) {
         context.progress.note(&note);
     }
     let seat = Seat { seed: experiment.seed, share: Share::WHOLE, in_flight: 1 };

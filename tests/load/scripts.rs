@@ -172,7 +172,7 @@ fn a_pasted_space_in_a_script_and_a_title_above_rows_are_named() {
 fn a_run_that_never_reaches_the_end_of_its_script_says_so() {
     let script = "function onCall(n) if n <= 3 then return base .. '/step' end end";
     let mock = Mock::ok(Protocol::Http1);
-    assert_mentions(&play(&mock, script, 8, "--users 4").json()["warnings"], "any request after number 2");
+    assert_mentions(&play(&mock, script, 8, "--users 4").json()["warnings"], "requests after number 2");
     let warnings = play(&mock, script, 8, "--users 2 --force").json()["warnings"].to_string();
     assert!(!warnings.contains("end of the script"), "{warnings}");
 }

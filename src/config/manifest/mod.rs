@@ -27,8 +27,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 pub use choice::Found;
-#[cfg(feature = "internals")]
 pub use keda::PAUSE_ANNOTATION;
+#[cfg(feature = "internals")]
 pub use keda::table::as_markdown as table_of_triggers;
 
 use crate::base::error::{Error, Result};

@@ -160,9 +160,7 @@ impl<'a> Live<'a> {
                 &dialer,
             )?,
         };
-        if let Some(note) =
-            note_on_environment().filter(|_| experiment.real().is_some() && experiment.client.proxy.is_none())
-        {
+        if let Some(note) = note_on_environment(&experiment.client).filter(|_| experiment.real().is_some()) {
             context.progress.note(&note);
         }
         let mut connect_time = Duration::ZERO;

@@ -5,6 +5,7 @@ use std::io::{self, Read, Write};
 use super::request::{Origin, basic_credentials, parse_url};
 use crate::base::error::{Error, Result};
 use crate::base::input::expand_environment;
+use crate::experiment::ClientOptions;
 
 /// As curl's, for a proxy whose address names none.
 const USUAL_PORT: u16 = 1080;
@@ -117,9 +118,12 @@ impl Forwarding {
 }
 
 /// A note on a variable that would send other programs through a proxy.
-pub fn note_on_environment() -> Option<String> {
+pub fn note_on_environment(options: &ClientOptions) -> Option<String> {
     const NAMES: [&str; 6] =
         ["HTTP_PROXY", "http_proxy", "HTTPS_PROXY", "https_proxy", "ALL_PROXY", "all_proxy"];
+    if options.proxy.is_some() {
+        return None;
+    }
     let name =
         NAMES.into_iter().find(|name| std::env::var_os(name).is_some_and(|value| !value.is_empty()))?;
     Some(format!(

@@ -98,7 +98,7 @@ pub fn advice(summary: &Summary, spell: &Spell) -> Option<String> {
         ""
     };
     let nodes = if spell.lacked_nodes && !["node", "node_limit"].contains(&part.cause.as_str()) {
-        " Pods also waited for nodes, so a spare node (`nodes.spare`) may help."
+        " Pods also waited for nodes, so look at `nodes.spare` and `nodes.max` too."
     } else {
         ""
     };

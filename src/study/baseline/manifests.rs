@@ -30,10 +30,13 @@ impl Baseline {
         let is_known = plan.is_modelled() && self.task.has_fields();
         let Some(Ok(stored)) = is_known.then(|| self.experiment()) else { return Ok(None) };
         let earlier = scalings(&stored);
+        // A lone service has the name of its scenario, which may differ.
+        let is_lone = stored.services.len() == 1 && plan.experiment.services.len() == 1;
         let mut warning = None;
         for (service, now) in scalings(&plan.experiment) {
-            let Some(before) = earlier.get(service) else { continue };
-            self.check_refusals(now)?;
+            let before = if is_lone { earlier.values().next() } else { earlier.get(service) };
+            let Some(before) = before else { continue };
+            self.check_refusals(before, now)?;
             check_workload(before, now)?;
             // With nodes, the requests decide how many are needed.
             warning = warning.or(other_request(before, now).filter(|_| plan.experiment.nodes.is_none()));
@@ -41,8 +44,11 @@ impl Baseline {
         Ok(warning)
     }
 
-    fn check_refusals(&self, now: &Scaling) -> Result<()> {
-        let is_new = |refusal: &&String| !self.summary.warnings.iter().any(|known| known.contains(*refusal));
+    fn check_refusals(&self, before: &Scaling, now: &Scaling) -> Result<()> {
+        let is_new = |refusal: &&String| {
+            !before.refusals.contains(refusal)
+                && !self.summary.warnings.iter().any(|known| known.contains(*refusal))
+        };
         let Some(refusal) = now.refusals.iter().find(is_new) else { return Ok(()) };
         Err(Error::input(format!("the manifests have become invalid since the baseline: {refusal}"))
             .help(format!("correct that field. {IF_MEANT}")))

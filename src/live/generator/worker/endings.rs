@@ -201,7 +201,7 @@ impl Worker {
             ..
         } = self.state.flights.remove(slot);
         self.workload.end(&call, outcome == Outcome::Succeeded);
-        if self.rules.needs_labels && planned >= self.rules.origin {
+        if planned >= self.rules.origin {
             self.count_by_label(&call, outcome);
         }
         let sent = (!outcome.is_drop()).then_some(sent);
@@ -236,7 +236,7 @@ impl Worker {
             if call.was_redirected() {
                 labels::count(&mut ending.redirected_to, &call.request);
             }
-        } else if !outcome.is_drop() {
+        } else if self.rules.needs_labels && !outcome.is_drop() {
             labels::count(&mut ending.unsuccessful, call.first_request());
         }
     }

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use crate::base::secrets::scrub;
 use crate::live::generator::request::Request;
 
-/// A log may have any number of paths. Those that come after so many others are not counted.
+/// A log may have any number of paths. Those that come after so many others are counted together.
 const MOST_LABELS: usize = 200;
 const MOST_SEGMENTS: usize = 8;
 const LONGEST_WORD: usize = 20;
@@ -13,19 +14,21 @@ const LONGEST_WORD: usize = 20;
 fn label_of(request: &Request) -> String {
     let is_word = |segment: &str| {
         let is_version = matches!(segment.as_bytes(), [b'v', b'0'..=b'9']);
-        let is_plain = |letter: char| letter.is_ascii_alphabetic() || "-_.".contains(letter);
+        let is_plain = |letter: char| letter.is_ascii_lowercase() || "-_.".contains(letter);
         is_version || (segment.len() <= LONGEST_WORD && segment.chars().all(is_plain))
     };
-    let segments = request.url.path().split('/').take(1 + MOST_SEGMENTS);
+    let path = scrub(request.url.path());
+    let segments = path.split('/').take(1 + MOST_SEGMENTS);
     let shown: Vec<&str> = segments.map(|segment| if is_word(segment) { segment } else { "*" }).collect();
     format!("{} {}", request.method, shown.join("/"))
 }
 
 pub fn count(counts: &mut BTreeMap<String, u64>, request: &Request) {
-    let label = label_of(request);
-    if counts.len() < MOST_LABELS || counts.contains_key(&label) {
-        *counts.entry(label).or_default() += 1;
+    let mut label = label_of(request);
+    if counts.len() >= MOST_LABELS && !counts.contains_key(&label) {
+        label = "other paths".into();
     }
+    *counts.entry(label).or_default() += 1;
 }
 
 #[cfg(test)]
@@ -35,8 +38,9 @@ mod tests {
 
     #[test]
     fn a_label_keeps_its_words_and_nothing_that_may_be_secret() {
-        let url =
-            parse_url("http://me:pw@h/api/v1/items/42/cart;jsessionid=x/abcdefghijklmnopqrstuvwxyz?key=k");
+        let url = parse_url(
+            "http://me:pw@h/api/v1/items/42/cart;jsessionid=x/abcdefghijklmnopqrstuvwxyz/kXqP?key=k",
+        );
         let request = Request::new(
             http::Method::PUT,
             url.unwrap(),
@@ -45,6 +49,6 @@ mod tests {
             Default::default(),
             Default::default(),
         );
-        assert_eq!(label_of(&request.unwrap()), "PUT /api/v1/items/*/*/*");
+        assert_eq!(label_of(&request.unwrap()), "PUT /api/v1/items/*/*/*/*");
     }
 }

@@ -194,8 +194,9 @@ impl Worker {
     /// As [`Timer::wait`], for replies whose pieces are timed.
     fn wait_for_pieces(&mut self, events: &mut Events, deadline: Nanos, exact: bool) -> io::Result<()> {
         let free = deadline.saturating_sub(self.clock.now());
-        if let Some(pause) = self.state.gathering.pause(self.state.flights.len(), free)
-            && !self.timer.spins()
+        // Each step of a handshake would wait for the pause, and add it to a request's time.
+        if !(self.timer.spins() || self.pool.has_waiting())
+            && let Some(pause) = self.state.gathering.pause(self.state.flights.len(), free)
         {
             std::thread::sleep(Duration::from_nanos(pause));
         }
@@ -203,11 +204,11 @@ impl Worker {
         self.state.read_lag.before_poll(before);
         self.timer.wait(events, self.clock, deadline, exact)?;
         let after = self.clock.now();
-        let has_pieces = events.iter().any(|event| event.token() != TIMER);
+        let pieces = events.iter().filter(|event| event.token() != TIMER).count();
         let is_full = events.iter().count() == EVENTS_A_TURN;
         self.state.read_lag.after_poll(after, is_full);
         // A full list has left some behind, which have gathered already.
-        self.state.gathering.note_poll(after - before, has_pieces && !is_full);
+        self.state.gathering.note_poll(after - before, if is_full { 0 } else { pieces });
         Ok(())
     }
 

@@ -8,13 +8,13 @@ use super::call::Call;
 use crate::base::input::is_harmless_header;
 use crate::live::generator::reply::{Fault, Reply};
 use crate::live::generator::request::Request;
-use crate::record::Outcome;
+use crate::record::{Outcome, REDIRECTS};
 
 const MAX_REDIRECTS: u8 = 10;
 
 /// Where the reply leads, if it is a redirect.
 pub fn location(reply: &Reply) -> Option<&str> {
-    reply.header_values("location").next().filter(|_| matches!(reply.status, 301..=303 | 307 | 308))
+    reply.header_values("location").next().filter(|_| REDIRECTS.contains(&reply.status))
 }
 
 /// The next request. `adjust` may add headers for the new URL.

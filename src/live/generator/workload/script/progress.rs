@@ -32,7 +32,7 @@ impl Progress {
         let has_ended_cycle = self.has_ended_cycle.swap(false, Relaxed);
         (!has_ended_cycle && (1..ENDLESS).contains(&furthest)).then(|| {
             format!(
-                "no user came to the end of the script, so any request after number {furthest} was not tested. The \
+                "no user came to the end of the script, so if it has requests after number {furthest}, they were not tested. The \
                  users ({users}) take turns, and each repeats a request that fails. Lengthen the run, or give fewer --users"
             )
         })
