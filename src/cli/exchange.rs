@@ -7,6 +7,7 @@ use crate::base::secrets::scrub;
 use crate::base::stop::Stop;
 use crate::base::units::{readable_duration, to_seconds};
 use crate::experiment::Tokens;
+use crate::live::generator::note_on_environment;
 use crate::live::{Context, Silent};
 use crate::record::{Outcome, Streamed};
 use crate::report::terminal::printable;
@@ -16,6 +17,9 @@ use crate::study::dry_run::{self, Exchange};
 const BODY_SHOWN: usize = 4096;
 
 pub fn show_one(plan: &Plan) -> Result<Exit> {
+    if let Some(note) = note_on_environment(&plan.experiment.client).filter(|_| plan.is_real()) {
+        output::note(&note);
+    }
     let mut text = String::new();
     let fault =
         dry_run::once(plan, &Context::new(&Silent, Stop::default()), |exchange| text += &describe(exchange))?;

@@ -16,9 +16,7 @@ use crate::base::units::Nanos;
 use crate::experiment::{Method, Mode};
 use crate::live::Context;
 use crate::live::engine::{Shard, dialer, traffic};
-use crate::live::generator::{
-    Age, Client, Fault, Reply, Request, Seat, Verdict, Wanted, note_on_environment,
-};
+use crate::live::generator::{Age, Client, Fault, Reply, Request, Seat, Verdict, Wanted};
 use crate::live::supply::{Monitor, Reader, Resizer};
 use crate::load::arrivals::Share;
 use crate::record::folder::SCENARIO;
@@ -157,9 +155,6 @@ pub fn once(plan: &Plan, context: &Context, mut show: impl FnMut(Exchange)) -> R
     if !plan.is_real() {
         return Err(Error::input("--once needs a real system")
             .help("start the built-in one with `loadtide serve`, and give its URL"));
-    }
-    if let Some(note) = note_on_environment(&experiment.client) {
-        context.progress.note(&note);
     }
     let seat = Seat { seed: experiment.seed, share: Share::WHOLE, in_flight: 1 };
     let dialer = dialer(experiment, context.network.clone())?;

@@ -75,7 +75,7 @@ fn traces_are_replayed_with_their_lengths_and_so_is_the_run_folder() {
         ("a.csv", AZURE_2024, ""),
         ("b.csv", BURST_GPT, "--replay-speed 4"),
         ("m.jsonl", MOONCAKE, ""),
-        ("a.csv", "Time,Context Tokens,Generated Tokens\n0,37,4\n0.25,600,3\n0.5,11,2\n", ""),
+        ("a.csv", &AZURE.replace("Tokens", " tokens"), ""),
         ("own.csv", "time,input_tokens,output_tokens\n0,37,4\n0.25,600,3\n0.5,11,2\n", ""),
     ];
     for (name, trace, flags) in traces {

@@ -173,7 +173,7 @@ fn a_run_that_never_reaches_the_end_of_its_script_says_so() {
     let script = "function onCall(n) if n <= 3 then return base .. '/step' end end";
     let mock = Mock::ok(Protocol::Http1);
     assert_mentions(&play(&mock, script, 8, "--users 4").json()["warnings"], "requests after number 2");
-    let warnings = play(&mock, script, 8, "--users 2 --force").json()["warnings"].to_string();
+    let warnings = play(&mock, script, 8, "--users 2").json()["warnings"].to_string();
     assert!(!warnings.contains("end of the script"), "{warnings}");
 }
 
@@ -189,6 +189,6 @@ fn the_requests_that_fail_and_the_page_that_most_end_at_are_named() {
     let warnings = &play(&mock, script, 5, "--users 1").json()["warnings"];
     assert_mentions(warnings, "did not succeed were POST /buy/* (3)");
     assert_mentions(warnings, "2 of the 2 successes were redirected, and ended at GET /signin");
-    let unfollowed = mock.load("--rate 20 --duration 200ms --force").json();
+    let unfollowed = mock.load("--rate 20 --duration 200ms").json();
     assert_mentions(&unfollowed["warnings"], "4 of the 4 successes were redirects");
 }

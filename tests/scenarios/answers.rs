@@ -25,8 +25,11 @@ fn a_missed_slo_is_told_first_with_its_cause_and_a_remedy() {
 #[test]
 fn a_threshold_that_holds_does_not_hide_that_every_request_failed() {
     let mock = Mock::new(Protocol::Http1, |_| Answer::status(503));
-    let ran = mock.sandbox.run(&mock.words("--rate 20 --duration 200ms --threshold 'p99 < 5s'"));
-    ran.exits(0).printing("Passed, but no request succeeded");
+    let with = |threshold| {
+        mock.sandbox.run(&mock.words(&format!("--rate 20 --duration 200ms --threshold '{threshold}'")))
+    };
+    with("p99 < 5s").exits(1).printing("p99 < 5s: no data");
+    with("dropped < 9").exits(0).printing("Passed, but no request succeeded");
     assert!(mock.sandbox.read("out/report.html").contains("verdict bad"));
 }
 

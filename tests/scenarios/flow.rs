@@ -82,5 +82,5 @@ fn a_field_of_the_manifest_can_be_set_and_varied() {
     assert!(sandbox.read("out/inputs/hpa.yaml").contains("minReplicas: 40"));
     let varied = sandbox.run("compare s.toml --simulate --vary manifest.spec.minReplicas=1,40 --json").json();
     assert_mentions(&varied, "minReplicas=40");
-    sandbox.run("run s.toml --simulate --set manifest.spec.minReplica=2").printing("`spec.minReplica` of");
+    sandbox.run("run s.toml --simulate --set manifest.spec.minReplica=2").refused(&["`spec.minReplica` of"]);
 }

@@ -167,7 +167,7 @@ fn long_rows_and_retries_that_never_happen_are_warned_of() {
         sandbox.read("s.toml").replace("rate = 30\nduration = '4m'", "profile = 'load.csv'"),
     );
     for (step, is_long) in [(60, false), (300, true)] {
-        let rows: String = (0..3).map(|row| format!("{},{}\n", row * step, 10 * step)).collect();
+        let rows: String = (0..12).map(|row| format!("{},{}\n", row * step, 10 * step)).collect();
         sandbox.write("load.csv", format!("time,requests\n{rows}"));
         assert_eq!(simulate(&sandbox, "")["warnings"].to_string().contains("covers 5 min"), is_long);
     }

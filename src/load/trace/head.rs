@@ -90,7 +90,12 @@ impl Head {
             let wanted = plain(wanted.trim());
             self.names.iter().position(|name| plain(name) == wanted)
         };
-        position(str::to_lowercase).or_else(|| position(|name| name.to_lowercase().replace(' ', "_")))
+        // `Context Tokens` and `context_tokens` are `ContextTokens`, but InfluxDB's `_time` is not `time`.
+        let joined = |name: &str| {
+            let is_kept = |&(place, letter): &(usize, char)| place == 0 || !" _".contains(letter);
+            name.to_lowercase().char_indices().filter(is_kept).map(|(_, letter)| letter).collect()
+        };
+        position(str::to_lowercase).or_else(|| position(joined))
     }
 
     /// The column with this number from 1.

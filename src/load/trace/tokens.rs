@@ -52,8 +52,7 @@ struct Blocks {
 impl TokenFinder {
     /// Nothing if the file has no such columns.
     pub fn new(head: &Head) -> Option<Self> {
-        let column = |wanted: &str| head.names.iter().position(|name| letters(name) == letters(wanted));
-        let both = |[prompt, output]: &[&str; 2]| Some([column(prompt)?, column(output)?]);
+        let both = |[prompt, output]: &[&str; 2]| Some([head.named(prompt)?, head.named(output)?]);
         COLUMNS.iter().find_map(both).map(|columns| Self { columns })
     }
 
@@ -68,11 +67,6 @@ impl TokenFinder {
         }
         Ok(TokenRow { time: 0, tokens: Tokens { prompt: prompt?, output: output? }, blocks })
     }
-}
-
-/// `Context Tokens`, `context_tokens` and `ContextTokens` are one name.
-fn letters(name: &str) -> String {
-    name.to_lowercase().replace([' ', '_', '-'], "")
 }
 
 fn count(cell: &str) -> Result<u32> {

@@ -9,7 +9,7 @@ use crate::base::error::{Error, Result};
 use crate::base::settings::Settings;
 use crate::base::units::{Nanos, SECOND, Seconds, readable_duration};
 use crate::experiment::{Experiment, Load, Mix};
-use crate::load::profile::{Curve, Profile, ProfileOptions, Survey};
+use crate::load::profile::{Profile, ProfileOptions, Survey};
 use crate::load::trace::{LoggedRequest, ReadOptions, Trace, Values};
 
 /// Of a constant rate.
@@ -87,8 +87,11 @@ impl OpenLoad {
     /// Long rows are means, and an autoscaler fails at the peaks within them.
     pub(super) fn doubt_of_long_rows(&self) -> Option<String> {
         const LONGEST_TRUSTED_S: f64 = 120.0;
-        let is_trace = !matches!(self.profile.curve(), Curve::Model(_));
-        let length = self.profile.row_length().filter(|&length| is_trace && length > LONGEST_TRUSTED_S)?;
+        /// Fewer are taken for steps that someone has written down.
+        const FEWEST_ROWS: f64 = 12.0;
+        let profile = Some(&self.profile).filter(|profile| profile.model().is_none())?;
+        let step = profile.step().filter(|step| profile.duration() >= FEWEST_ROWS * step);
+        let length = step.or(profile.row_length()).filter(|&length| length > LONGEST_TRUSTED_S)?;
         Some(format!(
             "each row of the load covers {}, so shorter peaks are averaged away and the result is probably too good. \
              Export the traffic by the minute or finer",
