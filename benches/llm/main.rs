@@ -14,7 +14,7 @@ use common::support::llm::paced_bytewise;
 use common::support::{Running, Sandbox, figure, pause};
 use common::{children_cpu_s, is_picked, keep_processors_awake, median, megabytes};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-use server::Server;
+use server::{Pace, Server};
 
 const ALLOWED_ERROR_MS: f64 = 2.0;
 const STREAMS: usize = 10_000;
@@ -43,12 +43,13 @@ fn timing() {
 fn streams() {
     let Rlimit { maximum, .. } = getrlimit(Resource::Nofile);
     setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum }).unwrap();
-    let server = Server::start(Duration::from_millis(200), 100);
+    let server = Server::start(Pace { step: Duration::from_millis(200), batches: 100, tokens_a_step: 1 });
     let flags =
         "--llm m --threads 1 --rate 525 --duration 40s --prompt-tokens 500 --output-tokens 100 --json";
     // Linux takes milliseconds to find a free port once half of an address's 28,000 are open or have just been closed.
     let sources = "--source-address 127.0.0.2,127.0.0.3,127.0.0.4,127.0.0.5";
     let sandbox = Sandbox::new();
+    let _awake = keep_processors_awake(&sandbox);
     let mut summary = serde_json::Value::Null;
     let mut memory = 0.0;
     let cpu_s = children_cpu_s(|| {
@@ -73,13 +74,23 @@ fn streams() {
     assert!((of("llm.tpot_ms.p50") - 200.0).abs() <= ALLOWED_ERROR_MS);
 }
 
-/// Both send the same load, which AIPerf can keep up with: about 100 streams of 50 tokens a second.
+/// A server may write each token by itself, or several at once.
 fn cost() {
+    let ratios = [1, 10].map(|tokens_a_step| {
+        println!("tokens in each write: {tokens_a_step}");
+        cost_ratio(tokens_a_step)
+    });
+    assert!(ratios.iter().all(|&ratio| ratio >= LEAST_RATIO), "{ratios:.0?}");
+}
+
+/// Both send the same load, which AIPerf can keep up with: about 100 streams of 50 tokens a second.
+fn cost_ratio(tokens_a_step: usize) -> f64 {
     const RATE: usize = 10;
     const TOKENS: usize = 500;
     let tools = std::env::var("LOADTIDE_LLM_TOOLS").expect("LOADTIDE_LLM_TOOLS names the folder with AIPerf");
     let sandbox = Sandbox::new();
-    let server = Server::start(Duration::from_millis(20), 1);
+    let step = Duration::from_millis(20) * tokens_a_step as u32;
+    let server = Server::start(Pace { step, batches: 1, tokens_a_step });
     let url = &server.url;
     let loadtide = |requests: usize| {
         let flags =
@@ -100,7 +111,7 @@ fn cost() {
         [("loadtide", &loadtide), ("AIPerf", &aiperf)];
     // The difference between a long run and a short one leaves out the start, which takes AIPerf many seconds.
     let [ours, theirs] = contestants.map(|(name, command)| {
-        let [short, long] = [100, 900].map(|requests| {
+        let [short, long] = [100, 500].map(|requests| {
             let before = server.counts.tokens.load(Relaxed);
             let cpu_s = children_cpu_s(|| {
                 let mut running = Running::of(command(requests).stdout(std::process::Stdio::null()));
@@ -109,17 +120,15 @@ fn cost() {
             assert_eq!(server.counts.tokens.load(Relaxed) - before, requests * TOKENS, "{name}");
             cpu_s
         });
-        let rate = (800 * TOKENS) as f64 / (long - short);
+        let rate = (400 * TOKENS) as f64 / (long - short);
         println!("{name}: {short:.2} and {long:.2} CPU-seconds, or {rate:.0} further tokens for each");
         (rate, long)
     });
     println!("ratio: {:.0}, and {:.0} with the start", ours.0 / theirs.0, theirs.1 / ours.1);
-    assert!(ours.0 >= LEAST_RATIO * theirs.0);
+    ours.0 / theirs.0
 }
 
 fn main() {
-    let sandbox = Sandbox::new();
-    let _awake = keep_processors_awake(&sandbox);
     for (name, part) in [("timing", timing as fn()), ("streams", streams), ("cost", cost)] {
         if is_picked(name) {
             part();

@@ -1,4 +1,4 @@
-//! A model server that costs little: one thread, which in each step gives every open stream a token.
+//! A model server that costs little: one thread, which in each step gives every open stream its next tokens.
 
 use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
@@ -25,6 +25,15 @@ pub struct Counts {
     is_closed: AtomicBool,
 }
 
+#[derive(Clone, Copy)]
+pub struct Pace {
+    pub step: Duration,
+    /// The streams are dealt out to so many batches, which take their steps in turn as replicas would.
+    pub batches: u32,
+    /// They leave in one write, each as an event of its own. A reply's length must be a multiple of this.
+    pub tokens_a_step: usize,
+}
+
 pub struct Server {
     pub url: String,
     pub counts: Arc<Counts>,
@@ -47,15 +56,14 @@ fn chunk(text: &str) -> String {
 }
 
 impl Server {
-    /// The streams are dealt out to so many batches, which take their steps in turn as replicas would.
-    pub fn start(step: Duration, batches: u32) -> Self {
+    pub fn start(pace: Pace) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         rustix::net::listen(&listener, BACKLOG).unwrap();
         listener.set_nonblocking(true).unwrap();
         let server =
             Self { url: format!("http://{}", listener.local_addr().unwrap()), counts: Arc::default() };
         let counts = server.counts.clone();
-        std::thread::spawn(move || serve(&listener, step, batches, &counts));
+        std::thread::spawn(move || serve(&listener, pace, &counts));
         server
     }
 }
@@ -66,7 +74,8 @@ impl Drop for Server {
     }
 }
 
-fn serve(listener: &TcpListener, step: Duration, batch_count: u32, counts: &Counts) {
+fn serve(listener: &TcpListener, pace: Pace, counts: &Counts) {
+    let Pace { step, batches: batch_count, tokens_a_step } = pace;
     let mut poll = Poll::new().unwrap();
     let watch = |poll: &Poll, socket: &dyn std::os::fd::AsRawFd, token| {
         poll.registry()
@@ -77,7 +86,7 @@ fn serve(listener: &TcpListener, step: Duration, batch_count: u32, counts: &Coun
     let mut events = Events::with_capacity(1024);
     let mut peers = Slab::<Peer>::new();
     let mut batches: Vec<Vec<Open>> = (0..batch_count).map(|_| Vec::new()).collect();
-    let token = chunk(TOKEN);
+    let tokens = chunk(TOKEN).repeat(tokens_a_step);
     let began = Instant::now();
     let mut turn = 0;
     while !counts.is_closed.load(Relaxed) {
@@ -98,12 +107,12 @@ fn serve(listener: &TcpListener, step: Duration, batch_count: u32, counts: &Coun
         if began.elapsed() < due {
             continue;
         }
-        counts.tokens.fetch_add(batch.len(), Relaxed);
+        counts.tokens.fetch_add(batch.len() * tokens_a_step, Relaxed);
         batch.retain_mut(|open| {
             let Some(Peer { socket, .. }) = peers.get_mut(open.peer) else { return false };
-            open.left -= 1;
+            open.left -= tokens_a_step;
             let ending = if open.left == 0 { open.ending.as_str() } else { "" };
-            socket.write_all(token.as_bytes()).and_then(|()| socket.write_all(ending.as_bytes())).is_ok()
+            socket.write_all(tokens.as_bytes()).and_then(|()| socket.write_all(ending.as_bytes())).is_ok()
                 && open.left > 0
         });
         counts.most_streams.fetch_max(batches.iter().map(Vec::len).sum(), Relaxed);

@@ -48,10 +48,6 @@ impl Timer {
         Ok(Self { fine_timer: fine::FineTimer::new(&poll), poll, spin, deadline: 0, lead: 0 })
     }
 
-    pub fn spins(&self) -> bool {
-        self.spin
-    }
-
     /// Waking from a long sleep takes a varying time, so the thread wakes early and spins for the rest.
     #[inline]
     fn lead_for(&mut self, deadline: Nanos, now: Nanos) -> Nanos {

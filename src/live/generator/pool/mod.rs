@@ -295,11 +295,6 @@ impl Pool {
         self.sites.iter().any(|site| site.capped_at.is_some() && !site.waiting.is_empty())
     }
 
-    /// Whether any request waits for a connection.
-    pub fn has_waiting(&self) -> bool {
-        self.sites.iter().any(|site| !site.waiting.is_empty())
-    }
-
     pub fn has_due(&self) -> bool {
         !self.due.is_empty()
     }

@@ -1,6 +1,7 @@
 //! What one event of an OpenAI-compatible stream says, for completions and for chat.
 
 use std::fmt;
+use std::ops::Range;
 
 use serde::Deserialize;
 use serde::de::{Deserializer, IgnoredAny, SeqAccess, Visitor};
@@ -57,29 +58,40 @@ impl Chunk {
 impl Choice {
     pub fn has_reasoning(&self) -> bool {
         let parts = self.delta.iter().flat_map(|delta| [delta.reasoning, delta.reasoning_content]);
-        parts.flatten().any(|size| size.0 > 0)
+        parts.flatten().any(|size| size.length > 0)
+    }
+
+    fn parts(&self) -> impl Iterator<Item = Size> {
+        let of_delta =
+            |delta: &Delta| [delta.content, delta.reasoning, delta.reasoning_content, delta.tool_calls];
+        self.delta.iter().flat_map(of_delta).chain([self.text]).flatten()
     }
 
     /// The bytes of its text and the number of its calls of tools. The event that only names the role has none.
     pub fn output_size(&self) -> usize {
-        let size = |part: Option<Size>| part.map_or(0, |size| size.0);
-        let of_delta = |delta: &Delta| {
-            size(delta.content)
-                + size(delta.reasoning)
-                + size(delta.reasoning_content)
-                + size(delta.tool_calls)
-        };
-        size(self.text) + self.delta.as_ref().map_or(0, of_delta)
+        self.parts().map(|size| size.length).sum()
+    }
+
+    /// Where all its output lies in the event that it was read from, if that is one text without escapes.
+    pub fn place_in(&self, event: &[u8]) -> Option<Range<usize>> {
+        let whole = self.output_size();
+        let only = self.parts().find(|size| size.length == whole && whole > 0)?;
+        let start = only.address?.checked_sub(event.as_ptr().addr())?;
+        Some(start..start + whole)
     }
 }
 
 /// The length of a text or a list. It is read as bytes, since a token may be half of a character.
-#[derive(Clone, Copy)]
-struct Size(usize);
+#[derive(Clone, Copy, Default)]
+struct Size {
+    length: usize,
+    /// Of a text that stands in the event as it is.
+    address: Option<usize>,
+}
 
 impl<'de> Deserialize<'de> for Size {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_bytes(Size(0))
+        deserializer.deserialize_bytes(Self::default())
     }
 }
 
@@ -90,13 +102,17 @@ impl<'de> Visitor<'de> for Size {
         f.write_str("a text or a list")
     }
 
+    fn visit_borrowed_bytes<E>(self, bytes: &'de [u8]) -> Result<Self, E> {
+        Ok(Self { length: bytes.len(), address: Some(bytes.as_ptr().addr()) })
+    }
+
     fn visit_bytes<E>(self, bytes: &[u8]) -> Result<Self, E> {
-        Ok(Self(bytes.len()))
+        Ok(Self { length: bytes.len(), address: None })
     }
 
     fn visit_seq<A: SeqAccess<'de>>(mut self, mut items: A) -> Result<Self, A::Error> {
         while items.next_element::<IgnoredAny>()?.is_some() {
-            self.0 += 1;
+            self.length += 1;
         }
         Ok(self)
     }

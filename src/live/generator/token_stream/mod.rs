@@ -2,6 +2,7 @@
 
 mod chunk;
 mod events;
+mod frame;
 
 use crate::base::secrets::excerpt;
 use crate::base::units::{MILLISECOND, Nanos, grouped};
@@ -9,6 +10,7 @@ use crate::experiment::Tokens;
 use crate::record::{Outcome, StreamFault, Streamed};
 use chunk::{Chunk, Usage};
 use events::{EventReader, MAX_EVENT_BYTES};
+use frame::Frame;
 
 /// OpenAI's, and those of TGI and others. Any other, such as `error` or `abort`, is a failure.
 const GOOD_ENDS: [&str; 7] =
@@ -44,6 +46,7 @@ struct Heard {
     outputs: u32,
     output_size: usize,
     shows_reasoning: bool,
+    frame: Frame,
     first: Option<Nanos>,
     last: Nanos,
     /// When the last event without text came, if any came after the last output. It may have held a special token.
@@ -186,8 +189,12 @@ impl Heard {
             self.is_done = true;
             return;
         }
+        if let Some(size) = self.frame.text_length(data) {
+            self.failure = self.take_output(size, time).err();
+            return;
+        }
         self.failure = match serde_json::from_slice(data) {
-            Ok(chunk) => self.take_chunk(chunk, time).err(),
+            Ok(chunk) => self.take_chunk(chunk, data, time).err(),
             Err(why) => {
                 let text = excerpt(&String::from_utf8_lossy(data), QUOTED_CHARS);
                 Some((StreamFault::Malformed, format!("an event cannot be read ({why}): {text}")))
@@ -195,7 +202,7 @@ impl Heard {
         };
     }
 
-    fn take_chunk(&mut self, chunk: Chunk, time: Nanos) -> Result<(), Failure> {
+    fn take_chunk(&mut self, chunk: Chunk, event: &[u8], time: Nanos) -> Result<(), Failure> {
         if let Some(message) = chunk.error() {
             let message = excerpt(&message, QUOTED_CHARS);
             return Err((StreamFault::ErrorEvent, format!("the server reported an error: {message}")));
@@ -212,6 +219,12 @@ impl Heard {
         }
         let Some(choice) = chunk.choices.into_iter().flatten().next() else { return Ok(()) };
         let size = choice.output_size();
+        // What else such an event says would be lost when its like comes again.
+        if let Some(text) =
+            choice.place_in(event).filter(|_| chunk.usage.is_none() && choice.finish_reason.is_none())
+        {
+            self.frame.learn(event, text);
+        }
         self.shows_reasoning |= choice.has_reasoning();
         if size > 0 {
             self.take_output(size, time)?;

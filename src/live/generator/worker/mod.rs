@@ -2,7 +2,6 @@
 //! It shares nothing with the other threads but a budget of retries.
 
 mod endings;
-mod gathering;
 mod labels;
 mod read_lag;
 mod retries;
@@ -30,7 +29,6 @@ use crate::base::stop::Stop;
 use crate::base::units::{MILLISECOND, Nanos, SECOND};
 use crate::load::arrivals::{Arrival, TimelineArrivals};
 use crate::record::{Ending, Outcome};
-use gathering::Gathering;
 use read_lag::ReadLag;
 
 const CHORES_EVERY: Nanos = 100 * MILLISECOND;
@@ -140,7 +138,6 @@ pub struct State {
     next_retry: Nanos,
     next_chores: Nanos,
     read_lag: ReadLag,
-    gathering: Gathering,
     /// Swapped with the pool's list, so that neither is allocated again.
     ended: Vec<(Ticket, End)>,
 }
@@ -172,9 +169,11 @@ impl Worker {
             }
             let (deadline, exact) = self.deadline(now);
             if self.rules.times_pieces {
-                self.wait_for_pieces(&mut events, deadline, exact)?;
-            } else {
-                self.timer.wait(&mut events, self.clock, deadline, exact)?;
+                self.state.read_lag.before_poll(self.clock.now());
+            }
+            self.timer.wait(&mut events, self.clock, deadline, exact)?;
+            if self.rules.times_pieces {
+                self.state.read_lag.after_poll(self.clock.now(), events.iter().count() == EVENTS_A_TURN);
             }
             for event in events.iter().filter(|event| event.token() != TIMER) {
                 // A due request goes first: its timing is what must be exact, and a reply's end only moves by a write.
@@ -189,27 +188,6 @@ impl Worker {
         }
         self.bookkeeper.ending.warnings.extend(self.pool.warnings);
         Ok(self.bookkeeper.close(self.rules.end))
-    }
-
-    /// As [`Timer::wait`], for replies whose pieces are timed.
-    fn wait_for_pieces(&mut self, events: &mut Events, deadline: Nanos, exact: bool) -> io::Result<()> {
-        let free = deadline.saturating_sub(self.clock.now());
-        // Each step of a handshake would wait for the pause, and add it to a request's time.
-        if !(self.timer.spins() || self.pool.has_waiting())
-            && let Some(pause) = self.state.gathering.pause(self.state.flights.len(), free)
-        {
-            std::thread::sleep(Duration::from_nanos(pause));
-        }
-        let before = self.clock.now();
-        self.state.read_lag.before_poll(before);
-        self.timer.wait(events, self.clock, deadline, exact)?;
-        let after = self.clock.now();
-        let pieces = events.iter().filter(|event| event.token() != TIMER).count();
-        let is_full = events.iter().count() == EVENTS_A_TURN;
-        self.state.read_lag.after_poll(after, is_full);
-        // A full list has left some behind, which have gathered already.
-        self.state.gathering.note_poll(after - before, if is_full { 0 } else { pieces });
-        Ok(())
     }
 
     /// Reading each reply as it comes makes both sides pay for a packet each, which lowers what a saturated target
