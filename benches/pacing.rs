@@ -6,7 +6,7 @@
 mod common;
 
 use common::support::{BINARY, ROOT, Running, Sandbox, figure};
-use common::{is_picked, keep_processors_awake, median};
+use common::{is_picked, median};
 use serde_json::Value;
 
 const ROUNDS: usize = 5;
@@ -55,8 +55,6 @@ fn memory() {
 }
 
 fn main() {
-    let sandbox = Sandbox::new();
-    let _awake = keep_processors_awake(&sandbox);
     let parts: [(&str, fn()); 2] = [("timing", timing), ("memory", memory)];
     for part in parts.iter().filter(|part| is_picked(part.0)) {
         part.1();
