@@ -16,12 +16,10 @@ spec:
         name: cpu
         target:
           type: Utilization
-          averageUtilization: 60
+          averageUtilization: 48
   behavior:
     scaleUp:
       policies:
         - type: Pods
           value: 1
           periodSeconds: 60
-    scaleDown:
-      stabilizationWindowSeconds: 0
